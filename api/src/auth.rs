@@ -1,0 +1,184 @@
+//! Extractors that settle who is asking. A handler names the weakest caller that it accepts.
+
+use std::{num::NonZeroU32, sync::Arc, time::Duration};
+
+use askd_core::{
+    AskId, ChatId, Core, Error, KeyId, KeyLookup,
+    model::{Ask, Chat, Tenant, now},
+    secrets,
+    store::TenantStore,
+};
+use axum::{
+    extract::FromRequestParts,
+    http::{header, request::Parts},
+};
+
+use crate::{
+    Api, cors,
+    error::{ApiError, ApiResult},
+    token::{Scope, Token},
+};
+
+const READS_PER_WRITE: NonZeroU32 = NonZeroU32::new(10).unwrap();
+const UNKNOWN_KEY: ApiError = ApiError::Unauthorized("the key is unknown or has been revoked");
+
+/// The admin key.
+pub struct Admin;
+
+/// A tenant's API key.
+pub struct Owner(pub Caller);
+
+/// A tenant's API key, or a token. A chat token may only read.
+pub struct Caller {
+    pub core: Core,
+    pub tenant: Arc<Tenant>,
+    pub key: KeyId,
+    token: Option<Token>,
+}
+
+/// A [`Caller`] whose token may come as `?token=`, because browsers cannot set a header on a socket.
+pub struct Reader(pub Caller);
+
+impl FromRequestParts<Api> for Admin {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> ApiResult<Self> {
+        let credential = bearer(parts)?;
+        if is_admin_key(api, credential) {
+            return Ok(Self);
+        }
+        Caller::identify(api, credential).await?;
+        Err(ApiError::forbidden("this route takes the admin key"))
+    }
+}
+
+impl FromRequestParts<Api> for Owner {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> ApiResult<Self> {
+        let caller = Caller::from_request_parts(parts, api).await?;
+        if caller.is_owner() {
+            Ok(Self(caller))
+        } else {
+            Err(ApiError::forbidden("this route takes an API key, not a token"))
+        }
+    }
+}
+
+impl FromRequestParts<Api> for Caller {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> ApiResult<Self> {
+        Self::identify(api, bearer(parts)?).await?.admit(parts).await
+    }
+}
+
+impl FromRequestParts<Api> for Reader {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> ApiResult<Self> {
+        let mut query = url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        let caller = match query.find(|(name, _)| name == "token") {
+            None => Caller::identify(api, bearer(parts)?).await?,
+            Some((_, token)) if Token::looks_like_one(&token) && !is_admin_key(api, &token) => {
+                Caller::identify(api, &token).await?
+            }
+            Some(_) => {
+                return Err(ApiError::Unauthorized(
+                    "?token= takes a token, never a key: URLs end up in logs",
+                ));
+            }
+        };
+        caller.admit(parts).await.map(Self)
+    }
+}
+
+fn bearer(parts: &Parts) -> ApiResult<&str> {
+    let value =
+        parts.headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+    match value {
+        Some((scheme, credential)) if scheme.eq_ignore_ascii_case("bearer") => Ok(credential.trim()),
+        _ => Err(ApiError::Unauthorized("send a key in the header `Authorization: Bearer KEY`")),
+    }
+}
+
+/// Hashes are compared, so the time taken says nothing of the key.
+fn is_admin_key(api: &Api, credential: &str) -> bool {
+    secrets::hash(credential.as_bytes()) == api.admin_key_hash
+}
+
+impl Caller {
+    async fn identify(api: &Api, credential: &str) -> ApiResult<Self> {
+        if is_admin_key(api, credential) {
+            return Err(ApiError::forbidden("this route takes a tenant's key, not the admin key"));
+        }
+        let core = api.core.clone();
+        let token =
+            Token::looks_like_one(credential).then(|| Token::verify(credential, core.store.keyring()));
+        let token = token.transpose()?;
+        let lookup =
+            token.as_ref().map_or_else(|| KeyLookup::secret(credential), |token| KeyLookup::Id(token.key));
+        let (key, tenant) = core.directory.key(lookup).await?.ok_or(UNKNOWN_KEY)?;
+        match core.directory.tenant(tenant).await {
+            Err(Error::NotFound(_)) => Err(UNKNOWN_KEY),
+            tenant => Ok(Self { tenant: tenant?, core, key, token }),
+        }
+    }
+
+    async fn admit(self, parts: &Parts) -> ApiResult<Self> {
+        cors::check_origin(&self.tenant, &parts.headers)?;
+        let writes = self.tenant.spec.user_writes_per_minute;
+        let reads = writes.saturating_mul(READS_PER_WRITE);
+        let (bucket, per_minute) = match (self.scope(), parts.method.is_safe()) {
+            (None, _) => return Ok(self),
+            (Some(Scope::Chat(_)), false) => return Err(ApiError::forbidden("a chat token may only read")),
+            (Some(Scope::Chat(chat)), true) => (chat.to_string(), reads),
+            (Some(Scope::User { name, .. }), true) => (format!("reads:{name}"), reads),
+            (Some(Scope::User { name, .. }), false) => (format!("writes:{name}"), writes),
+        };
+        Box::pin(self.core.throttle(self.tenant.id, &bucket, per_minute))
+            .await
+            .map_err(ApiError::RateLimited)?;
+        Ok(self)
+    }
+
+    pub fn is_owner(&self) -> bool {
+        self.token.is_none()
+    }
+
+    pub fn scope(&self) -> Option<&Scope> {
+        self.token.as_ref().map(|token| &token.scope)
+    }
+
+    /// How long the caller's token has left.
+    pub fn expires_in(&self) -> Option<Duration> {
+        let milliseconds = self.token.as_ref()?.exp * 1000 - now().timestamp_millis();
+        Some(Duration::from_millis(milliseconds.try_into().unwrap_or(0)))
+    }
+
+    pub fn store(&self) -> TenantStore<'_> {
+        self.core.store.tenant(self.tenant.id)
+    }
+
+    /// A chat that the caller may not see is as missing as another tenant's.
+    pub async fn chat(&self, id: ChatId) -> ApiResult<Chat> {
+        let chat = self.store().chat(id).await?;
+        let may_see = match self.scope() {
+            None => true,
+            Some(Scope::Chat(own)) => *own == id,
+            Some(Scope::User { name, .. }) => chat.spec.user.as_ref() == Some(name),
+        };
+        if may_see { Ok(chat) } else { Err(Error::NotFound("chat").into()) }
+    }
+
+    pub async fn ask(&self, id: AskId) -> ApiResult<Ask> {
+        let ask = self.store().ask(id).await?;
+        if !self.is_owner() {
+            self.chat(ask.chat_id).await.map_err(|error| match error {
+                ApiError::Core(Error::NotFound(_)) => Error::NotFound("ask").into(),
+                other => other,
+            })?;
+        }
+        Ok(ask)
+    }
+}

@@ -1,0 +1,68 @@
+//! Which pages may call the API.
+//!
+//! A preflight carries no key, so it passes if any tenant allows its origin. The request itself is
+//! then checked against its own tenant, when its caller is known.
+
+use askd_core::model::Tenant;
+use axum::{
+    extract::Request,
+    http::{HeaderMap, HeaderValue, Method, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+
+use crate::{
+    Api,
+    error::{ApiError, ApiResult},
+};
+
+/// Marks a response that the calling page must not read.
+#[derive(Clone)]
+pub struct OriginRefused;
+
+/// The request's origin, unless it has none or comes from one of askd's own pages.
+fn foreign_origin(headers: &HeaderMap) -> Option<&str> {
+    let origin = headers.get(header::ORIGIN)?.to_str().unwrap_or("null");
+    let own_host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
+    (origin.split_once("://").is_none_or(|(_, host)| Some(host) != own_host)).then_some(origin)
+}
+
+pub fn check_origin(tenant: &Tenant, headers: &HeaderMap) -> ApiResult<()> {
+    match foreign_origin(headers) {
+        Some(origin) if !tenant.spec.allows_origin(origin) => Err(ApiError::OriginNotAllowed(origin.into())),
+        _ => Ok(()),
+    }
+}
+
+pub async fn known_origin(api: &Api, headers: &HeaderMap) -> Option<HeaderValue> {
+    // With the database down nothing can be served anyway, and the page may as well read why.
+    let is_known = api.core.directory.knows_origin(foreign_origin(headers)?).await.unwrap_or(true);
+    headers.get(header::ORIGIN).filter(|_| is_known).cloned()
+}
+
+pub fn is_preflight(request: &Request) -> bool {
+    request.method() == Method::OPTIONS
+        && request.headers().contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
+}
+
+pub fn preflight(is_known_origin: bool) -> Response {
+    if !is_known_origin {
+        return ApiError::OriginNotAllowed("this origin".into()).into_response();
+    }
+    let headers = [
+        (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, PATCH, DELETE"),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "authorization, content-type, idempotency-key, last-event-id"),
+        (header::ACCESS_CONTROL_MAX_AGE, "600"),
+    ];
+    (StatusCode::NO_CONTENT, headers).into_response()
+}
+
+pub fn allow(origin: Option<HeaderValue>, mut response: Response) -> Response {
+    let is_refused = response.extensions().get::<OriginRefused>().is_some();
+    let headers = response.headers_mut();
+    headers.append(header::VARY, HeaderValue::from_static("origin"));
+    if let Some(origin) = origin.filter(|_| !is_refused) {
+        headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+        headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("retry-after"));
+    }
+    response
+}

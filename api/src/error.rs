@@ -1,0 +1,121 @@
+//! The one place where an error meets HTTP.
+
+use std::time::Duration;
+
+use askd_core::Error;
+use axum::{
+    Json,
+    http::{HeaderValue, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::cors::OriginRefused;
+
+pub type ApiResult<T> = Result<T, ApiError>;
+
+#[derive(Debug)]
+pub enum ApiError {
+    Core(Error),
+    /// The request cannot even be read.
+    Malformed(String),
+    TooLarge(String),
+    BodyTimeout,
+    Unauthorized(&'static str),
+    Forbidden(String),
+    OriginNotAllowed(String),
+    NoSuchPath(String),
+    MethodNotAllowed(String),
+    RateLimited(Duration),
+}
+
+impl From<Error> for ApiError {
+    fn from(error: Error) -> Self {
+        Self::Core(error)
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ErrorReply {
+    error: ErrorDetails,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ErrorDetails {
+    /// Stable, and meant for programs.
+    #[schema(example = "not_found")]
+    code: &'static str,
+    /// Names the field or the cause.
+    message: String,
+}
+
+impl ApiError {
+    pub fn forbidden(message: &str) -> Self {
+        Self::Forbidden(message.into())
+    }
+
+    fn describe(self) -> (StatusCode, &'static str, String) {
+        use StatusCode as Status;
+        match self {
+            Self::Core(error @ Error::NotFound(_)) => (Status::NOT_FOUND, "not_found", error.to_string()),
+            Self::Core(Error::Invalid(message)) => (Status::UNPROCESSABLE_ENTITY, "invalid_request", message),
+            Self::Core(Error::Conflict(message)) => (Status::CONFLICT, "conflict", message),
+            Self::Core(error @ Error::QueueFull(_)) => {
+                (Status::TOO_MANY_REQUESTS, "queue_full", error.to_string())
+            }
+            Self::Core(Error::Unavailable { service, cause }) => {
+                tracing::warn!(service, cause, "a request met an outage");
+                (
+                    Status::SERVICE_UNAVAILABLE,
+                    "unavailable",
+                    format!("{service} is unavailable; try again shortly"),
+                )
+            }
+            Self::Core(Error::Internal(cause)) => {
+                tracing::error!(cause, "a request failed inside askd");
+                (Status::INTERNAL_SERVER_ERROR, "internal", "askd failed; its log has the cause".into())
+            }
+            Self::Malformed(message) => (Status::BAD_REQUEST, "bad_request", message),
+            Self::TooLarge(message) => (Status::PAYLOAD_TOO_LARGE, "too_large", message),
+            Self::BodyTimeout => {
+                (Status::REQUEST_TIMEOUT, "timeout", "the body took too long to arrive".into())
+            }
+            Self::Unauthorized(message) => (Status::UNAUTHORIZED, "unauthorized", message.into()),
+            Self::Forbidden(message) => (Status::FORBIDDEN, "forbidden", message),
+            Self::OriginNotAllowed(origin) => (
+                Status::FORBIDDEN,
+                "origin_not_allowed",
+                format!("{origin} is not in the tenant's allowed_origins"),
+            ),
+            Self::NoSuchPath(message) => (Status::NOT_FOUND, "not_found", message),
+            Self::MethodNotAllowed(message) => (Status::METHOD_NOT_ALLOWED, "method_not_allowed", message),
+            Self::RateLimited(_) => {
+                let message = "this user is past the rate that the tenant's user_writes_per_minute allows";
+                (Status::TOO_MANY_REQUESTS, "rate_limited", message.into())
+            }
+        }
+    }
+}
+
+impl IntoResponse for ApiError {
+    fn into_response(self) -> Response {
+        let mut parts = Response::new(()).into_parts().0;
+        match &self {
+            Self::RateLimited(wait) => {
+                drop(parts.headers.insert(header::RETRY_AFTER, (wait.as_secs() + 1).into()))
+            }
+            Self::Core(Error::QueueFull(_) | Error::Unavailable { .. }) => {
+                parts.headers.insert(header::RETRY_AFTER, 1.into());
+            }
+            Self::Unauthorized(_) => {
+                parts.headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+            }
+            Self::OriginNotAllowed(_) => drop(parts.extensions.insert(OriginRefused)),
+            _ => {}
+        }
+        let (status, code, message) = self.describe();
+        (status, parts.headers, parts.extensions, Json(ErrorReply { error: ErrorDetails { code, message } }))
+            .into_response()
+    }
+}

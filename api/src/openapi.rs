@@ -1,0 +1,60 @@
+//! What the OpenAPI document says beyond the handlers' own annotations.
+
+use askd_core::model::{AskStatus, Event, Order};
+use utoipa::{
+    OpenApi, PartialSchema,
+    openapi::{
+        self, ContentBuilder, Ref, Required, ResponseBuilder,
+        path::{ParameterBuilder, ParameterIn},
+        security::{HttpAuthScheme, HttpBuilder, SecurityScheme},
+    },
+};
+
+use crate::error::ErrorReply;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "askd", description = "Post a question; its answer streams back in order and is stored."),
+    components(schemas(ErrorReply, Event, AskStatus, Order))
+)]
+pub struct Document;
+
+/// Adds what is the same for every route: the kinds of key, the ids in its path, and the shape of an error.
+pub fn complete(mut document: openapi::OpenApi) -> openapi::OpenApi {
+    let components = document.components.get_or_insert_default();
+    for (name, description) in [
+        ("admin", "`ASKD_ADMIN_KEY`"),
+        ("key", "A tenant's API key"),
+        ("user_token", "A token from `POST /v1/tokens` with `user`"),
+        ("chat_token", "A token from `POST /v1/tokens` with `chat_id`"),
+    ] {
+        let scheme = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).description(Some(description)).build();
+        components.add_security_scheme(name, SecurityScheme::Http(scheme));
+    }
+
+    let content = ContentBuilder::new().schema(Some(Ref::from_schema_name("ErrorReply"))).build();
+    let error = ResponseBuilder::new().description("An error").content("application/json", content).build();
+    for (template, path) in &mut document.paths.paths {
+        let names = template.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
+        let in_path = |name| {
+            ParameterBuilder::new()
+                .name(name)
+                .parameter_in(ParameterIn::Path)
+                .required(Required::True)
+                .schema(Some(String::schema()))
+                .build()
+        };
+        let in_path: Vec<_> = names.map(in_path).collect();
+        for operation in [&mut path.get, &mut path.put, &mut path.post, &mut path.patch, &mut path.delete]
+            .into_iter()
+            .flatten()
+        {
+            operation.responses.responses.insert("default".into(), error.clone().into());
+            operation
+                .parameters
+                .get_or_insert_default()
+                .splice(0..0, in_path.iter().cloned().map(Into::into));
+        }
+    }
+    document
+}

@@ -1,0 +1,35 @@
+//! Events as server-sent events.
+
+use std::convert::Infallible;
+
+use axum::{
+    body::Body,
+    http::header,
+    response::{IntoResponse, Response},
+};
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+
+use super::feed::{Feed, Item};
+
+pub fn respond(feed: Feed) -> Response {
+    let frames = stream::unfold(feed, |mut feed| async move {
+        let frame = match feed.next().await {
+            Item::Event(entry) => {
+                [format!("id: {}\ndata: ", entry.seq).as_bytes(), &entry.json, b"\n\n"].concat().into()
+            }
+            Item::Heartbeat => Bytes::from_static(b": heartbeat\n\n"),
+            // An `EventSource` reconnects by itself, and then gets the 401 or 404 that says why.
+            Item::Expired | Item::Closed(_) => return None,
+        };
+        Some((frame, feed))
+    });
+    // Something to send at once, so that a client which resumes sees the stream open.
+    let opening = stream::iter([Bytes::from_static(b": open\n\n")]);
+    let headers = [
+        (header::CONTENT_TYPE, "text/event-stream"),
+        (header::CACHE_CONTROL, "no-cache, no-transform"),
+        (header::HeaderName::from_static("x-accel-buffering"), "no"),
+    ];
+    (headers, Body::from_stream(opening.chain(frames).map(Ok::<_, Infallible>))).into_response()
+}

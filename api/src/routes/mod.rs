@@ -1,0 +1,56 @@
+//! Every route, a file for each resource. A handler's doc comment is its text in the API document.
+
+mod asks;
+mod assistants;
+mod chats;
+mod collections;
+mod events;
+mod keys;
+mod messages;
+mod operations;
+mod providers;
+mod tenants;
+mod tokens;
+
+use axum::{
+    Router,
+    http::{Method, Uri},
+    response::Redirect,
+    routing::get,
+};
+use utoipa::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_swagger_ui::{Config, SwaggerUi};
+
+use crate::{Api, error::ApiError, openapi};
+
+pub fn all() -> Router<Api> {
+    let (router, document) = OpenApiRouter::with_openapi(openapi::Document::openapi())
+        .merge(chats::routes())
+        .merge(messages::routes())
+        .merge(events::routes())
+        .merge(asks::routes())
+        .merge(tokens::routes())
+        .merge(providers::routes())
+        .merge(assistants::routes())
+        .merge(tenants::routes())
+        .merge(keys::routes())
+        .merge(operations::routes())
+        .split_for_parts();
+    // With a validator URL the page would call out to the internet.
+    let docs = SwaggerUi::new("/docs").url("/openapi.json", openapi::complete(document));
+    let docs = docs.config(Config::default().validator_url("none"));
+    with_fallbacks(router.merge(docs).route("/", get(|| async { Redirect::temporary("/docs/") })))
+}
+
+pub fn operations_only() -> Router<Api> {
+    with_fallbacks(operations::routes().into())
+}
+
+fn with_fallbacks(router: Router<Api>) -> Router<Api> {
+    router
+        .fallback(|uri: Uri| async move { ApiError::NoSuchPath(format!("there is no route {}", uri.path())) })
+        .method_not_allowed_fallback(|method: Method, uri: Uri| async move {
+            ApiError::MethodNotAllowed(format!("{} does not take {method}", uri.path()))
+        })
+}

@@ -1,0 +1,97 @@
+//! A tenant's own providers.
+
+use askd_core::{
+    Error,
+    model::{Definition, Named, Page, ProviderSpec},
+    outbound::Reach,
+};
+use axum::{Json, http::StatusCode};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use super::collections;
+use crate::{
+    Api,
+    auth::{Caller, Owner},
+    error::ApiResult,
+    extract::{Body, Paging, Patch, Path, Query},
+};
+
+pub fn routes() -> OpenApiRouter<Api> {
+    OpenApiRouter::new().routes(routes!(list_providers)).routes(routes!(
+        put_provider,
+        get_provider,
+        update_provider,
+        delete_provider
+    ))
+}
+
+/// Create or replace a provider.
+#[utoipa::path(
+    put, path = "/v1/providers/{name}", tag = "providers", security(("key" = [])),
+    request_body = ProviderSpec, responses((status = 200, body = Named<ProviderSpec>)),
+)]
+async fn put_provider(
+    Owner(caller): Owner,
+    Path(name): Path<String>,
+    Body(spec): Body<ProviderSpec>,
+) -> ApiResult<Json<Named<ProviderSpec>>> {
+    let provider = caller.store().put_definition(&name, within_reach(&caller, spec)?).await?;
+    caller.core.provider_changed(caller.tenant.id, &provider).await;
+    Ok(Json(provider))
+}
+
+/// Change a provider.
+///
+/// Takes any of the fields that `PUT` does. A new `base_url` takes `api_key` again.
+#[utoipa::path(
+    patch, path = "/v1/providers/{name}", tag = "providers", security(("key" = [])),
+    request_body = Object, responses((status = 200, body = Named<ProviderSpec>)),
+)]
+async fn update_provider(
+    Owner(caller): Owner,
+    Path(name): Path<String>,
+    Body(patch): Body<Patch>,
+) -> ApiResult<Json<Named<ProviderSpec>>> {
+    let change = |spec| within_reach(&caller, collections::patched(spec, &patch)?);
+    let provider = caller.store().update_definition(&name, change).await?;
+    caller.core.provider_changed(caller.tenant.id, &provider).await;
+    Ok(Json(provider))
+}
+
+/// List the tenant's providers, by name.
+#[utoipa::path(
+    get, path = "/v1/providers", tag = "providers", security(("key" = [])),
+    params(Paging), responses((status = 200, body = Page<Named<ProviderSpec>>)),
+)]
+async fn list_providers(
+    Owner(caller): Owner,
+    Query(paging): Query<Paging>,
+) -> ApiResult<Json<Page<Named<ProviderSpec>>>> {
+    Ok(Json(caller.store().definitions(paging.request()?).await?))
+}
+
+/// Read a provider, without its key.
+#[utoipa::path(
+    get, path = "/v1/providers/{name}", tag = "providers", security(("key" = [])),
+    responses((status = 200, body = Named<ProviderSpec>)),
+)]
+async fn get_provider(
+    Owner(caller): Owner,
+    Path(name): Path<String>,
+) -> ApiResult<Json<Named<ProviderSpec>>> {
+    collections::get(&caller, &name).await.map(Json)
+}
+
+/// Delete a provider. Chats that name it can be read, but not asked.
+#[utoipa::path(delete, path = "/v1/providers/{name}", tag = "providers", security(("key" = [])), responses((status = 204)))]
+async fn delete_provider(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<StatusCode> {
+    caller.store().delete_definition::<ProviderSpec>(&name).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+fn within_reach(caller: &Caller, spec: ProviderSpec) -> Result<ProviderSpec, Error> {
+    if let Some(url) = spec.destination() {
+        caller.core.outbound.check(Reach::of(&caller.tenant), "base_url", url)?;
+    }
+    Ok(spec)
+}

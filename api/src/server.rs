@@ -1,0 +1,86 @@
+//! Accepts connections, and does what every request needs before its route.
+
+use std::{convert::Infallible, pin::pin, time::Duration};
+
+use axum::{
+    Router,
+    body::Body,
+    extract::Request,
+    response::{IntoResponse, Response},
+};
+use hyper::{server::conn::http1, service::Service};
+use hyper_util::{
+    rt::{TokioIo, TokioTimer},
+    service::TowerToHyperService,
+};
+use tokio::{
+    net::{TcpListener, TcpStream},
+    time::{sleep, timeout},
+};
+use tokio_util::sync::CancellationToken;
+
+use crate::{Api, cors, error::ApiError};
+
+/// Longer than load balancers keep an idle connection, so that they close it and not we.
+const IDLE_CONNECTION_TIMEOUT: Duration = Duration::from_secs(120);
+pub const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub async fn run(api: &Api, router: Router, listener: TcpListener, close: CancellationToken) {
+    while let Some(accepted) = close.run_until_cancelled(listener.accept()).await {
+        match accepted {
+            Ok((stream, _)) => {
+                drop(api.tasks.spawn(serve(api.clone(), router.clone(), stream, close.child_token())))
+            }
+            Err(error) => {
+                tracing::warn!(%error, "could not accept a connection");
+                sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+    drop(listener);
+    api.core.close_readers();
+    api.tasks.close();
+    let _ = timeout(SHUTDOWN_TIMEOUT, api.tasks.wait()).await;
+}
+
+async fn serve(api: Api, router: Router, stream: TcpStream, close: CancellationToken) {
+    let _ = stream.set_nodelay(true);
+    // Ends the connection of a client that has stopped reading, which hyper would keep for ever.
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(WRITE_TIMEOUT));
+    let service = hyper::service::service_fn(move |request: hyper::Request<_>| {
+        let (api, router) = (api.clone(), router.clone());
+        async move { Ok::<_, Infallible>(respond(&api, router, request.map(Body::new)).await) }
+    });
+    let mut builder = http1::Builder::new();
+    builder.timer(TokioTimer::new()).header_read_timeout(IDLE_CONNECTION_TIMEOUT);
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service).with_upgrades());
+    if close.run_until_cancelled(connection.as_mut()).await.is_none() {
+        connection.as_mut().graceful_shutdown();
+        let _ = connection.await;
+    }
+}
+
+async fn respond(api: &Api, router: Router, request: Request) -> Response {
+    let origin = cors::known_origin(api, request.headers()).await;
+    let response = if cors::is_preflight(&request) {
+        cors::preflight(origin.is_some())
+    } else if request.uri().path_and_query().is_some_and(|target| target.as_str().contains("%00")) {
+        ApiError::Malformed("the URL holds a NUL character".into()).into_response()
+    } else if request.method().is_safe() {
+        route(router, request).await
+    } else {
+        // A task of its own: a client that hangs up must not stop a change between commit and publish.
+        let change = api.tasks.spawn(route(router, request)).await;
+        change.unwrap_or_else(|panic| {
+            ApiError::from(askd_core::Error::Internal(panic.to_string())).into_response()
+        })
+    };
+    cors::allow(origin, response)
+}
+
+async fn route(router: Router, request: Request) -> Response {
+    let Ok(response) = TowerToHyperService::new(router).call(request).await;
+    response
+}

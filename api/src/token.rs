@@ -1,0 +1,52 @@
+//! Browser tokens: short-lived JWTs that may do a small part of what their key may.
+
+use askd_core::{ChatId, Error, KeyId, model::now, secrets::Keyring};
+use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{ApiError, ApiResult};
+
+#[derive(Serialize, Deserialize)]
+pub struct Token {
+    /// The key that made it. Revoking the key revokes the token.
+    pub key: KeyId,
+    pub scope: Scope,
+    /// In seconds since 1970.
+    pub exp: i64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Scope {
+    Chat(ChatId),
+    User { name: String, assistants: Vec<String> },
+}
+
+impl Token {
+    pub fn sign(&self, keyring: &Keyring) -> ApiResult<String> {
+        let key = EncodingKey::from_secret(keyring.token_keys().next().unwrap_or_default());
+        let signed = key.and_then(|key| jsonwebtoken::encode(&Header::default(), self, &key));
+        Ok(signed.map_err(|error| Error::Internal(error.to_string()))?)
+    }
+
+    pub fn verify(text: &str, keyring: &Keyring) -> ApiResult<Self> {
+        let mut validation = Validation::new(Algorithm::HS256);
+        validation.validate_exp = false;
+        let decode =
+            |key| jsonwebtoken::decode::<Self>(text, &DecodingKey::from_secret(key).ok()?, &validation).ok();
+        let token = keyring
+            .token_keys()
+            .find_map(decode)
+            .ok_or(ApiError::Unauthorized("the token is not valid"))?
+            .claims;
+        if token.exp <= now().timestamp() {
+            return Err(ApiError::Unauthorized("the token has expired"));
+        }
+        Ok(token)
+    }
+
+    /// No API key has a dot in it.
+    pub fn looks_like_one(credential: &str) -> bool {
+        credential.contains('.')
+    }
+}

@@ -1,0 +1,31 @@
+# shellcheck shell=bash
+# Sourced by the scripts that start PostgreSQL and Redis. It installs what is missing, and gives the
+# run a temporary folder that is removed afterwards.
+
+install_missing() {
+  local missing=("$@") as_root=()
+  ((${#missing[@]})) || return 0
+  if ! command -v apt-get >/dev/null; then
+    echo "Please install these packages and run this again: ${missing[*]}" >&2
+    exit 1
+  fi
+  echo "Installing with apt-get: ${missing[*]}" >&2
+  ((EUID == 0)) || as_root=(sudo)
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+install_services() {
+  local missing=()
+  compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || command -v initdb >/dev/null || missing+=(postgresql)
+  command -v redis-server >/dev/null || missing+=(redis-server)
+  install_missing ${missing[@]+"${missing[@]}"}
+}
+
+use_own_temp_folder() {
+  # Under /tmp and open to all, because when this runs as root PostgreSQL runs as another user.
+  TMPDIR=$(mktemp -d /tmp/askd.XXXXXX)
+  chmod 1777 "$TMPDIR"
+  export TMPDIR
+  trap 'rm -rf "$TMPDIR"' EXIT
+}

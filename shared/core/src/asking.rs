@@ -1,0 +1,157 @@
+//! The life of an ask outside its worker: post, enqueue, wait, cancel, retry and take back.
+//!
+//! Each step commits first, and announces second. If the announcement fails or never happens, the
+//! sweeper enqueues the ask and the audit of readers publishes its events.
+
+use std::{collections::HashSet, time::Duration};
+
+use tokio::time::{Instant, timeout, timeout_at};
+
+use crate::{
+    AskId, ChatKey, Core, Error, KeyId, Notice, Result, Watcher,
+    events::Closed,
+    model::{Ask, AskStatus, Chat, Event, NewMessage, Tenant, check_label},
+    queue::Gate,
+    secrets,
+    store::{Cancellation, Claim, Committed, Ending, Idempotency, Outcome, Posted, Runnable},
+};
+
+/// How long a cancel waits for the worker, which has the newest text, before it goes on without it.
+const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
+/// How often a waiting caller reads the ask although no event has come: Redis may be down.
+const WAIT_POLL: Duration = Duration::from_secs(2);
+
+impl Core {
+    pub async fn post(
+        &self,
+        tenant: &Tenant,
+        chat: &Chat,
+        new: NewMessage,
+        idempotency_key: Option<&str>,
+    ) -> Result<Posted> {
+        new.check()?;
+        check_label("Idempotency-Key", idempotency_key, 255)?;
+        let idempotency = idempotency_key.map(|key| Idempotency {
+            key: key.into(),
+            request_hash: secrets::hash(crate::to_json(&new).as_bytes()),
+        });
+        let plan = if new.ask { Some(self.plan(tenant, &chat.spec).await?) } else { None };
+        let question = plan.as_ref().map(|plan| plan.question(tenant));
+        let (posted, committed) =
+            self.store.tenant(tenant.id).post(chat.key.chat, new, question, idempotency.as_ref()).await?;
+        if let Some(committed) = committed {
+            self.announce_with(committed, plan.map(|plan| plan.gates)).await;
+        }
+        Ok(posted)
+    }
+
+    pub async fn retry(&self, tenant: &Tenant, chat: &Chat, id: AskId) -> Result<Ask> {
+        let plan = self.plan(tenant, &chat.spec).await?;
+        let (ask, committed) =
+            self.store.tenant(tenant.id).retry(chat.key.chat, id, plan.question(tenant)).await?;
+        self.announce_with(committed, Some(plan.gates)).await;
+        Ok(ask)
+    }
+
+    /// Returns once the ask has ended. One that had ended already is left as it is.
+    pub async fn cancel(&self, chat: ChatKey, id: AskId, key: KeyId) -> Result<Ask> {
+        let store = self.store.tenant(chat.tenant);
+        match store.cancel(chat.chat, id).await? {
+            Cancellation::AlreadyEnded => {}
+            Cancellation::Done(ask, committed) => {
+                self.announce(committed).await;
+                return Ok(*ask);
+            }
+            Cancellation::Requested(claim) => {
+                self.notify(Notice::CancelRequested(claim.id)).await;
+                let ask = self.wait_for_ask(chat, id, key, CANCEL_PATIENCE).await?;
+                if ask.status.has_ended() {
+                    return Ok(ask);
+                }
+                self.take_back(claim, Outcome::Cancelled).await?;
+            }
+        }
+        store.ask(id).await
+    }
+
+    /// The ask, once it has ended or is waiting, or as it stands after `patience`.
+    pub async fn wait_for_ask(
+        &self,
+        chat: ChatKey,
+        id: AskId,
+        key: KeyId,
+        patience: Duration,
+    ) -> Result<Ask> {
+        let deadline = Instant::now() + patience;
+        let watcher = timeout(patience, Watcher::start(self, chat, key)).await.ok();
+        let mut is_closing = false;
+        loop {
+            let ask = self.store.tenant(chat.tenant).ask(id).await?;
+            let is_over =
+                ask.status.has_ended() || ask.status == AskStatus::Waiting || Instant::now() >= deadline;
+            let Some(watcher) = watcher.as_ref().filter(|_| !is_over && !is_closing) else { return Ok(ask) };
+            match timeout_at(deadline.min(Instant::now() + WAIT_POLL), watcher.changed()).await {
+                Ok(Err(Closed::KeyRevoked)) => return Ok(ask),
+                changed => is_closing = matches!(changed, Ok(Err(_))),
+            }
+        }
+    }
+
+    /// Ends an attempt on behalf of a worker that cannot. A cancelled one keeps the text in the log.
+    pub async fn take_back(&self, claim: Claim, outcome: Outcome) -> Result<Option<Ask>> {
+        let mut ending = Ending::from(outcome);
+        if matches!(ending.outcome, Outcome::Cancelled) {
+            let chat = self.store.tenant(claim.chat.tenant).chat(claim.chat.chat).await?;
+            ending.text = self.draft_text(chat.head()).await.unwrap_or_default().text;
+        }
+        self.end_attempt(claim, &ending).await
+    }
+
+    /// `None` means that the claim is lost, and nothing was written.
+    pub async fn end_attempt(&self, claim: Claim, ending: &Ending) -> Result<Option<Ask>> {
+        let Some((ask, committed)) = self.store.end_attempt(claim, ending).await? else { return Ok(None) };
+        self.announce(committed).await;
+        Ok(Some(ask))
+    }
+
+    /// Publishes a commit's events, and enqueues the ask that it made runnable.
+    pub async fn announce(&self, committed: Committed) {
+        self.announce_with(committed, None).await;
+    }
+
+    async fn announce_with(&self, committed: Committed, gates: Option<[Gate; 2]>) {
+        let published = self.publish(&committed).await;
+        let enqueued = match (committed.runnable, gates) {
+            (None, _) => Ok(()),
+            (Some(runnable), Some(gates)) => self.queue.push(&gates, &[runnable]).await,
+            (Some(runnable), None) => Box::pin(self.enqueue(&[runnable])).await,
+        };
+        if let Err(error @ Error::Internal(_)) = published.and(enqueued) {
+            tracing::error!(%error, chat = %committed.head.key, "could not announce a change");
+        }
+        count_ended_asks(&committed.events);
+    }
+
+    /// Harmless for asks that are in the queue already.
+    pub async fn enqueue(&self, asks: &[Runnable]) -> Result<()> {
+        let mut gates = Vec::new();
+        let lanes: HashSet<_> = asks.iter().map(|ask| (ask.chat.tenant, &ask.provider)).collect();
+        for (tenant, provider) in lanes {
+            match self.gates(tenant, provider).await {
+                Err(Error::NotFound(_)) => {}
+                found => gates.extend(found?),
+            }
+        }
+        self.queue.push(&gates, asks).await
+    }
+}
+
+fn count_ended_asks(events: &[Event]) {
+    for event in events {
+        if let Event::AskUpdated { ask } = event
+            && ask.status.has_ended()
+        {
+            metrics::counter!("askd_asks_total", "outcome" => crate::word(&ask.status)).increment(1);
+        }
+    }
+}

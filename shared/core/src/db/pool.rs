@@ -1,0 +1,120 @@
+//! A connection pool.
+//!
+//! sqlx's own pool spends a round trip on every release, and has one timeout for two different
+//! waits. Here a caller queues for a busy database for as long as it takes, and hears at once of
+//! one that is down.
+
+use std::{sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
+use tokio::{
+    sync::{OwnedSemaphorePermit, Semaphore},
+    time::Instant,
+};
+
+use super::{Connection, Row, Sql, Target};
+use crate::{Error, Result};
+
+/// A connection idle for longer than this is tried before use: the database may have restarted.
+const TRUSTED_IDLE: Duration = Duration::from_millis(250);
+/// For this long after a failure to connect, callers get the same error without another try.
+const FAILURE_MEMORY: Duration = Duration::from_millis(100);
+
+pub(super) struct Pool {
+    target: Target,
+    permits: Arc<Semaphore>,
+    idle: Mutex<Vec<(Connection, Instant)>>,
+    last_failure: Mutex<Option<(Error, Instant)>>,
+}
+
+impl Pool {
+    pub fn new(target: Target, size: usize) -> Arc<Self> {
+        let permits = Arc::new(Semaphore::new(size));
+        Arc::new(Self { target, permits, idle: Mutex::default(), last_failure: Mutex::default() })
+    }
+
+    pub async fn acquire(self: &Arc<Self>) -> Result<Pooled> {
+        let permit = self.permits.clone().acquire_owned().await.map_err(Error::internal)?;
+        let idle = self.idle.lock().pop();
+        let connection = match idle {
+            Some((connection, since)) if since.elapsed() < TRUSTED_IDLE => connection,
+            doubtful => Box::pin(self.check_or_connect(doubtful.map(|(connection, _)| connection))).await?,
+        };
+        Ok(Pooled { pool: self.clone(), held: Some((connection, permit)), in_transaction: false })
+    }
+
+    async fn check_or_connect(&self, doubtful: Option<Connection>) -> Result<Connection> {
+        if let Some(mut connection) = doubtful
+            && connection.is_alive().await
+        {
+            return Ok(connection);
+        }
+        if let Some((error, at)) = &*self.last_failure.lock()
+            && at.elapsed() < FAILURE_MEMORY
+        {
+            return Err(error.clone());
+        }
+        self.target.connect().await.inspect_err(|error| {
+            *self.last_failure.lock() = Some((error.clone(), Instant::now()));
+        })
+    }
+}
+
+pub(crate) struct Pooled {
+    pool: Arc<Pool>,
+    /// Taken away when the connection breaks.
+    held: Option<(Connection, OwnedSemaphorePermit)>,
+    in_transaction: bool,
+}
+
+impl Pooled {
+    pub(super) async fn fetch(&mut self, statement: &Sql<'_>) -> Result<Vec<Row>> {
+        let result = self.connection()?.fetch(statement).await;
+        self.discard_if_broken(result)
+    }
+
+    pub(super) async fn begin(mut self) -> Result<Self> {
+        // Set first, so that a caller dropped while it waits for `BEGIN` still rolls back.
+        self.in_transaction = true;
+        let result = self.connection()?.command("BEGIN").await;
+        self.discard_if_broken(result)?;
+        Ok(self)
+    }
+
+    pub(super) async fn commit(mut self) -> Result<()> {
+        let result = self.connection()?.command("COMMIT").await;
+        self.discard_if_broken(result)?;
+        self.in_transaction = false;
+        Ok(())
+    }
+
+    fn connection(&mut self) -> Result<&mut Connection> {
+        let held =
+            self.held.as_mut().ok_or_else(|| Error::database_unavailable("the connection was lost"))?;
+        Ok(&mut held.0)
+    }
+
+    fn discard_if_broken<T>(&mut self, result: Result<T>) -> Result<T> {
+        if result.as_ref().is_err_and(Error::is_passing) {
+            self.held = None;
+            self.pool.idle.lock().clear();
+        }
+        result
+    }
+}
+
+impl Drop for Pooled {
+    fn drop(&mut self) {
+        let Some((mut connection, permit)) = self.held.take() else { return };
+        if !self.in_transaction {
+            return self.pool.idle.lock().push((connection, Instant::now()));
+        }
+        let pool = self.pool.clone();
+        tokio::spawn(async move {
+            if connection.command("ROLLBACK").await.is_ok() {
+                pool.idle.lock().push((connection, Instant::now()));
+            }
+            drop(permit);
+        });
+    }
+}

@@ -1,0 +1,128 @@
+//! Statements and their rows.
+
+use std::borrow::Cow;
+
+use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
+
+use super::{Arg, Bind, Column};
+use crate::{Error, Result};
+
+/// How many values [`Sql::bind_list`] takes. Every list is padded to this, so there is one
+/// prepared statement for all lengths.
+const LIST_SIZE: usize = 100;
+
+#[derive(Clone)]
+pub struct Sql<'a> {
+    pub(super) text: Cow<'static, str>,
+    pub(super) args: Vec<Arg<'a>>,
+    pub(super) locks_rows: bool,
+}
+
+/// A statement, with parameters written `$1`, `$2` and so on. The text must not hold user input.
+pub fn sql<'a>(text: impl Into<Cow<'static, str>>) -> Sql<'a> {
+    Sql { text: text.into(), args: Vec::new(), locks_rows: false }
+}
+
+pub trait Executor: Send {
+    fn fetch(self, statement: &Sql<'_>) -> impl Future<Output = Result<Vec<Row>>> + Send;
+}
+
+impl<'a> Sql<'a> {
+    pub fn bind(mut self, value: impl Bind<'a>) -> Self {
+        self.args.push(value.into_arg());
+        self
+    }
+
+    /// Adds a clause whose `?` stands for `value`.
+    pub fn then(mut self, clause: &'static str, value: impl Bind<'a>) -> Self {
+        let clause = clause.replace('?', &format!("${}", self.args.len() + 1));
+        self.text = format!("{} {clause}", self.text).into();
+        self.bind(value)
+    }
+
+    pub fn then_if(self, clause: &'static str, value: Option<impl Bind<'a>>) -> Self {
+        match value {
+            Some(value) => self.then(clause, value),
+            None => self,
+        }
+    }
+
+    /// Holds the selected rows until the transaction ends. On SQLite a transaction holds everything.
+    pub fn locking(self) -> Self {
+        Self { locks_rows: true, ..self }
+    }
+
+    /// Runs a statement that ends in `IN` for all of `values`, however many.
+    pub async fn all_in<V, T>(self, values: &[V], db: &super::Db) -> Result<Vec<T>>
+    where
+        V: Bind<'a> + Copy + Sync,
+        T: FromRow,
+    {
+        let mut rows = Vec::new();
+        for values in values.chunks(LIST_SIZE) {
+            rows.extend(self.clone().bind_list(values).all(db).await?);
+        }
+        Ok(rows)
+    }
+
+    fn bind_list<V: Bind<'a> + Copy>(mut self, values: &[V]) -> Self {
+        let size = if values.len() == 1 { 1 } else { LIST_SIZE };
+        let places: Vec<_> = (1..=size).map(|place| format!("${}", self.args.len() + place)).collect();
+        self.text = format!("{} ({})", self.text, places.join(", ")).into();
+        self.args.extend((0..size).map(|place| values.get(place).copied().into_arg()));
+        self
+    }
+
+    pub async fn all<T: FromRow>(self, executor: impl Executor) -> Result<Vec<T>> {
+        executor.fetch(&self).await?.iter().map(T::from_row).collect()
+    }
+
+    pub async fn optional<T: FromRow>(self, executor: impl Executor) -> Result<Option<T>> {
+        Ok(self.all(executor).await?.pop())
+    }
+
+    pub async fn one<T: FromRow>(self, executor: impl Executor) -> Result<T> {
+        self.optional(executor).await?.ok_or_else(|| Error::internal("a statement gave no row"))
+    }
+
+    pub async fn run(self, tx: &mut super::Tx) -> Result<()> {
+        tx.fetch(&self).await.map(drop)
+    }
+}
+
+pub enum Row {
+    Postgres(PgRow),
+    Sqlite(SqliteRow),
+}
+
+impl Row {
+    pub fn get<T: Column>(&self, name: &str) -> Result<T> {
+        T::from_raw(match self {
+            Self::Postgres(row) => row.try_get(name)?,
+            Self::Sqlite(row) => row.try_get(name)?,
+        })
+    }
+
+    fn at<T: Column>(&self, index: usize) -> Result<T> {
+        T::from_raw(match self {
+            Self::Postgres(row) => row.try_get(index)?,
+            Self::Sqlite(row) => row.try_get(index)?,
+        })
+    }
+}
+
+pub trait FromRow: Sized + Send {
+    fn from_row(row: &Row) -> Result<Self>;
+}
+
+macro_rules! tuple_rows {
+    ($(($($type:ident $index:tt),*))*) => {$(
+        impl<$($type: Column + Send),*> FromRow for ($($type,)*) {
+            fn from_row(_row: &Row) -> Result<Self> {
+                Ok(($(_row.at($index)?,)*))
+            }
+        }
+    )*};
+}
+
+tuple_rows!(() (A 0) (A 0, B 1) (A 0, B 1, C 2) (A 0, B 1, C 2, D 3));

@@ -1,0 +1,130 @@
+//! How Rust values become parameters, and columns become Rust values.
+
+use std::borrow::Cow;
+
+use serde::{Serialize, de::DeserializeOwned};
+use sqlx::{Decode, Postgres, Sqlite, Type};
+use uuid::Uuid;
+
+use crate::{
+    Error, Result,
+    model::{AskStatus, MessageStatus, Role, Timestamp},
+};
+
+/// A parameter. A null keeps its type, because PostgreSQL prepares a statement for exact types.
+#[derive(Clone)]
+pub enum Arg<'a> {
+    Bool(Option<bool>),
+    Int(Option<i64>),
+    Text(Option<Cow<'a, str>>),
+    Bytes(Option<&'a [u8]>),
+    Uuid(Option<Uuid>),
+    Time(Option<Timestamp>),
+}
+
+pub trait Bind<'a> {
+    const NULL: Arg<'static>;
+
+    fn into_arg(self) -> Arg<'a>;
+}
+
+impl<'a, T: Bind<'a>> Bind<'a> for Option<T> {
+    const NULL: Arg<'static> = T::NULL;
+
+    fn into_arg(self) -> Arg<'a> {
+        self.map_or(T::NULL, T::into_arg)
+    }
+}
+
+macro_rules! bind {
+    ($($type:ty => $variant:ident),*) => {$(
+        impl<'a> Bind<'a> for $type {
+            const NULL: Arg<'static> = Arg::$variant(None);
+
+            fn into_arg(self) -> Arg<'a> {
+                Arg::$variant(Some(self.into()))
+            }
+        }
+    )*};
+}
+
+bind!(bool => Bool, i64 => Int, u32 => Int, &'a str => Text, &'a String => Text, String => Text);
+bind!(&'a [u8] => Bytes, Timestamp => Time);
+
+pub trait Column: Sized {
+    type Raw: for<'r> Decode<'r, Postgres> + for<'r> Decode<'r, Sqlite> + Type<Postgres> + Type<Sqlite>;
+
+    fn from_raw(raw: Self::Raw) -> Result<Self>;
+}
+
+macro_rules! plain_columns {
+    ($($type:ty),*) => {$(
+        impl Column for $type {
+            type Raw = Self;
+
+            fn from_raw(raw: Self) -> Result<Self> {
+                Ok(raw)
+            }
+        }
+    )*};
+}
+
+plain_columns!(bool, i64, String, Vec<u8>, Timestamp);
+
+impl<T: Column> Column for Option<T> {
+    type Raw = Option<T::Raw>;
+
+    fn from_raw(raw: Self::Raw) -> Result<Self> {
+        raw.map(T::from_raw).transpose()
+    }
+}
+
+impl Column for u32 {
+    type Raw = i64;
+
+    fn from_raw(raw: i64) -> Result<Self> {
+        raw.try_into().map_err(Error::internal)
+    }
+}
+
+/// A value kept as JSON text.
+pub struct Json<T>(pub T);
+
+impl<'a, T: Serialize> Bind<'a> for Json<T> {
+    const NULL: Arg<'static> = Arg::Text(None);
+
+    fn into_arg(self) -> Arg<'a> {
+        crate::to_json(&self.0).into_arg()
+    }
+}
+
+impl<T: DeserializeOwned> Column for Json<T> {
+    type Raw = String;
+
+    fn from_raw(raw: String) -> Result<Self> {
+        serde_json::from_str(&raw).map(Json).map_err(Error::internal)
+    }
+}
+
+/// Enums kept as the same word that the API shows.
+macro_rules! words {
+    ($($type:ty),*) => {$(
+        impl<'a> Bind<'a> for $type {
+            const NULL: Arg<'static> = Arg::Text(None);
+
+            fn into_arg(self) -> Arg<'a> {
+                crate::word(&self).into_arg()
+            }
+        }
+
+        impl Column for $type {
+            type Raw = String;
+
+            fn from_raw(raw: String) -> Result<Self> {
+                serde_json::from_value(raw.into()).map_err(Error::internal)
+            }
+        }
+    )*};
+}
+
+words!(AskStatus, MessageStatus, Role);

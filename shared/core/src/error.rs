@@ -1,0 +1,63 @@
+//! The ways in which an operation on the store, queue or log can fail.
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    /// Holds the kind of object, such as `chat`. Another tenant's object looks the same.
+    #[error("no such {0}")]
+    NotFound(&'static str),
+    #[error("{0}")]
+    Invalid(String),
+    #[error("{0}")]
+    Conflict(String),
+    #[error("this tenant already has limits.max_queued ({0}) asks waiting")]
+    QueueFull(u32),
+    /// Passing: the same call may work in a moment.
+    #[error("{service} is unavailable: {cause}")]
+    Unavailable { service: &'static str, cause: String },
+    #[error("{0}")]
+    Internal(String),
+}
+
+impl Error {
+    pub fn invalid(message: impl Into<String>) -> Self {
+        Self::Invalid(message.into())
+    }
+
+    pub(crate) fn internal(cause: impl std::fmt::Display) -> Self {
+        Self::Internal(cause.to_string())
+    }
+
+    pub(crate) fn database_unavailable(cause: impl std::fmt::Display) -> Self {
+        Self::Unavailable { service: "the database", cause: cause.to_string() }
+    }
+
+    pub(crate) fn redis_unavailable(cause: impl std::fmt::Display) -> Self {
+        Self::Unavailable { service: "Redis", cause: cause.to_string() }
+    }
+
+    pub fn is_passing(&self) -> bool {
+        matches!(self, Self::Unavailable { .. })
+    }
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        let is_passing = match &error {
+            sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
+            sqlx::Error::Database(refusal) => {
+                let code = refusal.code().unwrap_or_default();
+                if refusal.try_downcast_ref::<sqlx::sqlite::SqliteError>().is_some() {
+                    // Busy, locked, read-only, an I/O error, or a full disk.
+                    code.parse::<u32>().is_ok_and(|code| matches!(code & 0xff, 5 | 6 | 8 | 10 | 13))
+                } else {
+                    // A lost connection, a demoted primary, a deadlock, no resources, or a shutdown.
+                    ["08", "25006", "25P03", "40", "53", "57"].iter().any(|class| code.starts_with(class))
+                }
+            }
+            _ => false,
+        };
+        if is_passing { Self::database_unavailable(error) } else { Self::internal(error) }
+    }
+}

@@ -1,0 +1,93 @@
+//! Events in their wire form, encoded once for all readers.
+
+use std::io::Write;
+
+use bytes::Bytes;
+
+use crate::{Error, MessageId, Result, model::Event};
+
+const START: &str = "{\"seq\":";
+const DELTA: &str = "\"type\":\"message.delta\"";
+
+/// A numbered event.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub seq: u64,
+    pub(crate) is_delta: bool,
+    /// One line of UTF-8.
+    pub json: Bytes,
+}
+
+/// An event without its opening brace, so that the log can put the `seq` in front without parsing.
+pub(crate) struct Unnumbered(Vec<u8>);
+
+/// The two things that a streaming message grows by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Text,
+    Reasoning,
+}
+
+impl Part {
+    pub(crate) fn field(self) -> &'static str {
+        match self {
+            Self::Text => "text",
+            Self::Reasoning => "reasoning",
+        }
+    }
+}
+
+impl Unnumbered {
+    pub fn new(event: &Event) -> Self {
+        Self(crate::to_json(event).as_bytes()[1..].to_vec())
+    }
+
+    /// The same as [`Unnumbered::new`] of a delta, without building the event first.
+    pub fn delta(message: MessageId, part: Part, text: &str) -> Self {
+        let mut json = Vec::with_capacity(96 + text.len());
+        write!(json, "{DELTA},\"message_id\":\"{message}\",\"{}\":", part.field()).expect("writes to memory");
+        serde_json::to_writer(&mut json, text).expect("writes to memory");
+        json.push(b'}');
+        Self(json)
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub fn numbered(&self, seq: u64) -> Entry {
+        let mut json = Vec::with_capacity(START.len() + 17 + self.0.len());
+        write!(json, "{START}{seq},").expect("writes to memory");
+        json.extend_from_slice(&self.0);
+        Entry { seq, is_delta: self.0.starts_with(DELTA.as_bytes()), json: json.into() }
+    }
+}
+
+impl Entry {
+    pub(crate) fn parse(json: Vec<u8>) -> Result<Self> {
+        let read = || {
+            let rest = json.strip_prefix(START.as_bytes())?;
+            let comma = rest.iter().position(|&byte| byte == b',')?;
+            let seq = str::from_utf8(&rest[..comma]).ok()?.parse().ok()?;
+            Some((seq, rest[comma + 1..].starts_with(DELTA.as_bytes())))
+        };
+        let (seq, is_delta) =
+            read().ok_or_else(|| Error::internal("the event log holds something else than an event"))?;
+        Ok(Self { seq, is_delta, json: json.into() })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_delta_written_directly_is_the_documented_event() {
+        let (message_id, text) = (MessageId::generate(), "a \"line\"\n");
+        let event = Event::MessageDelta { message_id, text: None, reasoning: Some(text.into()) };
+        let entry = Unnumbered::delta(message_id, Part::Reasoning, text).numbered(41);
+        assert_eq!(entry.json, Unnumbered::new(&event).numbered(41).json);
+        let parsed = Entry::parse(entry.json.to_vec()).unwrap();
+        assert_eq!((parsed.seq, parsed.is_delta), (41, true));
+    }
+}

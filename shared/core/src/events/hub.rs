@@ -1,0 +1,224 @@
+//! Passes live events to the readers in this process. It never waits for one.
+
+use std::{
+    collections::{HashMap, HashSet, VecDeque},
+    future::poll_fn,
+    sync::Arc,
+    task::{Poll, Waker},
+};
+
+use parking_lot::Mutex;
+
+use super::Entry;
+use crate::{ChatKey, KeyId};
+
+/// A reader that falls this far behind is dropped, and can resume from the log.
+const MAX_WAITING_EVENTS: usize = 1024;
+const MAX_WAITING_BYTES: usize = 8 << 20;
+
+/// Why a reader gets no more events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Closed {
+    ChatDeleted,
+    KeyRevoked,
+    TooSlow,
+    ShuttingDown,
+}
+
+#[derive(Default)]
+pub(crate) struct Hub {
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    rooms: HashMap<ChatKey, Room>,
+    is_shut_down: bool,
+}
+
+#[derive(Default)]
+struct Room {
+    mailboxes: Vec<Arc<Mailbox>>,
+    /// Audit rounds since the last event.
+    quiet_rounds: u32,
+    /// The last audit found no open ask, and nothing has happened since.
+    is_at_rest: bool,
+}
+
+pub(super) enum Mail {
+    Event(Entry),
+    /// Events may have been missed. Holds where the log stands, if that is known.
+    LookAgain(Option<u64>),
+}
+
+pub(super) struct Mailbox {
+    key: KeyId,
+    wants_deltas: bool,
+    contents: Mutex<Contents>,
+}
+
+#[derive(Default)]
+struct Contents {
+    mail: VecDeque<Mail>,
+    bytes: usize,
+    closed: Option<Closed>,
+    waker: Option<Waker>,
+}
+
+impl Hub {
+    pub(super) fn join(&self, chat: ChatKey, key: KeyId, wants_deltas: bool) -> Arc<Mailbox> {
+        let mailbox = Arc::new(Mailbox { key, wants_deltas, contents: Mutex::default() });
+        let mut state = self.state.lock();
+        if state.is_shut_down {
+            mailbox.close(Closed::ShuttingDown);
+        }
+        let room = state.rooms.entry(chat).or_default();
+        room.mailboxes.push(mailbox.clone());
+        room.is_at_rest = false;
+        mailbox
+    }
+
+    /// `on_empty` runs before anyone else can join, so that it cannot undo their subscription.
+    pub(super) fn leave(&self, chat: ChatKey, mailbox: &Arc<Mailbox>, on_empty: impl FnOnce()) {
+        let mut state = self.state.lock();
+        let Some(room) = state.rooms.get_mut(&chat) else { return };
+        room.mailboxes.retain(|other| !Arc::ptr_eq(other, mailbox));
+        if room.mailboxes.is_empty() {
+            state.rooms.remove(&chat);
+            on_empty();
+        }
+    }
+
+    pub fn deliver(&self, chat: ChatKey, entry: &Entry) {
+        let mut state = self.state.lock();
+        let Some(room) = state.rooms.get_mut(&chat) else { return };
+        (room.quiet_rounds, room.is_at_rest) = (0, false);
+        for mailbox in room.mailboxes.iter().filter(|mailbox| mailbox.wants_deltas || !entry.is_delta) {
+            mailbox.put(Mail::Event(entry.clone()));
+        }
+    }
+
+    pub fn chats(&self) -> Vec<ChatKey> {
+        self.state.lock().rooms.keys().copied().collect()
+    }
+
+    pub fn ask_all_to_look_again(&self) {
+        for room in self.state.lock().rooms.values_mut() {
+            room.is_at_rest = false;
+            room.mailboxes.iter().for_each(|mailbox| mailbox.put(Mail::LookAgain(None)));
+        }
+    }
+
+    pub fn close_chat(&self, chat: ChatKey) {
+        if let Some(room) = self.state.lock().rooms.get(&chat) {
+            room.mailboxes.iter().for_each(|mailbox| mailbox.close(Closed::ChatDeleted));
+        }
+    }
+
+    pub fn close_where(&self, why: Closed, matches: impl Fn(ChatKey, KeyId) -> bool) {
+        for (&chat, room) in &self.state.lock().rooms {
+            room.mailboxes
+                .iter()
+                .filter(|mailbox| matches(chat, mailbox.key))
+                .for_each(|mailbox| mailbox.close(why));
+        }
+    }
+
+    pub fn shut_down(&self) {
+        self.state.lock().is_shut_down = true;
+        self.close_where(Closed::ShuttingDown, |_, _| true);
+    }
+
+    /// Begins an audit round. Gives the chats for which `is_due(quiet_rounds, is_at_rest)` holds,
+    /// and every key that a reader came in with.
+    pub(super) fn begin_audit(&self, is_due: impl Fn(u32, bool) -> bool) -> (Vec<ChatKey>, HashSet<KeyId>) {
+        let (mut due, mut keys) = (Vec::new(), HashSet::new());
+        for (&chat, room) in &mut self.state.lock().rooms {
+            room.quiet_rounds = room.quiet_rounds.wrapping_add(1);
+            due.extend(is_due(room.quiet_rounds, room.is_at_rest).then_some(chat));
+            keys.extend(room.mailboxes.iter().map(|mailbox| mailbox.key));
+        }
+        (due, keys)
+    }
+
+    pub(super) fn audited(&self, chat: ChatKey, seq: u64, has_open_ask: bool) {
+        if let Some(room) = self.state.lock().rooms.get_mut(&chat) {
+            room.is_at_rest = !has_open_ask && room.quiet_rounds > 0;
+            room.mailboxes.iter().for_each(|mailbox| mailbox.put(Mail::LookAgain(Some(seq))));
+        }
+    }
+}
+
+impl Mailbox {
+    pub async fn next(&self) -> Result<Mail, Closed> {
+        poll_fn(|context| {
+            let mut contents = self.contents.lock();
+            match (contents.mail.pop_front(), contents.closed) {
+                (Some(mail), _) => {
+                    contents.bytes -= mail.size();
+                    Poll::Ready(Ok(mail))
+                }
+                (None, Some(closed)) => Poll::Ready(Err(closed)),
+                (None, None) => {
+                    contents.waker = Some(context.waker().clone());
+                    Poll::Pending
+                }
+            }
+        })
+        .await
+    }
+
+    /// Ends when the mailbox closes, without taking any mail.
+    pub async fn closed(&self) -> Closed {
+        poll_fn(|context| {
+            let mut contents = self.contents.lock();
+            contents.waker = Some(context.waker().clone());
+            contents.closed.map_or(Poll::Pending, Poll::Ready)
+        })
+        .await
+    }
+
+    fn put(&self, mail: Mail) {
+        let mut contents = self.contents.lock();
+        if contents.closed.is_some() {
+            return;
+        }
+        contents.bytes += mail.size();
+        contents.mail.push_back(mail);
+        if contents.mail.len() > MAX_WAITING_EVENTS || contents.bytes > MAX_WAITING_BYTES {
+            contents.close(Closed::TooSlow);
+        }
+        contents.wake();
+    }
+
+    fn close(&self, why: Closed) {
+        let mut contents = self.contents.lock();
+        contents.close(why);
+        contents.wake();
+    }
+}
+
+impl Contents {
+    fn close(&mut self, why: Closed) {
+        self.closed.get_or_insert(why);
+        // A server that is stopping still hands over what it has; the end of an answer may be there.
+        if why != Closed::ShuttingDown {
+            (self.mail, self.bytes) = (VecDeque::new(), 0);
+        }
+    }
+
+    fn wake(&mut self) {
+        if let Some(waker) = self.waker.take() {
+            waker.wake();
+        }
+    }
+}
+
+impl Mail {
+    fn size(&self) -> usize {
+        match self {
+            Self::Event(entry) => entry.json.len(),
+            Self::LookAgain(_) => 0,
+        }
+    }
+}

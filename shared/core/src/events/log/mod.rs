@@ -1,0 +1,110 @@
+//! The event log: one numbered sequence for each chat, in this process or in Redis.
+//!
+//! A log knows which revision of its chat it has reached, and how much of the streaming message it
+//! holds. So it can refuse what is stale, ignore what is repeated, and report what is missing.
+
+mod memory;
+mod redis;
+
+use std::{sync::Arc, time::Duration};
+
+use super::{
+    Entry, Hub,
+    entry::{Part, Unnumbered},
+};
+use crate::{ChatKey, MessageId, Result, TenantId, model::ChatHead, redis::Redis};
+
+/// Events stay for at least this long, and those of a streaming message until it ends.
+const REPLAY: Duration = Duration::from_secs(35);
+/// How long a log keeps its position with no event and no reader.
+const IDLE_LIFE: Duration = Duration::from_secs(60);
+/// The same while a message is streaming.
+const STREAMING_LIFE: Duration = Duration::from_secs(900);
+const ENTRIES_PER_READ: usize = 256;
+
+pub(crate) enum Log {
+    Memory(memory::MemoryLog),
+    Redis(redis::RedisLog),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Position {
+    pub seq: u64,
+    pub revision: i64,
+    /// The streaming message, and a `seq` that all its deltas follow.
+    pub draft: Option<(MessageId, u64)>,
+}
+
+/// More of a streaming message, which follows its first `offset` bytes.
+pub(crate) struct Delta<'a> {
+    pub chat: ChatKey,
+    pub message: MessageId,
+    pub part: Part,
+    pub offset: usize,
+    pub text: &'a str,
+}
+
+impl Log {
+    pub fn in_memory(hub: Arc<Hub>) -> Self {
+        Self::Memory(memory::MemoryLog::new(hub))
+    }
+
+    pub fn in_redis(redis: Redis) -> Self {
+        Self::Redis(redis::RedisLog::new(redis))
+    }
+
+    /// Appends the events that lead from revision `base` to `head`, if the log stands between the
+    /// two. Gives the revision at which the log stands afterwards.
+    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<i64> {
+        match self {
+            Self::Memory(log) => Ok(log.append(base, head, events)),
+            Self::Redis(log) => log.append(base, head, events).await,
+        }
+    }
+
+    /// Appends `delta` if it continues what the log holds. Gives how many bytes of that part the log
+    /// holds afterwards, or `None` if the log does not know the message as streaming.
+    pub async fn append_delta(&self, delta: Delta<'_>) -> Result<Option<usize>> {
+        match self {
+            Self::Memory(log) => Ok(log.append_delta(delta)),
+            Self::Redis(log) => log.append_delta(delta).await,
+        }
+    }
+
+    /// Where each log stands. This keeps it alive, and starts one that is missing at its chat's head.
+    pub async fn positions(&self, heads: &[ChatHead]) -> Result<Vec<Position>> {
+        match self {
+            Self::Memory(log) => Ok(heads.iter().map(|&head| log.position(head)).collect()),
+            Self::Redis(log) => log.positions(heads).await,
+        }
+    }
+
+    pub async fn position(&self, head: ChatHead) -> Result<Position> {
+        self.positions(&[head]).await?.pop().ok_or_else(|| crate::Error::internal("the log gave no position"))
+    }
+
+    /// Some of the entries that follow `seq`, or `None` if the one right after it is gone.
+    pub async fn after(&self, chat: ChatKey, seq: u64) -> Result<Option<Vec<Entry>>> {
+        match self {
+            Self::Memory(log) => Ok(log.after(chat, seq)),
+            Self::Redis(log) => log.after(chat, seq).await,
+        }
+    }
+
+    pub async fn remove(&self, chat: ChatKey) -> Result<()> {
+        match self {
+            Self::Memory(log) => {
+                log.remove(chat);
+                Ok(())
+            }
+            Self::Redis(log) => log.remove(chat).await,
+        }
+    }
+
+    /// In Redis the tenant's logs go with all its other keys.
+    pub fn forget_tenant(&self, tenant: TenantId) {
+        if let Self::Memory(log) = self {
+            log.forget_tenant(tenant);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Typed ids. Each is a UUIDv7, so ids sort by age, and is shown with a prefix that names its type.
+
+use std::{borrow::Cow, fmt, str::FromStr};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use uuid::Uuid;
+
+use crate::{
+    Error,
+    db::{Arg, Bind, Column},
+};
+
+macro_rules! id {
+    ($name:ident, $prefix:literal, $noun:literal) => {
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, utoipa::ToSchema)]
+        #[schema(value_type = String)]
+        pub struct $name(Uuid);
+
+        impl $name {
+            /// Above every real id: where a list that runs newest first begins.
+            pub const MAX: Self = Self(Uuid::max());
+            pub const MIN: Self = Self(Uuid::nil());
+
+            pub fn generate() -> Self {
+                Self(Uuid::now_v7())
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str(concat!($prefix, "_"))?;
+                f.write_str(self.0.simple().encode_lower(&mut Uuid::encode_buffer()))
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                fmt::Display::fmt(self, f)
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self, Error> {
+                let uuid = text.strip_prefix(concat!($prefix, "_")).and_then(|hex| hex.parse().ok());
+                uuid.map(Self).ok_or_else(|| Error::Invalid(format!("`{text}` is not the id of {}", $noun)))
+            }
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Cow::<str>::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+            }
+        }
+
+        impl Bind<'_> for $name {
+            const NULL: Arg<'static> = Arg::Uuid(None);
+
+            fn into_arg(self) -> Arg<'static> {
+                Arg::Uuid(Some(self.0))
+            }
+        }
+
+        impl Column for $name {
+            type Raw = Uuid;
+
+            fn from_raw(raw: Uuid) -> crate::Result<Self> {
+                Ok(Self(raw))
+            }
+        }
+    };
+}
+
+id!(TenantId, "ten", "a tenant");
+id!(KeyId, "key", "a key");
+id!(ChatId, "chat", "a chat");
+id!(MessageId, "msg", "a message");
+id!(AskId, "ask", "an ask");
+id!(ClaimId, "claim", "a claim");
+id!(WorkerId, "worker", "a worker");
+
+/// A chat with its tenant: the only way to name a chat to the store, the log or the queue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ChatKey {
+    pub tenant: TenantId,
+    pub chat: ChatId,
+}
+
+impl fmt::Display for ChatKey {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}:{}", self.tenant, self.chat)
+    }
+}
+
+impl FromStr for ChatKey {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let (tenant, chat) = text.split_once(':').unwrap_or((text, ""));
+        Ok(Self { tenant: tenant.parse()?, chat: chat.parse()? })
+    }
+}
+
+impl ChatId {
+    /// Sorts before every chat made at or after `time`.
+    pub(crate) fn first_at(time: crate::model::Timestamp) -> Self {
+        Self(Uuid::from_u128(u128::try_from(time.timestamp_millis()).unwrap_or(0) << 80))
+    }
+}

@@ -1,0 +1,37 @@
+//! What a tenant's named collections have in common.
+
+use secrecy::SecretString;
+use serde::{Serialize, de::DeserializeOwned};
+use utoipa::ToSchema;
+
+use super::Timestamp;
+use crate::Result;
+
+/// An entry of a named collection. Its `Serialize` must leave out its secrets.
+pub trait Definition: Serialize + DeserializeOwned + Send + Sync + 'static {
+    /// What one entry is called, in errors and in the store.
+    const NOUN: &'static str;
+
+    fn check(&self) -> Result<()>;
+
+    /// The secret fields, by name. The store encrypts them.
+    fn secrets(&mut self) -> Vec<(&'static str, &mut Option<SecretString>)> {
+        Vec::new()
+    }
+
+    /// Where the secrets are sent. When this changes they must be given again.
+    fn destination(&self) -> Option<&str> {
+        None
+    }
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Named<T> {
+    pub name: String,
+    #[serde(flatten)]
+    pub spec: T,
+    #[schema(value_type = String, format = DateTime)]
+    pub created_at: Timestamp,
+    #[schema(value_type = String, format = DateTime)]
+    pub updated_at: Timestamp,
+}

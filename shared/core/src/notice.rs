@@ -1,0 +1,51 @@
+//! Hints between processes. Each only speeds up what a periodic look at the database would find.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use tokio::sync::broadcast;
+
+use crate::{
+    ChatKey, ClaimId, KeyId, TenantId,
+    directory::Directory,
+    events::{Closed, Hub},
+};
+
+pub(crate) const CHANNEL: &str = "notices";
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Notice {
+    CancelRequested(ClaimId),
+    ChatDeleted(ChatKey),
+    KeyRevoked(KeyId),
+    TenantChanged(TenantId),
+    TenantDeleted(TenantId),
+}
+
+/// Everything in this process that acts on notices.
+#[derive(Clone)]
+pub(crate) struct Listeners {
+    pub hub: Arc<Hub>,
+    pub directory: Directory,
+    pub worker: broadcast::Sender<Notice>,
+}
+
+impl Listeners {
+    pub fn hear(&self, notice: Notice) {
+        match notice {
+            Notice::CancelRequested(_) => {}
+            Notice::ChatDeleted(chat) => self.hub.close_chat(chat),
+            Notice::KeyRevoked(key) => {
+                self.directory.forget_keys();
+                self.hub.close_where(Closed::KeyRevoked, |_, reader_key| reader_key == key);
+            }
+            Notice::TenantChanged(tenant) => self.directory.forget_tenant(tenant),
+            Notice::TenantDeleted(tenant) => {
+                self.directory.forget_tenant(tenant);
+                self.hub.close_where(Closed::KeyRevoked, |chat, _| chat.tenant == tenant);
+            }
+        }
+        let _ = self.worker.send(notice);
+    }
+}

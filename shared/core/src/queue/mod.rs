@@ -1,0 +1,188 @@
+//! The queue, and the limits that decide what leaves it.
+//!
+//! Asks wait in *lanes*, one for each tenant and provider, and lanes take turns. To leave its lane
+//! an ask must pass the lane's *gates*: the tenant's limits and the provider's. A lane that finds a
+//! gate shut is parked at that gate until it opens. So an ask that waits for a limit holds no
+//! worker slot, costs no work, and stands in nobody's way.
+
+mod memory;
+mod redis;
+
+use std::{sync::Arc, time::Duration};
+
+use tokio::sync::Notify;
+
+use crate::{
+    AskId, ChatKey, Result, Store, TenantId, WorkerId,
+    model::{CallLimits, ProviderRef, Tenant, Timestamp, now},
+    redis::Redis,
+    store::Runnable,
+};
+
+/// A rate may run ahead by this much of its allowance: a tenth of a minute's.
+const BURST: Duration = Duration::from_secs(6);
+
+/// One holder's limits.
+#[derive(Clone, Debug)]
+pub struct Gate {
+    name: String,
+    limits: CallLimits,
+    /// When the limits were set, so that a process with a stale copy cannot put old ones back.
+    version: i64,
+}
+
+impl Gate {
+    pub(crate) fn of_tenant(tenant: &Tenant) -> Self {
+        Self::new(tenant.id.to_string(), tenant.spec.limits.on_calls(), tenant.updated_at)
+    }
+
+    pub(crate) fn of_provider(
+        tenant: TenantId,
+        provider: &ProviderRef,
+        limits: CallLimits,
+        set_at: Timestamp,
+    ) -> Self {
+        Self::new(provider_gate(tenant, provider), limits, set_at)
+    }
+
+    fn new(name: String, limits: CallLimits, set_at: Timestamp) -> Self {
+        Self { name, limits, version: set_at.timestamp_micros() }
+    }
+}
+
+fn provider_gate(tenant: TenantId, provider: &ProviderRef) -> String {
+    match provider {
+        ProviderRef::Own(name) => format!("{tenant}/{name}"),
+        ProviderRef::Server(_) => provider.to_string(),
+    }
+}
+
+/// An ask that has passed its gates. It holds a slot in each until it is given back as [`Finished`].
+#[derive(Clone, Debug)]
+pub struct Job {
+    pub chat: ChatKey,
+    pub ask: AskId,
+    /// The names of its gates, with spaces between. The provider's is last.
+    lane: String,
+    estimated_tokens: u32,
+}
+
+impl Job {
+    fn new(runnable: &Runnable) -> Self {
+        let tenant = runnable.chat.tenant;
+        Self {
+            chat: runnable.chat,
+            ask: runnable.ask,
+            lane: format!("{tenant} {}", provider_gate(tenant, &runnable.provider)),
+            estimated_tokens: runnable.estimated_tokens,
+        }
+    }
+
+    /// Whether the job was admitted under this provider's limits.
+    pub fn is_for(&self, provider: &ProviderRef) -> bool {
+        self.gates().last() == Some(&provider_gate(self.chat.tenant, provider))
+    }
+
+    fn gates(&self) -> impl Iterator<Item = &str> {
+        self.lane.split(' ')
+    }
+}
+
+pub struct Finished {
+    pub job: Job,
+    /// The tokens that the call took, or `None` if no call was made.
+    pub tokens: Option<u32>,
+    /// How long the provider's credential should rest, after a 429.
+    pub cool_for: Duration,
+}
+
+impl Finished {
+    /// What the gates are owed, or owe, now that the true count is known.
+    fn token_correction(&self) -> i64 {
+        i64::from(self.tokens.unwrap_or(0)) - i64::from(self.job.estimated_tokens)
+    }
+}
+
+#[derive(Default)]
+pub struct Taken {
+    pub jobs: Vec<Job>,
+    /// When more may be ready even if nothing is pushed.
+    pub next_in: Option<Duration>,
+    /// The queue was out of reach or was emptied, so it may lack asks, and logs may lack text.
+    pub was_interrupted: bool,
+}
+
+pub(crate) struct Queue {
+    backend: Backend,
+    work_waiting: Arc<Notify>,
+}
+
+enum Backend {
+    Memory(Arc<memory::MemoryQueue>),
+    Redis(Redis),
+}
+
+impl Queue {
+    pub fn new(redis: Option<Redis>, work_waiting: Arc<Notify>) -> Self {
+        Self { backend: redis.map_or_else(|| Backend::Memory(Arc::default()), Backend::Redis), work_waiting }
+    }
+
+    /// Brings `gates` up to date, then adds `asks`. Adding an ask that is there changes only its time.
+    pub async fn push(&self, gates: &[Gate], asks: &[Runnable]) -> Result<()> {
+        let now = now();
+        // A delay, not a time: Redis has a clock of its own.
+        let jobs = asks.iter().map(|ask| (Job::new(ask), (ask.run_at - now).num_microseconds().unwrap_or(0)));
+        match &self.backend {
+            Backend::Memory(queue) => {
+                queue.push(gates, jobs);
+                self.work_waiting.notify_one();
+                Ok(())
+            }
+            Backend::Redis(redis) => redis::push(redis, gates, &jobs.collect::<Vec<_>>()).await,
+        }
+    }
+
+    /// In Redis the tenant's lanes and gates go with all its other keys.
+    pub fn forget_tenant(&self, tenant: TenantId) {
+        if let Backend::Memory(queue) = &self.backend {
+            queue.forget_tenant(tenant);
+        }
+    }
+
+    pub fn taker(&self, worker: WorkerId, store: Store) -> Taker {
+        let source = match &self.backend {
+            Backend::Memory(queue) => Source::Memory(queue.clone()),
+            Backend::Redis(redis) => Source::Redis(redis::RedisTaker::new(redis.clone(), worker, store)),
+        };
+        Taker { source, work_waiting: self.work_waiting.clone() }
+    }
+}
+
+/// A worker's end of the queue.
+pub struct Taker {
+    source: Source,
+    work_waiting: Arc<Notify>,
+}
+
+enum Source {
+    Memory(Arc<memory::MemoryQueue>),
+    Redis(redis::RedisTaker),
+}
+
+impl Taker {
+    /// Gives back the slots of `finished`, then takes up to `wanted` jobs.
+    ///
+    /// Call it at least once a second, also when nothing is wanted: it is the worker's sign of life.
+    /// The slots count as given back even if it fails.
+    pub async fn exchange(&mut self, finished: &[Finished], wanted: usize) -> Result<Taken> {
+        match &mut self.source {
+            Source::Memory(queue) => Ok(queue.exchange(finished, wanted)),
+            Source::Redis(taker) => taker.exchange(finished, wanted).await,
+        }
+    }
+
+    /// Ends when there may be something to take.
+    pub async fn work_waiting(&self) {
+        self.work_waiting.notified().await;
+    }
+}

@@ -1,0 +1,261 @@
+-- The queue and its gates; `memory/mod.rs` does the same inside one process. Times are in microseconds.
+--
+--   turns         sorted set: whose turn is next, and from when. 'L' .. lane, or 'G' .. gate
+--   lane:LANE     sorted set: jobs, by the time from which they may run
+--   gate:GATE     hash: limits, and what has been used of them
+--   parked:GATE   sorted set: the lanes that wait for it
+--   workers       hash: each worker's session
+--   seen          sorted set: workers, by their last sign of life
+--   idle          sorted set: workers that want more, by how much they hold
+--   held:WORKER   hash: the slots that it holds, by gate
+--   counted       set once every worker has registered its slots
+
+local MINUTE, DAY_IN_SECONDS = 60000000, 86400
+local burst = tonumber(arg())
+local now = microseconds()
+local turns, workers, seen, idle = prefix .. 'turns', prefix .. 'workers', prefix .. 'seen', prefix .. 'idle'
+
+local function first_time(key)
+  return tonumber(redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2])
+end
+
+local function no_later_than(key, item, time)
+  redis.call('ZADD', key, 'LT', int(time), item)
+end
+
+local function reopen(gate)
+  if redis.call('EXISTS', prefix .. 'parked:' .. gate) == 1 then
+    no_later_than(turns, 'G' .. gate, now)
+  end
+end
+
+local function wake_a_worker()
+  local worker = redis.call('ZPOPMIN', idle)[1]
+  if worker then
+    redis.call('PUBLISH', channels .. worker, '')
+  end
+end
+
+-- Gates are read once and written once in a script, however many jobs pass them.
+local FIELDS = { 'concurrency', 'requests', 'tokens', 'version', 'active', 'requests_paid_at', 'tokens_paid_at',
+  'cool_until' }
+local gates = {}
+
+local function gate_of(name)
+  if not gates[name] then
+    local values = redis.call('HMGET', prefix .. 'gate:' .. name, unpack(FIELDS))
+    gates[name] = { exists = values[1] and true }
+    for index, field in ipairs(FIELDS) do
+      gates[name][field] = tonumber(values[index]) or 0
+    end
+  end
+  return gates[name]
+end
+
+local function save_gates()
+  for name, gate in pairs(gates) do
+    -- Slots that a deleted tenant's calls give back must not bring its gates back.
+    if gate.has_changed and (gate.exists or gate.active > 0 or gate.version > 0) then
+      local values = {}
+      for _, field in ipairs(FIELDS) do
+        values[#values + 1] = field
+        values[#values + 1] = int(gate[field])
+      end
+      redis.call('HSET', prefix .. 'gate:' .. name, unpack(values))
+      redis.call('EXPIRE', prefix .. 'gate:' .. name, 2 * DAY_IN_SECONDS)
+    end
+  end
+end
+
+local function use(name, slots, requests, tokens)
+  local gate = gate_of(name)
+  gate.has_changed, gate.active = true, math.max(0, gate.active + slots)
+  if gate.requests > 0 then
+    gate.requests_paid_at = math.max(gate.requests_paid_at, now) + requests * MINUTE / gate.requests
+  end
+  if gate.tokens > 0 then
+    gate.tokens_paid_at = math.max(gate.tokens_paid_at, now) + tokens * MINUTE / gate.tokens
+  end
+end
+
+-- Says whether the gate is open. One that time will open is given a turn for then.
+local function is_open(name)
+  local gate = gate_of(name)
+  local opens_at = math.max(gate.cool_until, gate.tokens_paid_at - burst)
+  if gate.requests > 0 then
+    opens_at = math.max(opens_at, gate.requests_paid_at - math.max(0, burst - MINUTE / gate.requests))
+  end
+  if gate.concurrency > 0 then
+    if gate.active >= gate.concurrency then
+      return false
+    elseif redis.call('EXISTS', prefix .. 'counted') == 0 then
+      opens_at = math.max(opens_at, now + 100000)
+    end
+  end
+  if opens_at > now then
+    no_later_than(turns, 'G' .. name, opens_at + 1)
+  end
+  return opens_at <= now
+end
+
+local function hold(worker, gate, slots)
+  if redis.call('HINCRBY', prefix .. 'held:' .. worker, gate, slots) <= 0 then
+    redis.call('HDEL', prefix .. 'held:' .. worker, gate)
+  end
+end
+
+local function release_all(worker)
+  local held = redis.call('HGETALL', prefix .. 'held:' .. worker)
+  for index = 1, #held, 2 do
+    use(held[index], -held[index + 1], 0, 0)
+    reopen(held[index])
+  end
+  redis.call('DEL', prefix .. 'held:' .. worker)
+end
+
+-- Takes the lane's first job, or arranges for the lane to be looked at when that can be done.
+local function serve(worker, lane)
+  local key = prefix .. 'lane:' .. lane
+  local first = redis.call('ZRANGE', key, 0, 1, 'WITHSCORES')
+  if #first == 0 then
+    return nil
+  elseif tonumber(first[2]) > now then
+    no_later_than(turns, 'L' .. lane, tonumber(first[2]))
+    return nil
+  end
+  for gate in lane:gmatch('%S+') do
+    if not is_open(gate) then
+      no_later_than(prefix .. 'parked:' .. gate, lane, now)
+      return nil
+    end
+  end
+  redis.call('ZREM', key, first[1])
+  if first[4] then
+    no_later_than(turns, 'L' .. lane, math.max(first[4], now))
+  end
+  for gate in lane:gmatch('%S+') do
+    use(gate, 1, 1, tonumber(first[1]:match('%d+$')))
+    hold(worker, gate, 1)
+  end
+  return { lane, first[1] }
+end
+
+-- The lane that has waited longest at the gate, if the gate is open.
+local function unpark(gate)
+  if is_open(gate) then
+    local lane = redis.call('ZPOPMIN', prefix .. 'parked:' .. gate)[1]
+    reopen(gate)
+    return lane
+  end
+end
+
+local operations = {}
+
+function operations.push()
+  for _ = 1, tonumber(arg()) do
+    local name, version = arg(), tonumber(arg())
+    local concurrency, requests, tokens = tonumber(arg()), tonumber(arg()), tonumber(arg())
+    local gate = gate_of(name)
+    if version > gate.version then
+      if gate.concurrency ~= concurrency or gate.requests ~= requests or gate.tokens ~= tokens then
+        gate.requests_paid_at, gate.tokens_paid_at = 0, 0
+        reopen(name)
+      end
+      gate.has_changed, gate.version = true, version
+      gate.concurrency, gate.requests, gate.tokens = concurrency, requests, tokens
+    end
+  end
+  while more_args() do
+    local lane, job, delay = arg(), arg(), tonumber(arg())
+    redis.call('ZADD', prefix .. 'lane:' .. lane, int(now + delay), job)
+    no_later_than(turns, 'L' .. lane, now + math.max(delay, 0))
+  end
+  wake_a_worker()
+  return true
+end
+
+-- A worker states all the slots that it holds. Its calls from before, which may still be on their
+-- way, name another session and are refused.
+function operations.register()
+  local worker, session = arg(), arg()
+  release_all(worker)
+  while more_args() do
+    local gate, slots = arg(), tonumber(arg())
+    use(gate, slots, 0, 0)
+    hold(worker, gate, slots)
+  end
+  redis.call('HSET', workers, worker, session)
+  redis.call('ZADD', seen, int(now), worker)
+  return true
+end
+
+-- Given the workers that have a lease, frees the slots of those that have none.
+function operations.tend()
+  local leased, all_registered = {}, true
+  while more_args() do
+    local worker = arg()
+    leased[worker] = true
+    all_registered = all_registered and redis.call('HEXISTS', workers, worker) == 1
+  end
+  if all_registered then
+    redis.call('SET', prefix .. 'counted', 1)
+  end
+  -- A worker that was heard from just now may have taken its lease since the list was read.
+  for _, worker in ipairs(redis.call('ZRANGEBYSCORE', seen, 0, int(now - 2000000))) do
+    if not leased[worker] then
+      release_all(worker)
+      redis.call('HDEL', workers, worker)
+      redis.call('ZREM', seen, worker)
+      redis.call('ZREM', idle, worker)
+    end
+  end
+  return true
+end
+
+function operations.exchange()
+  local worker, session, wanted, running = arg(), arg(), tonumber(arg()), tonumber(arg())
+  if redis.call('HGET', workers, worker) ~= session then
+    return false
+  end
+  redis.call('ZADD', seen, int(now), worker)
+  while more_args() do
+    local lane, unused_requests, token_correction, cool_for = arg(), tonumber(arg()), tonumber(arg()), tonumber(arg())
+    for gate in lane:gmatch('%S+') do
+      use(gate, -1, -unused_requests, token_correction)
+      hold(worker, gate, -1)
+      reopen(gate)
+    end
+    local provider = gate_of(lane:match('%S+$'))
+    provider.cool_until = math.max(provider.cool_until, now + cool_for)
+  end
+
+  local jobs, next_at = {}, first_time(turns)
+  -- Bounded, so that one call never keeps Redis from its other clients for long.
+  for _ = 1, 1000 do
+    if #jobs >= wanted or not next_at or next_at > now then
+      break
+    end
+    -- Time advances with each turn, so that no two tie.
+    now = now + 1
+    local turn = redis.call('ZPOPMIN', turns)[1]
+    local lane = turn:sub(2)
+    if turn:sub(1, 1) == 'G' then
+      lane = unpark(lane)
+    end
+    jobs[#jobs + 1] = lane and serve(worker, lane)
+    next_at = first_time(turns)
+  end
+
+  redis.call('ZREM', idle, worker)
+  if next_at and next_at <= now then
+    wake_a_worker()
+  end
+  if #jobs < wanted then
+    redis.call('ZADD', idle, running + #jobs, worker)
+  end
+  return { next_at and math.max(0, next_at - now) or -1, jobs }
+end
+
+local reply = operations[arg()]()
+save_gates()
+return reply

@@ -1,0 +1,138 @@
+//! The queue in Redis.
+
+use std::{collections::HashMap, num::NonZeroU32, sync::LazyLock, time::Duration};
+
+use redis::{Cmd, FromRedisValue};
+use tokio::time::{Instant, timeout};
+
+use super::{BURST, Finished, Gate, Job, Taken};
+use crate::{
+    Error, Result, Store, WorkerId,
+    redis::{Redis, Script},
+};
+
+const TEND_INTERVAL: Duration = Duration::from_secs(1);
+
+pub(super) async fn push(redis: &Redis, gates: &[Gate], jobs: &[(Job, i64)]) -> Result<()> {
+    run(redis, "push", |command| {
+        command.arg(gates.len());
+        for Gate { name, limits, version } in gates {
+            let limits = [limits.concurrency, limits.requests_per_minute, limits.tokens_per_minute];
+            command.arg(name).arg(version).arg(&limits.map(|limit| limit.map_or(0, NonZeroU32::get))[..]);
+        }
+        for (job, delay) in jobs {
+            command
+                .arg(&job.lane)
+                .arg(format!("{} {} {}", job.chat, job.ask, job.estimated_tokens))
+                .arg(delay);
+        }
+    })
+    .await
+}
+
+fn parse_job((lane, job): (String, String)) -> Result<Job> {
+    let mut fields = job.split(' ');
+    let mut field = || fields.next().unwrap_or_default();
+    let (chat, ask, tokens) = (field().parse()?, field().parse()?, field().parse());
+    Ok(Job { chat, ask, lane, estimated_tokens: tokens.map_err(Error::internal)? })
+}
+
+pub(super) struct RedisTaker {
+    redis: Redis,
+    worker: WorkerId,
+    store: Store,
+    /// `None` whenever Redis's count of our slots may be wrong.
+    session: Option<u64>,
+    /// The true count, by gate.
+    held: HashMap<String, u32>,
+    running: usize,
+    was_interrupted: bool,
+    tend_at: Instant,
+}
+
+impl RedisTaker {
+    pub fn new(redis: Redis, worker: WorkerId, store: Store) -> Self {
+        let tend_at = Instant::now();
+        Self {
+            redis,
+            worker,
+            store,
+            session: None,
+            held: HashMap::new(),
+            running: 0,
+            was_interrupted: false,
+            tend_at,
+        }
+    }
+
+    pub async fn exchange(&mut self, finished: &[Finished], wanted: usize) -> Result<Taken> {
+        for gate in finished.iter().flat_map(|finished| finished.job.gates()) {
+            self.held.entry(gate.into()).and_modify(|slots| *slots -= 1);
+            if self.held.get(gate) == Some(&0) {
+                self.held.remove(gate);
+            }
+        }
+        self.running -= finished.len();
+        let taken = self.try_exchange(finished, wanted).await;
+        if taken.is_err() {
+            (self.session, self.was_interrupted) = (None, true);
+        }
+        taken
+    }
+
+    async fn try_exchange(&mut self, mut finished: &[Finished], wanted: usize) -> Result<Taken> {
+        let session = match self.session {
+            Some(session) => session,
+            None => {
+                finished = &[];
+                self.register().await?
+            }
+        };
+        if self.tend_at <= Instant::now() {
+            self.tend().await?;
+        }
+        let reply: Option<(i64, Vec<(String, String)>)> = run(&self.redis, "exchange", |command| {
+            command.arg(self.worker.to_string()).arg(session).arg(wanted).arg(self.running);
+            for finished in finished {
+                command.arg(&finished.job.lane).arg(u8::from(finished.tokens.is_none()));
+                command.arg(finished.token_correction()).arg(finished.cool_for.as_micros() as u64);
+            }
+        })
+        .await?;
+        let (next_in, jobs) =
+            reply.ok_or_else(|| Error::redis_unavailable("it has forgotten this worker"))?;
+        let jobs = jobs.into_iter().map(parse_job).collect::<Result<Vec<_>>>()?;
+        for gate in jobs.iter().flat_map(Job::gates) {
+            *self.held.entry(gate.into()).or_default() += 1;
+        }
+        self.running += jobs.len();
+        let next_in = u64::try_from(next_in).ok().map(Duration::from_micros);
+        Ok(Taken { jobs, next_in, was_interrupted: std::mem::take(&mut self.was_interrupted) })
+    }
+
+    async fn register(&mut self) -> Result<u64> {
+        let session = rand::random();
+        run::<()>(&self.redis, "register", |command| {
+            command.arg(self.worker.to_string()).arg(session).arg(&self.held);
+        })
+        .await?;
+        self.tend_at = Instant::now();
+        Ok(*self.session.insert(session))
+    }
+
+    async fn tend(&mut self) -> Result<()> {
+        // Without the database nobody can be declared dead, and the queue goes on as it is.
+        let leased = timeout(TEND_INTERVAL, self.store.leased_workers()).await;
+        self.tend_at = Instant::now() + TEND_INTERVAL;
+        let Ok(Ok(leased)) = leased else { return Ok(()) };
+        run(&self.redis, "tend", |command| {
+            command.arg(leased.iter().map(WorkerId::to_string).collect::<Vec<_>>());
+        })
+        .await
+    }
+}
+
+async fn run<T: FromRedisValue>(redis: &Redis, operation: &str, arguments: impl Fn(&mut Cmd)) -> Result<T> {
+    static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("queue.lua")));
+    redis.run(&SCRIPT, |command| arguments(command.arg(BURST.as_micros() as u64).arg(operation))).await
+}

@@ -1,0 +1,193 @@
+//! Asks: reading them, and the steps that every change to one is made of.
+
+use std::collections::HashMap;
+
+use super::{TenantStore, chat_tx::ChatTx};
+use crate::{
+    AskId, ChatId, ChatKey, ClaimId, Error, MessageId, Result, TenantId, WorkerId,
+    db::{Db, FromRow, Json, Row, sql},
+    model::{Ask, AskStatus, Event, Message, Page, PageRequest, ProviderRef, Timestamp, now},
+};
+
+/// An ask with the columns that the API does not show. Its `answer` is not loaded.
+pub(super) struct AskRow {
+    pub ask: Ask,
+    pub tenant: TenantId,
+    pub answer_id: Option<MessageId>,
+    pub provider: ProviderRef,
+    pub estimated_tokens: u32,
+    pub run_at: Option<Timestamp>,
+    pub claim: Option<(ClaimId, WorkerId)>,
+    pub cancel_requested: bool,
+}
+
+/// A queued ask that is first in its chat: all that the queue needs to know of it.
+#[derive(Clone, Debug)]
+pub struct Runnable {
+    pub chat: ChatKey,
+    pub ask: AskId,
+    pub provider: ProviderRef,
+    pub estimated_tokens: u32,
+    pub run_at: Timestamp,
+}
+
+pub struct AskFilter<'a> {
+    pub status: Option<AskStatus>,
+    pub chat: Option<ChatId>,
+    pub user: Option<&'a str>,
+}
+
+impl FromRow for AskRow {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            ask: Ask {
+                id: row.get("id")?,
+                chat_id: row.get("chat_id")?,
+                turn: row.get("turn")?,
+                version: row.get("version")?,
+                status: row.get("status")?,
+                step: None,
+                attempt: row.get("attempt")?,
+                error: row.get::<Option<Json<_>>>("error")?.map(|error| error.0),
+                pending: Vec::new(),
+                answer: None,
+                created_at: row.get("created_at")?,
+                finished_at: row.get("finished_at")?,
+            },
+            tenant: row.get("tenant_id")?,
+            answer_id: row.get("answer_id")?,
+            provider: ProviderRef::parse(&row.get::<String>("provider")?),
+            estimated_tokens: row.get("estimated_tokens")?,
+            run_at: row.get("run_at")?,
+            claim: row.get::<Option<_>>("claim_id")?.zip(row.get("worker_id")?),
+            cancel_requested: row.get("cancel_requested")?,
+        })
+    }
+}
+
+impl AskRow {
+    pub fn chat(&self) -> ChatKey {
+        ChatKey { tenant: self.tenant, chat: self.ask.chat_id }
+    }
+
+    pub fn runnable(&self) -> Option<Runnable> {
+        Some(Runnable {
+            run_at: self.run_at?,
+            chat: self.chat(),
+            ask: self.ask.id,
+            provider: self.provider.clone(),
+            estimated_tokens: self.estimated_tokens,
+        })
+    }
+}
+
+pub(super) async fn with_answers(db: &Db, rows: Vec<AskRow>) -> Result<Vec<Ask>> {
+    let ids: Vec<_> = rows.iter().filter_map(|row| row.answer_id).collect();
+    let answers: Vec<Message> = sql("SELECT * FROM messages WHERE id IN").all_in(&ids, db).await?;
+    let mut answers: HashMap<_, _> = answers.into_iter().map(|answer| (answer.id, answer)).collect();
+    let attach = |row: AskRow| Ask { answer: row.answer_id.and_then(|id| answers.remove(&id)), ..row.ask };
+    Ok(rows.into_iter().map(attach).collect())
+}
+
+impl TenantStore<'_> {
+    pub async fn ask(&self, id: AskId) -> Result<Ask> {
+        let rows = sql("SELECT * FROM asks WHERE tenant_id = $1 AND id = $2").bind(self.tenant).bind(id);
+        with_answers(self.db, rows.all(self.db).await?).await?.pop().ok_or(Error::NotFound("ask"))
+    }
+
+    /// Newest first.
+    pub async fn asks(&self, filter: AskFilter<'_>, page: PageRequest<AskId>) -> Result<Page<Ask>> {
+        let rows = sql("SELECT * FROM asks WHERE tenant_id = $1 AND id < $2")
+            .bind(self.tenant)
+            .bind(page.after.unwrap_or(AskId::MAX))
+            .then_if("AND status = ?", filter.status)
+            .then_if("AND chat_id = ?", filter.chat)
+            .then_if(
+                "AND chat_id IN (SELECT id FROM chats WHERE tenant_id = $1 AND end_user = ?)",
+                filter.user,
+            )
+            .then("ORDER BY id DESC LIMIT ?", page.rows_to_fetch());
+        Ok(page.page(with_answers(self.db, rows.all(self.db).await?).await?, |ask| ask.id))
+    }
+}
+
+impl ChatTx {
+    pub async fn ask(&mut self, id: AskId) -> Result<AskRow> {
+        let row = sql("SELECT * FROM asks WHERE id = $1 AND chat_id = $2").bind(id).bind(self.chat.key.chat);
+        row.optional(&mut self.sql).await?.ok_or(Error::NotFound("ask"))
+    }
+
+    pub async fn insert_ask(&mut self, row: &AskRow) -> Result<()> {
+        sql("INSERT INTO asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens,
+                               run_at, cancel_requested, revision, created_at)
+             VALUES ($1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11)")
+        .bind(row.ask.id)
+        .bind(row.tenant)
+        .bind(row.ask.chat_id)
+        .bind(row.ask.turn)
+        .bind(row.ask.version)
+        .bind(row.ask.status)
+        .bind(row.provider.to_string())
+        .bind(row.estimated_tokens)
+        .bind(row.run_at)
+        .bind(self.revision())
+        .bind(row.ask.created_at)
+        .run(&mut self.sql)
+        .await?;
+        self.changed(row);
+        Ok(())
+    }
+
+    /// Stores `row` as its next version.
+    pub async fn save_ask(&mut self, row: &mut AskRow) -> Result<()> {
+        row.ask.version += 1;
+        row.answer_id = row.ask.answer.as_ref().map(|answer| answer.id);
+        sql("UPDATE asks SET version = $2, status = $3, attempt = $4, error = $5, answer_id = $6, provider = $7,
+                             run_at = $8, claim_id = $9, worker_id = $10, cancel_requested = $11, revision = $12,
+                             finished_at = $13
+             WHERE id = $1")
+        .bind(row.ask.id)
+        .bind(row.ask.version)
+        .bind(row.ask.status)
+        .bind(row.ask.attempt)
+        .bind(row.ask.error.as_ref().map(Json))
+        .bind(row.answer_id)
+        .bind(row.provider.to_string())
+        .bind(row.run_at)
+        .bind(row.claim.map(|(claim, _)| claim))
+        .bind(row.claim.map(|(_, worker)| worker))
+        .bind(row.cancel_requested)
+        .bind(self.revision())
+        .bind(row.ask.finished_at)
+        .run(&mut self.sql)
+        .await?;
+        self.changed(row);
+        Ok(())
+    }
+
+    /// Ends an ask and, if it was first in the chat, lets the next one run.
+    pub async fn end_ask(&mut self, row: &mut AskRow, status: AskStatus) -> Result<()> {
+        let was_first = row.run_at.take().is_some() || row.ask.status != AskStatus::Queued;
+        (row.ask.status, row.ask.finished_at, row.claim) = (status, Some(now()), None);
+        self.save_ask(row).await?;
+        self.chat.open_asks -= 1;
+        if was_first && self.chat.open_asks > 0 {
+            let next: AskRow = sql("UPDATE asks SET run_at = $3 WHERE id = (
+                                        SELECT id FROM asks WHERE chat_id = $1 AND turn > $2 AND status = 'queued'
+                                        ORDER BY turn LIMIT 1)
+                                    RETURNING *")
+            .bind(row.ask.chat_id)
+            .bind(row.ask.turn)
+            .bind(now())
+            .one(&mut self.sql)
+            .await?;
+            self.runnable = next.runnable();
+        }
+        Ok(())
+    }
+
+    fn changed(&mut self, row: &AskRow) {
+        self.events.push(Event::updated(&row.ask));
+        self.runnable = row.runnable();
+    }
+}

@@ -1,0 +1,166 @@
+//! Chats.
+
+use super::{Store, TenantStore, chat_tx::ChatTx, tenants::CHATS_PER_DELETE};
+use crate::{
+    ChatId, ChatKey, Error, Result,
+    db::{FromRow, Json, Row, Sql, sql},
+    model::{Chat, ChatHead, ChatSpec, MAX_MESSAGE_BYTES, Page, PageRequest, Timestamp, check_label, now},
+};
+
+fn key_of(row: &Row) -> Result<ChatKey> {
+    Ok(ChatKey { tenant: row.get("tenant_id")?, chat: row.get("id")? })
+}
+
+impl FromRow for Chat {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            key: key_of(row)?,
+            spec: ChatSpec {
+                user: row.get("end_user")?,
+                title: row.get("title")?,
+                metadata: row.get::<Json<_>>("metadata")?.0,
+                assistant: row.get("assistant")?,
+                settings: row.get::<Json<_>>("settings")?.0,
+            },
+            revision: row.get("revision")?,
+            turns: row.get("turns")?,
+            open_asks: row.get("open_asks")?,
+            text_bytes: row.get("text_bytes")?,
+            draft: row.get("draft_id")?,
+            created_at: row.get("created_at")?,
+            updated_at: row.get("updated_at")?,
+        })
+    }
+}
+
+impl FromRow for ChatHead {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            key: key_of(row)?,
+            revision: row.get("revision")?,
+            draft: row.get("draft_id")?,
+            has_open_ask: row.get::<i64>("open_asks")? > 0,
+        })
+    }
+}
+
+pub(super) fn select_chat(key: ChatKey) -> Sql<'static> {
+    sql("SELECT * FROM chats WHERE tenant_id = $1 AND id = $2").bind(key.tenant).bind(key.chat)
+}
+
+fn write_chat<'a>(text: &'static str, chat: &'a Chat) -> Sql<'a> {
+    sql(text)
+        .bind(chat.key.tenant)
+        .bind(chat.key.chat)
+        .bind(chat.spec.user.as_deref())
+        .bind(chat.spec.title.as_deref())
+        .bind(Json(&chat.spec.metadata))
+        .bind(chat.spec.assistant.as_deref())
+        .bind(Json(&chat.spec.settings))
+        .bind(chat.updated_at)
+}
+
+impl TenantStore<'_> {
+    pub async fn create_chat(&self, spec: ChatSpec, instructions: Option<String>) -> Result<Chat> {
+        spec.check()?;
+        check_label("instructions", instructions.as_deref(), MAX_MESSAGE_BYTES)?;
+        let created_at = now();
+        let chat = Chat {
+            key: self.key(ChatId::generate()),
+            spec,
+            revision: 0,
+            turns: 0,
+            open_asks: 0,
+            text_bytes: 0,
+            draft: None,
+            created_at,
+            updated_at: created_at,
+        };
+        let insert = write_chat(
+            "INSERT INTO chats (tenant_id, id, end_user, title, metadata, assistant, settings, created_at, updated_at)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $8)",
+            &chat,
+        );
+        let Some(instructions) = instructions else {
+            self.db.execute(insert).await?;
+            return Ok(chat);
+        };
+        let mut tx = self.db.begin().await?;
+        insert.run(&mut tx).await?;
+        let mut tx = ChatTx::holding(tx, chat);
+        tx.add_instructions(instructions).await?;
+        Ok(tx.commit().await?.0)
+    }
+
+    pub async fn chat(&self, id: ChatId) -> Result<Chat> {
+        select_chat(self.key(id)).optional(self.db).await?.ok_or(Error::NotFound("chat"))
+    }
+
+    /// Newest first.
+    pub async fn chats(&self, user: Option<&str>, page: PageRequest<ChatId>) -> Result<Page<Chat>> {
+        let rows = sql("SELECT * FROM chats WHERE tenant_id = $1 AND id < $2")
+            .bind(self.tenant)
+            .bind(page.after.unwrap_or(ChatId::MAX))
+            .then_if("AND end_user = ?", user)
+            .then("ORDER BY id DESC LIMIT ?", page.rows_to_fetch())
+            .all(self.db)
+            .await?;
+        Ok(page.page(rows, |chat: &Chat| chat.key.chat))
+    }
+
+    /// `instructions`, when given, replaces all the chat's system messages.
+    pub async fn update_chat(
+        &self,
+        id: ChatId,
+        change: impl FnOnce(ChatSpec) -> Result<ChatSpec>,
+        instructions: Option<Option<String>>,
+    ) -> Result<Chat> {
+        let mut tx = ChatTx::lock(self.db, self.key(id)).await?;
+        tx.chat.spec = change(tx.chat.spec.clone())?;
+        tx.chat.spec.check()?;
+        write_chat(
+            "UPDATE chats SET end_user = $3, title = $4, metadata = $5, assistant = $6, settings = $7, updated_at = $8
+             WHERE tenant_id = $1 AND id = $2",
+            &tx.chat,
+        )
+        .run(&mut tx.sql)
+        .await?;
+        if let Some(instructions) = instructions {
+            check_label("instructions", instructions.as_deref(), MAX_MESSAGE_BYTES)?;
+            tx.clear_instructions().await?;
+            if let Some(instructions) = instructions {
+                tx.add_instructions(instructions).await?;
+            }
+        }
+        Ok(tx.commit().await?.0)
+    }
+
+    pub(crate) async fn delete_chat(&self, id: ChatId) -> Result<()> {
+        let delete = sql("DELETE FROM chats WHERE tenant_id = $1 AND id = $2 RETURNING id");
+        self.db.write(delete.bind(self.tenant).bind(id)).await?.pop().ok_or(Error::NotFound("chat"))
+    }
+
+    /// Deletes some of the chats that have been idle since `cutoff`, and names them.
+    pub(crate) async fn delete_idle_chats(&self, cutoff: Timestamp) -> Result<Vec<ChatKey>> {
+        // The id bounds the scan: an index on `updated_at` would slow every message. The conditions
+        // stand outside too, because only those are checked again after waiting for a chat's lock.
+        let delete = sql("DELETE FROM chats WHERE updated_at < $2 AND open_asks = 0 AND id IN (
+                              SELECT id FROM chats
+                              WHERE tenant_id = $1 AND id < $3 AND updated_at < $2 AND open_asks = 0 LIMIT $4)
+                          RETURNING id")
+        .bind(self.tenant)
+        .bind(cutoff)
+        .bind(ChatId::first_at(cutoff))
+        .bind(CHATS_PER_DELETE);
+        Ok(self.db.write(delete).await?.into_iter().map(|(id,)| self.key(id)).collect())
+    }
+}
+
+impl Store {
+    /// Leaves out the chats that are gone.
+    pub(crate) async fn chat_heads(&self, ids: &[ChatId]) -> Result<Vec<ChatHead>> {
+        sql("SELECT tenant_id, id, revision, draft_id, open_asks FROM chats WHERE id IN")
+            .all_in(ids, &self.db)
+            .await
+    }
+}

@@ -1,0 +1,65 @@
+//! Facts about the deployment as a whole: its id, and the root secret that its data is sealed with.
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+
+use super::{Store, definitions::secrets_owner};
+use crate::{Error, Result, TenantId, db::sql};
+
+const KEY_CHECK: &str = "key_check";
+
+impl Store {
+    /// Random, and made once. It keeps deployments that share a Redis apart.
+    pub async fn deployment_id(&self) -> Result<String> {
+        self.meta_or_insert("deployment_id", format!("{:08x}", rand::random::<u32>())).await
+    }
+
+    /// True for exactly one caller in the database's life.
+    pub async fn is_first_start(&self) -> Result<bool> {
+        let mine = format!("{:x}", rand::random::<u128>());
+        Ok(self.meta_or_insert("first_start", mine.clone()).await? == mine)
+    }
+
+    pub(super) async fn check_keyring(&self) -> Result<()> {
+        let ours = BASE64_STANDARD.encode(self.keyring.seal(KEY_CHECK, b"")?);
+        let stored = self.meta_or_insert(KEY_CHECK, ours.clone()).await?;
+        let stored = BASE64_STANDARD.decode(stored).map_err(Error::internal)?;
+        if self.keyring.open(KEY_CHECK, &stored).is_err() {
+            return Err(Error::invalid(
+                "ASKD_SECRET_KEY is not the key that this database's credentials are encrypted with; \
+                 to change it, give the old one as ASKD_FALLBACK_SECRET_KEY",
+            ));
+        }
+        if self.keyring.is_rotating() {
+            self.reseal_credentials().await?;
+            self.db
+                .execute(sql("UPDATE meta SET value = $2 WHERE name = $1").bind(KEY_CHECK).bind(ours))
+                .await?;
+        }
+        Ok(())
+    }
+
+    async fn reseal_credentials(&self) -> Result<()> {
+        let rows: Vec<(TenantId, String, String, Vec<u8>)> =
+            sql("SELECT tenant_id, collection, name, secrets FROM definitions WHERE secrets IS NOT NULL")
+                .all(&self.db)
+                .await?;
+        for (tenant, collection, name, sealed) in &rows {
+            let owner = secrets_owner(*tenant, collection, name);
+            let resealed = self.keyring.seal(&owner, &self.keyring.open(&owner, sealed)?)?;
+            // Conditional, so that a key which its tenant has just replaced stays replaced.
+            let update = sql("UPDATE definitions SET secrets = $5
+                              WHERE tenant_id = $1 AND collection = $2 AND name = $3 AND secrets = $4");
+            let update =
+                update.bind(*tenant).bind(collection).bind(name).bind(&sealed[..]).bind(&resealed[..]);
+            self.db.execute(update).await?;
+        }
+        Ok(())
+    }
+
+    async fn meta_or_insert(&self, name: &str, value: String) -> Result<String> {
+        let insert = sql("INSERT INTO meta (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING");
+        self.db.execute(insert.bind(name).bind(value)).await?;
+        let (value,) = sql("SELECT value FROM meta WHERE name = $1").bind(name).one(&self.db).await?;
+        Ok(value)
+    }
+}

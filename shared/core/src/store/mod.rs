@@ -1,0 +1,79 @@
+//! All of askd's SQL. The database is the truth: the queue and the event log can be rebuilt from it.
+
+mod asks;
+mod attempts;
+mod changes;
+mod chat_tx;
+mod chats;
+mod definitions;
+mod deployment;
+mod keys;
+mod messages;
+mod posting;
+mod tenants;
+mod upkeep;
+
+pub use asks::{AskFilter, Runnable};
+pub use attempts::{Claim, ClaimOutcome, Claimed, Ending, Outcome};
+pub use chat_tx::Committed;
+pub use keys::NewKey;
+pub use posting::Posted;
+pub(crate) use posting::{Cancellation, Idempotency, Question};
+pub use upkeep::{Backlog, RunningAsk};
+
+use crate::{
+    ChatId, ChatKey, Database, Membership, Result, ServerLock, TenantId,
+    db::{Db, sql},
+    secrets::Keyring,
+};
+
+/// The whole database. What belongs to a tenant is reached through [`Store::tenant`].
+#[derive(Clone)]
+pub struct Store {
+    db: Db,
+    keyring: std::sync::Arc<Keyring>,
+}
+
+/// One tenant's part of the database. Another tenant's objects look like missing ones.
+#[derive(Clone, Copy)]
+pub struct TenantStore<'a> {
+    db: &'a Db,
+    keyring: &'a Keyring,
+    tenant: TenantId,
+}
+
+impl Store {
+    /// Connects, migrates, and checks that `keyring` opens what the database holds.
+    pub async fn open(database: &Database, connections: usize, keyring: Keyring) -> Result<Self> {
+        let store = Self { db: Db::open(database, connections).await?, keyring: keyring.into() };
+        store.check_keyring().await?;
+        Ok(store)
+    }
+
+    pub fn tenant(&self, tenant: TenantId) -> TenantStore<'_> {
+        TenantStore { db: &self.db, keyring: &self.keyring, tenant }
+    }
+
+    pub fn keyring(&self) -> &Keyring {
+        &self.keyring
+    }
+
+    /// The same store through a connection of its own, so that a lease never queues behind other work.
+    pub fn with_own_connection(&self) -> Self {
+        Self { db: self.db.with_own_connection(), keyring: self.keyring.clone() }
+    }
+
+    pub async fn lock_server(&self, membership: Membership) -> Result<ServerLock> {
+        ServerLock::take(&self.db, membership).await
+    }
+
+    pub async fn ping(&self) -> Result<()> {
+        sql("SELECT 1").one(&self.db).await
+    }
+}
+
+impl TenantStore<'_> {
+    fn key(&self, chat: ChatId) -> ChatKey {
+        ChatKey { tenant: self.tenant, chat }
+    }
+}

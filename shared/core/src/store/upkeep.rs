@@ -1,0 +1,88 @@
+//! Leases, and the questions that the sweeper asks across all tenants.
+
+use super::{Claim, Runnable, Store, asks::AskRow};
+use crate::{
+    AskId, ChatKey, Result, WorkerId,
+    db::{FromRow, Row, sql},
+    model::{Timestamp, now},
+};
+
+pub struct RunningAsk {
+    pub claim: Claim,
+    pub cancel_requested: bool,
+}
+
+impl FromRow for RunningAsk {
+    fn from_row(row: &Row) -> Result<Self> {
+        let chat = ChatKey { tenant: row.get("tenant_id")?, chat: row.get("chat_id")? };
+        let claim = Claim { chat, ask: row.get("id")?, id: row.get("claim_id")? };
+        Ok(Self { claim, cancel_requested: row.get("cancel_requested")? })
+    }
+}
+
+/// The asks that could run now and have no worker yet.
+pub struct Backlog {
+    pub depth: i64,
+    pub oldest: Option<Timestamp>,
+}
+
+const RUNNING: &str = "SELECT tenant_id, chat_id, id, claim_id, cancel_requested FROM asks";
+
+impl Store {
+    /// `is_sole` says that the worker's process holds the lock of a server without Redis.
+    pub async fn renew_lease(&self, worker: WorkerId, is_sole: bool, expires_at: Timestamp) -> Result<()> {
+        let upsert = sql("INSERT INTO workers (id, is_sole, expires_at) VALUES ($1, $2, $3)
+                          ON CONFLICT (id) DO UPDATE SET expires_at = $3");
+        self.db.execute(upsert.bind(worker).bind(is_sole).bind(expires_at)).await
+    }
+
+    pub async fn end_lease(&self, worker: WorkerId) -> Result<()> {
+        self.db.execute(sql("DELETE FROM workers WHERE id = $1").bind(worker)).await
+    }
+
+    /// For a server that has just taken the lock: whoever held it alone before is dead.
+    pub async fn end_sole_leases(&self) -> Result<()> {
+        self.db.execute(sql("DELETE FROM workers WHERE is_sole")).await
+    }
+
+    /// Ends the leases of other workers that have run out, and says whether there were any.
+    pub async fn end_expired_leases(&self, own: WorkerId) -> Result<bool> {
+        let delete = sql("DELETE FROM workers WHERE expires_at < $1 AND id <> $2 RETURNING id");
+        Ok(!self.db.write::<()>(delete.bind(now()).bind(own)).await?.is_empty())
+    }
+
+    pub(crate) async fn leased_workers(&self) -> Result<Vec<WorkerId>> {
+        Ok(sql("SELECT id FROM workers").all(&self.db).await?.into_iter().map(|(id,)| id).collect())
+    }
+
+    pub async fn asks_of_worker(&self, worker: WorkerId) -> Result<Vec<RunningAsk>> {
+        sql(format!("{RUNNING} WHERE worker_id = $1")).bind(worker).all(&self.db).await
+    }
+
+    /// Running asks whose worker has no lease.
+    pub async fn orphaned_asks(&self) -> Result<Vec<RunningAsk>> {
+        sql(format!("{RUNNING} WHERE worker_id IS NOT NULL AND worker_id NOT IN (SELECT id FROM workers)"))
+            .all(&self.db)
+            .await
+    }
+
+    /// A page of the asks that should be in the queue, in order of their time, up to `until`.
+    pub async fn runnable_asks(&self, after: (Timestamp, AskId), until: Timestamp) -> Result<Vec<Runnable>> {
+        let rows: Vec<AskRow> = sql("SELECT * FROM asks WHERE (run_at, id) > ($1, $2) AND run_at <= $3
+                                     ORDER BY run_at, id LIMIT 500")
+        .bind(after.0)
+        .bind(after.1)
+        .bind(until)
+        .all(&self.db)
+        .await?;
+        Ok(rows.iter().filter_map(AskRow::runnable).collect())
+    }
+
+    pub async fn backlog(&self) -> Result<Backlog> {
+        let (depth, oldest) = sql("SELECT COUNT(*), MIN(run_at) FROM asks WHERE run_at <= $1")
+            .bind(now())
+            .one(&self.db)
+            .await?;
+        Ok(Backlog { depth, oldest })
+    }
+}

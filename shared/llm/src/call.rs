@@ -1,0 +1,166 @@
+//! One call to a model, from the request to the last byte.
+
+use std::{pin::Pin, time::Duration};
+
+use secrecy::ExposeSecret;
+use tokio::time::{Instant, Sleep, sleep_until, timeout};
+
+use crate::{Endpoint, Error, ErrorKind, Kind, Reader, Reply, Request, dialect, echo};
+
+const MAX_ERROR_BODY_BYTES: usize = 64 << 10;
+/// How long to wait for the body to close after its end marker. A closed body leaves its
+/// connection fit for the next call.
+const CLOSE_WAIT: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Progress {
+    /// The reply may have grown, and more is to come.
+    More,
+    Done,
+}
+
+/// Dropping a call closes its connection.
+pub struct Call<'a> {
+    endpoint: &'a Endpoint,
+    response: Option<reqwest::Response>,
+    reader: Reader,
+    started: Instant,
+    last_event: Instant,
+    /// Set to the nearest deadline and moved only when it rings, so that a chunk costs no timer.
+    alarm: Pin<Box<Sleep>>,
+}
+
+impl<'a> Call<'a> {
+    /// Sends the request and waits for the reply's headers.
+    ///
+    /// The connect timeout is the business of `client`.
+    pub async fn start(
+        client: &reqwest::Client,
+        endpoint: &'a Endpoint,
+        request: Request,
+    ) -> Result<Self, Error> {
+        let started = Instant::now();
+        let mut call = Self {
+            endpoint,
+            response: None,
+            reader: Reader::default(),
+            started,
+            last_event: started,
+            alarm: Box::pin(sleep_until(started)),
+        };
+        if endpoint.kind == Kind::Echo {
+            call.reader = Reader::holding(echo::reply(&request));
+            return Ok(call);
+        }
+        let http_request = dialect::chat_request(client, endpoint, &request);
+        drop(request);
+        let (deadline, limit) = call.deadline();
+        let response = tokio::time::timeout_at(deadline, send(http_request)).await;
+        let response = response.unwrap_or_else(|_| Err(timed_out(limit)));
+        call.response = Some(response.map_err(|error| call.without_key(error))?);
+        Ok(call)
+    }
+
+    pub fn reply(&self) -> &Reply {
+        self.reader.reply()
+    }
+
+    /// Ends the call, wherever it is, and gives what has arrived.
+    pub fn into_reply(self) -> Reply {
+        self.reader.into_reply()
+    }
+
+    /// Waits for more of the reply. Nothing is lost if this future is dropped.
+    pub async fn advance(&mut self) -> Result<Progress, Error> {
+        self.read().await.map_err(|error| self.without_key(error))
+    }
+
+    async fn read(&mut self) -> Result<Progress, Error> {
+        loop {
+            let Some(response) = &mut self.response else { return Ok(Progress::Done) };
+            if self.reader.saw_end_marker() {
+                let _ = timeout(CLOSE_WAIT, response.chunk()).await;
+                return Ok(Progress::Done);
+            }
+            tokio::select! {
+                biased;
+                () = &mut self.alarm => self.check_deadline()?,
+                chunk = response.chunk() => {
+                    // A connection that breaks after the whole answer has arrived took nothing.
+                    let Ok(Some(bytes)) = chunk else {
+                        return self.reader.finish().map(|()| Progress::Done);
+                    };
+                    let had_output = self.reply().has_output();
+                    if self.reader.feed(&bytes)? > 0 {
+                        self.last_event = Instant::now();
+                        if !had_output {
+                            self.check_deadline()?;
+                        }
+                        return Ok(Progress::More);
+                    }
+                }
+            }
+        }
+    }
+
+    fn check_deadline(&mut self) -> Result<(), Error> {
+        let (deadline, limit) = self.deadline();
+        if deadline <= Instant::now() {
+            return Err(timed_out(limit));
+        }
+        self.alarm.as_mut().reset(deadline);
+        Ok(())
+    }
+
+    /// The nearest deadline, with the name and value of the timeout behind it.
+    fn deadline(&self) -> (Instant, (&'static str, f64)) {
+        let timeouts = self.endpoint.timeouts;
+        let after =
+            |start: Instant, name, seconds| (start + Duration::from_secs_f64(seconds), (name, seconds));
+        let total = after(self.started, "total_seconds", timeouts.total_seconds);
+        let next = if self.reply().has_output() {
+            after(self.last_event, "idle_seconds", timeouts.idle_seconds)
+        } else {
+            after(self.started, "first_chunk_seconds", timeouts.first_chunk_seconds)
+        };
+        if total.0 < next.0 { total } else { next }
+    }
+
+    fn without_key(&self, error: Error) -> Error {
+        error.without(self.endpoint.api_key.as_ref().map_or("", |key| key.expose_secret()))
+    }
+}
+
+fn timed_out((name, seconds): (&str, f64)) -> Error {
+    Error::new(ErrorKind::Timeout, format!("the provider took longer than timeouts.{name} ({seconds})"))
+}
+
+async fn send(request: reqwest::RequestBuilder) -> Result<reqwest::Response, Error> {
+    let mut response = request.send().await.map_err(unreachable)?;
+    if response.status().is_success() {
+        return Ok(response);
+    }
+    let mut body = Vec::new();
+    while body.len() < MAX_ERROR_BODY_BYTES
+        && let Ok(Some(chunk)) = response.chunk().await
+    {
+        body.extend_from_slice(&chunk);
+    }
+    Err(Error::from_response(response.status().as_u16(), response.headers(), &body))
+}
+
+fn unreachable(error: reqwest::Error) -> Error {
+    if error.is_timeout() {
+        return Error::new(ErrorKind::Timeout, "connecting took longer than timeouts.connect_seconds");
+    }
+    let error = error.without_url();
+    let mut cause: &dyn std::error::Error = &error;
+    let mut forbidden = false;
+    while let Some(source) = cause.source() {
+        let io_kind = source.downcast_ref::<std::io::Error>().map(std::io::Error::kind);
+        forbidden |= io_kind == Some(std::io::ErrorKind::PermissionDenied);
+        cause = source;
+    }
+    let kind = if forbidden || error.is_builder() { ErrorKind::Rejected } else { ErrorKind::Unavailable };
+    Error::new(kind, format!("could not reach the provider: {cause}"))
+}

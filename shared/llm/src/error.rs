@@ -1,0 +1,198 @@
+//! Provider failures, sorted into kinds once.
+
+use std::time::{Duration, SystemTime};
+
+use reqwest::header::HeaderMap;
+use serde_json::Value;
+
+const MAX_REASON_CHARS: usize = 1000;
+
+/// What went wrong, in terms that are the same for every provider.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ErrorKind {
+    Auth,
+    Quota,
+    RateLimited,
+    Unavailable,
+    Rejected,
+    Timeout,
+    StreamCut,
+    ContextTooLong,
+    /// An event or the whole reply passed one of our limits.
+    TooLarge,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    pub kind: ErrorKind,
+    pub message: String,
+    /// Whether the same request may succeed later.
+    pub retryable: bool,
+    /// How long the provider asked us to wait.
+    pub wait_hint: Option<Duration>,
+}
+
+impl Error {
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        use ErrorKind::*;
+        let retryable = matches!(kind, RateLimited | Unavailable | Timeout | StreamCut);
+        Self { kind, message: message.into(), retryable, wait_hint: None }
+    }
+
+    pub(crate) fn cut() -> Self {
+        Self::new(ErrorKind::StreamCut, "the provider's stream stopped before its end")
+    }
+
+    /// Reads a reply whose status is not a success.
+    pub fn from_response(status: u16, headers: &HeaderMap, body: &[u8]) -> Self {
+        let mut error = Self::from_body(Some(status), body);
+        error.wait_hint = wait_hint(headers);
+        match header(headers, "x-should-retry") {
+            Some("true") => error.retryable = true,
+            Some("false") => error.retryable = false,
+            _ => {}
+        }
+        error
+    }
+
+    /// Reads an error that came under status 200.
+    pub(crate) fn in_stream(body: &[u8]) -> Self {
+        Self::from_body(None, body)
+    }
+
+    fn from_body(status: Option<u16>, body: &[u8]) -> Self {
+        let text = String::from_utf8_lossy(body);
+        let json = serde_json::from_str(&crate::text::clean_json(&text)).unwrap_or(Value::Null);
+        let details = if json["error"].is_object() { &json["error"] } else { &json };
+        let reason = [&details["message"], &json["error"], &json["detail"]]
+            .into_iter()
+            .find_map(Value::as_str)
+            .unwrap_or(text.trim());
+        let reason: String = reason.chars().filter(|&c| c != '\0').take(MAX_REASON_CHARS).collect();
+        let labels = ["code", "type"].map(|field| details[field].as_str().unwrap_or_default()).join(" ");
+        let inner_status = ["status_code", "code"]
+            .into_iter()
+            .find_map(|field| u16::try_from(details[field].as_u64()?).ok())
+            .filter(|status| (400..600).contains(status));
+        let kind = sort(status.or(inner_status), &labels.to_lowercase(), &reason.to_lowercase());
+        match status {
+            Some(status) => Self::new(kind, format!("the provider answered {status}: {reason}")),
+            None => Self::new(kind, format!("the provider reported an error: {reason}")),
+        }
+    }
+
+    /// Removes a secret from the message, since providers quote the key that they refuse.
+    pub(crate) fn without(mut self, secret: &str) -> Self {
+        if secret.is_empty() {
+            return self;
+        }
+        // A quoted key is often masked in the middle; its two ends are still part of the key.
+        let quotes_key = |word: &str| {
+            let word = word.trim_matches(|c: char| !c.is_alphanumeric() && c != '*');
+            let ends = word.split_once('*').map(|(start, rest)| (start, rest.trim_start_matches('*')));
+            ends.is_some_and(|(start, end)| {
+                start.len() + end.len() >= 4 && secret.starts_with(start) && secret.ends_with(end)
+            })
+        };
+        let words = self.message.split(' ').map(|word| if quotes_key(word) { "[key]" } else { word });
+        self.message = words.collect::<Vec<_>>().join(" ").replace(secret, "[key]");
+        self
+    }
+}
+
+fn sort(status: Option<u16>, labels: &str, reason: &str) -> ErrorKind {
+    const TOO_LONG: &[&str] = &[
+        "context length",
+        "context size",
+        "context window",
+        "prompt is too long",
+        "request too large",
+        "reduce the length of the messages",
+    ];
+    let labelled = |names: &[&str]| names.iter().any(|name| labels.contains(name));
+    let is_refusal = status.is_some_and(|status| status < 500) || labelled(&["invalid_request"]);
+    if labelled(&["context_length_exceeded", "exceed_context_size"])
+        || (is_refusal && TOO_LONG.iter().any(|words| reason.contains(words)))
+    {
+        return ErrorKind::ContextTooLong;
+    }
+    if labelled(&["insufficient_quota"]) {
+        return ErrorKind::Quota;
+    }
+    match status {
+        Some(401 | 403) => ErrorKind::Auth,
+        Some(402) => ErrorKind::Quota,
+        Some(408) => ErrorKind::Timeout,
+        Some(413) => ErrorKind::ContextTooLong,
+        Some(429) => ErrorKind::RateLimited,
+        Some(409 | 500..) => ErrorKind::Unavailable,
+        Some(_) => ErrorKind::Rejected,
+        None if labelled(&["authentication", "invalid_api_key"]) => ErrorKind::Auth,
+        None if labelled(&["rate_limit"]) => ErrorKind::RateLimited,
+        None if is_refusal => ErrorKind::Rejected,
+        None => ErrorKind::Unavailable,
+    }
+}
+
+fn header<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    Some(headers.get(name)?.to_str().ok()?.trim())
+}
+
+fn wait_hint(headers: &HeaderMap) -> Option<Duration> {
+    let number = |name| header(headers, name)?.parse::<f64>().ok();
+    match number("retry-after-ms").map(|ms| ms / 1000.0).or_else(|| number("retry-after")) {
+        Some(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        None => {
+            let date = httpdate::parse_http_date(header(headers, "retry-after")?).ok()?;
+            date.duration_since(SystemTime::now()).ok()
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(status: u16, headers: &[(&'static str, &str)], body: &str) -> Error {
+        let headers = headers.iter().map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap()));
+        Error::from_response(status, &headers.collect(), body.as_bytes())
+    }
+
+    #[test]
+    fn only_what_waiting_can_cure_is_retryable() {
+        for (status, body, kind, retryable) in [
+            (401, r#"{"detail":"No such key"}"#, ErrorKind::Auth, false),
+            (408, "", ErrorKind::Timeout, true),
+            (429, r#"{"error":{"message":"Slow down"}}"#, ErrorKind::RateLimited, true),
+            (429, r#"{"error":{"code":"insufficient_quota"}}"#, ErrorKind::Quota, false),
+            (429, r#"{"error":{"message":"Request too large"}}"#, ErrorKind::ContextTooLong, false),
+            (400, r#"{"message":"Past the context length"}"#, ErrorKind::ContextTooLong, false),
+            (404, "no such model", ErrorKind::Rejected, false),
+            (502, "<html>Bad gateway</html>", ErrorKind::Unavailable, true),
+        ] {
+            let error = read(status, &[], body);
+            assert_eq!((error.kind, error.retryable), (kind, retryable), "{status} {body}");
+        }
+        assert!(!read(503, &[("x-should-retry", "false")], "").retryable);
+    }
+
+    #[test]
+    fn wait_hints_are_read_in_order_of_precision() {
+        let hint = |headers| read(429, headers, "").wait_hint;
+        assert_eq!(
+            hint(&[("retry-after-ms", "250"), ("retry-after", "9")]),
+            Some(Duration::from_millis(250))
+        );
+        assert_eq!(hint(&[("retry-after", "1.5")]), Some(Duration::from_millis(1500)));
+        assert_eq!(hint(&[("retry-after", "-1")]), None);
+        let date = httpdate::fmt_http_date(SystemTime::now() + Duration::from_secs(3600));
+        assert!(hint(&[("retry-after", &date)]).unwrap() > Duration::from_secs(3000));
+    }
+
+    #[test]
+    fn a_quoted_key_is_removed_even_when_masked() {
+        let error = Error::new(ErrorKind::Auth, "Bad key sk-abcdef123456, shown as sk-ab*****3456.");
+        assert_eq!(error.without("sk-abcdef123456").message, "Bad key [key], shown as [key]");
+    }
+}

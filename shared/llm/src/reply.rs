@@ -1,0 +1,72 @@
+//! What a model has answered so far.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// The most text and reasoning that one reply may hold.
+pub const MAX_REPLY_BYTES: usize = 2 << 20;
+
+/// `text` and `reasoning` only ever grow, so a reader can follow them by offset.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Reply {
+    pub text: String,
+    pub reasoning: String,
+    /// The model's own words for why it will not answer.
+    pub refusal: String,
+    pub finish_reason: Option<FinishReason>,
+    /// The model that answered, as the provider names it.
+    pub model: Option<String>,
+    pub usage: Option<Usage>,
+}
+
+impl Reply {
+    pub fn has_output(&self) -> bool {
+        !self.text.is_empty() || !self.reasoning.is_empty()
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.text.len() + self.reasoning.len() + self.refusal.len()
+    }
+}
+
+/// Why an assistant message ends where it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum FinishReason {
+    Stop,
+    Length,
+    ToolCalls,
+    ContentFilter,
+    Cancelled,
+}
+
+/// Token counts, with the same meaning for every provider.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(default)]
+pub struct Usage {
+    /// Includes `cached_tokens`.
+    pub input_tokens: u32,
+    /// Includes `reasoning_tokens`.
+    pub output_tokens: u32,
+    pub cached_tokens: u32,
+    pub reasoning_tokens: u32,
+    /// True when the provider gave no counts and these were worked out from the text's length.
+    pub estimated: bool,
+}
+
+impl Usage {
+    /// A guess at four bytes a token, for when the provider has not counted.
+    pub fn estimate(input_bytes: usize, output_bytes: usize) -> Self {
+        let tokens = |bytes: usize| u32::try_from(bytes.div_ceil(4)).unwrap_or(u32::MAX);
+        Self {
+            input_tokens: tokens(input_bytes),
+            output_tokens: tokens(output_bytes),
+            estimated: true,
+            ..Self::default()
+        }
+    }
+
+    pub fn total(&self) -> u32 {
+        self.input_tokens.saturating_add(self.output_tokens)
+    }
+}

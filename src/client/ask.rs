@@ -1,0 +1,163 @@
+//! `askd ask`.
+
+use std::{
+    io::{IsTerminal, stdin},
+    process::ExitCode,
+};
+
+use anyhow::{Context, Result, anyhow};
+use askd_core::{
+    ChatId, MessageId,
+    model::{Ask, AskStatus},
+    word,
+};
+use reqwest::Method;
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+use tokio::{
+    io::{AsyncBufReadExt, BufReader},
+    sync::mpsc,
+};
+
+use super::{Client, events::Events, printer::Printer};
+use crate::environment::Environment;
+
+/// What shells report for a command that Ctrl-C stopped.
+const INTERRUPTED: u8 = 130;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    question: Option<String>,
+    /// Continue this chat instead of starting one.
+    #[arg(long, value_name = "ID")]
+    chat: Option<ChatId>,
+    /// The provider to use, from now on in this chat.
+    #[arg(long)]
+    provider: Option<String>,
+    /// The model to use, from now on in this chat.
+    #[arg(long)]
+    model: Option<String>,
+}
+
+struct Conversation<'a> {
+    client: &'a Client,
+    chat: ChatId,
+    interrupts: mpsc::UnboundedReceiver<()>,
+}
+
+pub async fn run(arguments: Arguments, environment: &Environment) -> Result<ExitCode> {
+    let client = Client::connect(environment, arguments.chat).await?;
+    let outcome = converse(&client, arguments).await;
+    client.close().await;
+    outcome
+}
+
+async fn converse(client: &Client, arguments: Arguments) -> Result<ExitCode> {
+    if let Some(question) = &arguments.question {
+        askd_core::model::check_label("the question", Some(question), askd_core::model::MAX_MESSAGE_BYTES)?;
+    }
+    let chat = open_chat(client, &arguments).await?;
+    let mut conversation = Conversation { client, chat, interrupts: interrupts() };
+    let outcome = match &arguments.question {
+        Some(question) => conversation.ask(question).await,
+        None => conversation.prompt_loop().await,
+    };
+    if arguments.chat.is_none() && outcome.is_ok() {
+        eprintln!("(to continue: askd ask --chat {chat})");
+    }
+    outcome
+}
+
+async fn open_chat(client: &Client, arguments: &Arguments) -> Result<ChatId> {
+    #[derive(Deserialize)]
+    struct Chat {
+        id: ChatId,
+    }
+
+    let given = [("provider", &arguments.provider), ("model", &arguments.model)];
+    let settings: Map<_, _> = given
+        .into_iter()
+        .filter_map(|(name, value)| Some((name.into(), Value::from(value.clone()?))))
+        .collect();
+    let (method, path) = match arguments.chat {
+        Some(chat) if settings.is_empty() => return Ok(chat),
+        Some(chat) => (Method::PATCH, format!("/v1/chats/{chat}")),
+        None => (Method::POST, "/v1/chats".into()),
+    };
+    Ok(client.send::<Chat>(|| client.request(method.clone(), &path).json(&settings)).await?.id)
+}
+
+/// Every Ctrl-C from now on, so that none is missed between two waits.
+fn interrupts() -> mpsc::UnboundedReceiver<()> {
+    let (sender, receiver) = mpsc::unbounded_channel();
+    tokio::spawn(async move { while tokio::signal::ctrl_c().await.is_ok() && sender.send(()).is_ok() {} });
+    receiver
+}
+
+impl Conversation<'_> {
+    async fn prompt_loop(&mut self) -> Result<ExitCode> {
+        let mut lines = BufReader::new(tokio::io::stdin()).lines();
+        let is_interactive = stdin().is_terminal();
+        loop {
+            if is_interactive {
+                eprint!("> ");
+            }
+            let line = tokio::select! {
+                line = lines.next_line() => line.context("cannot read standard input")?,
+                _ = self.interrupts.recv() => return Ok(INTERRUPTED.into()),
+            };
+            let Some(question) = line else { return Ok(ExitCode::SUCCESS) };
+            if question.trim().is_empty() {
+                continue;
+            }
+            match self.ask(&question).await {
+                Err(error) if is_interactive => eprintln!("askd: {error:#}"),
+                Ok(code) if is_interactive || code == ExitCode::SUCCESS => {}
+                stopped => return stopped,
+            }
+        }
+    }
+
+    async fn ask(&mut self, question: &str) -> Result<ExitCode> {
+        #[derive(Deserialize)]
+        struct Posted {
+            ask: Ask,
+        }
+
+        let Self { client, chat, interrupts } = self;
+        let (path, once) = (format!("/v1/chats/{chat}/messages"), MessageId::generate().to_string());
+        let post = || {
+            client
+                .request(Method::POST, &path)
+                .header("idempotency-key", &once)
+                .json(&json!({"content": question}))
+        };
+        let start = async {
+            anyhow::Ok((Events::open(client, *chat).await?, client.send::<Posted>(post).await?.ask.id))
+        };
+        let (mut events, id) = tokio::select! {
+            started = start => started?,
+            _ = interrupts.recv() => return Ok(INTERRUPTED.into()),
+        };
+
+        let mut printer = Printer::new(id);
+        let ask = loop {
+            tokio::select! {
+                event = events.next() => if let Some(ended) = printer.apply(event?)? { break ended },
+                _ = interrupts.recv() => {
+                    let path = format!("/v1/asks/{id}/cancel");
+                    tokio::select! {
+                        ask = client.send(|| client.request(Method::POST, &path)) => drop(printer.note(ask?)?),
+                        _ = interrupts.recv() => {}
+                    }
+                    return Ok(INTERRUPTED.into());
+                }
+            }
+        };
+        match (ask.status, ask.error) {
+            (AskStatus::Completed, _) => Ok(ExitCode::SUCCESS),
+            (_, Some(error)) => Err(anyhow!("{} ({})", error.message, word(&error.code))),
+            (_, None) => Err(anyhow!("the ask was cancelled")),
+        }
+    }
+}

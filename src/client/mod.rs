@@ -1,0 +1,134 @@
+//! The terminal commands. They use the public API, like any other client.
+
+pub mod ask;
+mod events;
+mod printer;
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use askd_core::ChatId;
+use reqwest::{Method, RequestBuilder, StatusCode};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use tokio::time::{Instant, sleep};
+
+use crate::{
+    data_dir::{self, DataDir},
+    environment::Environment,
+    server::Guest,
+};
+
+const DEFAULT_URL: &str = "http://127.0.0.1:3000";
+/// How long a server that was there may be away before a command gives up.
+const PATIENCE: Duration = Duration::from_secs(60);
+const RETRY_PAUSE: Duration = Duration::from_millis(300);
+
+pub struct Client {
+    url: String,
+    key: String,
+    http: reqwest::Client,
+    guest: Option<Guest>,
+}
+
+impl Client {
+    /// Finds the server, or runs one. `chat` is the chat to be continued, if any.
+    pub async fn connect(environment: &Environment, chat: Option<ChatId>) -> Result<Self> {
+        let http = reqwest::Client::builder().connect_timeout(Duration::from_secs(10));
+        let data_dir = || DataDir::locate(environment);
+        let (url, key) = (environment.text("ASKD_URL"), environment.text("ASKD_API_KEY"));
+        if let Some(url) = url {
+            let key = key.context("ASKD_URL is set, so ASKD_API_KEY must be too")?;
+            if !url.starts_with("http://") && !url.starts_with("https://") {
+                bail!("ASKD_URL must start with http:// or https://, like {DEFAULT_URL}");
+            }
+            let client = Self {
+                url: url.trim_end_matches('/').into(),
+                key: key.into(),
+                http: http.build()?,
+                guest: None,
+            };
+            client
+                .http
+                .get(format!("{}/healthz", client.url))
+                .send()
+                .await
+                .map_err(|error| client.unreachable(error))?;
+            return Ok(client);
+        }
+
+        let http = http.no_proxy().tls_certs_only([]).build()?;
+        let mut guest = None;
+        let url = match data_dir()?.read(data_dir::ADDRESS)? {
+            Some(url) if data_dir()?.is_locked(data_dir::SERVING) => url,
+            // In a user's shell these two often name the user's own application.
+            _ => guest
+                .insert(Guest::start(&environment.without(&["DATABASE_URL", "REDIS_URL"]), chat).await?)
+                .url
+                .clone(),
+        };
+        let key = match key {
+            Some(key) => key.into(),
+            None => data_dir()?
+                .read(data_dir::DEFAULT_KEY)?
+                .context("the data folder has no default.key; set ASKD_API_KEY")?,
+        };
+        Ok(Self { url, key, http, guest })
+    }
+
+    pub async fn close(self) {
+        drop(self.http);
+        if let Some(guest) = self.guest {
+            guest.stop().await;
+        }
+    }
+
+    fn request(&self, method: Method, path: &str) -> RequestBuilder {
+        self.http.request(method, format!("{}{path}", self.url)).bearer_auth(&self.key)
+    }
+
+    /// Sends a request that is safe to repeat, and waits out a restart of the server.
+    async fn send<T: DeserializeOwned>(&self, request: impl Fn() -> RequestBuilder) -> Result<T> {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            let failure = match request().send().await {
+                Err(error) if error.is_builder() => return Err(self.unreachable(error)),
+                Err(error) => self.unreachable(error),
+                Ok(response) if response.status().is_success() => {
+                    return response
+                        .json()
+                        .await
+                        .with_context(|| format!("{} did not answer as askd does", self.url));
+                }
+                Ok(response) => {
+                    let status = response.status();
+                    let refusal = refusal(status, &response.bytes().await.unwrap_or_default());
+                    if !is_passing(status) {
+                        return Err(refusal);
+                    }
+                    refusal
+                }
+            };
+            if Instant::now() >= deadline {
+                return Err(failure);
+            }
+            sleep(RETRY_PAUSE).await;
+        }
+    }
+
+    fn unreachable(&self, error: reqwest::Error) -> anyhow::Error {
+        anyhow::anyhow!("cannot reach {}: {}", self.url, anyhow::Error::from(error).root_cause())
+    }
+}
+
+fn is_passing(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 502..=504)
+}
+
+fn refusal(status: StatusCode, body: &[u8]) -> anyhow::Error {
+    let reply: Value = serde_json::from_slice(body).unwrap_or_default();
+    match reply["error"]["message"].as_str() {
+        Some(message) => anyhow::anyhow!("{message}"),
+        None => anyhow::anyhow!("the server answered {status}"),
+    }
+}

@@ -1,0 +1,101 @@
+//! Writes one ask's answer to standard output as its events come.
+
+use std::io::{self, IsTerminal, Write};
+
+use askd_core::{
+    AskId, MessageId,
+    model::{Ask, AskStatus, Event, Message, Role},
+};
+
+pub struct Printer {
+    ask: AskId,
+    message: Option<MessageId>,
+    /// What that message holds so far, and how much of it has been written.
+    text: String,
+    written: usize,
+}
+
+impl Printer {
+    pub fn new(ask: AskId) -> Self {
+        Self { ask, message: None, text: String::new(), written: 0 }
+    }
+
+    /// Gives the ask once it has ended.
+    pub fn apply(&mut self, event: Event) -> io::Result<Option<Ask>> {
+        match event {
+            Event::MessageCreated { message } | Event::MessageCompleted { message } => self.show(&message)?,
+            Event::MessageDelta { message_id, text: Some(text), .. } if Some(message_id) == self.message => {
+                self.text += &text;
+                self.flush()?;
+            }
+            Event::MessageDelta { .. } | Event::MessageDeleted { .. } => {}
+            Event::AskUpdated { ask } => return self.note(*ask),
+            Event::Snapshot { messages, asks, .. } => {
+                if let Some(message) = messages.iter().rfind(|message| self.is_answer(message)) {
+                    self.show(message)?;
+                    // After a lost log the text comes again from its start; `written` keeps it from doubling.
+                    self.text.clone_from(&message.content);
+                }
+                return asks
+                    .into_iter()
+                    .find(|ask| ask.id == self.ask)
+                    .map_or(Ok(None), |ask| self.note(ask));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Gives the ask back if it has ended, after writing whatever of its answer was still missing.
+    pub fn note(&mut self, ask: Ask) -> io::Result<Option<Ask>> {
+        if ask.id != self.ask {
+            return Ok(None);
+        }
+        if let Some(answer) = &ask.answer {
+            self.show(answer)?;
+        }
+        if let (AskStatus::Queued, Some(error)) = (ask.status, &ask.error) {
+            self.end_line()?;
+            eprintln!("askd: {}; trying again", error.message);
+        }
+        if ask.status.has_ended() { self.end_line().map(|()| Some(ask)) } else { Ok(None) }
+    }
+
+    fn is_answer(&self, message: &Message) -> bool {
+        message.ask_id == Some(self.ask) && message.role == Role::Assistant
+    }
+
+    fn show(&mut self, message: &Message) -> io::Result<()> {
+        if !self.is_answer(message) {
+            return Ok(());
+        }
+        if self.message != Some(message.id) {
+            self.end_line()?;
+            self.message = Some(message.id);
+        }
+        if message.content.len() > self.text.len() {
+            self.text.clone_from(&message.content);
+        }
+        self.flush()
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let mut out = io::stdout().lock();
+        let fresh = self.text.get(self.written..).unwrap_or_default();
+        if out.is_terminal() {
+            // A model's text must not be able to command the terminal.
+            out.write_all(fresh.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "").as_bytes())?;
+        } else {
+            out.write_all(fresh.as_bytes())?;
+        }
+        self.written += fresh.len();
+        out.flush()
+    }
+
+    fn end_line(&mut self) -> io::Result<()> {
+        if self.written > 0 && !self.text.ends_with('\n') {
+            writeln!(io::stdout())?;
+        }
+        *self = Self::new(self.ask);
+        Ok(())
+    }
+}

@@ -1,0 +1,66 @@
+//! Reads variables, with errors that name the variable.
+
+use std::{collections::HashMap, str::FromStr, time::Duration};
+
+use anyhow::{Result, anyhow, bail};
+
+/// The process's variables over those of a `.env` file in the current folder. Empty counts as unset.
+#[derive(Clone)]
+pub struct Environment(HashMap<String, String>);
+
+impl Environment {
+    pub fn load() -> Result<Self> {
+        let mut variables = HashMap::new();
+        // Not in parent folders, where a `.env` is likely to be another application's.
+        if let Ok(file) = std::fs::read(".env") {
+            let text = askd_core::decode_text(&file);
+            for variable in dotenvy::from_read_iter(text.as_bytes()) {
+                match variable {
+                    Ok((name, value)) => drop(variables.insert(name, value)),
+                    // Only as far as the name, because the rest of the line may be a secret.
+                    Err(dotenvy::Error::LineParse(line, _)) => {
+                        let name = line.split(['=', ' ']).next().unwrap_or_default();
+                        bail!(
+                            ".env: cannot read the line with `{name}`; write NAME=value, and quote a value that has spaces"
+                        )
+                    }
+                    Err(error) => bail!(".env: {error}"),
+                }
+            }
+        }
+        let own = std::env::vars_os();
+        variables.extend(
+            own.filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?))),
+        );
+        Ok(Self(variables))
+    }
+
+    pub fn without(&self, names: &[&str]) -> Self {
+        let mut rest = self.clone();
+        rest.0.retain(|name, _| !names.contains(&name.as_str()));
+        rest
+    }
+
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.0.get(name).map(|value| value.trim()).filter(|value| !value.is_empty())
+    }
+
+    /// `expected` finishes the sentence "NAME must be ...".
+    pub fn parse<T: FromStr>(&self, name: &str, expected: &str) -> Result<Option<T>> {
+        let parse = |text: &str| text.parse().map_err(|_| anyhow!("{name} must be {expected}, not `{text}`"));
+        self.text(name).map(parse).transpose()
+    }
+
+    pub fn count(&self, name: &str) -> Result<Option<std::num::NonZeroU32>> {
+        self.parse(name, "a whole number above 0")
+    }
+
+    pub fn seconds(&self, name: &str, least: f64, default: f64) -> Result<Duration> {
+        const A_DAY: f64 = 86_400.0;
+        let expected = format!("from {least} to {A_DAY} seconds");
+        match self.parse(name, &expected)?.unwrap_or(default) {
+            seconds if (least..=A_DAY).contains(&seconds) => Ok(Duration::from_secs_f64(seconds.abs())),
+            seconds => bail!("{name} must be {expected}, not `{seconds}`"),
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The `askd` binary: the command line, and the wiring of the crates that do the work.
+
+mod client;
+mod data_dir;
+mod environment;
+mod providers;
+mod server;
+mod settings;
+mod tenants;
+
+use std::{io::IsTerminal, process::ExitCode};
+
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+use environment::Environment;
+use server::Role;
+use tracing_subscriber::EnvFilter;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// A self-hosted backend for LLM chat. Settings come from the environment, or from a `.env` file.
+#[derive(Parser)]
+#[command(version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the API and a worker in one process. Needs nothing else.
+    Serve,
+    /// Run the API alone. Needs DATABASE_URL and REDIS_URL.
+    Api,
+    /// Run a worker alone. Needs DATABASE_URL and REDIS_URL.
+    Worker,
+    /// Bring the database's tables up to date. The three servers also do this at start.
+    Migrate,
+    /// Create or list tenants, directly in the database.
+    #[command(subcommand)]
+    Tenant(tenants::Command),
+    /// Stream an answer to the terminal. With no question, keep asking for one.
+    Ask(client::ask::Arguments),
+}
+
+fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    run(command).unwrap_or_else(|error| {
+        eprintln!("askd: {error:#}");
+        ExitCode::FAILURE
+    })
+}
+
+fn run(command: Command) -> Result<ExitCode> {
+    let environment = Environment::load()?;
+    start_logging(&environment, if matches!(command, Command::Ask(_)) { "error" } else { "info" })?;
+    let _only_fails_if_installed = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    let runtime = tokio::runtime::Runtime::new().context("could not start the runtime")?;
+    let outcome = runtime.block_on(async {
+        match command {
+            Command::Serve => server::run(Role::Serve, &environment).await?,
+            Command::Api => server::run(Role::Api, &environment).await?,
+            Command::Worker => server::run(Role::Worker, &environment).await?,
+            Command::Migrate => server::migrate(&environment).await?,
+            Command::Tenant(command) => tenants::run(command, &environment).await?,
+            Command::Ask(arguments) => return client::ask::run(arguments, &environment).await,
+        }
+        Ok(ExitCode::SUCCESS)
+    });
+    // A read of standard input cannot be interrupted, and must not keep the process alive.
+    runtime.shutdown_background();
+    outcome
+}
+
+fn start_logging(environment: &Environment, default_level: &str) -> Result<()> {
+    // PostgreSQL's notices, such as "already exists, skipping", would otherwise show at `info`.
+    let filter = format!("sqlx=warn,{}", environment.text("RUST_LOG").unwrap_or(default_level));
+    let logs = tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::try_new(filter).context("RUST_LOG")?)
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_target(false);
+    match environment.text("ASKD_LOG_FORMAT").unwrap_or("text") {
+        "text" => logs.init(),
+        "json" => logs.json().flatten_event(true).init(),
+        other => anyhow::bail!("ASKD_LOG_FORMAT must be text or json, not `{other}`"),
+    }
+    Ok(())
+}

@@ -1,0 +1,197 @@
+//! Starts and stops the servers: `serve`, `api`, `worker`, and the guest that a terminal command runs.
+
+mod welcome;
+
+use std::net::{Ipv4Addr, SocketAddr};
+
+use anyhow::{Context, Result, bail};
+use askd_api::{Api, Metrics};
+use askd_core::{ChatId, Core, Membership, outbound::Outbound};
+use askd_worker::{Duty, Worker};
+use tokio::{
+    net::{TcpListener, TcpSocket},
+    task::JoinHandle,
+};
+use tokio_util::sync::CancellationToken;
+
+use crate::{
+    data_dir,
+    environment::Environment,
+    providers,
+    settings::{self, Storage},
+    tenants,
+};
+
+/// Room for the clients of a whole process that reconnect at once.
+const LISTEN_BACKLOG: u32 = 8192;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Serve,
+    Api,
+    Worker,
+}
+
+pub async fn migrate(environment: &Environment) -> Result<()> {
+    Storage::read(environment)?.open(environment).await?;
+    println!("The database is up to date.");
+    Ok(())
+}
+
+pub async fn run(role: Role, environment: &Environment) -> Result<()> {
+    let storage = Storage::read(environment)?;
+    if role != Role::Serve && storage.is_embedded() {
+        bail!(
+            "`api` and `worker` need DATABASE_URL and REDIS_URL; for one process that needs neither, run `askd serve`"
+        );
+    }
+    let (membership, duty) =
+        if storage.is_embedded() { (Membership::Sole, Duty::Sole) } else { (Membership::Fleet, Duty::Fleet) };
+    let worker_settings = match role {
+        Role::Serve => Some(settings::worker(environment, duty, 2)?),
+        Role::Worker => Some(settings::worker(environment, duty, 1)?),
+        Role::Api => None,
+    };
+    settings::raise_open_file_limit();
+    let port_variable = if role == Role::Worker { "ASKD_METRICS_PORT" } else { "PORT" };
+    let port = environment.parse(port_variable, "a port number")?.or((role != Role::Worker).then_some(3000));
+    let admin_key = storage.admin_key(environment)?;
+
+    let stop = stop_on_signal()?;
+    let metrics = Metrics::install()?;
+    let core = start_core(&storage, environment).await?;
+    let mut lock = core.store.lock_server(membership).await?;
+    let host = environment.text("ASKD_HOST").unwrap_or("127.0.0.1");
+    let listener = match port {
+        Some(port) => Some(
+            listen(host, port)
+                .await
+                .with_context(|| format!("cannot listen on {host}:{port} (ASKD_HOST, {port_variable})"))?,
+        ),
+        None => None,
+    };
+    let url = listener.as_ref().map(local_url).transpose()?;
+    let worker = match worker_settings {
+        Some(settings) => Some(Worker::start(core.clone(), settings).await?),
+        None => None,
+    };
+    let (mut new_key, mut _address_is_true) = (None, None);
+    if let Some(url) = url.as_ref().filter(|_| storage.is_embedded()) {
+        new_key = tenants::create_default(&core.store, &storage.data_dir).await?;
+        // Two servers on different databases may share a data folder. The first is the local one.
+        if !storage.data_dir.is_locked(data_dir::SERVING) {
+            storage.data_dir.write(data_dir::ADDRESS, url)?;
+            _address_is_true = Some(storage.data_dir.lock(data_dir::SERVING)?);
+        }
+    }
+    welcome::print(role, url.as_deref(), &core, &storage, new_key);
+
+    let api = Api::new(core, &admin_key, metrics, stop.clone());
+    tokio::select! {
+        () = serve_until_stopped(api, listener, worker, role, stop) => Ok(()),
+        refusal = lock.keep() => Err(refusal.into()),
+    }
+}
+
+/// A server on a port of its own that takes no lock and runs only the asks that are posted to it.
+pub struct Guest {
+    pub url: String,
+    stop: CancellationToken,
+    task: JoinHandle<()>,
+}
+
+impl Guest {
+    /// It also sees to the leftover asks of `chat`, which a new question would otherwise wait behind.
+    pub async fn start(environment: &Environment, chat: Option<ChatId>) -> Result<Self> {
+        let storage = Storage::read(environment)?;
+        let mut settings = settings::worker(environment, Duty::Guest(chat), 1)?;
+        settings.drain = std::time::Duration::ZERO;
+        let (metrics, core) = (Metrics::install()?, start_core(&storage, environment).await?);
+        tenants::create_default(&core.store, &storage.data_dir).await?;
+        let (listener, stop) = (listen("127.0.0.1", 0).await?, CancellationToken::new());
+        let url = local_url(&listener)?;
+        let worker = Worker::start(core.clone(), settings).await?;
+        let api = Api::new(core, &storage.admin_key(environment)?, metrics, stop.clone());
+        let task =
+            tokio::spawn(serve_until_stopped(api, Some(listener), Some(worker), Role::Serve, stop.clone()));
+        Ok(Self { url, stop, task })
+    }
+
+    pub async fn stop(self) {
+        self.stop.cancel();
+        let _ = self.task.await;
+    }
+}
+
+async fn start_core(storage: &Storage, environment: &Environment) -> Result<Core> {
+    let providers = providers::from_environment(environment, storage.is_embedded())?;
+    let outbound = Outbound::new(settings::allowed_networks(environment)?);
+    let store = storage.open(environment).await?;
+    Core::start(store, storage.redis_url.as_deref(), outbound, providers)
+        .await
+        .context("cannot open REDIS_URL")
+}
+
+/// The API stays up while the worker drains, so that readers see their answers end.
+async fn serve_until_stopped(
+    api: Api,
+    listener: Option<TcpListener>,
+    worker: Option<Worker>,
+    role: Role,
+    stop: CancellationToken,
+) {
+    let close = CancellationToken::new();
+    let serving = listener.map(|listener| match role {
+        Role::Worker => tokio::spawn(api.serve_operations(listener, close.clone())),
+        Role::Serve | Role::Api => tokio::spawn(api.serve(listener, close.clone())),
+    });
+    match worker {
+        Some(worker) => worker.run(stop).await,
+        None => stop.cancelled().await,
+    }
+    close.cancel();
+    if let Some(serving) = serving {
+        let _ = serving.await;
+    }
+}
+
+async fn listen(host: &str, port: u16) -> Result<TcpListener> {
+    let mut addresses = tokio::net::lookup_host((host, port)).await?;
+    let address = addresses.next().context("the name has no address")?;
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    Ok(socket.listen(LISTEN_BACKLOG)?)
+}
+
+fn local_url(listener: &TcpListener) -> Result<String> {
+    let address = listener.local_addr()?;
+    let everywhere = address.ip().is_unspecified();
+    Ok(format!(
+        "http://{}",
+        if everywhere { SocketAddr::from((Ipv4Addr::LOCALHOST, address.port())) } else { address }
+    ))
+}
+
+/// The first SIGTERM or Ctrl-C starts the drain, and a second Ctrl-C ends the process at once.
+fn stop_on_signal() -> Result<CancellationToken> {
+    let stop = CancellationToken::new();
+    #[cfg(unix)]
+    let mut terminate = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate())?;
+    let stopper = stop.clone();
+    tokio::spawn(async move {
+        #[cfg(unix)]
+        let terminated = terminate.recv();
+        #[cfg(not(unix))]
+        let terminated = std::future::pending::<()>();
+        tokio::select! {
+            _ = terminated => {}
+            _ = tokio::signal::ctrl_c() => {}
+        }
+        tracing::info!("stopping");
+        stopper.cancel();
+        let _ = tokio::signal::ctrl_c().await;
+        std::process::exit(130);
+    });
+    Ok(stop)
+}

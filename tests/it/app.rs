@@ -1,0 +1,139 @@
+//! What most tests start from: a running askd, a tenant, and a scripted provider.
+
+use askd_testkit::{Call, Chat, Client, Deployment, Mode, Provider, Reader};
+use serde_json::{Value, json};
+use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
+
+pub const PROVIDER_KEY: &str = "sk-scripted-0123456789";
+
+pub async fn prepare(mode: Mode) -> Deployment {
+    Deployment::prepare(env!("CARGO_BIN_EXE_askd"), mode, false).await
+}
+
+pub struct App {
+    pub deployment: Deployment,
+    pub provider: Provider,
+    pub tenant_id: String,
+    /// Has one provider, `main`, which is the scripted one.
+    pub tenant: Client,
+}
+
+/// An answer that has begun, and a reader who has seen its start.
+pub struct MidAnswer {
+    pub chat: Chat,
+    pub ask: String,
+    pub call: Call,
+    pub reader: Reader,
+}
+
+impl App {
+    pub async fn start(mode: Mode) -> Self {
+        Self::with_env(mode, &[]).await
+    }
+
+    pub async fn with_env(mode: Mode, env: &[(&str, &str)]) -> Self {
+        let mut deployment = prepare(mode).await;
+        env.iter().for_each(|(name, value)| deployment.set(name, value));
+        deployment.start(1, 1).await;
+        Self::on(deployment).await
+    }
+
+    pub async fn on(deployment: Deployment) -> Self {
+        let provider = Provider::start().await;
+        let (tenant_id, tenant) = tenant_of(&deployment, &provider, json!({})).await;
+        Self { deployment, provider, tenant_id, tenant }
+    }
+
+    pub async fn another_tenant(&self, fields: Value) -> (String, Client) {
+        tenant_of(&self.deployment, &self.provider, fields).await
+    }
+
+    pub async fn change_tenant(&self, fields: Value) {
+        self.deployment.admin().patch(&format!("/v1/tenants/{}", self.tenant_id), fields).await.expect(200);
+    }
+
+    /// The tenant, through an API process of its own where there can be several.
+    pub async fn elsewhere(&mut self) -> Client {
+        if self.deployment.mode == Mode::ScaledOut {
+            self.deployment.add_api(&[]).await;
+        }
+        self.tenant.at(&self.deployment.apis.last().unwrap().1)
+    }
+
+    pub async fn chat(&self) -> Chat {
+        self.tenant.chat(json!({})).await
+    }
+
+    /// Asks, and has the provider give `answer`. Gives what the provider was sent.
+    pub async fn exchange(&self, chat: &Chat, question: &str, answer: &str) -> Vec<String> {
+        let ask = chat.ask(question).await;
+        let call = self.provider.next_call().await;
+        let lines = call.lines();
+        call.answer(answer);
+        assert_eq!(chat.client.outcome(&ask).await["status"], "completed");
+        lines
+    }
+
+    /// The question is "Q", and the answer so far "Hel".
+    pub async fn mid_answer(&self) -> MidAnswer {
+        let chat = self.chat().await;
+        let mut reader = chat.reader().await;
+        let ask = chat.ask("Q").await;
+        let call = self.provider.next_call().await;
+        call.text("Hel");
+        reader.until_streamed("Hel").await;
+        MidAnswer { chat, ask, call, reader }
+    }
+
+    /// Everything in the database, as bytes to search.
+    pub fn stored_bytes(&mut self) -> String {
+        if self.deployment.mode == Mode::ScaledOut {
+            return self.deployment.postgres().query("SELECT schema_to_xml('public', true, false, '')");
+        }
+        let files = ["askd.db", "askd.db-wal"]
+            .map(|name| std::fs::read(self.deployment.data_dir().join(name)).unwrap());
+        String::from_utf8_lossy(&files.concat()).into()
+    }
+
+    /// The one number that `sql` selects.
+    pub async fn count(&mut self, sql: &'static str) -> i64 {
+        match self.deployment.mode {
+            Mode::ScaledOut => self.deployment.postgres().query(sql).parse().unwrap(),
+            Mode::Embedded => sqlx::query_scalar(sql).fetch_one(&mut self.sqlite().await).await.unwrap(),
+        }
+    }
+
+    pub async fn execute(&mut self, sql: &str) {
+        match self.deployment.mode {
+            Mode::ScaledOut => drop(self.deployment.postgres().query(sql)),
+            Mode::Embedded => {
+                sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut self.sqlite().await).await.unwrap();
+            }
+        }
+    }
+
+    async fn sqlite(&self) -> SqliteConnection {
+        let url = format!("sqlite://{}", self.deployment.data_dir().join("askd.db").display());
+        SqliteConnection::connect(&url).await.unwrap()
+    }
+}
+
+/// Checks that the reader ends with what is stored, and that this is "Q" and `answer`. Gives the ask.
+pub async fn assert_answered(reader: &mut Reader, ask: &str, answer: &str) -> Value {
+    let ended = reader.until_ended(ask).await;
+    assert_eq!(ended["status"], "completed", "{ended}");
+    assert_eq!(reader.chat.lines().await, ["user: Q".into(), format!("assistant: {answer}")]);
+    reader.assert_matches_store().await;
+    ended
+}
+
+async fn tenant_of(deployment: &Deployment, provider: &Provider, mut fields: Value) -> (String, Client) {
+    fields["trusted"] = true.into();
+    let (id, client) = deployment.tenant(fields).await;
+    client.put("/v1/providers/main", provider.spec(PROVIDER_KEY)).await.expect(200);
+    (id, client)
+}
+
+pub async fn cancel(client: &Client, ask: &str) -> Value {
+    client.post(&format!("/v1/asks/{ask}/cancel"), json!({})).await.expect(200)
+}

@@ -1,0 +1,41 @@
+//! askd, tested from outside: real processes, sockets and databases, with a scripted model.
+//!
+//! A test that needs PostgreSQL and Redis is ignored unless asked for. `scripts/test` asks.
+
+/// Runs each named test against both deployments.
+macro_rules! on_both {
+    ($($name:ident),* $(,)?) => {
+        mod embedded {$(
+            #[tokio::test]
+            async fn $name() {
+                super::$name(askd_testkit::Mode::Embedded).await;
+            }
+        )*}
+
+        mod scaled_out {$(
+            #[tokio::test]
+            #[ignore = "needs PostgreSQL and Redis"]
+            async fn $name() {
+                super::$name(askd_testkit::Mode::ScaledOut).await;
+            }
+        )*}
+    };
+}
+
+mod answers;
+mod app;
+mod bad_input;
+mod cancelling;
+mod chats;
+mod crashes;
+mod events;
+mod limits;
+mod operating;
+mod outages;
+mod provider_faults;
+mod providers;
+mod starting;
+mod terminal;
+mod tokens;
+mod walls;
+mod wide;

@@ -1,0 +1,115 @@
+//! Whose key answers, and how keys are kept.
+
+use askd_testkit::{Mode, Provider, SECRET_KEY, Signal};
+use serde_json::json;
+
+use crate::app::{App, PROVIDER_KEY};
+
+on_both! {
+    two_chats_use_two_keys_also_after_a_restart,
+    no_key_is_stored_shown_or_logged,
+    a_new_url_takes_its_key_again,
+    the_servers_provider_is_only_for_tenants_that_may_use_it,
+    the_root_secret_can_be_rotated_and_a_wrong_one_is_refused,
+}
+
+async fn two_chats_use_two_keys_also_after_a_restart(mode: Mode) {
+    let mut app = App::start(mode).await;
+    app.tenant.put("/v1/providers/other", app.provider.spec("sk-other")).await.expect(200);
+    let main = app.tenant.chat(json!({"provider": "main"})).await;
+    let other = app.tenant.chat(json!({"provider": "other"})).await;
+    app.chat().await.post(json!({"content": "Q"})).await.expect_error(422, "must name one");
+
+    app.deployment.restart(Signal::SIGTERM).await;
+    for (chat, key) in [(main, PROVIDER_KEY), (other, "sk-other")] {
+        chat.ask("Q").await;
+        let call = app.provider.next_call().await;
+        assert_eq!(call.key.as_deref(), Some(key));
+        call.answer("A");
+    }
+}
+
+async fn no_key_is_stored_shown_or_logged(mode: Mode) {
+    let mut app = App::with_env(mode, &[("RUST_LOG", "debug")]).await;
+    let ask = app.chat().await.ask("A findable question").await;
+    app.provider.next_call().await.refuse(
+        401,
+        &[],
+        json!({"message": format!("Bad key {PROVIDER_KEY} given")}),
+    );
+    let failed = app.tenant.outcome(&ask).await;
+    assert_eq!(failed["error"]["message"], "the provider answered 401: Bad key [key] given");
+
+    let mut everything = app.stored_bytes();
+    assert!(everything.contains("A findable question"));
+    for path in ["/v1/providers", "/v1/providers/main"] {
+        everything += &app.tenant.get(path).await.expect(200).to_string();
+    }
+    everything += &app
+        .deployment
+        .admin()
+        .get(&format!("/v1/tenants/{}/keys", app.tenant_id))
+        .await
+        .expect(200)
+        .to_string();
+    everything.extend(app.deployment.processes().map(|process| process.stderr()));
+    assert!(!everything.contains(PROVIDER_KEY) && !everything.contains(&app.tenant.key));
+    if mode == Mode::ScaledOut {
+        let in_clear = "SELECT COUNT(*) FROM definitions WHERE position('sk-scripted'::bytea IN secrets) > 0";
+        assert_eq!(app.count(in_clear).await, 0);
+    }
+}
+
+async fn a_new_url_takes_its_key_again(mode: Mode) {
+    let app = App::start(mode).await;
+    let (path, elsewhere) = ("/v1/providers/main", Provider::start().await);
+    app.tenant.patch(path, json!({"base_url": elsewhere.url})).await.expect_error(422, "api_key");
+    app.tenant.patch(path, json!({"default_model": "newer"})).await.expect(200);
+    app.chat().await.ask("Q").await;
+    let call = app.provider.next_call().await;
+    assert_eq!((call.key.as_deref(), call.body["model"].as_str()), (Some(PROVIDER_KEY), Some("newer")));
+
+    app.tenant.patch(path, json!({"base_url": elsewhere.url, "api_key": "sk-new"})).await.expect(200);
+    app.chat().await.ask("Q").await;
+    assert_eq!(elsewhere.next_call().await.key.as_deref(), Some("sk-new"));
+}
+
+async fn the_servers_provider_is_only_for_tenants_that_may_use_it(mode: Mode) {
+    let servers = Provider::start().await;
+    let env = [("LLM_BASE_URL", &*servers.url), ("LLM_API_KEY", "sk-server"), ("LLM_MODEL", "house")];
+    let app = App::with_env(mode, &env).await;
+    app.tenant.post("/v1/chats", json!({"provider": "llm"})).await.expect_error(422, "llm");
+
+    let (_, allowed) = app.deployment.tenant(json!({"server_providers": true, "trusted": true})).await;
+    allowed.chat(json!({})).await.ask("Q").await;
+    let call = servers.next_call().await;
+    assert_eq!((call.key.as_deref(), call.body["model"].as_str()), (Some("sk-server"), Some("house")));
+
+    // A provider of the same name, with the tenant's URL and no key, must not be lent the server's.
+    let own = json!({"kind": "openai_compatible", "base_url": app.provider.url});
+    allowed.put("/v1/providers/llm", own).await.expect(200);
+    allowed.chat(json!({"provider": "llm"})).await.ask("Q").await;
+    assert_eq!(app.provider.next_call().await.key, None);
+}
+
+async fn the_root_secret_can_be_rotated_and_a_wrong_one_is_refused(mode: Mode) {
+    const NEW: &str = "another-root-secret-only-for-tests";
+    let mut app = App::with_env(mode, &[("ASKD_SECRET_KEY", SECRET_KEY)]).await;
+    let mut wrong = app.deployment.spawn(&["migrate"], &[("ASKD_SECRET_KEY", NEW)]);
+    assert!(!wrong.exited().await.success());
+    assert!(wrong.stderr().contains("ASKD_SECRET_KEY is not the key"), "{}", wrong.stderr());
+
+    let token = app.tenant.token(json!({"user": "ada"})).await;
+    for fallback in [SECRET_KEY, ""] {
+        for process in app.deployment.processes() {
+            process.set_env("ASKD_SECRET_KEY", NEW);
+            process.set_env("ASKD_FALLBACK_SECRET_KEY", fallback);
+        }
+        app.deployment.restart(Signal::SIGTERM).await;
+        token.get("/v1/chats").await.expect(if fallback.is_empty() { 401 } else { 200 });
+        app.chat().await.ask("Q").await;
+        let call = app.provider.next_call().await;
+        assert_eq!(call.key.as_deref(), Some(PROVIDER_KEY));
+        call.answer("A");
+    }
+}

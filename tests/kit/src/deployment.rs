@@ -1,0 +1,157 @@
+//! A whole askd, made of real processes.
+
+use std::{
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::{Client, Postgres, Process, Redis, free_port, text};
+
+pub const ADMIN_KEY: &str = "admin-key-for-tests-only";
+pub const SECRET_KEY: &str = "a-root-secret-that-is-only-for-tests";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// One `askd serve` on SQLite.
+    Embedded,
+    /// `askd api` and `askd worker` on PostgreSQL and Redis.
+    ScaledOut,
+}
+
+pub struct Deployment {
+    /// Each with its URL. When embedded, the one `serve`.
+    pub apis: Vec<(Process, String)>,
+    /// Each with the URL of its metrics. Empty when embedded.
+    pub workers: Vec<(Process, String)>,
+    postgres: Option<Postgres>,
+    redis: Option<Redis>,
+    pub mode: Mode,
+    program: PathBuf,
+    env: Vec<(String, String)>,
+    dir: TempDir,
+}
+
+impl Deployment {
+    /// Starts the databases, and no askd yet.
+    pub async fn prepare(program: impl AsRef<Path>, mode: Mode, is_durable: bool) -> Self {
+        let mut deployment = Self {
+            apis: Vec::new(),
+            workers: Vec::new(),
+            postgres: None,
+            redis: None,
+            mode,
+            program: program.as_ref().canonicalize().expect("the askd program"),
+            env: Vec::new(),
+            dir: TempDir::new().unwrap(),
+        };
+        deployment.set("ASKD_DATA_DIR", &deployment.data_dir().display().to_string());
+        deployment.set("ASKD_ADMIN_KEY", ADMIN_KEY);
+        if mode == Mode::ScaledOut {
+            let (postgres, redis) = tokio::join!(Postgres::start(is_durable), Redis::start());
+            deployment.set("DATABASE_URL", &postgres.url());
+            deployment.set("REDIS_URL", &redis.url());
+            deployment.set("ASKD_SECRET_KEY", SECRET_KEY);
+            (deployment.postgres, deployment.redis) = (Some(postgres), Some(redis));
+        }
+        deployment
+    }
+
+    /// Sets a variable for the processes that start from now on.
+    pub fn set(&mut self, name: &str, value: &str) {
+        self.env.push((name.into(), value.into()));
+    }
+
+    pub fn data_dir(&self) -> PathBuf {
+        self.dir.path().join("data")
+    }
+
+    /// Runs askd with this deployment's variables, those in `env`, and none of the machine's.
+    pub fn spawn(&self, arguments: &[&str], env: &[(&str, &str)]) -> Process {
+        let mut command = Command::new(&self.program);
+        command.args(arguments).current_dir(self.dir.path()).env_clear();
+        command.envs(self.env.iter().cloned()).envs(env.iter().copied());
+        Process::spawn(command)
+    }
+
+    /// When embedded, one `serve` stands for all of them.
+    pub async fn start(&mut self, apis: usize, workers: usize) {
+        let (apis, workers) = if self.mode == Mode::Embedded { (1, 0) } else { (apis, workers) };
+        for _ in 0..apis {
+            self.add_api(&[]).await;
+        }
+        for _ in 0..workers {
+            self.add_worker(&[]).await;
+        }
+    }
+
+    pub async fn add_api(&mut self, env: &[(&str, &str)]) {
+        let command = if self.mode == Mode::Embedded { "serve" } else { "api" };
+        let api = self.listening(command, "PORT", env).await;
+        self.apis.push(api);
+    }
+
+    pub async fn add_worker(&mut self, env: &[(&str, &str)]) {
+        let worker = self.listening("worker", "ASKD_METRICS_PORT", env).await;
+        self.workers.push(worker);
+    }
+
+    async fn listening(&self, command: &str, port_variable: &str, env: &[(&str, &str)]) -> (Process, String) {
+        let port = free_port().to_string();
+        let mut process = self.spawn(&[command], &[env, &[(port_variable, &port)]].concat());
+        process.printed("listening on").await;
+        (process, format!("http://127.0.0.1:{port}"))
+    }
+
+    /// The first process that runs asks, with the URL of its metrics.
+    pub fn worker(&mut self) -> &mut (Process, String) {
+        self.workers.first_mut().unwrap_or(&mut self.apis[0])
+    }
+
+    pub fn processes(&mut self) -> impl Iterator<Item = &mut Process> {
+        self.apis.iter_mut().chain(&mut self.workers).map(|(process, _)| process)
+    }
+
+    pub fn postgres(&mut self) -> &mut Postgres {
+        self.postgres.as_mut().expect("a scaled-out deployment")
+    }
+
+    pub fn redis(&mut self) -> &mut Redis {
+        self.redis.as_mut().expect("a scaled-out deployment")
+    }
+
+    /// Stops every askd process with `signal`, then starts them all again.
+    pub async fn restart(&mut self, signal: Signal) {
+        for process in self.processes() {
+            process.stop(signal).await;
+        }
+        for process in self.processes() {
+            process.start_again().await;
+        }
+    }
+
+    pub fn admin(&self) -> Client {
+        Client::new(&self.apis[0].1, ADMIN_KEY)
+    }
+
+    /// Creates a tenant from `fields`, and gives its id and a client with its key.
+    pub async fn tenant(&self, mut fields: Value) -> (String, Client) {
+        if fields["name"].is_null() {
+            fields["name"] = json!(format!("tenant-{:x}", rand::random::<u64>()));
+        }
+        let admin = self.admin();
+        let tenant = admin.post("/v1/tenants", fields).await.expect(201);
+        (text(&tenant["id"]), admin.with_key(&text(&tenant["api_key"])))
+    }
+}
+
+impl Process {
+    /// For an askd server that has ended: starts it again and waits until it is up.
+    pub async fn start_again(&mut self) {
+        self.respawn();
+        self.printed("listening on").await;
+    }
+}

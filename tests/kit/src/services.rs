@@ -1,0 +1,173 @@
+//! Throw-away PostgreSQL and Redis servers on free loopback ports.
+
+use std::{
+    fs,
+    os::unix::{fs::chown, process::CommandExt},
+    path::{Path, PathBuf},
+    process::Command,
+    sync::OnceLock,
+};
+
+use nix::{
+    sys::signal::Signal,
+    unistd::{User, geteuid},
+};
+use tempfile::TempDir;
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+};
+
+use crate::{Process, eventually, free_port};
+
+pub struct Postgres {
+    pub process: Process,
+    port: u16,
+    _data: TempDir,
+}
+
+impl Postgres {
+    /// Without `is_durable` it skips syncing to disk, which only a crash of the whole machine would show.
+    pub async fn start(is_durable: bool) -> Self {
+        let (data, port) = (owned_temp_dir(), free_port());
+        run(unprivileged("cp").arg("-Rp").arg(empty_cluster().join(".")).arg(data.path()));
+        let mut command = unprivileged(postgres_program("postgres"));
+        command.arg("-D").arg(data.path()).args(["-h", "127.0.0.1", "-k", "", "-p", &port.to_string()]);
+        command.args((!is_durable).then_some("-F"));
+        let mut process = Process::spawn(command);
+        process.last_signal = Signal::SIGQUIT;
+        let mut postgres = Self { process, port, _data: data };
+        postgres.ready().await;
+        postgres
+    }
+
+    pub fn url(&self) -> String {
+        format!("postgres://askd@127.0.0.1:{}/postgres", self.port)
+    }
+
+    /// Ends it as a crash would, with no checkpoint.
+    pub async fn stop(&mut self) {
+        self.process.stop(Signal::SIGQUIT).await;
+    }
+
+    pub async fn start_again(&mut self) {
+        self.process.respawn();
+        self.ready().await;
+    }
+
+    /// Runs SQL through `psql`, and gives the rows as lines.
+    pub fn query(&self, sql: &str) -> String {
+        run(Command::new(postgres_program("psql")).args(["-XAtc", sql, &self.url()])).trim().into()
+    }
+
+    async fn ready(&mut self) {
+        let mut probe = Command::new(postgres_program("pg_isready"));
+        probe.args(["-q", "-d", &self.url()]);
+        eventually("PostgreSQL to start", async || {
+            assert!(self.process.status().is_none(), "PostgreSQL ended");
+            probe.status().unwrap().success()
+        })
+        .await;
+    }
+}
+
+/// Made once and copied for each server, which is ten times quicker than `initdb`.
+fn empty_cluster() -> &'static Path {
+    static CLUSTER: OnceLock<PathBuf> = OnceLock::new();
+    CLUSTER.get_or_init(|| {
+        let version = run(Command::new(postgres_program("postgres")).arg("-V"))
+            .replace(|c: char| !c.is_ascii_digit(), "");
+        let path = std::env::temp_dir().join(format!("askd-empty-cluster-{}-{version}", geteuid()));
+        if !path.exists() {
+            let fresh = owned_temp_dir();
+            let options = ["--no-sync", "--auth=trust", "--username=askd", "--encoding=UTF8", "--locale=C"];
+            run(unprivileged(postgres_program("initdb")).args(options).arg(fresh.path()));
+            let _another_process_was_first = fs::rename(fresh.path(), &path);
+        }
+        path
+    })
+}
+
+/// Debian keeps the server's programs off the PATH.
+fn postgres_program(name: &str) -> PathBuf {
+    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
+    let with_server =
+        versions.map(|version| version.path().join("bin")).filter(|bin| bin.join("initdb").exists());
+    with_server.max().map_or_else(|| name.into(), |bin| bin.join(name))
+}
+
+/// PostgreSQL refuses to run as root.
+fn stand_in_for_root() -> Option<User> {
+    geteuid().is_root().then(|| User::from_name("nobody").unwrap().expect("the user nobody"))
+}
+
+fn unprivileged(program: impl AsRef<std::ffi::OsStr>) -> Command {
+    let mut command = Command::new(program);
+    command.current_dir("/");
+    if let Some(user) = stand_in_for_root() {
+        command.uid(user.uid.as_raw()).gid(user.gid.as_raw());
+    }
+    command
+}
+
+fn owned_temp_dir() -> TempDir {
+    let dir = TempDir::new().unwrap();
+    if let Some(user) = stand_in_for_root() {
+        chown(dir.path(), Some(user.uid.as_raw()), Some(user.gid.as_raw())).unwrap();
+    }
+    dir
+}
+
+fn run(command: &mut Command) -> String {
+    let output =
+        command.output().unwrap_or_else(|error| panic!("{command:?}: {error}; scripts/test installs it"));
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8_lossy(&output.stdout).into()
+}
+
+pub struct Redis {
+    pub process: Process,
+    pub port: u16,
+    _data: TempDir,
+}
+
+impl Redis {
+    /// It saves nothing unless told to, so it restarts empty.
+    pub async fn start() -> Self {
+        let (data, port) = (TempDir::new().unwrap(), free_port());
+        let mut command = Command::new("redis-server");
+        command
+            .args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", "", "--dir"])
+            .arg(data.path());
+        let redis = Self { process: Process::spawn(command), port, _data: data };
+        redis.ready().await;
+        redis
+    }
+
+    pub fn url(&self) -> String {
+        format!("redis://127.0.0.1:{}", self.port)
+    }
+
+    pub async fn stop(&mut self) {
+        self.process.stop(Signal::SIGKILL).await;
+    }
+
+    pub async fn start_again(&mut self) {
+        self.process.respawn();
+        self.ready().await;
+    }
+
+    /// Runs a command through `redis-cli`.
+    pub fn command(&self, words: &[&str]) -> String {
+        run(Command::new("redis-cli").args(["-u", &self.url()]).args(words)).trim().into()
+    }
+
+    async fn ready(&self) {
+        let pong = async || {
+            let mut stream = TcpStream::connect(("127.0.0.1", self.port)).await?;
+            stream.write_all(b"PING\r\n").await?;
+            stream.read_u8().await
+        };
+        eventually("Redis to start", async || pong().await.is_ok_and(|first| first == b'+')).await;
+    }
+}
