@@ -2,7 +2,6 @@
 
 use askd_testkit::{Call, Chat, Client, Deployment, Mode, Provider, Reader};
 use serde_json::{Value, json};
-use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
 
 pub const PROVIDER_KEY: &str = "sk-scripted-0123456789";
 
@@ -83,38 +82,6 @@ impl App {
         call.text("Hel");
         reader.until_streamed("Hel").await;
         MidAnswer { chat, ask, call, reader }
-    }
-
-    /// Everything in the database, as bytes to search.
-    pub fn stored_bytes(&mut self) -> String {
-        if self.deployment.mode == Mode::ScaledOut {
-            return self.deployment.postgres().query("SELECT schema_to_xml('public', true, false, '')");
-        }
-        let files = ["askd.db", "askd.db-wal"]
-            .map(|name| std::fs::read(self.deployment.data_dir().join(name)).unwrap());
-        String::from_utf8_lossy(&files.concat()).into()
-    }
-
-    /// The one number that `sql` selects.
-    pub async fn count(&mut self, sql: &'static str) -> i64 {
-        match self.deployment.mode {
-            Mode::ScaledOut => self.deployment.postgres().query(sql).parse().unwrap(),
-            Mode::Embedded => sqlx::query_scalar(sql).fetch_one(&mut self.sqlite().await).await.unwrap(),
-        }
-    }
-
-    pub async fn execute(&mut self, sql: &str) {
-        match self.deployment.mode {
-            Mode::ScaledOut => drop(self.deployment.postgres().query(sql)),
-            Mode::Embedded => {
-                sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut self.sqlite().await).await.unwrap();
-            }
-        }
-    }
-
-    async fn sqlite(&self) -> SqliteConnection {
-        let url = format!("sqlite://{}", self.deployment.data_dir().join("askd.db").display());
-        SqliteConnection::connect(&url).await.unwrap()
     }
 }
 

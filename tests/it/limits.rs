@@ -162,16 +162,12 @@ async fn a_quiet_tenant_goes_ahead_of_50000_waiting_asks(mode: Mode) {
 
 impl App {
     async fn copy_waiting_ask(&mut self, copies: usize) {
-        let new_id = |salt| match self.deployment.mode {
-            Mode::Embedded => format!("CAST(printf('{salt}%015d', n) AS BLOB)"),
-            Mode::ScaledOut => format!("md5('{salt}' || n)::uuid"),
-        };
-        let (chat, ask, message) = (new_id("c"), new_id("a"), new_id("m"));
+        let [chat, ask, message] = [1, 2, 3].map(|series| self.deployment.sql_id(series, "n"));
         let numbers = format!(
             "WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {copies})"
         );
         let waiting = "(SELECT * FROM asks WHERE status = 'queued' AND attempt = 0 LIMIT 1)";
-        self.execute(&format!(
+        self.deployment.execute(&format!(
             "{numbers} INSERT INTO chats (id, tenant_id, metadata, settings, revision, turns, open_asks, created_at, updated_at)
              SELECT {chat}, tenant_id, '{{}}', '{{}}', 1, 1, 1, created_at, created_at FROM numbers, {waiting} w;
              {numbers} INSERT INTO messages (id, chat_id, ask_id, turn, position, role, status, content, details, revision, created_at)

@@ -80,7 +80,7 @@ async fn deleting_a_tenant_removes_everything(mode: Mode) {
     app.exchange(&bystander.chat(json!({})).await, "Q", "A").await;
     let rows = "SELECT (SELECT COUNT(*) FROM tenants) + (SELECT COUNT(*) FROM api_keys) + (SELECT COUNT(*) FROM definitions)
         + (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM messages) + (SELECT COUNT(*) FROM asks)";
-    let others_rows = app.count(rows).await - 3;
+    let others_rows = app.deployment.count(rows).await - 3;
     let MidAnswer { chat, call, mut reader, .. } = app.mid_answer().await;
     chat.ask("Waiting").await;
 
@@ -90,7 +90,7 @@ async fn deleting_a_tenant_removes_everything(mode: Mode) {
     assert_eq!(reader.close_code().await, 4401);
     app.tenant.get("/v1/chats").await.expect(401);
     app.deployment.admin().get(&path).await.expect(404);
-    assert_eq!(app.count(rows).await, others_rows);
+    assert_eq!(app.deployment.count(rows).await, others_rows);
     if mode == Mode::ScaledOut {
         let pattern = format!("*{}*", app.tenant_id);
         eventually("Redis to hold nothing", async || {

@@ -40,7 +40,7 @@ async fn no_key_is_stored_shown_or_logged(mode: Mode) {
     let failed = app.tenant.outcome(&ask).await;
     assert_eq!(failed["error"]["message"], "the provider answered 401: Bad key [key] given");
 
-    let mut everything = app.stored_bytes();
+    let mut everything = app.deployment.stored_text();
     assert!(everything.contains("A findable question"));
     for path in ["/v1/providers", "/v1/providers/main"] {
         everything += &app.tenant.get(path).await.expect(200).to_string();
@@ -56,7 +56,7 @@ async fn no_key_is_stored_shown_or_logged(mode: Mode) {
     assert!(!everything.contains(PROVIDER_KEY) && !everything.contains(&app.tenant.key));
     if mode == Mode::ScaledOut {
         let in_clear = "SELECT COUNT(*) FROM definitions WHERE position('sk-scripted'::bytea IN secrets) > 0";
-        assert_eq!(app.count(in_clear).await, 0);
+        assert_eq!(app.deployment.count(in_clear).await, 0);
     }
 }
 

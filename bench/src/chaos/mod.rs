@@ -1,0 +1,84 @@
+//! The chaos run. The seed fixes the faults, their order and the model's failures; timing is the machine's.
+
+mod checker;
+mod faults;
+mod model;
+mod user;
+
+use std::{
+    collections::BTreeMap,
+    path::PathBuf,
+    process::ExitCode,
+    time::{Duration, Instant},
+};
+
+use askd_testkit::{Deployment, Mode};
+use faults::Fault;
+use futures_util::{StreamExt, stream};
+use model::Model;
+use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
+use serde_json::json;
+use tokio::task::JoinSet;
+use user::{QUESTIONS_PER_CHAT, User};
+
+const LEASE: Duration = Duration::from_secs(2);
+/// Each kind of fault happens once for every so many asks.
+const ASKS_PER_ROUND: usize = 1000;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[arg(long, default_value_t = 5000, value_parser = clap::value_parser!(u32).range(5..=100_000))]
+    asks: u32,
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Another build of askd to run.
+    #[arg(long, default_value_os_t = crate::askd_program())]
+    askd: PathBuf,
+}
+
+pub async fn run(Arguments { asks, seed, askd }: Arguments) -> ExitCode {
+    let (started, mut random) = (Instant::now(), StdRng::seed_from_u64(seed));
+    let mut deployment = Deployment::prepare(askd, Mode::ScaledOut, true).await;
+    deployment.set("ASKD_LEASE_SECONDS", &LEASE.as_secs().to_string());
+    deployment.set("ASKD_DRAIN_SECONDS", "0.3");
+    deployment.start(2, 3).await;
+    let model = Model::start(seed).await;
+    let (_, tenant) = deployment.tenant(json!({"trusted": true, "limits": {"concurrency": 300}})).await;
+    tenant.put("/v1/providers/main", model.provider.spec("sk-chaos")).await.expect(200);
+    let clients: Vec<_> = deployment.apis.iter().map(|(_, url)| tenant.at(url)).collect();
+
+    let mut faults = Fault::ALL.repeat((asks as usize).div_ceil(ASKS_PER_ROUND));
+    faults.shuffle(&mut random);
+    let (chats, mut users) = (asks as usize / QUESTIONS_PER_CHAT, JoinSet::new());
+    for (index, &fault) in faults.iter().enumerate() {
+        // A share of the chats begins just ahead of each fault, so that every fault meets answers under way.
+        for number in chats * index / faults.len()..chats * (index + 1) / faults.len() {
+            users.spawn(User::converse(number, clients.clone(), StdRng::seed_from_u64(random.random())));
+        }
+        tokio::time::sleep(Duration::from_millis(random.random_range(600..1500))).await;
+        eprintln!("{:>6.1} s  {fault:?}", started.elapsed().as_secs_f64());
+        fault.cause(&mut deployment, &mut random).await;
+    }
+
+    let users = users.join_all().await;
+    let findings = stream::iter(users).map(|user| checker::check(user, &model)).buffer_unordered(100);
+    let findings: Vec<_> = findings.collect().await;
+    let mut outcomes = BTreeMap::<_, usize>::new();
+    for status in findings.iter().flat_map(|found| &found.outcomes) {
+        *outcomes.entry(status).or_default() += 1;
+    }
+    let violations: Vec<_> =
+        findings.iter().flat_map(|found| found.violations.clone()).chain(model.violations()).collect();
+    println!(
+        "seed {seed}: {} asks accepted, {} faults, {} provider calls, {} snapshots, {:.0} s",
+        outcomes.values().sum::<usize>(),
+        faults.len(),
+        model.calls(),
+        findings.iter().map(|found| found.snapshots).sum::<usize>(),
+        started.elapsed().as_secs_f64(),
+    );
+    outcomes.iter().for_each(|(outcome, count)| println!("{count:>7} {outcome}"));
+    violations.iter().take(10).for_each(|violation| println!("violation: {violation:.300}"));
+    println!("{} violations", violations.len());
+    if violations.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}

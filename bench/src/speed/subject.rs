@@ -1,0 +1,119 @@
+//! The things that are measured, each started afresh.
+
+use std::{path::PathBuf, process::Command, time::Duration};
+
+use askd_testkit::{Client, Deployment, Mode, Process, eventually, free_port};
+use serde_json::json;
+
+use super::{client::Target, mock::Mock, usage};
+
+#[derive(Clone, PartialEq)]
+pub enum Kind {
+    Relay,
+    /// The path of the `smg` program.
+    Smg(PathBuf),
+    Askd(Mode),
+}
+
+impl Kind {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Relay => "relay",
+            Self::Smg(_) => "smg",
+            Self::Askd(Mode::Embedded) => "embedded",
+            Self::Askd(Mode::ScaledOut) => "scaled out",
+        }
+    }
+}
+
+pub struct Subject {
+    pub target: Target,
+    /// Each process that is charged, by its part.
+    pub parts: Vec<(&'static str, u32)>,
+    deployment: Option<Deployment>,
+    _process: Option<Process>,
+}
+
+impl Subject {
+    pub async fn start(kind: &Kind, mock: &Mock) -> Self {
+        match kind {
+            Kind::Askd(mode) => Self::askd(*mode, 1, mock, &mock.url).await,
+            Kind::Relay => {
+                let (port, mut command) =
+                    (free_port(), Command::new(std::env::current_exe().expect("this program's path")));
+                command.args(["relay", &port.to_string(), &mock.url]);
+                let mut process = Process::spawn(command);
+                process.printed("listening").await;
+                Self::alone(Target::Relay(format!("ws://127.0.0.1:{port}/")), process)
+            }
+            Kind::Smg(program) => Self::smg(program, mock).await,
+        }
+    }
+
+    /// With default settings, a tenant's own provider, and every limit on but out of reach.
+    pub async fn askd(mode: Mode, workers: usize, mock: &Mock, provider_url: &str) -> Self {
+        let mut deployment = Deployment::prepare(crate::askd_program(), mode, true).await;
+        if provider_url == mock.http2_url {
+            deployment.set("SSL_CERT_FILE", &mock.certificate.path().display().to_string());
+        }
+        deployment.start(1, workers).await;
+        let limits = json!({"concurrency": 100_000, "requests_per_minute": 10_000_000, "tokens_per_minute": 4_000_000_000u32});
+        let (_, tenant) = deployment.tenant(json!({"trusted": true, "limits": limits})).await;
+        let provider = json!({
+            "kind": "openai_compatible", "base_url": format!("{provider_url}/v1"), "api_key": "sk-bench",
+            "default_model": "mock", "limits": limits,
+        });
+        tenant.put("/v1/providers/mock", provider).await.expect(200);
+
+        let mut parts =
+            vec![(if mode == Mode::Embedded { "serve" } else { "api" }, deployment.apis[0].0.id())];
+        if mode == Mode::ScaledOut {
+            parts.extend(deployment.workers.iter().map(|(worker, _)| ("worker", worker.id())));
+            parts.extend([
+                ("PostgreSQL", deployment.postgres().process.id()),
+                ("Redis", deployment.redis().process.id()),
+            ]);
+        }
+        Self { target: Target::askd(tenant), parts, deployment: Some(deployment), _process: None }
+    }
+
+    async fn smg(program: &PathBuf, mock: &Mock) -> Self {
+        let (port, mut command) = (free_port().to_string(), Command::new(program));
+        command
+            .args(["launch", "--backend", "openai", "--worker-urls", &mock.url])
+            .args(["--host", "127.0.0.1", "--port", &port])
+            .args(["--prometheus-host", "127.0.0.1", "--prometheus-port", &free_port().to_string()])
+            .args(["--disable-tokenizer-autoload", "--history-backend", "none", "--log-level", "warn"])
+            .args(["--max-concurrent-requests", "100000"])
+            .env("HF_HUB_OFFLINE", "1");
+        let subject = Self::alone(
+            Target::Gateway(Client::new(&format!("http://127.0.0.1:{port}"), "sk-bench")),
+            Process::spawn(command),
+        );
+        eventually("smg to answer", async || {
+            subject.target.answer(super::mock::Pace::new(1, 0)).await.is_ok()
+        })
+        .await;
+        subject
+    }
+
+    fn alone(target: Target, process: Process) -> Self {
+        Self { target, parts: vec![("all", process.id())], deployment: None, _process: Some(process) }
+    }
+
+    pub fn deployment(&mut self) -> &mut Deployment {
+        self.deployment.as_mut().expect("askd")
+    }
+
+    pub fn cpu_by_part(&self) -> Vec<Duration> {
+        self.parts.iter().map(|&(_, pid)| usage::cpu(pid)).collect()
+    }
+
+    /// In KiB. Reading it takes a while, so it is done off the thread that keeps the pace.
+    pub async fn memory_by_part(&self) -> Vec<f64> {
+        let pids: Vec<_> = self.parts.iter().map(|&(_, pid)| pid).collect();
+        tokio::task::spawn_blocking(|| pids.into_iter().map(usage::memory).collect())
+            .await
+            .expect("a reading")
+    }
+}

@@ -1,0 +1,46 @@
+//! A deployment's database, reached directly.
+
+use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
+
+use crate::{Deployment, Mode};
+
+impl Deployment {
+    /// The one number that `sql` selects.
+    pub async fn count(&mut self, sql: &'static str) -> i64 {
+        match self.mode {
+            Mode::ScaledOut => self.postgres().query(sql).parse().unwrap(),
+            Mode::Embedded => sqlx::query_scalar(sql).fetch_one(&mut self.sqlite().await).await.unwrap(),
+        }
+    }
+
+    pub async fn execute(&mut self, sql: &str) {
+        if self.mode == Mode::ScaledOut {
+            self.postgres().query(sql);
+        } else {
+            sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut self.sqlite().await).await.unwrap();
+        }
+    }
+
+    /// SQL for an id made from `series` and the number that `expression` gives. It sorts as older than any real id.
+    pub fn sql_id(&self, series: u8, expression: &str) -> String {
+        match self.mode {
+            Mode::Embedded => format!("unhex(printf('00{series:02x}%028x', {expression}))"),
+            Mode::ScaledOut => format!("('00{series:02x}' || lpad(to_hex({expression}), 28, '0'))::uuid"),
+        }
+    }
+
+    /// Everything in the database, as text to search.
+    pub fn stored_text(&mut self) -> String {
+        if self.mode == Mode::ScaledOut {
+            return self.postgres().query("SELECT schema_to_xml('public', true, false, '')");
+        }
+        let files = ["askd.db", "askd.db-wal"].map(|name| std::fs::read(self.data_dir().join(name)).unwrap());
+        String::from_utf8_lossy(&files.concat()).into()
+    }
+
+    async fn sqlite(&self) -> SqliteConnection {
+        SqliteConnection::connect(&format!("sqlite://{}", self.data_dir().join("askd.db").display()))
+            .await
+            .unwrap()
+    }
+}
