@@ -3,7 +3,7 @@
 use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
 use askd_core::{
-    AskId, ChatId, Core, Error, KeyId, KeyLookup,
+    AskId, ChatId, Core, Error, KeyId, KeyLookup, Pass,
     model::{Ask, Chat, Tenant, now},
     secrets,
     store::TenantStore,
@@ -148,6 +148,14 @@ impl Caller {
 
     pub fn scope(&self) -> Option<&Scope> {
         self.token.as_ref().map(|token| &token.scope)
+    }
+
+    pub fn pass(&self) -> Pass {
+        let user = match self.scope() {
+            Some(Scope::User { name, .. }) => Some(name.clone()),
+            _ => None,
+        };
+        Pass { key: self.key, user }
     }
 
     /// How long the caller's token has left.

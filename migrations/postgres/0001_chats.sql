@@ -45,9 +45,13 @@ CREATE TABLE chats (
     metadata   TEXT NOT NULL,
     assistant  TEXT,
     settings   TEXT NOT NULL,
+    -- Grows by one with every change to the chat, its messages or its asks.
+    version    BIGINT NOT NULL DEFAULT 0,
     -- Grows by one with every commit that readers must hear of.
     revision   BIGINT NOT NULL DEFAULT 0,
     turns      BIGINT NOT NULL DEFAULT 0,
+    -- A question has position 0 in its turn. Every other message takes the next of these.
+    last_position BIGINT NOT NULL DEFAULT 0,
     open_asks  BIGINT NOT NULL DEFAULT 0,
     -- The size of its messages, from which a call's tokens are estimated.
     text_bytes BIGINT NOT NULL DEFAULT 0,

@@ -79,6 +79,7 @@ async fn a_repeated_idempotency_key_gives_the_first_result(mode: Mode) {
     app.provider.next_call().await.answer("A");
     app.tenant.outcome(&text(&together[0]["ask"]["id"])).await;
 
+    app.tenant.delete("/v1/providers/main").await.expect(204);
     assert_eq!(post(0, "Q").await.expect(202), together[0]);
     post(1, "Something else").await.expect_error(409, "Idempotency-Key");
     assert_eq!(chat.lines().await, ["user: Q", "assistant: A"]);

@@ -123,7 +123,8 @@ async fn cancel_does_not_need_the_worker() {
     let mut app = App::with_env(Mode::ScaledOut, &[("ASKD_LEASE_SECONDS", "3600")]).await;
     let MidAnswer { ask, call, mut reader, .. } = app.mid_answer().await;
     app.deployment.worker().0.signal(Signal::SIGSTOP);
-    assert_eq!(cancel(&app.tenant, &ask).await["answer"]["content"], "Hel");
+    let answer = &cancel(&app.tenant, &ask).await["answer"];
+    assert_eq!(json!([answer["content"], answer["provider"]]), json!(["Hel", "main"]));
 
     app.deployment.worker().0.signal(Signal::SIGCONT);
     call.text("lo");

@@ -175,19 +175,21 @@ async fn a_reader_that_stops_reading_is_dropped_and_can_resume(mode: Mode) {
     let MidAnswer { chat, ask, call, reader: mut stuck } = app.mid_answer().await;
     let mut healthy = chat.reader().await;
 
-    // More than the kernel's buffers and the reader's queue hold together.
-    let large = json!({"content": "x".repeat(1_000_000), "ask": false});
+    call.answer("lo");
+    healthy.until_ended(&ask).await;
+    let mut last = ask;
+    // It takes more than the kernel's buffers and the reader's queue hold together.
     eventually("the stuck reader to be dropped", async || {
-        chat.post(large.clone()).await.expect(201);
-        healthy.until("message.created").await;
+        last = chat.ask("More").await;
+        let call = app.provider.next_call().await;
+        call.delta(json!({"reasoning": "x".repeat(1_000_000)}));
+        call.answer("A");
+        healthy.until_ended(&last).await;
         app.deployment.admin().metric("askd_open_sockets").await == 1.0
     })
     .await;
-    call.answer("lo");
-    assert_eq!(healthy.until_ended(&ask).await["answer"]["content"], "Hello");
-
     assert!(stuck.close_code().await < 4000);
     stuck.connect().await.unwrap();
-    stuck.until_ended(&ask).await;
+    stuck.until_ended(&last).await;
     assert!(stuck.transcript.messages() == healthy.transcript.messages());
 }

@@ -15,6 +15,7 @@ on_both! {
     requests_per_minute_holds_to_its_burst,
     tokens_per_minute_counts_what_was_really_used,
     max_queued_refuses_with_retry_after,
+    many_providers_give_a_tenant_no_more_turns,
     a_quiet_tenant_goes_ahead_of_50000_waiting_asks,
 }
 
@@ -116,6 +117,15 @@ async fn tokens_per_minute_counts_what_was_really_used(mode: Mode) {
     eventually("two answers", async || app.tenant.all("/v1/asks?status=completed").await.len() == 2).await;
     assert_nothing_else_starts(&app).await;
     assert_eq!(app.tenant.all("/v1/asks?status=queued").await.len(), asks.len() - 2);
+
+    app.change_tenant(json!({"limits": null})).await;
+    app.provider.next_call().await.answer("A");
+    app.tenant.patch("/v1/providers/main", json!({"limits": {"tokens_per_minute": 1}})).await.expect(200);
+    let held = app.mid_answer().await;
+    let behind_the_debt = app.chat().await.ask("Q").await;
+    app.tenant.delete("/v1/providers/main").await.expect(204);
+    assert_eq!(app.tenant.outcome(&behind_the_debt).await["error"]["code"], "misconfigured");
+    drop(held);
 }
 
 async fn max_queued_refuses_with_retry_after(mode: Mode) {
@@ -134,6 +144,25 @@ async fn max_queued_refuses_with_retry_after(mode: Mode) {
 
     cancel(&app.tenant, accepted[0].json["ask"]["id"].as_str().unwrap()).await;
     app.chat().await.ask("Room again").await;
+}
+
+async fn many_providers_give_a_tenant_no_more_turns(mode: Mode) {
+    let app = App::with_env(mode, &[("ASKD_CONCURRENCY", "1")]).await;
+    let (_, quiet) = app.another_tenant(json!({})).await;
+    for name in (0..10).map(|number| format!("p{number}")) {
+        app.tenant.put(&format!("/v1/providers/{name}"), app.provider.spec("sk-many")).await.expect(200);
+        ask_in_new_chats(&app.tenant, &name, 2).await;
+    }
+    let mut call = app.provider.next_call().await;
+    quiet.chat(json!({})).await.ask("Quiet").await;
+
+    let mut next = Vec::new();
+    for _ in 0..2 {
+        call.answer("A");
+        call = app.provider.next_call().await;
+        next.push(call.question());
+    }
+    assert!(next.contains(&"Quiet".into()), "{next:?}");
 }
 
 async fn a_quiet_tenant_goes_ahead_of_50000_waiting_asks(mode: Mode) {

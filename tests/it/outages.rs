@@ -1,9 +1,9 @@
 //! Redis and PostgreSQL fail.
 
-use askd_testkit::{Client, Mode, Signal, eventually};
+use askd_testkit::{Client, Mode, Proxy, Signal, eventually};
 use serde_json::json;
 
-use crate::app::{App, MidAnswer, assert_answered, cancel};
+use crate::app::{App, MidAnswer, assert_answered, cancel, prepare};
 
 async fn until_ready(client: &Client) {
     eventually("readiness", async || client.get("/readyz").await.status == 200).await;
@@ -11,7 +11,7 @@ async fn until_ready(client: &Client) {
 
 /// Between `fail` and `recover`: one answer ends, one goes on, one is cancelled, and one is asked for.
 async fn survives_redis(fail: impl AsyncFnOnce(&mut App), recover: impl AsyncFnOnce(&mut App)) {
-    let mut app = App::start(Mode::ScaledOut).await;
+    let mut app = App::with_env(Mode::ScaledOut, &[("ASKD_LEASE_SECONDS", "3600")]).await;
     let (mut ending, mut lasting, cancelled) =
         (app.mid_answer().await, app.mid_answer().await, app.mid_answer().await);
     let fresh = app.chat().await;
@@ -23,7 +23,8 @@ async fn survives_redis(fail: impl AsyncFnOnce(&mut App), recover: impl AsyncFnO
     lasting.call.text("lo, ");
     ending.call.answer("lo");
     assert_eq!(app.tenant.outcome(&ending.ask).await["answer"]["content"], "Hello");
-    assert_eq!(cancel(&app.tenant, &cancelled.ask).await["status"], "cancelled");
+    cancel(&app.tenant, &cancelled.ask).await;
+    assert_eq!(app.tenant.outcome(&cancelled.ask).await["answer"]["content"], "Hel");
     cancelled.call.closed().await;
 
     recover(&mut app).await;
@@ -145,4 +146,25 @@ async fn a_revoked_key_and_a_deleted_chat_close_sockets_without_redis() {
     app.tenant.delete(&chat.path("")).await.expect(204);
     app.deployment.admin().delete(&format!("/v1/tenants/{other_id}")).await.expect(204);
     assert_eq!((of_chat.close_code().await, of_key.close_code().await), (4404, 4401));
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_worker_that_loses_only_the_database_gives_up_its_slots() {
+    let mut deployment = prepare(Mode::ScaledOut).await;
+    deployment.set("ASKD_LEASE_SECONDS", "2");
+    let (port, url) = (deployment.postgres().port, deployment.postgres().url());
+    let proxy = Proxy::to(port).await;
+    deployment.add_api(&[]).await;
+    deployment
+        .add_worker(&[("DATABASE_URL", &url.replace(&port.to_string(), &proxy.port.to_string()))])
+        .await;
+    let mut app = App::on(deployment).await;
+    app.change_tenant(json!({"limits": {"concurrency": 1}})).await;
+    let MidAnswer { ask, call: _stranded, mut reader, .. } = app.mid_answer().await;
+
+    proxy.swallow();
+    app.deployment.add_worker(&[]).await;
+    app.provider.next_call().await.answer("Whole");
+    assert_answered(&mut reader, &ask, "Whole").await;
 }

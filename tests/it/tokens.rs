@@ -65,6 +65,10 @@ async fn a_user_token_runs_its_own_chats_and_sees_no_settings(mode: Mode) {
     assert_eq!(ada.all("/v1/asks?").await.len(), 1);
     ada.get("/v1/chats?user=bo").await.expect(403);
     ada.delete(&chat.path("")).await.expect(204);
+
+    let mut reader = ada.chat(json!({})).await.reader().await;
+    app.tenant.patch(&reader.chat.path(""), json!({"user": "bo"})).await.expect(200);
+    assert_eq!(reader.close_code().await, 4404);
 }
 
 async fn a_socket_closes_when_its_token_expires(mode: Mode) {

@@ -8,7 +8,7 @@ use askd_core::{
     store::{Claim, ClaimOutcome, Claimed, Ending, Outcome},
     word,
 };
-use askd_llm::{Call, FinishReason, Reply, Request, Usage};
+use askd_llm::{Call, ErrorKind, FinishReason, Reply, Request, Usage};
 use futures_util::FutureExt;
 
 use crate::{
@@ -23,7 +23,9 @@ use crate::{
 impl Worker {
     pub(crate) async fn run_ask(&self, mut ticket: Ticket) {
         let claim = Claim { chat: ticket.job.chat, ask: ticket.job.ask, id: ClaimId::generate() };
-        if let Err(error) = self.attempt(claim, &mut ticket).await {
+        if let Err(error) = self.attempt(claim, &mut ticket).await
+            && !matches!(error, Error::NotFound(_))
+        {
             // If the ask was claimed, the check of this worker's claims takes it back.
             tracing::error!(tenant = %claim.chat.tenant, ask = %claim.ask, %error, "could not run an ask");
         }
@@ -31,10 +33,11 @@ impl Worker {
 
     async fn attempt(&self, claim: Claim, ticket: &mut Ticket) -> Result<()> {
         let mut orders = self.running.enter(claim);
-        let Some(claimed) = patiently(|| self.claim(claim)).await? else { return Ok(()) };
+        let Some(mut claimed) = patiently(|| self.claim(claim)).await? else { return Ok(()) };
         orders.mark_claimed();
+        ticket.unclaimed = None;
 
-        let answering = AssertUnwindSafe(self.answer(claim, &claimed, ticket, &mut orders)).catch_unwind();
+        let answering = AssertUnwindSafe(self.answer(&mut claimed, ticket, &mut orders)).catch_unwind();
         let ending = match answering
             .await
             .unwrap_or_else(|_| Err(Error::Internal("the handler panicked".into())))
@@ -51,16 +54,15 @@ impl Worker {
             }
         };
 
-        if let Some(ask) = patiently(|| self.core.end_attempt(claim, &ending)).await? {
-            tracing::info!(
-                tenant = %claim.chat.tenant,
-                ask = %ask.id,
-                attempt = claimed.ask.attempt,
-                status = %word(&ask.status),
-                error = ask.error.as_ref().map(|error| word(&error.code)),
-                "attempt ended"
-            );
-        }
+        let ask = patiently(|| self.core.end_attempt(&claimed, &ending)).await?;
+        tracing::info!(
+            tenant = %claim.chat.tenant,
+            ask = %ask.id,
+            attempt = claimed.ask().attempt,
+            status = %word(&ask.status),
+            error = ask.error.as_ref().map(|error| word(&error.code)),
+            "attempt ended"
+        );
         Ok(())
     }
 
@@ -78,8 +80,7 @@ impl Worker {
     /// `None` means that the ask is not ours any more.
     async fn answer(
         &self,
-        claim: Claim,
-        claimed: &Claimed,
+        claimed: &mut Claimed,
         ticket: &mut Ticket,
         orders: &mut Orders<'_>,
     ) -> Result<Option<Ending>> {
@@ -100,7 +101,7 @@ impl Worker {
         };
 
         ticket.tokens = Some(0);
-        let relay = Relay::new(&self.core, claim, &details);
+        let relay = Relay::new(&self.core, claimed, &details);
         let (reply, stop) = tokio::select! {
             order = orders.stop() => (Reply::default(), Stop::Ordered(order)),
             call = Box::pin(Call::start(&client, &plan.endpoint, request)) => match call {
@@ -110,7 +111,9 @@ impl Worker {
         };
 
         let estimate = || Usage::estimate(input_bytes, reply.text.len() + reply.reasoning.len());
-        let usage = reply.usage.or_else(|| reply.has_output().then(estimate));
+        // A call that was stopped or timed out has still made the provider read its prompt.
+        let was_refused = matches!(&stop, Stop::Failed(error) if error.kind != ErrorKind::Timeout);
+        let usage = reply.usage.or_else(|| (reply.has_output() || !was_refused).then(estimate));
         ticket.tokens = Some(usage.map_or(0, |usage| usage.total()));
         count(usage, &stop);
         let outcome = match stop {
@@ -118,7 +121,7 @@ impl Worker {
             Stop::Ordered(order) => outcome_of(order),
             Stop::Failed(error) => {
                 let (outcome, cool_for) =
-                    verdict::of_error(error, claimed.ask.attempt, self.settings.max_attempts);
+                    verdict::of_error(error, claimed.ask().attempt, self.settings.max_attempts);
                 ticket.cool_for = cool_for;
                 Some(outcome)
             }
@@ -126,10 +129,16 @@ impl Worker {
         let finish_reason = reply.finish_reason.or(Some(FinishReason::Stop));
         let details =
             MessageDetails { finish_reason, model: reply.model.or(details.model), usage, ..details };
-        Ok(outcome.map(|outcome| Ending { outcome, text: reply.text, reasoning: reply.reasoning, details }))
+        Ok(outcome.map(|outcome| Ending {
+            outcome,
+            text: reply.text,
+            reasoning: reply.reasoning,
+            details: Some(details),
+        }))
     }
 
-    async fn prepare(&self, Claimed { chat, ask }: &Claimed) -> Result<(Box<Plan>, Request)> {
+    async fn prepare(&self, claimed: &Claimed) -> Result<(Box<Plan>, Request)> {
+        let (chat, ask) = (&claimed.chat, claimed.ask());
         let tenant = self.core.directory.tenant(chat.key.tenant).await?;
         let plan = self.core.plan(&tenant, &chat.spec).await?;
         let request = history::request(&plan, self.core.store.tenant(tenant.id).history(ask).await?);

@@ -2,18 +2,26 @@
 //!
 //! One task does both, so the queue hears of a worker's slots in the order that they were used.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    collections::VecDeque,
+    sync::{Arc, Weak},
+    time::Duration,
+};
 
 use askd_core::queue::{Finished, Job};
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore, mpsc},
-    time::sleep,
+    time::{Instant, sleep},
 };
 use tokio_util::sync::CancellationToken;
 
 use crate::{Worker, running::Order};
 
-const MAX_JOBS_AT_ONCE: usize = 100;
+/// Jobs that are taken and not yet claimed. More would only wait for the database, ahead of others' requests.
+const MAX_UNCLAIMED: usize = 64;
+/// With a claim this late nothing is taken. Jobs would pile up past their gates, and start all at once.
+const CLAIM_OVERDUE: Duration = Duration::from_secs(1);
+const CLAIM_PAUSE: Duration = Duration::from_millis(2);
 /// The longest pause between two visits to the queue, in case a call to work was lost.
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
@@ -24,6 +32,8 @@ pub struct Ticket {
     /// The tokens that the call took, once one has been made.
     pub tokens: Option<u32>,
     pub cool_for: Duration,
+    /// Dropped once the ask is claimed.
+    pub unclaimed: Option<Arc<()>>,
     permit: Option<OwnedSemaphorePermit>,
     returns: mpsc::UnboundedSender<(Finished, Option<OwnedSemaphorePermit>)>,
 }
@@ -45,24 +55,47 @@ impl Worker {
         let mut taker = self.core.taker(self.lease_store.clone());
         let permits = Arc::new(Semaphore::new(self.settings.concurrency));
         let (returns, mut returned) = mpsc::unbounded_channel();
-        let mut came_back = Vec::new();
+        let (mut came_back, mut unclaimed) = (Vec::new(), VecDeque::<(Instant, Weak<()>)>::new());
         loop {
+            // Silence lets the other workers free this one's slots, as they are taking its asks.
+            while !self.has_lease() {
+                sleep(RETRY_PAUSE).await;
+            }
             let finished: Vec<_> = came_back.drain(..).map(|(finished, _permit)| finished).collect();
+            unclaimed.retain(|(_, claim)| claim.strong_count() > 0);
+            let is_overdue =
+                unclaimed.front().is_some_and(|(taken_at, _)| taken_at.elapsed() > CLAIM_OVERDUE);
             let is_stopping = stop.is_cancelled();
-            let wanted = if is_stopping { 0 } else { permits.available_permits().min(MAX_JOBS_AT_ONCE) };
-            let mut pause = RETRY_PAUSE;
-            if let Ok(taken) = taker.exchange(&finished, wanted).await {
-                if taken.was_interrupted {
-                    self.queue_in_doubt.notify_one();
-                    self.running.order_all(Order::CheckLog);
+            let room = if is_stopping || is_overdue { 0 } else { permits.available_permits() };
+            let wanted = room.min(MAX_UNCLAIMED - unclaimed.len());
+            let mut pause = if is_overdue { RETRY_PAUSE } else { POLL_INTERVAL };
+            match taker.exchange(&finished, wanted).await {
+                Err(_) => pause = RETRY_PAUSE,
+                Ok(taken) => {
+                    if taken.was_interrupted {
+                        self.queue_in_doubt.notify_one();
+                        self.running.order_all(Order::CheckLog);
+                    }
+                    if let Some(next_in) = taken.next_in.filter(|_| taken.jobs.len() < room) {
+                        pause = next_in.clamp(
+                            if taken.jobs.len() == wanted { CLAIM_PAUSE } else { Duration::ZERO },
+                            pause,
+                        );
+                    }
+                    for job in taken.jobs {
+                        let (permit, claim) = (permits.clone().try_acquire_owned().ok(), Arc::new(()));
+                        unclaimed.push_back((Instant::now(), Arc::downgrade(&claim)));
+                        let (unclaimed, returns) = (Some(claim), returns.clone());
+                        let _ = tickets.send(Ticket {
+                            job,
+                            tokens: None,
+                            cool_for: Duration::ZERO,
+                            unclaimed,
+                            permit,
+                            returns,
+                        });
+                    }
                 }
-                for job in taken.jobs {
-                    let (permit, returns) = (permits.clone().try_acquire_owned().ok(), returns.clone());
-                    let _ =
-                        tickets.send(Ticket { job, tokens: None, cool_for: Duration::ZERO, permit, returns });
-                }
-                let has_room = !is_stopping && permits.available_permits() > 0;
-                pause = taken.next_in.filter(|_| has_room).unwrap_or(POLL_INTERVAL).min(POLL_INTERVAL);
             }
             let open = self.settings.concurrency - permits.available_permits();
             metrics::gauge!("askd_open_streams").set(open as f64);

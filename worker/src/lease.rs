@@ -1,16 +1,28 @@
 //! Keeps what this worker runs and what the database says it owns the same.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use askd_core::{Notice, Result, model::now};
-use tokio::{sync::broadcast::error::RecvError, time::sleep};
+use tokio::{
+    sync::broadcast::error::RecvError,
+    time::{Instant, sleep},
+};
 
 use crate::{Duty, Worker, patiently, running::Order};
+
+const REDIS_CHECK_INTERVAL: Duration = Duration::from_millis(400);
 
 impl Worker {
     pub(crate) async fn renew_lease(&self) -> Result<()> {
         let is_sole = self.settings.duty == Duty::Sole;
-        self.lease_store.renew_lease(self.core.worker_id, is_sole, now() + self.settings.lease).await
+        let expires_at = now() + self.settings.lease;
+        self.lease_store.renew_lease(self.core.worker_id, is_sole, expires_at).await?;
+        *self.lease_expires_at.lock() = expires_at;
+        Ok(())
+    }
+
+    pub(crate) fn has_lease(&self) -> bool {
+        now() < *self.lease_expires_at.lock()
     }
 
     pub(crate) async fn keep_lease(self: Arc<Self>) {
@@ -24,10 +36,14 @@ impl Worker {
 
     /// Catches what notices cannot tell, or failed to.
     pub(crate) async fn check_claims(self: Arc<Self>) {
+        let mut check_at = Instant::now();
         loop {
-            let redis_is_down = matches!(self.core.ping_redis().await, Some(Err(_)));
+            sleep(REDIS_CHECK_INTERVAL).await;
             // While no notice can arrive, this is the only way to hear of a cancel.
-            sleep(if redis_is_down { crate::DATABASE_RETRY_PAUSE } else { self.settings.lease / 5 }).await;
+            if Instant::now() < check_at && self.core.ping_redis().await.is_none_or(|ping| ping.is_ok()) {
+                continue;
+            }
+            check_at = Instant::now() + self.settings.lease / 5;
             if let Err(error) = patiently(|| self.compare_claims()).await {
                 tracing::error!(%error, "could not check this worker's asks");
             }

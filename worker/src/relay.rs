@@ -2,7 +2,7 @@
 
 use std::{pin::pin, time::Duration};
 
-use askd_core::{Core, DraftWriter, Error, Result, model::MessageDetails, store::Claim};
+use askd_core::{Core, DraftWriter, Error, Result, model::MessageDetails, store::Claimed};
 use askd_llm::{Call, Progress, Reply};
 use tokio::time::{Instant, sleep_until};
 
@@ -22,7 +22,7 @@ pub enum Stop {
 
 pub struct Relay<'a> {
     core: &'a Core,
-    claim: Claim,
+    claimed: &'a mut Claimed,
     details: &'a MessageDetails,
     started: Instant,
     /// There once the assistant message is.
@@ -30,8 +30,8 @@ pub struct Relay<'a> {
 }
 
 impl<'a> Relay<'a> {
-    pub fn new(core: &'a Core, claim: Claim, details: &'a MessageDetails) -> Self {
-        Self { core, claim, details, started: Instant::now(), draft: None }
+    pub fn new(core: &'a Core, claimed: &'a mut Claimed, details: &'a MessageDetails) -> Self {
+        Self { core, claimed, details, started: Instant::now(), draft: None }
     }
 
     /// Gives the reply as far as it came, and why it stopped there.
@@ -45,6 +45,7 @@ impl<'a> Relay<'a> {
                     (Order::CheckLog, draft) => draft.iter_mut().for_each(DraftWriter::doubt),
                     (order, _) => break Stop::Ordered(order),
                 },
+                () = refused(&mut self.draft) => {}
                 () = &mut timer, if is_timer_set => is_timer_set = false,
                 progress = call.advance() => match progress {
                     Ok(Progress::More) => {}
@@ -70,9 +71,10 @@ impl<'a> Relay<'a> {
         };
 
         let reply = call.into_reply();
-        if matches!(stop, Stop::Finished | Stop::Ordered(Order::Cancel)) && self.is_behind(&reply) {
+        if matches!(stop, Stop::Finished | Stop::Ordered(Order::Cancel)) && reply.has_output() {
             // If this fails nothing is lost: `message.completed` carries the whole text.
-            let _ = self.write(&reply).await;
+            let core = self.core;
+            let _ = Box::pin(async { self.draft().await?.finish(core, &reply).await }).await;
         }
         (reply, stop)
     }
@@ -85,22 +87,27 @@ impl<'a> Relay<'a> {
     async fn write(&mut self, reply: &Reply) -> Result<()> {
         #[cfg(feature = "faults")]
         assert!(!reply.text.contains("<fault:panic>"), "a test asked for this panic");
-        let draft = match &mut self.draft {
-            Some(draft) => draft,
-            None => {
-                let draft = Box::pin(self.start_draft()).await?;
-                self.draft.insert(draft)
-            }
-        };
-        draft.write(self.core, reply).await
+        let core = self.core;
+        self.draft().await?.write(core, reply).await
     }
 
-    async fn start_draft(&self) -> Result<DraftWriter> {
-        let first_chunk_after = self.started.elapsed();
-        let started = self.core.store.start_draft(self.claim, self.details).await?;
-        let (message, committed) = started.ok_or(Error::NotFound("claim"))?;
-        self.core.announce(committed).await;
-        metrics::histogram!("askd_first_chunk_seconds").record(first_chunk_after);
-        Ok(DraftWriter::new(self.claim.chat, message))
+    async fn draft(&mut self) -> Result<&mut DraftWriter> {
+        if self.draft.is_none() {
+            let first_chunk_after = self.started.elapsed();
+            let start = async {
+                DraftWriter::start(self.core, self.core.store.start_draft(self.claimed, self.details).await?)
+                    .await
+            };
+            self.draft = Some(Box::pin(start).await?);
+            metrics::histogram!("askd_first_chunk_seconds").record(first_chunk_after);
+        }
+        self.draft.as_mut().ok_or(Error::NotFound("streaming message"))
+    }
+}
+
+async fn refused(draft: &mut Option<DraftWriter>) {
+    match draft {
+        Some(draft) => draft.refused().await,
+        None => std::future::pending().await,
     }
 }

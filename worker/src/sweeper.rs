@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use askd_core::{
-    AskId, ChatKey, Error, Result,
+    AskId, ChatKey, Result,
     model::{AskError, AskErrorCode, Timestamp, now},
     store::{Outcome, RunningAsk},
 };
@@ -61,10 +61,13 @@ impl Worker {
     pub(crate) async fn rescue(&self, RunningAsk { claim, cancel_requested }: RunningAsk) -> Result<()> {
         let error = AskError::new(AskErrorCode::WorkerLost, "the worker that was answering stopped");
         let retry = Outcome::Retry { error, at: now(), max_attempts: self.settings.max_attempts };
-        match self.core.take_back(claim, if cancel_requested { Outcome::Cancelled } else { retry }).await {
-            Ok(Some(_)) => tracing::warn!(tenant = %claim.chat.tenant, ask = %claim.ask, "took an ask back"),
-            Ok(None) | Err(Error::NotFound(_)) => {}
-            Err(error) => return Err(error),
+        if self
+            .core
+            .take_back(claim, if cancel_requested { Outcome::Cancelled } else { retry })
+            .await?
+            .is_some()
+        {
+            tracing::warn!(tenant = %claim.chat.tenant, ask = %claim.ask, "took an ask back");
         }
         Ok(())
     }

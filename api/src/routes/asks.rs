@@ -90,7 +90,7 @@ async fn get_ask(caller: Caller, Path(id): Path<AskId>, Query(wait): Query<Wait>
         return Ok(Json(ask));
     }
     let patience = patience.min(caller.expires_in().unwrap_or(patience));
-    Ok(Json(caller.core.wait_for_ask(chat_of(&caller, &ask), id, caller.key, patience).await?))
+    Ok(Json(caller.core.wait_for_ask(chat_of(&caller, &ask), id, caller.pass(), patience).await?))
 }
 
 /// Stop an ask, keeping the text so far. One that has ended is left as it is.
@@ -100,7 +100,7 @@ async fn get_ask(caller: Caller, Path(id): Path<AskId>, Query(wait): Query<Wait>
 )]
 async fn cancel_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<Json<Ask>> {
     let ask = caller.ask(id).await?;
-    Ok(Json(caller.core.cancel(chat_of(&caller, &ask), id, caller.key).await?))
+    Ok(Json(caller.core.cancel(chat_of(&caller, &ask), id, caller.pass()).await?))
 }
 
 /// Answer a chat's latest question again.

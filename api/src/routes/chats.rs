@@ -173,7 +173,7 @@ async fn update_chat(
     Path(id): Path<ChatId>,
     Body(patch): Body<Patch>,
 ) -> ApiResult<Json<ChatReply>> {
-    caller.chat(id).await?;
+    let chat = caller.chat(id).await?;
     if !caller.is_owner() {
         only_these_fields(&patch, &["title"])?;
     }
@@ -181,7 +181,7 @@ async fn update_chat(
     caller.core.check_names(&caller.tenant, &named).await?;
     let change = |spec| Ok(patch.apply(&ChatRequest::of(spec))?.into_spec_and_instructions().0);
     let chat =
-        caller.store().update_chat(id, change, patch.has("instructions").then_some(instructions)).await?;
+        caller.core.update_chat(&chat, change, patch.has("instructions").then_some(instructions)).await?;
     Ok(Json(ChatReply::for_caller(&caller, chat)))
 }
 

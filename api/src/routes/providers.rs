@@ -85,7 +85,7 @@ async fn get_provider(
 /// Delete a provider. Chats that name it can be read, but not asked.
 #[utoipa::path(delete, path = "/v1/providers/{name}", tag = "providers", security(("key" = [])), responses((status = 204)))]
 async fn delete_provider(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<StatusCode> {
-    caller.store().delete_definition::<ProviderSpec>(&name).await?;
+    caller.core.delete_provider(caller.tenant.id, &name).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -2,7 +2,7 @@
 
 use crate::{
     ChatKey, Core, KeyId, Notice, Result, TenantId,
-    model::{Named, ProviderRef, ProviderSpec, Tenant, TenantSpec, now},
+    model::{CallLimits, Chat, ChatSpec, Named, ProviderRef, ProviderSpec, Tenant, TenantSpec, now},
     queue::Gate,
     store::NewKey,
 };
@@ -31,6 +31,19 @@ impl Core {
         self.set_gate(Gate::of_provider(tenant, &name, provider.spec.limits, provider.updated_at)).await;
     }
 
+    /// Its waiting asks are let through, to fail and free their chats.
+    pub async fn delete_provider(&self, tenant: TenantId, name: &str) -> Result<()> {
+        self.store.tenant(tenant).delete_definition::<ProviderSpec>(name).await?;
+        self.set_gate(Gate::of_provider(
+            tenant,
+            &ProviderRef::Own(name.into()),
+            CallLimits::default(),
+            now(),
+        ))
+        .await;
+        Ok(())
+    }
+
     pub async fn revoke_key(&self, tenant: TenantId, key: KeyId) -> Result<()> {
         self.store.tenant(tenant).delete_key(key).await?;
         self.notify(Notice::KeyRevoked(key)).await;
@@ -53,6 +66,21 @@ impl Core {
             let _ = fleet.redis.forget_tenant(id).await;
         }
         Ok(())
+    }
+
+    /// `instructions`, when given, replaces all the chat's system messages.
+    pub async fn update_chat(
+        &self,
+        chat: &Chat,
+        change: impl FnOnce(ChatSpec) -> Result<ChatSpec>,
+        instructions: Option<Option<String>>,
+    ) -> Result<Chat> {
+        let changed =
+            self.store.tenant(chat.key.tenant).update_chat(chat.key.chat, change, instructions).await?;
+        if changed.spec.user != chat.spec.user {
+            self.notify(Notice::ChatReassigned(chat.key, changed.spec.user.clone())).await;
+        }
+        Ok(changed)
     }
 
     pub async fn delete_chat(&self, chat: ChatKey) -> Result<()> {

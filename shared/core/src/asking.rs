@@ -8,12 +8,12 @@ use std::{collections::HashSet, time::Duration};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::{
-    AskId, ChatKey, Core, Error, KeyId, Notice, Result, Watcher,
+    AskId, ChatKey, Core, Error, Notice, Pass, Result, Watcher,
     events::Closed,
     model::{Ask, AskStatus, Chat, Event, NewMessage, Tenant, check_label},
     queue::Gate,
     secrets,
-    store::{Cancellation, Claim, Committed, Ending, Idempotency, Outcome, Posted, Runnable},
+    store::{Cancellation, Claim, Claimed, Committed, Ending, Idempotency, Outcome, Posted, Runnable},
 };
 
 /// How long a cancel waits for the worker, which has the newest text, before it goes on without it.
@@ -35,12 +35,13 @@ impl Core {
             key: key.into(),
             request_hash: secrets::hash(crate::to_json(&new).as_bytes()),
         });
-        let plan = if new.ask { Some(self.plan(tenant, &chat.spec).await?) } else { None };
-        let question = plan.as_ref().map(|plan| plan.question(tenant));
+        let plan = if new.ask { Some(self.plan(tenant, &chat.spec).await) } else { None };
+        let question =
+            plan.as_ref().map(|plan| plan.as_ref().map(|plan| plan.question(tenant)).map_err(Error::clone));
         let (posted, committed) =
-            self.store.tenant(tenant.id).post(chat.key.chat, new, question, idempotency.as_ref()).await?;
+            self.store.tenant(tenant.id).post(chat, &new, question.as_ref(), idempotency.as_ref()).await?;
         if let Some(committed) = committed {
-            self.announce_with(committed, plan.map(|plan| plan.gates)).await;
+            self.announce_with(committed, plan.and_then(Result::ok).map(|plan| plan.gates)).await;
         }
         Ok(posted)
     }
@@ -53,8 +54,8 @@ impl Core {
         Ok(ask)
     }
 
-    /// Returns once the ask has ended. One that had ended already is left as it is.
-    pub async fn cancel(&self, chat: ChatKey, id: AskId, key: KeyId) -> Result<Ask> {
+    /// Returns once the ask has ended, unless both its worker and Redis are away.
+    pub async fn cancel(&self, chat: ChatKey, id: AskId, pass: Pass) -> Result<Ask> {
         let store = self.store.tenant(chat.tenant);
         match store.cancel(chat.chat, id).await? {
             Cancellation::AlreadyEnded => {}
@@ -64,11 +65,14 @@ impl Core {
             }
             Cancellation::Requested(claim) => {
                 self.notify(Notice::CancelRequested(claim.id)).await;
-                let ask = self.wait_for_ask(chat, id, key, CANCEL_PATIENCE).await?;
+                let ask = self.wait_for_ask(chat, id, pass, CANCEL_PATIENCE).await?;
                 if ask.status.has_ended() {
                     return Ok(ask);
                 }
-                self.take_back(claim, Outcome::Cancelled).await?;
+                // Without Redis the text is out of reach here, so the ask is left to its worker.
+                if self.ping_redis().await.is_none_or(|ping| ping.is_ok()) {
+                    self.take_back(claim, Outcome::Cancelled).await?;
+                }
             }
         }
         store.ask(id).await
@@ -79,11 +83,11 @@ impl Core {
         &self,
         chat: ChatKey,
         id: AskId,
-        key: KeyId,
+        pass: Pass,
         patience: Duration,
     ) -> Result<Ask> {
         let deadline = Instant::now() + patience;
-        let watcher = timeout(patience, Watcher::start(self, chat, key)).await.ok();
+        let watcher = timeout(patience, Watcher::start(self, chat, pass)).await.ok();
         let mut is_closing = false;
         loop {
             let ask = self.store.tenant(chat.tenant).ask(id).await?;
@@ -98,20 +102,26 @@ impl Core {
     }
 
     /// Ends an attempt on behalf of a worker that cannot. A cancelled one keeps the text in the log.
+    /// `None` means that the attempt had ended already.
     pub async fn take_back(&self, claim: Claim, outcome: Outcome) -> Result<Option<Ask>> {
-        let mut ending = Ending::from(outcome);
-        if matches!(ending.outcome, Outcome::Cancelled) {
-            let chat = self.store.tenant(claim.chat.tenant).chat(claim.chat.chat).await?;
-            ending.text = self.draft_text(chat.head()).await.unwrap_or_default().text;
+        let ended = async {
+            let (claimed, mut ending) = (self.store.claimed(claim).await?, Ending::from(outcome));
+            if matches!(ending.outcome, Outcome::Cancelled) {
+                ending.text = self.draft_text(claimed.chat.head()).await.unwrap_or_default().text;
+            }
+            self.end_attempt(&claimed, &ending).await
+        };
+        match ended.await {
+            Err(Error::NotFound(_)) => Ok(None),
+            ended => ended.map(Some),
         }
-        self.end_attempt(claim, &ending).await
     }
 
-    /// `None` means that the claim is lost, and nothing was written.
-    pub async fn end_attempt(&self, claim: Claim, ending: &Ending) -> Result<Option<Ask>> {
-        let Some((ask, committed)) = self.store.end_attempt(claim, ending).await? else { return Ok(None) };
+    /// Fails with `NotFound`, and writes nothing, if the claim is lost.
+    pub async fn end_attempt(&self, claimed: &Claimed, ending: &Ending) -> Result<Ask> {
+        let (ask, committed) = self.store.end_attempt(claimed, ending).await?;
         self.announce(committed).await;
-        Ok(Some(ask))
+        Ok(ask)
     }
 
     /// Publishes a commit's events, and enqueues the ask that it made runnable.

@@ -13,11 +13,13 @@ use crate::{
 
 pub(crate) const CHANNEL: &str = "notices";
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Notice {
     CancelRequested(ClaimId),
     ChatDeleted(ChatKey),
+    /// To this user.
+    ChatReassigned(ChatKey, Option<String>),
     KeyRevoked(KeyId),
     TenantChanged(TenantId),
     TenantDeleted(TenantId),
@@ -36,6 +38,7 @@ impl Listeners {
         match notice {
             Notice::CancelRequested(_) => {}
             Notice::ChatDeleted(chat) => self.hub.close_chat(chat),
+            Notice::ChatReassigned(chat, ref user) => self.hub.close_for_other_users(chat, user.as_deref()),
             Notice::KeyRevoked(key) => {
                 self.directory.forget_keys();
                 self.hub.close_where(Closed::KeyRevoked, |_, reader_key| reader_key == key);

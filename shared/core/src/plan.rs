@@ -5,7 +5,8 @@ use askd_llm::{Endpoint, Params};
 use crate::{
     Core, Error, Result, TenantId,
     model::{
-        Assistant, CallLimits, ChatSpec, PageRequest, ProviderRef, ProviderSpec, Tenant, Timestamp, now,
+        Assistant, CallLimits, ChatSpec, Named, PageRequest, ProviderRef, ProviderSpec, Tenant, Timestamp,
+        now,
     },
     outbound::Reach,
     queue::Gate,
@@ -37,6 +38,12 @@ struct Provider {
     name: ProviderRef,
     spec: ProviderSpec,
     set_at: Timestamp,
+}
+
+impl From<Named<ProviderSpec>> for Provider {
+    fn from(own: Named<ProviderSpec>) -> Self {
+        Self { name: ProviderRef::Own(own.name), spec: own.spec, set_at: own.updated_at }
+    }
 }
 
 impl Provider {
@@ -101,7 +108,7 @@ impl Core {
         }
     }
 
-    /// The limits that an ask waits for. A provider that is gone has none: its asks fail on their turn.
+    /// The limits that an ask waits for.
     pub(crate) async fn gates(&self, tenant: TenantId, provider: &ProviderRef) -> Result<[Gate; 2]> {
         let found = match provider {
             ProviderRef::Own(name) => self.own_provider(tenant, name).await?,
@@ -122,11 +129,7 @@ impl Core {
 
     async fn own_provider(&self, tenant: TenantId, name: &str) -> Result<Option<Provider>> {
         let found = self.store.tenant(tenant).definition(name).await?;
-        Ok(found.map(|found| Provider {
-            name: ProviderRef::Own(found.name),
-            spec: found.spec,
-            set_at: found.updated_at,
-        }))
+        Ok(found.map(Provider::from))
     }
 
     async fn named_provider(&self, tenant: &Tenant, name: &str) -> Result<Provider> {
@@ -148,8 +151,9 @@ impl Core {
             return Ok(provider);
         }
         let first_two = PageRequest { after: None, limit: 2 };
-        match &self.store.tenant(tenant.id).definitions::<ProviderSpec>(first_two).await?.data[..] {
-            [only] => self.named_provider(tenant, &only.name).await,
+        let mut own = self.store.tenant(tenant.id).definitions(first_two).await?.data;
+        match own[..] {
+            [_] => Ok(own.remove(0).into()),
             [] => {
                 Err(Error::invalid("provider: this tenant has none; add one with PUT /v1/providers/{name}"))
             }

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use reqwest::header::HeaderMap;
 use serde_json::Value;
 
-const MAX_REASON_CHARS: usize = 1000;
+const MAX_MESSAGE_BYTES: usize = 1000;
 
 /// What went wrong, in terms that are the same for every provider.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +69,7 @@ impl Error {
             .into_iter()
             .find_map(Value::as_str)
             .unwrap_or(text.trim());
-        let reason: String = reason.chars().filter(|&c| c != '\0').take(MAX_REASON_CHARS).collect();
+        let reason = reason.replace('\0', "");
         let labels = ["code", "type"].map(|field| details[field].as_str().unwrap_or_default()).join(" ");
         let inner_status = ["status_code", "code"]
             .into_iter()
@@ -82,11 +82,8 @@ impl Error {
         }
     }
 
-    /// Removes a secret from the message, since providers quote the key that they refuse.
+    /// Fit to be stored and shown: short, and without the key, which providers quote when they refuse it.
     pub(crate) fn without(mut self, secret: &str) -> Self {
-        if secret.is_empty() {
-            return self;
-        }
         // A quoted key is often masked in the middle; its two ends are still part of the key.
         let quotes_key = |word: &str| {
             let word = word.trim_matches(|c: char| !c.is_alphanumeric() && c != '*');
@@ -95,8 +92,12 @@ impl Error {
                 start.len() + end.len() >= 4 && secret.starts_with(start) && secret.ends_with(end)
             })
         };
-        let words = self.message.split(' ').map(|word| if quotes_key(word) { "[key]" } else { word });
-        self.message = words.collect::<Vec<_>>().join(" ").replace(secret, "[key]");
+        if !secret.is_empty() {
+            let words = self.message.split(' ').map(|word| if quotes_key(word) { "[key]" } else { word });
+            self.message = words.collect::<Vec<_>>().join(" ").replace(secret, "[key]");
+        }
+        // Cut last: a key that crossed the cut would not be recognised.
+        self.message.truncate(self.message.floor_char_boundary(MAX_MESSAGE_BYTES));
         self
     }
 }
@@ -194,5 +195,7 @@ mod tests {
     fn a_quoted_key_is_removed_even_when_masked() {
         let error = Error::new(ErrorKind::Auth, "Bad key sk-abcdef123456, shown as sk-ab*****3456.");
         assert_eq!(error.without("sk-abcdef123456").message, "Bad key [key], shown as [key]");
+        let long_key = "k".repeat(2 * MAX_MESSAGE_BYTES);
+        assert_eq!(read(401, &[], &long_key).without(&long_key).message, "the provider answered 401: [key]");
     }
 }

@@ -36,9 +36,4 @@ impl Proxy {
     pub fn swallow(&self) {
         self.is_swallowing.send_replace(true);
     }
-
-    /// New connections work again.
-    pub fn heal(&self) {
-        self.is_swallowing.send_replace(false);
-    }
 }

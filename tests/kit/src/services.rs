@@ -22,7 +22,7 @@ use crate::{Process, eventually, free_port};
 
 pub struct Postgres {
     pub process: Process,
-    port: u16,
+    pub port: u16,
     _data: TempDir,
 }
 

@@ -29,7 +29,7 @@ impl Feed {
     pub async fn open(caller: &Caller, chat: &Chat, after: Option<u64>) -> Self {
         let expires_at = caller.expires_in().map(|left| Instant::now() + left);
         Self {
-            follower: Follower::start(&caller.core, chat, caller.key, after).await,
+            follower: Follower::start(&caller.core, chat, caller.pass(), after).await,
             expires_at,
             alarm: Box::pin(sleep_until(next_alarm(expires_at))),
             _counted: OpenSocket::count(),

@@ -65,7 +65,7 @@ macro_rules! query {
             Arg::Bool(value) => query.bind(value),
             Arg::Int(value) => query.bind(value),
             Arg::Text(value) => query.bind(value.as_deref()),
-            Arg::Bytes(value) => query.bind(value),
+            Arg::Bytes(value) => query.bind(value.as_deref()),
             Arg::Uuid(value) => query.bind(value),
             Arg::Time(value) => query.bind(value),
         })

@@ -1,6 +1,7 @@
 //! One SQL text for two databases: connections, transactions, parameters and rows.
 
 mod connection;
+mod guarded;
 mod migrate;
 mod pool;
 mod server_lock;
@@ -11,6 +12,7 @@ mod value;
 use std::{path::PathBuf, sync::Arc};
 
 use connection::{Connection, Target};
+pub(crate) use guarded::Guarded;
 use pool::{Pool, Pooled};
 pub use server_lock::{Membership, ServerLock};
 pub(crate) use sql::{Executor, FromRow, Row, Sql, sql};
@@ -66,6 +68,15 @@ impl Db {
         let rows = statement.all(&mut tx).await?;
         tx.commit().await?;
         Ok(rows)
+    }
+
+    /// Runs `guarded` in `tx` or else by itself, commits, and says whether the guard held.
+    pub async fn commit_guarded(&self, tx: Option<Tx>, guarded: Guarded) -> Result<bool> {
+        let statement =
+            if self.sqlite_writer.is_some() { guarded.for_sqlite() } else { guarded.for_postgres() };
+        let Some(mut tx) = tx else { return Ok(!self.write::<()>(statement).await?.is_empty()) };
+        let has_held = statement.optional::<()>(&mut tx).await?.is_some();
+        tx.commit().await.map(|()| has_held)
     }
 
     pub async fn execute(&self, statement: Sql<'_>) -> Result<()> {

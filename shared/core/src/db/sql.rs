@@ -47,6 +47,14 @@ impl<'a> Sql<'a> {
         }
     }
 
+    pub fn into_owned(self) -> Sql<'static> {
+        Sql {
+            text: self.text,
+            args: self.args.into_iter().map(Arg::into_owned).collect(),
+            locks_rows: self.locks_rows,
+        }
+    }
+
     /// Holds the selected rows until the transaction ends. On SQLite a transaction holds everything.
     pub fn locking(self) -> Self {
         Self { locks_rows: true, ..self }
@@ -85,7 +93,7 @@ impl<'a> Sql<'a> {
         self.optional(executor).await?.ok_or_else(|| Error::internal("a statement gave no row"))
     }
 
-    pub async fn run(self, tx: &mut super::Tx) -> Result<()> {
+    pub async fn run(self, tx: impl Executor) -> Result<()> {
         tx.fetch(&self).await.map(drop)
     }
 }

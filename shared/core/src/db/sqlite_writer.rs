@@ -3,12 +3,15 @@
 //! Transactions that queue up run one after another inside one real transaction, each behind a
 //! savepoint, and share one sync to disk. None of them is told that it has committed before that.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use tokio::sync::{Mutex, OwnedMutexGuard, oneshot};
 
 use super::Connection;
 use crate::{Error, Result};
+
+/// While transactions overlap, a group stays open this long for more. One by itself never waits.
+const LINGER: Duration = Duration::from_millis(3);
 
 #[derive(Clone)]
 pub(super) struct SqliteWriter(Arc<Mutex<Writer>>);
@@ -17,11 +20,12 @@ struct Writer {
     connection: Connection,
     /// Those whose work waits in the open transaction.
     group: Vec<oneshot::Sender<Result<()>>>,
+    last_group_was_shared: bool,
 }
 
 impl SqliteWriter {
     pub fn new(connection: Connection) -> Self {
-        Self(Arc::new(Mutex::new(Writer { connection, group: Vec::new() })))
+        Self(Arc::new(Mutex::new(Writer { connection, group: Vec::new(), last_group_was_shared: false })))
     }
 
     pub async fn begin(&self) -> Result<SqliteTx> {
@@ -42,6 +46,7 @@ impl Writer {
             // This fails only if SQLite has already rolled back by itself.
             let _ = self.connection.command("ROLLBACK").await;
         }
+        self.last_group_was_shared = self.group.len() > 1;
         for member in self.group.drain(..) {
             let _ = member.send(outcome.clone());
         }
@@ -62,7 +67,11 @@ impl SqliteTx {
         if writer.group.len() == 1 {
             // The lock is fair, so all who wait for it now join the group before this task commits.
             let shared = OwnedMutexGuard::mutex(&writer).clone();
+            let lingers = writer.last_group_was_shared;
             tokio::spawn(async move {
+                if lingers {
+                    tokio::time::sleep(LINGER).await;
+                }
                 let mut writer = shared.lock().await;
                 if !writer.group.is_empty() {
                     let outcome = writer.connection.command("COMMIT").await;

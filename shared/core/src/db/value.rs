@@ -17,9 +17,22 @@ pub enum Arg<'a> {
     Bool(Option<bool>),
     Int(Option<i64>),
     Text(Option<Cow<'a, str>>),
-    Bytes(Option<&'a [u8]>),
+    Bytes(Option<Cow<'a, [u8]>>),
     Uuid(Option<Uuid>),
     Time(Option<Timestamp>),
+}
+
+impl Arg<'_> {
+    pub(super) fn into_owned(self) -> Arg<'static> {
+        match self {
+            Self::Bool(value) => Arg::Bool(value),
+            Self::Int(value) => Arg::Int(value),
+            Self::Text(value) => Arg::Text(value.map(|text| text.into_owned().into())),
+            Self::Bytes(value) => Arg::Bytes(value.map(|bytes| bytes.into_owned().into())),
+            Self::Uuid(value) => Arg::Uuid(value),
+            Self::Time(value) => Arg::Time(value),
+        }
+    }
 }
 
 pub trait Bind<'a> {

@@ -50,9 +50,11 @@ impl Core {
 
     async fn audit_chats(&self, chats: &[ChatKey]) -> Result<()> {
         let mut deleted: HashMap<_, _> = chats.iter().map(|key| (key.chat, *key)).collect();
-        let heads = self.store.chat_heads(&deleted.keys().copied().collect::<Vec<_>>()).await?;
-        for head in &heads {
+        let mut heads = Vec::new();
+        for (head, user) in self.store.chat_heads(&deleted.keys().copied().collect::<Vec<_>>()).await? {
             deleted.remove(&head.key.chat);
+            self.hub.close_for_other_users(head.key, user.as_deref());
+            heads.push(head);
         }
         deleted.into_values().for_each(|chat| self.hub.close_chat(chat));
 

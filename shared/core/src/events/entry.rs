@@ -23,7 +23,7 @@ pub(crate) struct Unnumbered(Vec<u8>);
 
 /// The two things that a streaming message grows by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
+pub(crate) enum Part {
     Text,
     Reasoning,
 }
@@ -42,15 +42,6 @@ impl Unnumbered {
         Self(crate::to_json(event).as_bytes()[1..].to_vec())
     }
 
-    /// The same as [`Unnumbered::new`] of a delta, without building the event first.
-    pub fn delta(message: MessageId, part: Part, text: &str) -> Self {
-        let mut json = Vec::with_capacity(96 + text.len());
-        write!(json, "{DELTA},\"message_id\":\"{message}\",\"{}\":", part.field()).expect("writes to memory");
-        serde_json::to_writer(&mut json, text).expect("writes to memory");
-        json.push(b'}');
-        Self(json)
-    }
-
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
@@ -59,11 +50,21 @@ impl Unnumbered {
         let mut json = Vec::with_capacity(START.len() + 17 + self.0.len());
         write!(json, "{START}{seq},").expect("writes to memory");
         json.extend_from_slice(&self.0);
-        Entry { seq, is_delta: self.0.starts_with(DELTA.as_bytes()), json: json.into() }
+        Entry { seq, is_delta: false, json: json.into() }
     }
 }
 
 impl Entry {
+    /// Written directly, without building the event first.
+    pub(crate) fn delta(seq: u64, message: MessageId, part: Part, text: &str) -> Self {
+        let mut json = Vec::with_capacity(120 + text.len());
+        write!(json, "{START}{seq},{DELTA},\"message_id\":\"{message}\",\"{}\":", part.field())
+            .expect("writes to memory");
+        serde_json::to_writer(&mut json, text).expect("writes to memory");
+        json.push(b'}');
+        Self { seq, is_delta: true, json: json.into() }
+    }
+
     pub(crate) fn parse(json: Vec<u8>) -> Result<Self> {
         let read = || {
             let rest = json.strip_prefix(START.as_bytes())?;
@@ -85,7 +86,7 @@ mod tests {
     fn a_delta_written_directly_is_the_documented_event() {
         let (message_id, text) = (MessageId::generate(), "a \"line\"\n");
         let event = Event::MessageDelta { message_id, text: None, reasoning: Some(text.into()) };
-        let entry = Unnumbered::delta(message_id, Part::Reasoning, text).numbered(41);
+        let entry = Entry::delta(41, message_id, Part::Reasoning, text);
         assert_eq!(entry.json, Unnumbered::new(&event).numbered(41).json);
         let parsed = Entry::parse(entry.json.to_vec()).unwrap();
         assert_eq!((parsed.seq, parsed.is_delta), (41, true));

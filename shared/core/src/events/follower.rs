@@ -6,9 +6,9 @@ use futures_util::FutureExt;
 
 use super::{
     Closed, Entry,
-    hub::{Mail, Mailbox},
+    hub::{Mail, Mailbox, Pass},
 };
-use crate::{ChatKey, Core, Error, KeyId, Result, model::Chat};
+use crate::{ChatKey, Core, Error, Result, model::Chat};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(300);
 
@@ -22,8 +22,8 @@ struct Seat {
 impl Seat {
     /// Listen first and read afterwards: an event published in between then arrives twice, which
     /// its `seq` reveals. In the other order it would not arrive at all.
-    async fn take(core: &Core, chat: ChatKey, key: KeyId, wants_deltas: bool) -> Self {
-        let seat = Self { core: core.clone(), chat, mailbox: core.hub.join(chat, key, wants_deltas) };
+    async fn take(core: &Core, chat: ChatKey, pass: Pass, wants_deltas: bool) -> Self {
+        let seat = Self { core: core.clone(), chat, mailbox: core.hub.join(chat, pass, wants_deltas) };
         if let Some(fleet) = &core.fleet {
             fleet.subscriber.subscribe(chat).await;
         }
@@ -50,9 +50,9 @@ pub struct Follower {
 }
 
 impl Follower {
-    /// Starts after `after`, or with a snapshot. It closes when `key` is revoked.
-    pub async fn start(core: &Core, chat: &Chat, key: KeyId, after: Option<u64>) -> Self {
-        let seat = Seat::take(core, chat.key, key, true).await;
+    /// Starts after `after`, or with a snapshot.
+    pub async fn start(core: &Core, chat: &Chat, pass: Pass, after: Option<u64>) -> Self {
+        let seat = Seat::take(core, chat.key, pass, true).await;
         let mut follower = Self { seat, position: after, ready: VecDeque::new(), is_behind: true };
         // A failure leaves the follower behind, and `next` tries again.
         let _ = Box::pin(follower.read_log(Some(chat))).await;
@@ -132,8 +132,8 @@ impl Follower {
 pub struct Watcher(Seat);
 
 impl Watcher {
-    pub async fn start(core: &Core, chat: ChatKey, key: KeyId) -> Self {
-        Self(Seat::take(core, chat, key, false).await)
+    pub async fn start(core: &Core, chat: ChatKey, pass: Pass) -> Self {
+        Self(Seat::take(core, chat, pass, false).await)
     }
 
     pub async fn changed(&self) -> Result<(), Closed> {

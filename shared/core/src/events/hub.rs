@@ -25,6 +25,14 @@ pub enum Closed {
     ShuttingDown,
 }
 
+/// What a reader came in with. It is closed when that stops being enough.
+#[derive(Clone)]
+pub struct Pass {
+    pub key: KeyId,
+    /// For a user token, the user whose chat it must be.
+    pub user: Option<String>,
+}
+
 #[derive(Default)]
 pub(crate) struct Hub {
     state: Mutex<State>,
@@ -52,7 +60,7 @@ pub(super) enum Mail {
 }
 
 pub(super) struct Mailbox {
-    key: KeyId,
+    pass: Pass,
     wants_deltas: bool,
     contents: Mutex<Contents>,
 }
@@ -66,8 +74,8 @@ struct Contents {
 }
 
 impl Hub {
-    pub(super) fn join(&self, chat: ChatKey, key: KeyId, wants_deltas: bool) -> Arc<Mailbox> {
-        let mailbox = Arc::new(Mailbox { key, wants_deltas, contents: Mutex::default() });
+    pub(super) fn join(&self, chat: ChatKey, pass: Pass, wants_deltas: bool) -> Arc<Mailbox> {
+        let mailbox = Arc::new(Mailbox { pass, wants_deltas, contents: Mutex::default() });
         let mut state = self.state.lock();
         if state.is_shut_down {
             mailbox.close(Closed::ShuttingDown);
@@ -115,11 +123,19 @@ impl Hub {
         }
     }
 
+    pub fn close_for_other_users(&self, chat: ChatKey, user: Option<&str>) {
+        for mailbox in self.state.lock().rooms.get(&chat).into_iter().flat_map(|room| &room.mailboxes) {
+            if mailbox.pass.user.is_some() && mailbox.pass.user.as_deref() != user {
+                mailbox.close(Closed::ChatDeleted);
+            }
+        }
+    }
+
     pub fn close_where(&self, why: Closed, matches: impl Fn(ChatKey, KeyId) -> bool) {
         for (&chat, room) in &self.state.lock().rooms {
             room.mailboxes
                 .iter()
-                .filter(|mailbox| matches(chat, mailbox.key))
+                .filter(|mailbox| matches(chat, mailbox.pass.key))
                 .for_each(|mailbox| mailbox.close(why));
         }
     }
@@ -136,7 +152,7 @@ impl Hub {
         for (&chat, room) in &mut self.state.lock().rooms {
             room.quiet_rounds = room.quiet_rounds.wrapping_add(1);
             due.extend(is_due(room.quiet_rounds, room.is_at_rest).then_some(chat));
-            keys.extend(room.mailboxes.iter().map(|mailbox| mailbox.key));
+            keys.extend(room.mailboxes.iter().map(|mailbox| mailbox.pass.key));
         }
         (due, keys)
     }

@@ -78,7 +78,7 @@ impl Core {
     }
 
     /// `None` if some of the deltas up to `position` are gone.
-    async fn read_draft(&self, chat: ChatKey, position: Position) -> Result<Option<DraftText>> {
+    pub(super) async fn read_draft(&self, chat: ChatKey, position: Position) -> Result<Option<DraftText>> {
         #[derive(Deserialize)]
         struct Delta {
             message_id: MessageId,

@@ -14,8 +14,10 @@ const MAX_METADATA_BYTES: usize = 16 << 10;
 pub struct Chat {
     pub key: ChatKey,
     pub spec: ChatSpec,
+    pub(crate) version: i64,
     pub revision: i64,
     pub turns: i64,
+    pub(crate) last_position: i64,
     pub open_asks: i64,
     pub text_bytes: i64,
     pub draft: Option<MessageId>,

@@ -1,8 +1,9 @@
 //! The queue, and the limits that decide what leaves it.
 //!
-//! Asks wait in *lanes*, one for each tenant and provider, and lanes take turns. To leave its lane
-//! an ask must pass the lane's *gates*: the tenant's limits and the provider's. A lane that finds a
-//! gate shut is parked at that gate until it opens. So an ask that waits for a limit holds no
+//! Asks wait in *lanes*, one for each tenant and provider. To leave its lane an ask must pass the
+//! lane's *gates*: the tenant's limits and the provider's. A lane is parked at its tenant's gate, and
+//! gates take turns, so a tenant's share does not grow with its asks or its providers. A lane that
+//! finds another gate shut is parked there until it opens. So an ask that waits for a limit holds no
 //! worker slot, costs no work, and stands in nobody's way.
 
 mod memory;

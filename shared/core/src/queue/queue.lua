@@ -113,6 +113,13 @@ local function release_all(worker)
   redis.call('DEL', prefix .. 'held:' .. worker)
 end
 
+-- Parks the lane at its tenant's gate, and gives that a turn if it has none.
+local function line_up(lane)
+  local tenant = lane:match('%S+')
+  no_later_than(prefix .. 'parked:' .. tenant, lane, now)
+  no_later_than(turns, 'G' .. tenant, now)
+end
+
 -- Takes the lane's first job, or arranges for the lane to be looked at when that can be done.
 local function serve(worker, lane)
   local key = prefix .. 'lane:' .. lane
@@ -131,7 +138,7 @@ local function serve(worker, lane)
   end
   redis.call('ZREM', key, first[1])
   if first[4] then
-    no_later_than(turns, 'L' .. lane, math.max(first[4], now))
+    line_up(lane)
   end
   for gate in lane:gmatch('%S+') do
     use(gate, 1, 1, tonumber(first[1]:match('%d+$')))
@@ -145,7 +152,11 @@ local function unpark(gate)
   if is_open(gate) then
     local lane = redis.call('ZPOPMIN', prefix .. 'parked:' .. gate)[1]
     reopen(gate)
-    return lane
+    -- A gate inside a tenant gives no turn of its own.
+    if not (lane and gate:find('/', 1, true)) then
+      return lane
+    end
+    line_up(lane)
   end
 end
 
@@ -168,7 +179,11 @@ function operations.push()
   while more_args() do
     local lane, job, delay = arg(), arg(), tonumber(arg())
     redis.call('ZADD', prefix .. 'lane:' .. lane, int(now + delay), job)
-    no_later_than(turns, 'L' .. lane, now + math.max(delay, 0))
+    if delay > 0 then
+      no_later_than(turns, 'L' .. lane, now + delay)
+    else
+      line_up(lane)
+    end
   end
   wake_a_worker()
   return true
@@ -238,11 +253,12 @@ function operations.exchange()
     -- Time advances with each turn, so that no two tie.
     now = now + 1
     local turn = redis.call('ZPOPMIN', turns)[1]
-    local lane = turn:sub(2)
-    if turn:sub(1, 1) == 'G' then
-      lane = unpark(lane)
+    if turn:sub(1, 1) == 'L' then
+      line_up(turn:sub(2))
+    else
+      local lane = unpark(turn:sub(2))
+      jobs[#jobs + 1] = lane and serve(worker, lane)
     end
-    jobs[#jobs + 1] = lane and serve(worker, lane)
     next_at = first_time(turns)
   end
 

@@ -20,3 +20,8 @@ local function microseconds()
   local time = redis.call('TIME')
   return time[1] * 1000000 + time[2]
 end
+
+-- For a loop that cannot afford a call for each argument.
+local function rest_of_args()
+  return ARGV, taken + 1
+end

@@ -10,6 +10,7 @@ use crate::{
 };
 
 /// An ask with the columns that the API does not show. Its `answer` is not loaded.
+#[derive(Clone)]
 pub(super) struct AskRow {
     pub ask: Ask,
     pub tenant: TenantId,
@@ -111,16 +112,16 @@ impl TenantStore<'_> {
     }
 }
 
-impl ChatTx {
+impl ChatTx<'_> {
     pub async fn ask(&mut self, id: AskId) -> Result<AskRow> {
         let row = sql("SELECT * FROM asks WHERE id = $1 AND chat_id = $2").bind(id).bind(self.chat.key.chat);
-        row.optional(&mut self.sql).await?.ok_or(Error::NotFound("ask"))
+        row.optional(self).await?.ok_or(Error::NotFound("ask"))
     }
 
-    pub async fn insert_ask(&mut self, row: &AskRow) -> Result<()> {
-        sql("INSERT INTO asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens,
+    pub fn insert_ask(&mut self, row: &AskRow) {
+        let insert = sql("INSERT INTO asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens,
                                run_at, cancel_requested, revision, created_at)
-             VALUES ($1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11)")
+             SELECT $1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11 WHERE TRUE")
         .bind(row.ask.id)
         .bind(row.tenant)
         .bind(row.ask.chat_id)
@@ -132,17 +133,16 @@ impl ChatTx {
         .bind(row.run_at)
         .bind(self.revision())
         .bind(row.ask.created_at)
-        .run(&mut self.sql)
-        .await?;
+        ;
+        self.write(insert);
         self.changed(row);
-        Ok(())
     }
 
     /// Stores `row` as its next version.
-    pub async fn save_ask(&mut self, row: &mut AskRow) -> Result<()> {
+    pub fn save_ask(&mut self, row: &mut AskRow) {
         row.ask.version += 1;
         row.answer_id = row.ask.answer.as_ref().map(|answer| answer.id);
-        sql("UPDATE asks SET version = $2, status = $3, attempt = $4, error = $5, answer_id = $6, provider = $7,
+        let update = sql("UPDATE asks SET version = $2, status = $3, attempt = $4, error = $5, answer_id = $6, provider = $7,
                              run_at = $8, claim_id = $9, worker_id = $10, cancel_requested = $11, revision = $12,
                              finished_at = $13
              WHERE id = $1")
@@ -159,28 +159,26 @@ impl ChatTx {
         .bind(row.cancel_requested)
         .bind(self.revision())
         .bind(row.ask.finished_at)
-        .run(&mut self.sql)
-        .await?;
+        ;
+        self.write(update);
         self.changed(row);
-        Ok(())
     }
 
     /// Ends an ask and, if it was first in the chat, lets the next one run.
     pub async fn end_ask(&mut self, row: &mut AskRow, status: AskStatus) -> Result<()> {
         let was_first = row.run_at.take().is_some() || row.ask.status != AskStatus::Queued;
         (row.ask.status, row.ask.finished_at, row.claim) = (status, Some(now()), None);
-        self.save_ask(row).await?;
+        self.save_ask(row);
         self.chat.open_asks -= 1;
         if was_first && self.chat.open_asks > 0 {
-            let next: AskRow = sql("UPDATE asks SET run_at = $3 WHERE id = (
-                                        SELECT id FROM asks WHERE chat_id = $1 AND turn > $2 AND status = 'queued'
-                                        ORDER BY turn LIMIT 1)
-                                    RETURNING *")
-            .bind(row.ask.chat_id)
-            .bind(row.ask.turn)
-            .bind(now())
-            .one(&mut self.sql)
-            .await?;
+            let next = sql(
+                "SELECT * FROM asks WHERE chat_id = $1 AND turn > $2 AND status = 'queued' ORDER BY turn LIMIT 1",
+            );
+            let next = AskRow {
+                run_at: Some(now()),
+                ..next.bind(row.ask.chat_id).bind(row.ask.turn).one(&mut *self).await?
+            };
+            self.write(sql("UPDATE asks SET run_at = $2 WHERE id = $1").bind(next.ask.id).bind(next.run_at));
             self.runnable = next.runnable();
         }
         Ok(())

@@ -45,14 +45,14 @@ impl TenantStore<'_> {
         let changed = |text| sql(text).bind(chat).bind(base).bind(MAX_CHANGES);
         let deleted =
             changed("SELECT id FROM deleted_messages WHERE chat_id = $1 AND revision > $2 LIMIT $3");
-        let deleted: Vec<(_,)> = deleted.all(&mut tx.sql).await?;
+        let deleted: Vec<(_,)> = deleted.all(&mut tx).await?;
         let messages = changed(
             "SELECT * FROM messages WHERE chat_id = $1 AND revision > $2 AND role <> 'system'
              ORDER BY turn, position LIMIT $3",
         );
-        let messages: Vec<Message> = messages.all(&mut tx.sql).await?;
+        let messages: Vec<Message> = messages.all(&mut tx).await?;
         let asks = changed("SELECT * FROM asks WHERE chat_id = $1 AND revision > $2 ORDER BY turn LIMIT $3");
-        let asks: Vec<AskRow> = asks.all(&mut tx.sql).await?;
+        let asks: Vec<AskRow> = asks.all(&mut tx).await?;
         let head = tx.chat.head();
         tx.release().await?;
         if deleted.len() + messages.len() + asks.len() >= MAX_CHANGES as usize {

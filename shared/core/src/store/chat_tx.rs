@@ -1,18 +1,23 @@
-//! A transaction on one chat.
+//! A change to one chat.
 //!
-//! Every change to a chat's messages and asks happens under the lock of the chat's row, so changes
-//! to a chat have one order, and the revision numbers that order for the event log.
+//! Every change to a chat's messages and asks also writes the chat's row, and only if that row is as
+//! the change found it. So changes to a chat have one order, and each acts on what is really there.
 
 use super::{Runnable, chats::select_chat};
 use crate::{
     ChatKey, Error, Result,
-    db::{Db, Tx, sql},
+    db::{Db, Executor, Guarded, Json, Row, Sql, Tx, sql},
     model::{Chat, ChatHead, Event, now},
 };
 
-pub(super) struct ChatTx {
-    pub sql: Tx,
+/// Reads go to the database at once. Writes wait for the commit, so reads do not see them.
+pub(super) struct ChatTx<'a> {
+    db: &'a Db,
+    /// There when the chat's row is locked. Without it, the commit fails if anyone else came first.
+    lock: Option<Tx>,
+    writes: Vec<Sql<'static>>,
     pub chat: Chat,
+    pub has_new_spec: bool,
     pub events: Vec<Event>,
     pub runnable: Option<Runnable>,
 }
@@ -27,46 +32,99 @@ pub struct Committed {
     pub(crate) runnable: Option<Runnable>,
 }
 
-impl ChatTx {
-    pub async fn lock(db: &Db, key: ChatKey) -> Result<Self> {
+impl<'a> ChatTx<'a> {
+    /// Runs `change` on the chat as the caller last saw it, which nearly always holds and takes one
+    /// round trip. If that fails, it runs once more under the chat's lock.
+    pub async fn run<T, Change: Future<Output = Result<T>>>(
+        db: &'a Db,
+        seen: &Chat,
+        change: impl Fn(Self) -> Change,
+    ) -> Result<T> {
+        match change(Self::new(db, None, seen.clone())).await {
+            Err(error) if !error.is_passing() => {
+                Box::pin(async { change(Self::lock(db, seen.key).await?).await }).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    pub async fn lock(db: &'a Db, key: ChatKey) -> Result<Self> {
         let mut tx = db.begin().await?;
         let chat = select_chat(key).locking().optional(&mut tx).await?.ok_or(Error::NotFound("chat"))?;
-        Ok(Self::holding(tx, chat))
+        Ok(Self::new(db, Some(tx), chat))
     }
 
-    pub fn holding(sql: Tx, chat: Chat) -> Self {
-        Self { sql, chat, events: Vec::new(), runnable: None }
+    pub fn new(db: &'a Db, lock: Option<Tx>, chat: Chat) -> Self {
+        Self { db, lock, writes: Vec::new(), chat, has_new_spec: false, events: Vec::new(), runnable: None }
     }
 
-    /// The revision that marks the rows which this transaction changes.
+    /// For a step that cannot do without the lock: sends [`ChatTx::run`] to its second try.
+    pub fn require_lock(&self) -> Result<()> {
+        self.lock.as_ref().map(drop).ok_or_else(|| Error::internal("this change needs the chat's lock"))
+    }
+
+    /// The revision that marks the rows which this change writes.
     pub fn revision(&self) -> i64 {
         self.chat.revision + 1
     }
 
-    pub async fn commit(mut self) -> Result<(Chat, Committed)> {
-        let base = self.chat.revision;
-        let chat = &mut self.chat;
-        chat.revision += i64::from(!self.events.is_empty());
-        chat.updated_at = now();
-        sql("UPDATE chats SET revision = $2, turns = $3, open_asks = $4, text_bytes = $5, draft_id = $6,
-                              updated_at = $7
-             WHERE id = $1")
-        .bind(chat.key.chat)
-        .bind(chat.revision)
-        .bind(chat.turns)
-        .bind(chat.open_asks)
-        .bind(chat.text_bytes)
-        .bind(chat.draft)
-        .bind(chat.updated_at)
-        .run(&mut self.sql)
-        .await?;
-        self.sql.commit().await?;
-        let committed = Committed { base, head: chat.head(), events: self.events, runnable: self.runnable };
-        Ok((self.chat, committed))
+    /// `write` must end in a `WHERE` clause, and no other write may touch its rows.
+    pub fn write(&mut self, write: Sql<'_>) {
+        self.writes.push(write.into_owned());
     }
 
-    /// Ends a transaction that only read.
+    pub async fn commit(self) -> Result<(Chat, Committed)> {
+        let Self { db, lock, writes, mut chat, has_new_spec, events, runnable } = self;
+        let (base, seen_version) = (chat.revision, chat.version);
+        chat.revision += i64::from(!events.is_empty());
+        (chat.version, chat.updated_at) = (seen_version + 1, now());
+        let mut guard =
+            sql("UPDATE chats SET version = $2 + 1, revision = $3, turns = $4, last_position = $5,
+                             open_asks = $6, text_bytes = $7, draft_id = $8, updated_at = $9")
+            .bind(chat.key.chat)
+            .bind(seen_version)
+            .bind(chat.revision)
+            .bind(chat.turns)
+            .bind(chat.last_position)
+            .bind(chat.open_asks)
+            .bind(chat.text_bytes)
+            .bind(chat.draft)
+            .bind(chat.updated_at);
+        if has_new_spec {
+            guard = guard
+                .then(", end_user = ?", chat.spec.user.clone())
+                .then(", title = ?", chat.spec.title.clone())
+                .then(", metadata = ?", Json(&chat.spec.metadata))
+                .then(", assistant = ?", chat.spec.assistant.clone())
+                .then(", settings = ?", Json(&chat.spec.settings));
+        }
+        let guarded = Guarded {
+            guard: guard
+                .then("WHERE id = $1 AND version = $2 AND tenant_id = ? RETURNING 1", chat.key.tenant),
+            is_unchanged: "EXISTS (SELECT 1 FROM chats WHERE id = $1 AND version = $2)",
+            writes,
+        };
+        if !db.commit_guarded(lock, guarded).await? {
+            return Err(Error::internal("the chat has changed"));
+        }
+        let committed = Committed { base, head: chat.head(), events, runnable };
+        Ok((chat, committed))
+    }
+
+    /// Ends a change that only read.
     pub async fn release(self) -> Result<()> {
-        self.sql.commit().await
+        match self.lock {
+            Some(tx) => tx.commit().await,
+            None => Ok(()),
+        }
+    }
+}
+
+impl Executor for &mut ChatTx<'_> {
+    async fn fetch(self, statement: &Sql<'_>) -> Result<Vec<Row>> {
+        match &mut self.lock {
+            Some(tx) => tx.fetch(statement).await,
+            None => self.db.fetch(statement).await,
+        }
     }
 }

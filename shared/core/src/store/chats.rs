@@ -22,8 +22,10 @@ impl FromRow for Chat {
                 assistant: row.get("assistant")?,
                 settings: row.get::<Json<_>>("settings")?.0,
             },
+            version: row.get("version")?,
             revision: row.get("revision")?,
             turns: row.get("turns")?,
+            last_position: row.get("last_position")?,
             open_asks: row.get("open_asks")?,
             text_bytes: row.get("text_bytes")?,
             draft: row.get("draft_id")?,
@@ -33,31 +35,20 @@ impl FromRow for Chat {
     }
 }
 
-impl FromRow for ChatHead {
+impl FromRow for (ChatHead, Option<String>) {
     fn from_row(row: &Row) -> Result<Self> {
-        Ok(Self {
+        let head = ChatHead {
             key: key_of(row)?,
             revision: row.get("revision")?,
             draft: row.get("draft_id")?,
             has_open_ask: row.get::<i64>("open_asks")? > 0,
-        })
+        };
+        Ok((head, row.get("end_user")?))
     }
 }
 
 pub(super) fn select_chat(key: ChatKey) -> Sql<'static> {
     sql("SELECT * FROM chats WHERE tenant_id = $1 AND id = $2").bind(key.tenant).bind(key.chat)
-}
-
-fn write_chat<'a>(text: &'static str, chat: &'a Chat) -> Sql<'a> {
-    sql(text)
-        .bind(chat.key.tenant)
-        .bind(chat.key.chat)
-        .bind(chat.spec.user.as_deref())
-        .bind(chat.spec.title.as_deref())
-        .bind(Json(&chat.spec.metadata))
-        .bind(chat.spec.assistant.as_deref())
-        .bind(Json(&chat.spec.settings))
-        .bind(chat.updated_at)
 }
 
 impl TenantStore<'_> {
@@ -68,27 +59,35 @@ impl TenantStore<'_> {
         let chat = Chat {
             key: self.key(ChatId::generate()),
             spec,
+            version: 0,
             revision: 0,
             turns: 0,
+            last_position: 0,
             open_asks: 0,
             text_bytes: 0,
             draft: None,
             created_at,
             updated_at: created_at,
         };
-        let insert = write_chat(
-            "INSERT INTO chats (tenant_id, id, end_user, title, metadata, assistant, settings, created_at, updated_at)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $8)",
-            &chat,
-        );
+        let insert = sql("INSERT INTO chats (tenant_id, id, end_user, title, metadata, assistant, settings,
+                                             created_at, updated_at)
+                          VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $8)")
+        .bind(chat.key.tenant)
+        .bind(chat.key.chat)
+        .bind(chat.spec.user.as_deref())
+        .bind(chat.spec.title.as_deref())
+        .bind(Json(&chat.spec.metadata))
+        .bind(chat.spec.assistant.as_deref())
+        .bind(Json(&chat.spec.settings))
+        .bind(created_at);
         let Some(instructions) = instructions else {
             self.db.execute(insert).await?;
             return Ok(chat);
         };
         let mut tx = self.db.begin().await?;
         insert.run(&mut tx).await?;
-        let mut tx = ChatTx::holding(tx, chat);
-        tx.add_instructions(instructions).await?;
+        let mut tx = ChatTx::new(self.db, Some(tx), chat);
+        tx.add_instructions(instructions)?;
         Ok(tx.commit().await?.0)
     }
 
@@ -109,7 +108,7 @@ impl TenantStore<'_> {
     }
 
     /// `instructions`, when given, replaces all the chat's system messages.
-    pub async fn update_chat(
+    pub(crate) async fn update_chat(
         &self,
         id: ChatId,
         change: impl FnOnce(ChatSpec) -> Result<ChatSpec>,
@@ -118,18 +117,12 @@ impl TenantStore<'_> {
         let mut tx = ChatTx::lock(self.db, self.key(id)).await?;
         tx.chat.spec = change(tx.chat.spec.clone())?;
         tx.chat.spec.check()?;
-        write_chat(
-            "UPDATE chats SET end_user = $3, title = $4, metadata = $5, assistant = $6, settings = $7, updated_at = $8
-             WHERE tenant_id = $1 AND id = $2",
-            &tx.chat,
-        )
-        .run(&mut tx.sql)
-        .await?;
+        tx.has_new_spec = true;
         if let Some(instructions) = instructions {
             check_label("instructions", instructions.as_deref(), MAX_MESSAGE_BYTES)?;
             tx.clear_instructions().await?;
             if let Some(instructions) = instructions {
-                tx.add_instructions(instructions).await?;
+                tx.add_instructions(instructions)?;
             }
         }
         Ok(tx.commit().await?.0)
@@ -157,9 +150,9 @@ impl TenantStore<'_> {
 }
 
 impl Store {
-    /// Leaves out the chats that are gone.
-    pub(crate) async fn chat_heads(&self, ids: &[ChatId]) -> Result<Vec<ChatHead>> {
-        sql("SELECT tenant_id, id, revision, draft_id, open_asks FROM chats WHERE id IN")
+    /// Each with its user. Leaves out the chats that are gone.
+    pub(crate) async fn chat_heads(&self, ids: &[ChatId]) -> Result<Vec<(ChatHead, Option<String>)>> {
+        sql("SELECT tenant_id, id, revision, draft_id, open_asks, end_user FROM chats WHERE id IN")
             .all_in(ids, &self.db)
             .await
     }

@@ -42,7 +42,7 @@ impl TenantStore<'_> {
         sealed.map(|sealed| self.unseal(sealed)).transpose()
     }
 
-    /// By name, and without their secrets.
+    /// By name, with their secrets.
     pub async fn definitions<T: Definition>(&self, page: PageRequest<String>) -> Result<Page<Named<T>>> {
         let rows = sql("SELECT * FROM definitions WHERE tenant_id = $1 AND collection = $2 AND name > $3
                         ORDER BY name LIMIT $4")
@@ -52,7 +52,8 @@ impl TenantStore<'_> {
         .bind(page.rows_to_fetch())
         .all(self.db)
         .await?;
-        Ok(page.page(rows, |row: &Sealed<T>| row.named.name.clone()).map(|row| row.named))
+        let rows = rows.into_iter().map(|row| self.unseal(row)).collect::<Result<_>>()?;
+        Ok(page.page(rows, |row: &Named<T>| row.name.clone()))
     }
 
     /// Creates or replaces.

@@ -4,13 +4,16 @@ use serde_json::Value;
 
 use super::{Idempotency, TenantStore, chat_tx::ChatTx};
 use crate::{
-    ChatId, MessageId, Result,
+    ChatId, Error, Result,
     db::{FromRow, Json, Row, sql},
     model::{
         Ask, Chat, Event, MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, Order, Page,
         PageRequest, Role, check_label,
     },
 };
+
+/// All of a chat may have to be in memory at once, for a call or a page.
+const MAX_CHAT_BYTES: i64 = 32 << 20;
 
 impl FromRow for Message {
     fn from_row(row: &Row) -> Result<Self> {
@@ -85,27 +88,40 @@ impl TenantStore<'_> {
         if replace {
             tx.clear_instructions().await?;
         }
-        let message = tx.add_instructions(content).await?;
+        let message = tx.add_instructions(content)?;
         let _no_events = tx.commit().await?;
         Ok(message)
     }
 }
 
-impl ChatTx {
+impl ChatTx<'_> {
+    /// Refuses a client's message that the chat has no room for.
+    pub fn check_size(&self, content: &str) -> Result<()> {
+        if self.chat.text_bytes + content.len() as i64 <= MAX_CHAT_BYTES {
+            return Ok(());
+        }
+        Err(Error::Invalid(format!(
+            "this chat has reached the limit of {} MiB; start another",
+            MAX_CHAT_BYTES >> 20
+        )))
+    }
+
     /// Stores `message` at the end of its turn.
-    pub async fn append(&mut self, message: &mut Message, idempotency: Option<&Idempotency>) -> Result<()> {
-        (message.position,) = sql(
-            "INSERT INTO messages (id, chat_id, ask_id, turn, position, role, status, content, reasoning, details,
-                                   idempotency_key, request_hash, revision, created_at)
-             VALUES ($1, $2, $3, $4,
-                     (SELECT COALESCE(MAX(position) + 1, 0) FROM messages WHERE chat_id = $2 AND turn = $4),
-                     $5, $6, $7, $8, $9, $10, $11, $12, $13)
-             RETURNING position",
+    pub fn append(&mut self, message: &mut Message, idempotency: Option<&Idempotency>) {
+        if message.role != Role::User {
+            self.chat.last_position += 1;
+            message.position = self.chat.last_position;
+        }
+        let insert = sql(
+            "INSERT INTO messages (id, chat_id, ask_id, turn, position, role, status, content, reasoning,
+                                                details, idempotency_key, request_hash, revision, created_at)
+                          SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14 WHERE TRUE",
         )
         .bind(message.id)
         .bind(message.chat_id)
         .bind(message.ask_id)
         .bind(message.turn)
+        .bind(message.position)
         .bind(message.role)
         .bind(message.status)
         .bind(&message.content)
@@ -114,59 +130,52 @@ impl ChatTx {
         .bind(idempotency.map(|given| &given.key))
         .bind(idempotency.map(|given| &given.request_hash[..]))
         .bind(self.revision())
-        .bind(message.created_at)
-        .one(&mut self.sql)
-        .await?;
+        .bind(message.created_at);
+        self.write(insert);
         self.chat.text_bytes += message.content.len() as i64;
         if message.role != Role::System {
             self.events.push(Event::created(message));
         }
-        Ok(())
     }
 
-    /// Gives the streaming message `id` the content, status and details of `answer`.
-    pub async fn complete_draft(&mut self, id: MessageId, answer: &Message) -> Result<Message> {
-        let message =
+    /// Stores the content, status and details of a message that was streaming.
+    pub fn complete_draft(&mut self, answer: &Message) {
+        let update =
             sql("UPDATE messages SET status = $2, content = $3, reasoning = $4, details = $5, revision = $6
-                           WHERE id = $1 RETURNING position, created_at")
-            .bind(id)
+                          WHERE id = $1")
+            .bind(answer.id)
             .bind(answer.status)
             .bind(&answer.content)
             .bind(answer.reasoning.as_deref())
             .bind(stored_details(&answer.details))
             .bind(self.revision());
-        let (position, created_at) = message.one(&mut self.sql).await?;
+        self.write(update);
         self.chat.text_bytes += answer.content.len() as i64;
-        Ok(Message { id, position, created_at, ..answer.clone() })
     }
 
-    pub async fn delete_message(&mut self, id: MessageId) -> Result<()> {
-        let (content,): (String,) =
-            sql("DELETE FROM messages WHERE id = $1 RETURNING content").bind(id).one(&mut self.sql).await?;
-        self.chat.text_bytes -= content.len() as i64;
-        sql("INSERT INTO deleted_messages (chat_id, revision, id) VALUES ($1, $2, $3)")
-            .bind(self.chat.key.chat)
-            .bind(self.revision())
-            .bind(id)
-            .run(&mut self.sql)
-            .await?;
-        self.events.push(Event::MessageDeleted { message_id: id });
-        Ok(())
+    pub fn delete_message(&mut self, message: &Message) {
+        self.write(sql("DELETE FROM messages WHERE id = $1").bind(message.id));
+        let tombstone =
+            sql("INSERT INTO deleted_messages (chat_id, revision, id) SELECT $1, $2, $3 WHERE TRUE");
+        self.write(tombstone.bind(message.chat_id).bind(self.revision()).bind(message.id));
+        self.chat.text_bytes -= message.content.len() as i64;
+        self.events.push(Event::MessageDeleted { message_id: message.id });
     }
 
-    pub async fn add_instructions(&mut self, content: String) -> Result<Message> {
+    pub fn add_instructions(&mut self, content: String) -> Result<Message> {
+        self.check_size(&content)?;
         let mut message = Message::new(self.chat.key.chat, Role::System, content);
-        self.append(&mut message, None).await?;
+        self.append(&mut message, None);
         Ok(message)
     }
 
     pub async fn clear_instructions(&mut self) -> Result<()> {
+        const THEY: &str = "FROM messages WHERE chat_id = $1 AND turn = 0 AND role = 'system'";
+        let chat = self.chat.key.chat;
         let removed: Vec<(String,)> =
-            sql("DELETE FROM messages WHERE chat_id = $1 AND turn = 0 AND role = 'system' RETURNING content")
-                .bind(self.chat.key.chat)
-                .all(&mut self.sql)
-                .await?;
+            sql(format!("SELECT content {THEY}")).bind(chat).all(&mut *self).await?;
         self.chat.text_bytes -= removed.iter().map(|(content,)| content.len() as i64).sum::<i64>();
+        self.write(sql(format!("DELETE {THEY}")).bind(chat));
         Ok(())
     }
 }

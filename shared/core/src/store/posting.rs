@@ -10,7 +10,7 @@ use super::{Claim, Committed, TenantStore, asks::AskRow, chat_tx::ChatTx};
 use crate::{
     AskId, ChatId, Error, MessageId, Result,
     db::sql,
-    model::{Ask, AskStatus, Message, NewMessage, ProviderRef, Role, now},
+    model::{Ask, AskStatus, Chat, Message, NewMessage, ProviderRef, Role, now},
 };
 
 /// What an answer is taken to cost until the provider has counted it, when no `max_tokens` is lower.
@@ -44,52 +44,41 @@ pub(crate) enum Cancellation {
 }
 
 impl TenantStore<'_> {
-    /// Stores a message and, given a `question`, its ask. A repeat commits nothing.
+    /// Stores a message and, given a `question`, its ask. A repeat commits nothing, and gives the
+    /// first result even if the question could not be asked any more.
     pub(crate) async fn post(
         &self,
-        chat: ChatId,
-        new: NewMessage,
-        question: Option<Question>,
+        chat: &Chat,
+        new: &NewMessage,
+        question: Option<&Result<Question>>,
         idempotency: Option<&Idempotency>,
     ) -> Result<(Posted, Option<Committed>)> {
-        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
-        if let Some(idempotency) = idempotency
-            && let Some(first) = tx.first_result(idempotency).await?
-        {
-            tx.release().await?;
-            return Ok((first, None));
-        }
-        let mut message = Message::new(chat, new.role, new.content);
-        message.details.tool_call_id = new.tool_call_id;
-        message.ask_id = question.is_some().then(AskId::generate);
-        tx.chat.turns += i64::from(new.role == Role::User);
-        message.turn = if new.role == Role::System { 0 } else { tx.chat.turns };
-        if matches!(new.role, Role::Assistant | Role::Tool) && tx.chat.open_asks > 0 {
-            return Err(Error::Conflict(
-                "role: this chat has an open ask, which will write the next answer".into(),
-            ));
-        }
-        tx.append(&mut message, idempotency).await?;
+        ChatTx::run(self.db, chat, |mut tx| async move {
+            if let Some(idempotency) = idempotency
+                && let Some(first) = tx.first_result(idempotency).await?
+            {
+                return tx.release().await.map(|()| (first, None));
+            }
+            if matches!(new.role, Role::Assistant | Role::Tool) && tx.chat.open_asks > 0 {
+                return Err(Error::Conflict(
+                    "role: this chat has an open ask, which will write the next answer".into(),
+                ));
+            }
+            tx.check_size(&new.content)?;
+            let mut message = Message::new(chat.key.chat, new.role, new.content.clone());
+            message.details.tool_call_id.clone_from(&new.tool_call_id);
+            message.ask_id = question.is_some().then(AskId::generate);
+            tx.chat.turns += i64::from(new.role == Role::User);
+            message.turn = if new.role == Role::System { 0 } else { tx.chat.turns };
+            tx.append(&mut message, idempotency);
 
-        let ask = message.ask_id.map(|id| Ask::accepted(id, &message));
-        if let Some((ask, question)) = ask.clone().zip(question) {
-            tx.check_room(question.max_queued).await?;
-            let input_bytes = question.instruction_bytes + usize::try_from(tx.chat.text_bytes).unwrap_or(0);
-            let output_tokens = question.max_tokens.unwrap_or(u32::MAX).min(ASSUMED_OUTPUT_TOKENS);
-            tx.chat.open_asks += 1;
-            let row = AskRow {
-                run_at: (tx.chat.open_asks == 1).then_some(ask.created_at),
-                ask,
-                tenant: self.tenant,
-                answer_id: None,
-                provider: question.provider,
-                estimated_tokens: Usage::estimate(input_bytes, 0).total().saturating_add(output_tokens),
-                claim: None,
-                cancel_requested: false,
-            };
-            tx.insert_ask(&row).await?;
-        }
-        Ok((Posted { message, ask }, Some(tx.commit().await?.1)))
+            let ask = message.ask_id.map(|id| Ask::accepted(id, &message));
+            if let Some((ask, question)) = ask.clone().zip(question) {
+                tx.open_ask(ask, question.as_ref().map_err(Error::clone)?).await?;
+            }
+            Ok((Posted { message, ask }, Some(tx.commit().await?.1)))
+        })
+        .await
     }
 
     pub(crate) async fn cancel(&self, chat: ChatId, id: AskId) -> Result<Cancellation> {
@@ -99,8 +88,8 @@ impl TenantStore<'_> {
             return tx.release().await.map(|()| Cancellation::AlreadyEnded);
         }
         if let Some((claim, _)) = row.claim {
-            sql("UPDATE asks SET cancel_requested = TRUE WHERE id = $1").bind(id).run(&mut tx.sql).await?;
-            tx.sql.commit().await?;
+            tx.write(sql("UPDATE asks SET cancel_requested = TRUE WHERE id = $1").bind(id));
+            let _no_events = tx.commit().await?;
             return Ok(Cancellation::Requested(Claim { chat: row.chat(), ask: id, id: claim }));
         }
         row.ask.error = None;
@@ -121,47 +110,67 @@ impl TenantStore<'_> {
         }
         let later =
             sql("SELECT 1 FROM asks WHERE chat_id = $1 AND turn > $2 LIMIT 1").bind(chat).bind(row.ask.turn);
-        if later.optional::<()>(&mut tx.sql).await?.is_some() {
+        if later.optional::<()>(&mut tx).await?.is_some() {
             return Err(Error::Conflict("only a chat's latest ask can be retried".into()));
         }
         tx.check_room(question.max_queued).await?;
-        if let Some(answer) = row.answer_id {
-            tx.delete_message(answer).await?;
+        if let Some(answer) =
+            sql("SELECT * FROM messages WHERE id = $1").bind(row.answer_id).optional(&mut tx).await?
+        {
+            tx.delete_message(&answer);
         }
         tx.chat.open_asks += 1;
         row.ask = Ask { status: AskStatus::Queued, attempt: 0, error: None, finished_at: None, ..row.ask };
         row.run_at = (tx.chat.open_asks == 1).then(now);
         (row.provider, row.cancel_requested) = (question.provider, false);
-        tx.save_ask(&mut row).await?;
+        tx.save_ask(&mut row);
         Ok((row.ask, tx.commit().await?.1))
     }
 }
 
-impl ChatTx {
+impl ChatTx<'_> {
+    async fn open_ask(&mut self, ask: Ask, question: &Question) -> Result<()> {
+        self.check_room(question.max_queued).await?;
+        let input_bytes = question.instruction_bytes + usize::try_from(self.chat.text_bytes).unwrap_or(0);
+        let output_tokens = question.max_tokens.unwrap_or(u32::MAX).min(ASSUMED_OUTPUT_TOKENS);
+        self.chat.open_asks += 1;
+        self.insert_ask(&AskRow {
+            run_at: (self.chat.open_asks == 1).then_some(ask.created_at),
+            ask,
+            tenant: self.chat.key.tenant,
+            answer_id: None,
+            provider: question.provider.clone(),
+            estimated_tokens: Usage::estimate(input_bytes, 0).total().saturating_add(output_tokens),
+            claim: None,
+            cancel_requested: false,
+        });
+        Ok(())
+    }
+
     async fn first_result(&mut self, idempotency: &Idempotency) -> Result<Option<Posted>> {
         let earlier: Option<(MessageId, Vec<u8>)> =
             sql("SELECT id, request_hash FROM messages WHERE chat_id = $1 AND idempotency_key = $2")
                 .bind(self.chat.key.chat)
                 .bind(&idempotency.key)
-                .optional(&mut self.sql)
+                .optional(&mut *self)
                 .await?;
         let Some((id, request_hash)) = earlier else { return Ok(None) };
         if request_hash != idempotency.request_hash {
             return Err(Error::Conflict("this Idempotency-Key was already used with another body".into()));
         }
-        let message: Message =
-            sql("SELECT * FROM messages WHERE id = $1").bind(id).one(&mut self.sql).await?;
+        let message: Message = sql("SELECT * FROM messages WHERE id = $1").bind(id).one(&mut *self).await?;
         Ok(Some(Posted { ask: message.ask_id.map(|id| Ask::accepted(id, &message)), message }))
     }
 
     async fn check_room(&mut self, max_queued: Option<NonZeroU32>) -> Result<()> {
         let Some(max_queued) = max_queued.map(NonZeroU32::get) else { return Ok(()) };
+        self.require_lock()?;
         let tenant = self.chat.key.tenant;
         // Without this lock, posts to different chats would all see the same last free place.
-        sql("SELECT 1 FROM tenants WHERE id = $1").bind(tenant).locking().run(&mut self.sql).await?;
+        sql("SELECT 1 FROM tenants WHERE id = $1").bind(tenant).locking().run(&mut *self).await?;
         let last_place =
             sql("SELECT 1 FROM asks WHERE tenant_id = $1 AND status = 'queued' LIMIT 1 OFFSET $2");
-        match last_place.bind(tenant).bind(max_queued - 1).optional(&mut self.sql).await? {
+        match last_place.bind(tenant).bind(max_queued - 1).optional(&mut *self).await? {
             Some(()) => Err(Error::QueueFull(max_queued)),
             None => Ok(()),
         }

@@ -66,8 +66,10 @@ struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 #[derive(Deserialize)]
 struct Choice<'a> {
     index: Option<u32>,
-    #[serde(borrow, alias = "message")]
+    #[serde(borrow)]
     delta: Option<Delta<'a>>,
+    /// In a reply that is not streamed. Some servers also repeat the text so far here.
+    message: Option<Delta<'a>>,
     finish_reason: Option<Text<'a>>,
 }
 
@@ -114,7 +116,7 @@ pub(super) fn read_chunk(json: &str, reply: &mut Reply) -> Result<(), Error> {
         reply.usage = usage(counts).or(reply.usage);
     }
     for choice in chunk.choices.into_iter().flatten().filter(|choice| choice.index.unwrap_or(0) == 0) {
-        if let Some(delta) = choice.delta {
+        if let Some(delta) = choice.delta.or(choice.message) {
             read_delta(delta, reply);
         }
         reply.finish_reason = match choice.finish_reason.as_ref().map(|reason| &*reason.0) {

@@ -1,4 +1,4 @@
--- The event log. A chat has a hash with the log's position, and a stream whose ids are the seqs.
+-- The event log. A chat has a stream whose ids are the seqs, and a hash with what else its log knows.
 -- `mod.rs` says what each operation promises.
 
 local replay, idle_life, streaming_life = tonumber(arg()), arg(), arg()
@@ -7,29 +7,40 @@ local function keys(chat)
   return prefix .. 'head:' .. chat, prefix .. 'log:' .. chat
 end
 
--- Gives seq, revision, draft, draft_start, mark and marked_at. A missing log starts at `revision`.
-local function open(head, stream, revision, draft)
+-- Gives seq, revision, draft, draft_start, mark and marked_at, or nothing if there is no log.
+local function read(head, stream)
   local state = redis.call('HMGET', head, 'seq', 'revision', 'draft', 'draft_start', 'mark', 'marked_at')
-  if state[1] then
+  if state[1] and state[3] ~= '' then
+    -- Deltas write only the stream.
+    local last = redis.call('XREVRANGE', stream, '+', '-', 'COUNT', 1)[1]
+    state[1] = last and last[1]:sub(1, -3) or state[1]
+  end
+  return state[1] and state
+end
+
+-- A missing log starts at `revision`.
+local function open(head, stream, revision, draft)
+  local state = read(head, stream)
+  if state then
     return state
   end
   -- Events come slower than one a microsecond, so this is above every seq of an earlier log.
   local now = int(microseconds())
-  redis.call('DEL', stream)
   redis.call('HSET', head, 'seq', now, 'revision', revision, 'draft', draft, 'draft_start', now,
-    'mark', now, 'marked_at', now, 'text', 0, 'reasoning', 0)
+    'mark', now, 'marked_at', now)
+  redis.call('DEL', stream)
+  if draft ~= '' then
+    -- An empty stream that refuses every lower seq.
+    redis.call('XADD', stream, 'MAXLEN', 0, now, 'e', '')
+  end
   return { now, revision, draft, now, now, now }
 end
 
-local function push(chat, stream, seq, event)
-  local json = '{"seq":' .. seq .. ',' .. event
-  redis.call('XADD', stream, seq, 'e', json)
-  redis.call('PUBLISH', channels .. chat, json)
-end
-
-local function keep_while_streaming(head, stream)
-  redis.call('EXPIRE', head, streaming_life)
-  redis.call('EXPIRE', stream, streaming_life)
+local function keep(head, stream, draft, has_new_events)
+  redis.call('EXPIRE', head, draft == '' and idle_life or streaming_life)
+  if draft ~= '' or has_new_events then
+    redis.call('EXPIRE', stream, draft == '' and replay or streaming_life)
+  end
 end
 
 local operations = {}
@@ -38,15 +49,12 @@ function operations.append()
   local chat, base, revision, draft = arg(), arg(), arg(), arg()
   local head, stream = keys(chat)
   local state = open(head, stream, base, draft)
-  local seq, reached, draft_start = tonumber(state[1]), tonumber(state[2]), state[4]
+  local seq, reached = tonumber(state[1]), tonumber(state[2])
   if reached < tonumber(base) or reached >= tonumber(revision) then
-    return reached
+    return { unpack(state, 1, 4) }
   end
 
-  if state[3] ~= draft then
-    draft_start = state[1]
-    redis.call('HSET', head, 'draft', draft, 'draft_start', draft_start, 'text', 0, 'reasoning', 0)
-  end
+  local draft_start = state[3] == draft and state[4] or state[1]
   -- Everything up to the mark is at least as old as the mark, so entries need no time of their own.
   local now = microseconds()
   if now - state[6] >= replay * 1000000 then
@@ -57,39 +65,28 @@ function operations.append()
 
   while more_args() do
     seq = seq + 1
-    push(chat, stream, int(seq), arg())
+    local json = '{"seq":' .. int(seq) .. ',' .. arg()
+    redis.call('XADD', stream, int(seq), 'e', json)
+    redis.call('PUBLISH', channels .. chat, json)
   end
-  redis.call('HSET', head, 'seq', int(seq), 'revision', revision)
-  if draft == '' then
-    redis.call('EXPIRE', head, idle_life)
-    redis.call('EXPIRE', stream, replay)
-  else
-    keep_while_streaming(head, stream)
-  end
-  return tonumber(revision)
+  redis.call('HSET', head, 'seq', int(seq), 'revision', revision, 'draft', draft, 'draft_start', draft_start)
+  keep(head, stream, draft, true)
+  return { int(seq), revision, draft, draft_start }
 end
 
+-- Gives the places, from 0, of the deltas that were refused. XADD itself refuses a seq that is taken.
 function operations.append_deltas()
-  local held = {}
-  while more_args() do
-    local chat, message, part, offset, new_offset, event = arg(), arg(), arg(), arg(), arg(), arg()
-    local head, stream = keys(chat)
-    local state = redis.call('HMGET', head, 'seq', 'draft', part)
-    if state[2] ~= message then
-      held[#held + 1] = -1
-    elseif state[3] ~= offset then
-      held[#held + 1] = tonumber(state[3])
+  local refused, streams, try, call = {}, prefix .. 'log:', redis.pcall, redis.call
+  local arguments, first = rest_of_args()
+  for at = first, #arguments, 3 do
+    local chat, json = arguments[at], arguments[at + 2]
+    if type(try('XADD', streams .. chat, 'NOMKSTREAM', arguments[at + 1], 'e', json)) == 'string' then
+      call('PUBLISH', channels .. chat, json)
     else
-      local seq = int(state[1] + 1)
-      push(chat, stream, seq, event)
-      redis.call('HSET', head, 'seq', seq, part, new_offset)
-      if offset == '0' or state[1] % 64 == 0 then
-        keep_while_streaming(head, stream)
-      end
-      held[#held + 1] = tonumber(new_offset)
+      refused[#refused + 1] = (at - first) / 3
     end
   end
-  return held
+  return refused
 end
 
 function operations.positions()
@@ -98,12 +95,8 @@ function operations.positions()
     local head, stream = keys(arg())
     local revision, draft = arg(), arg()
     local state = open(head, stream, revision, draft)
-    if state[3] == '' then
-      redis.call('EXPIRE', head, idle_life)
-    else
-      keep_while_streaming(head, stream)
-    end
-    positions[#positions + 1] = { state[1], state[2], state[3], state[4] }
+    keep(head, stream, state[3], false)
+    positions[#positions + 1] = { unpack(state, 1, 4) }
   end
   return positions
 end
@@ -111,11 +104,11 @@ end
 function operations.after()
   local head, stream = keys(arg())
   local seq, first, count = arg(), arg(), arg()
-  local last = redis.call('HGET', head, 'seq')
-  if last == seq then
+  local state = read(head, stream)
+  if state and state[1] == seq then
     return {}
   end
-  local entries = last and redis.call('XRANGE', stream, first, '+', 'COUNT', count) or {}
+  local entries = state and redis.call('XRANGE', stream, first, '+', 'COUNT', count) or {}
   if #entries == 0 or entries[1][1] ~= first .. '-0' then
     return false
   end

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Delta, ENTRIES_PER_READ, IDLE_LIFE, Position, REPLAY, STREAMING_LIFE};
+use super::{ENTRIES_PER_READ, IDLE_LIFE, Position, REPLAY, STREAMING_LIFE};
 use crate::{
     ChatKey, TenantId,
     events::{Entry, Hub, entry::Unnumbered},
@@ -29,8 +29,7 @@ pub(crate) struct MemoryLog {
 
 struct ChatLog {
     position: Position,
-    /// The bytes held of the streaming message, by part.
-    draft_bytes: [usize; 2],
+
     entries: VecDeque<Entry>,
     /// Where the log stood at each recent trim, so that entries need no time of their own.
     marks: VecDeque<(Instant, u64)>,
@@ -51,34 +50,25 @@ impl MemoryLog {
         Self { logs, hub, _trimmer: AbortOnDropHandle::new(trimmer) }
     }
 
-    pub fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> i64 {
+    pub fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Position {
         let mut logs = self.logs.lock();
         let log = logs.entry(head.key).or_insert_with(|| ChatLog::new(ChatHead { revision: base, ..head }));
         if (base..head.revision).contains(&log.position.revision) {
             if log.position.draft.map(|(id, _)| id) != head.draft {
                 log.position.draft = head.draft.map(|id| (id, log.position.seq));
-                log.draft_bytes = [0; 2];
             }
             (log.position.revision, log.used_at) = (head.revision, Instant::now());
             for event in events {
-                self.hub.deliver(head.key, log.push(event));
+                self.hub.deliver(head.key, log.push(event.numbered(log.position.seq + 1)));
             }
         }
-        log.position.revision
+        log.position
     }
 
-    pub fn append_delta(&self, delta: Delta) -> Option<usize> {
-        let event = Unnumbered::delta(delta.message, delta.part, delta.text);
+    pub fn append_delta(&self, chat: ChatKey, delta: Entry) -> bool {
         let mut logs = self.logs.lock();
-        let log = logs
-            .get_mut(&delta.chat)
-            .filter(|log| log.position.draft.is_some_and(|(id, _)| id == delta.message))?;
-        let part = delta.part as usize;
-        if log.draft_bytes[part] == delta.offset {
-            log.draft_bytes[part] += delta.text.len();
-            self.hub.deliver(delta.chat, log.push(&event));
-        }
-        Some(log.draft_bytes[part])
+        let log = logs.get_mut(&chat).filter(|log| log.position.seq + 1 == delta.seq);
+        log.map(|log| self.hub.deliver(chat, log.push(delta))).is_some()
     }
 
     pub fn position(&self, head: ChatHead) -> Position {
@@ -111,16 +101,16 @@ impl ChatLog {
         let seq = now().timestamp_micros().unsigned_abs();
         Self {
             position: Position { seq, revision: head.revision, draft: head.draft.map(|id| (id, seq)) },
-            draft_bytes: [0; 2],
+
             entries: VecDeque::new(),
             marks: VecDeque::new(),
             used_at: Instant::now(),
         }
     }
 
-    fn push(&mut self, event: &Unnumbered) -> &Entry {
-        self.position.seq += 1;
-        self.entries.push_back_mut(event.numbered(self.position.seq))
+    fn push(&mut self, entry: Entry) -> &Entry {
+        self.position.seq = entry.seq;
+        self.entries.push_back_mut(entry)
     }
 
     /// Drops old entries, and says whether the log is still worth keeping.
@@ -143,7 +133,7 @@ impl ChatLog {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{ChatId, MessageId, events::Part};
+    use crate::{ChatId, MessageId, events::entry::Part};
 
     #[test]
     fn replay_covers_the_streaming_message_and_the_recent_past() {
@@ -151,12 +141,12 @@ mod tests {
             (ChatKey { tenant: TenantId::generate(), chat: ChatId::generate() }, MessageId::generate());
         let mut log = ChatLog::new(ChatHead { key, revision: 1, draft: Some(draft), has_open_ask: true });
         let start = Instant::now();
-        log.push(&Unnumbered::delta(draft, Part::Text, "old"));
+        log.push(Entry::delta(log.position.seq + 1, draft, Part::Text, "old"));
         log.trim(start);
         assert!(log.trim(start + REPLAY * 2));
         assert_eq!(log.entries.len(), 1, "still streaming");
 
-        log.push(&Unnumbered::delta(draft, Part::Text, "new"));
+        log.push(Entry::delta(log.position.seq + 1, draft, Part::Text, "new"));
         log.position.draft = None;
         log.trim(start + REPLAY * 3);
         assert_eq!(log.entries.iter().map(|entry| entry.seq).collect::<Vec<_>>(), [log.position.seq]);

@@ -1,17 +1,17 @@
 //! The event log: one numbered sequence for each chat, in this process or in Redis.
 //!
-//! A log knows which revision of its chat it has reached, and how much of the streaming message it
-//! holds. So it can refuse what is stale, ignore what is repeated, and report what is missing.
+//! A log knows which revision of its chat it has reached, so it can ignore a commit that is stale or
+//! repeated, and report one that is missing.
 
 mod memory;
+mod receipt;
 mod redis;
 
 use std::{sync::Arc, time::Duration};
 
-use super::{
-    Entry, Hub,
-    entry::{Part, Unnumbered},
-};
+pub(crate) use receipt::Receipt;
+
+use super::{Entry, Hub, entry::Unnumbered};
 use crate::{ChatKey, MessageId, Result, TenantId, model::ChatHead, redis::Redis};
 
 /// Events stay for at least this long, and those of a streaming message until it ends.
@@ -35,15 +35,6 @@ pub(crate) struct Position {
     pub draft: Option<(MessageId, u64)>,
 }
 
-/// More of a streaming message, which follows its first `offset` bytes.
-pub(crate) struct Delta<'a> {
-    pub chat: ChatKey,
-    pub message: MessageId,
-    pub part: Part,
-    pub offset: usize,
-    pub text: &'a str,
-}
-
 impl Log {
     pub fn in_memory(hub: Arc<Hub>) -> Self {
         Self::Memory(memory::MemoryLog::new(hub))
@@ -54,20 +45,19 @@ impl Log {
     }
 
     /// Appends the events that lead from revision `base` to `head`, if the log stands between the
-    /// two. Gives the revision at which the log stands afterwards.
-    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<i64> {
+    /// two. Gives where the log stands afterwards.
+    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<Position> {
         match self {
             Self::Memory(log) => Ok(log.append(base, head, events)),
             Self::Redis(log) => log.append(base, head, events).await,
         }
     }
 
-    /// Appends `delta` if it continues what the log holds. Gives how many bytes of that part the log
-    /// holds afterwards, or `None` if the log does not know the message as streaming.
-    pub async fn append_delta(&self, delta: Delta<'_>) -> Result<Option<usize>> {
+    /// Appends `delta` if its `seq` is the next, and settles `receipt` now or later.
+    pub fn append_delta(&self, chat: ChatKey, delta: Entry, receipt: &Receipt) {
         match self {
-            Self::Memory(log) => Ok(log.append_delta(delta)),
-            Self::Redis(log) => log.append_delta(delta).await,
+            Self::Memory(log) => receipt.settle(log.append_delta(chat, delta)),
+            Self::Redis(log) => log.append_delta(chat, delta, receipt),
         }
     }
 

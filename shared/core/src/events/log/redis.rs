@@ -4,15 +4,15 @@ use std::{sync::LazyLock, time::Duration};
 
 use redis::{Cmd, FromRedisValue};
 use tokio::{
-    sync::{mpsc, oneshot},
+    sync::mpsc,
     time::{Instant, sleep_until},
 };
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Delta, ENTRIES_PER_READ, IDLE_LIFE, Position, REPLAY, STREAMING_LIFE};
+use super::{ENTRIES_PER_READ, IDLE_LIFE, Position, REPLAY, Receipt, STREAMING_LIFE};
 use crate::{
-    ChatKey, Error, MessageId, Result,
-    events::{Entry, Part, entry::Unnumbered},
+    ChatKey, Result,
+    events::{Entry, entry::Unnumbered},
     model::ChatHead,
     redis::{Redis, Script},
 };
@@ -29,14 +29,8 @@ pub(crate) struct RedisLog {
     _batcher: AbortOnDropHandle<()>,
 }
 
-struct PendingDelta {
-    chat: ChatKey,
-    message: MessageId,
-    part: Part,
-    bytes: std::ops::Range<usize>,
-    event: Unnumbered,
-    held: oneshot::Sender<Result<Option<usize>>>,
-}
+type PendingDelta = (ChatKey, Entry, Receipt);
+type RawPosition = (u64, i64, String, u64);
 
 impl RedisLog {
     pub fn new(redis: Redis) -> Self {
@@ -45,7 +39,7 @@ impl RedisLog {
         Self { redis, deltas, _batcher: AbortOnDropHandle::new(batcher) }
     }
 
-    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<i64> {
+    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<Position> {
         run(&self.redis, "append", |command| {
             command.arg(head.key.to_string()).arg(base).arg(head.revision).arg(draft_of(&head));
             for event in events {
@@ -53,35 +47,21 @@ impl RedisLog {
             }
         })
         .await
+        .map(position)
     }
 
-    pub async fn append_delta(&self, delta: Delta<'_>) -> Result<Option<usize>> {
-        let Delta { chat, message, part, offset, text } = delta;
-        let (held, reply) = oneshot::channel();
-        let event = Unnumbered::delta(message, part, text);
-        let _ = self.deltas.send(PendingDelta {
-            chat,
-            message,
-            part,
-            bytes: offset..offset + text.len(),
-            event,
-            held,
-        });
-        reply.await.map_err(Error::redis_unavailable)?
+    pub fn append_delta(&self, chat: ChatKey, delta: Entry, receipt: &Receipt) {
+        receipt.expect();
+        let _ = self.deltas.send((chat, delta, receipt.clone()));
     }
 
     pub async fn positions(&self, heads: &[ChatHead]) -> Result<Vec<Position>> {
-        let positions: Vec<(u64, i64, String, u64)> = run(&self.redis, "positions", |command| {
+        let positions: Vec<RawPosition> = run(&self.redis, "positions", |command| {
             for head in heads {
                 command.arg(head.key.to_string()).arg(head.revision).arg(draft_of(head));
             }
         })
         .await?;
-        let position = |(seq, revision, draft, draft_start): (_, _, String, _)| Position {
-            seq,
-            revision,
-            draft: draft.parse().ok().map(|id| (id, draft_start)),
-        };
         Ok(positions.into_iter().map(position).collect())
     }
 
@@ -105,17 +85,15 @@ async fn send_batches(redis: Redis, mut pending: mpsc::UnboundedReceiver<Pending
     let mut batch = Vec::new();
     while pending.recv_many(&mut batch, MAX_BATCH).await > 0 {
         let started = Instant::now();
-        let held: Result<Vec<i64>> = run(&redis, "append_deltas", |command| {
-            for delta in &batch {
-                command.arg(delta.chat.to_string()).arg(delta.message.to_string()).arg(delta.part.field());
-                command.arg(delta.bytes.start).arg(delta.bytes.end).arg(delta.event.as_bytes());
+        let refused: Result<Vec<usize>> = run(&redis, "append_deltas", |command| {
+            for (chat, delta, _) in &batch {
+                command.arg(chat.to_string()).arg(delta.seq).arg(&delta.json[..]);
             }
         })
         .await;
         let is_full = batch.len() == MAX_BATCH;
-        for (index, delta) in batch.drain(..).enumerate() {
-            let held = held.as_ref().map(|held| usize::try_from(*held.get(index)?).ok());
-            let _ = delta.held.send(held.map_err(Error::clone));
+        for (place, (_, _, receipt)) in batch.drain(..).enumerate() {
+            receipt.settle(refused.as_ref().is_ok_and(|refused| refused.binary_search(&place).is_err()));
         }
         if !is_full {
             sleep_until(started + BATCH_INTERVAL).await;
@@ -127,6 +105,10 @@ async fn run<T: FromRedisValue>(redis: &Redis, operation: &str, arguments: impl 
     static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("log.lua")));
     let lifetimes = [REPLAY, IDLE_LIFE, STREAMING_LIFE].map(|duration| duration.as_secs());
     redis.run(&SCRIPT, |command| arguments(command.arg(&lifetimes[..]).arg(operation))).await
+}
+
+fn position((seq, revision, draft, draft_start): RawPosition) -> Position {
+    Position { seq, revision, draft: draft.parse().ok().map(|id| (id, draft_start)) }
 }
 
 fn draft_of(head: &ChatHead) -> String {

@@ -30,6 +30,7 @@ struct State {
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Turn {
+    /// For a job whose time had not come.
     Lane(String),
     /// On behalf of the lanes that are parked at it.
     Gate(String),
@@ -50,7 +51,10 @@ impl MemoryQueue {
             }
         }
         for (job, delay) in jobs {
-            state.turns.no_later_than(Turn::Lane(job.lane.clone()), state.now + delay.max(0));
+            match delay {
+                ..=0 => state.line_up(job.lane.clone()),
+                _ => state.turns.no_later_than(Turn::Lane(job.lane.clone()), state.now + delay),
+            }
             state
                 .lanes
                 .entry(job.lane)
@@ -66,7 +70,10 @@ impl MemoryQueue {
         while jobs.len() < wanted && state.turns.first_time().is_some_and(|time| time <= state.now) {
             state.now += 1;
             let lane = match state.turns.pop() {
-                Some(Turn::Lane(lane)) => Some(lane),
+                Some(Turn::Lane(lane)) => {
+                    state.line_up(lane);
+                    None
+                }
                 Some(Turn::Gate(gate)) => state.unpark(&gate),
                 None => None,
             };
@@ -111,13 +118,20 @@ impl State {
         }
         let (chat, ask, estimated_tokens) = waiting.pop()?;
         match waiting.first_time() {
-            Some(time) => self.turns.no_later_than(Turn::Lane(lane.clone()), time.max(self.now)),
+            Some(_) => self.line_up(lane.clone()),
             None => drop(self.lanes.remove(&lane)),
         }
         for name in lane.split(' ') {
             self.gates.get_mut(name)?.enter(estimated_tokens, self.now);
         }
         Some(Job { chat, ask, lane, estimated_tokens })
+    }
+
+    /// Parks the lane at its tenant's gate, and gives that a turn if it has none.
+    fn line_up(&mut self, lane: String) {
+        let tenant = lane.split(' ').next().unwrap_or_default().to_owned();
+        self.gates.entry(tenant.clone()).or_default().parked.no_later_than(lane, self.now);
+        self.turns.no_later_than(Turn::Gate(tenant), self.now);
     }
 
     /// The lane that has waited longest at the gate, if the gate is open.
@@ -130,9 +144,14 @@ impl State {
                 None
             }
             Passage::Open => {
-                let lane = gate.parked.pop();
+                let lane = gate.parked.pop()?;
                 self.reopen(name);
-                lane
+                // A gate inside a tenant gives no turn of its own.
+                if !name.contains('/') {
+                    return Some(lane);
+                }
+                self.line_up(lane);
+                None
             }
         }
     }

@@ -1,0 +1,59 @@
+//! Several writes as one statement, which take effect together and only if a row is unchanged.
+//!
+//! A round trip costs the database more than the writes in it, and this needs just one. It also
+//! leaves no transaction open for a paused process to hold.
+
+use std::fmt::Write;
+
+use super::{Sql, sql};
+
+pub(crate) struct Guarded {
+    /// An `UPDATE … RETURNING` that gives a row only if it is unchanged.
+    pub guard: Sql<'static>,
+    /// The same test as a condition, in terms of the guard's parameters.
+    pub is_unchanged: &'static str,
+    /// Each ends in a `WHERE` clause. No two may write one row, and none sees the work of another.
+    pub writes: Vec<Sql<'static>>,
+}
+
+impl Guarded {
+    pub(super) fn for_postgres(self) -> Sql<'static> {
+        let mut whole = sql(format!("WITH guard AS ({})", self.guard.text));
+        whole.args = self.guard.args;
+        for (index, write) in self.writes.into_iter().enumerate() {
+            let text = renumbered(&write.text, whole.args.len());
+            let _ = write!(whole.text.to_mut(), ", write_{index} AS ({text} AND EXISTS (SELECT FROM guard))");
+            whole.args.extend(write.args);
+        }
+        whole.text += " SELECT 1 FROM guard";
+        whole
+    }
+
+    /// SQLite runs these one after another, so the guard, which ends the test's truth, comes last.
+    pub(super) fn for_sqlite(self) -> Sql<'static> {
+        let mut whole = sql(String::new());
+        whole.args = self.guard.args;
+        for write in self.writes {
+            let _ = write!(
+                whole.text.to_mut(),
+                "{} AND {}; ",
+                renumbered(&write.text, whole.args.len()),
+                self.is_unchanged
+            );
+            whole.args.extend(write.args);
+        }
+        whole.text += self.guard.text;
+        whole
+    }
+}
+
+/// `text` with each `$n` raised by `offset`.
+fn renumbered(text: &str, offset: usize) -> String {
+    let mut pieces = text.split('$');
+    let mut renumbered = String::from(pieces.next().unwrap_or_default());
+    for piece in pieces {
+        let (number, rest) = piece.split_at(piece.find(|c: char| !c.is_ascii_digit()).unwrap_or(piece.len()));
+        let _ = write!(renumbered, "${}{rest}", number.parse::<usize>().unwrap_or(0) + offset);
+    }
+    renumbered
+}
