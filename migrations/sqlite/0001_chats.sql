@@ -1,4 +1,5 @@
--- The PostgreSQL migration of the same name explains these columns.
+-- The PostgreSQL migration of the same name explains these columns. Ids are UUIDs of 16 bytes, and
+-- times are microseconds since 1970.
 
 CREATE TABLE meta (
     name  TEXT NOT NULL PRIMARY KEY,
@@ -9,8 +10,8 @@ CREATE TABLE tenants (
     id         BLOB NOT NULL PRIMARY KEY,
     name       TEXT UNIQUE,
     settings   TEXT NOT NULL,
-    created_at TEXT NOT NULL,
-    updated_at TEXT NOT NULL
+    created_at INTEGER NOT NULL,
+    updated_at INTEGER NOT NULL
 );
 
 CREATE TABLE api_keys (
@@ -18,7 +19,7 @@ CREATE TABLE api_keys (
     tenant_id  BLOB NOT NULL REFERENCES tenants ON DELETE CASCADE,
     hash       BLOB NOT NULL UNIQUE,
     name       TEXT,
-    created_at TEXT NOT NULL
+    created_at INTEGER NOT NULL
 );
 CREATE INDEX api_keys_by_tenant ON api_keys (tenant_id, id);
 
@@ -28,8 +29,8 @@ CREATE TABLE definitions (
     name       TEXT NOT NULL,
     body       TEXT NOT NULL,
     secrets    BLOB,
-    created_at TEXT NOT NULL,
-    updated_at TEXT NOT NULL,
+    created_at INTEGER NOT NULL,
+    updated_at INTEGER NOT NULL,
     PRIMARY KEY (tenant_id, collection, name)
 );
 
@@ -48,8 +49,8 @@ CREATE TABLE chats (
     open_asks  INTEGER NOT NULL DEFAULT 0,
     text_bytes INTEGER NOT NULL DEFAULT 0,
     draft_id   BLOB,
-    created_at TEXT NOT NULL,
-    updated_at TEXT NOT NULL
+    created_at INTEGER NOT NULL,
+    updated_at INTEGER NOT NULL
 );
 CREATE INDEX chats_by_tenant ON chats (tenant_id, id);
 CREATE INDEX chats_by_user ON chats (tenant_id, end_user, id) WHERE end_user IS NOT NULL;
@@ -68,7 +69,7 @@ CREATE TABLE messages (
     idempotency_key TEXT,
     request_hash    BLOB,
     revision        INTEGER NOT NULL,
-    created_at      TEXT NOT NULL,
+    created_at      INTEGER NOT NULL,
     UNIQUE (chat_id, turn, position)
 );
 CREATE UNIQUE INDEX messages_by_idempotency_key ON messages (chat_id, idempotency_key)
@@ -93,13 +94,13 @@ CREATE TABLE asks (
     answer_id        BLOB,
     provider         TEXT NOT NULL,
     estimated_tokens INTEGER NOT NULL,
-    run_at           TEXT,
+    run_at           INTEGER,
     claim_id         BLOB,
     worker_id        BLOB,
     cancel_requested INTEGER NOT NULL,
     revision         INTEGER NOT NULL,
-    created_at       TEXT NOT NULL,
-    finished_at      TEXT,
+    created_at       INTEGER NOT NULL,
+    finished_at      INTEGER,
     UNIQUE (chat_id, turn)
 );
 CREATE INDEX asks_by_tenant ON asks (tenant_id, id);
@@ -110,5 +111,5 @@ CREATE INDEX asks_by_worker ON asks (worker_id) WHERE worker_id IS NOT NULL;
 CREATE TABLE workers (
     id         BLOB NOT NULL PRIMARY KEY,
     is_sole    INTEGER NOT NULL,
-    expires_at TEXT NOT NULL
+    expires_at INTEGER NOT NULL
 );

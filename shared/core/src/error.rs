@@ -41,23 +41,3 @@ impl Error {
         matches!(self, Self::Unavailable { .. })
     }
 }
-
-impl From<sqlx::Error> for Error {
-    fn from(error: sqlx::Error) -> Self {
-        let is_passing = match &error {
-            sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
-            sqlx::Error::Database(refusal) => {
-                let code = refusal.code().unwrap_or_default();
-                if refusal.try_downcast_ref::<sqlx::sqlite::SqliteError>().is_some() {
-                    // Busy, locked, read-only, an I/O error, or a full disk.
-                    code.parse::<u32>().is_ok_and(|code| matches!(code & 0xff, 5 | 6 | 8 | 10 | 13))
-                } else {
-                    // A lost connection, a demoted primary, a deadlock, no resources, or a shutdown.
-                    ["08", "25006", "25P03", "40", "53", "57"].iter().any(|class| code.starts_with(class))
-                }
-            }
-            _ => false,
-        };
-        if is_passing { Self::database_unavailable(error) } else { Self::internal(error) }
-    }
-}

@@ -1,6 +1,6 @@
-//! Several writes as one statement, which take effect together and only if a row is unchanged.
+//! Several writes that take effect together and only if a row is unchanged.
 //!
-//! A round trip costs the database more than the writes in it, and this needs just one. It also
+//! A round trip costs PostgreSQL more than the writes in it, and this needs just one. It also
 //! leaves no transaction open for a paused process to hold.
 
 use std::fmt::Write;
@@ -10,14 +10,13 @@ use super::{Sql, sql};
 pub(crate) struct Guarded {
     /// An `UPDATE … RETURNING` that gives a row only if it is unchanged.
     pub guard: Sql<'static>,
-    /// The same test as a condition, in terms of the guard's parameters.
-    pub is_unchanged: &'static str,
     /// Each ends in a `WHERE` clause. No two may write one row, and none sees the work of another.
     pub writes: Vec<Sql<'static>>,
 }
 
 impl Guarded {
-    pub(super) fn for_postgres(self) -> Sql<'static> {
+    /// For PostgreSQL.
+    pub(super) fn into_one_statement(self) -> Sql<'static> {
         let mut whole = sql(format!("WITH guard AS ({})", self.guard.text));
         whole.args = self.guard.args;
         for (index, write) in self.writes.into_iter().enumerate() {
@@ -26,23 +25,6 @@ impl Guarded {
             whole.args.extend(write.args);
         }
         whole.text += " SELECT 1 FROM guard";
-        whole
-    }
-
-    /// SQLite runs these one after another, so the guard, which ends the test's truth, comes last.
-    pub(super) fn for_sqlite(self) -> Sql<'static> {
-        let mut whole = sql(String::new());
-        whole.args = self.guard.args;
-        for write in self.writes {
-            let _ = write!(
-                whole.text.to_mut(),
-                "{} AND {}; ",
-                renumbered(&write.text, whole.args.len()),
-                self.is_unchanged
-            );
-            whole.args.extend(write.args);
-        }
-        whole.text += self.guard.text;
         whole
     }
 }

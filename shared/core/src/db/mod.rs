@@ -1,22 +1,20 @@
 //! One SQL text for two databases: connections, transactions, parameters and rows.
 
-mod connection;
 mod guarded;
 mod migrate;
-mod pool;
+mod postgres;
 mod server_lock;
 mod sql;
-mod sqlite_writer;
+mod sqlite;
 mod value;
 
 use std::{path::PathBuf, sync::Arc};
 
-use connection::{Connection, Target};
 pub(crate) use guarded::Guarded;
-use pool::{Pool, Pooled};
+use postgres::{Pool, Pooled};
 pub use server_lock::{Membership, ServerLock};
 pub(crate) use sql::{Executor, FromRow, Row, Sql, sql};
-use sqlite_writer::{SqliteTx, SqliteWriter};
+use sqlite::{Sqlite, SqliteTx};
 pub(crate) use value::{Arg, Bind, Column, Json};
 
 use crate::Result;
@@ -30,38 +28,50 @@ pub enum Database {
 }
 
 #[derive(Clone)]
-pub(crate) struct Db {
-    target: Target,
-    pool: Arc<Pool>,
-    /// SQLite takes one writer at a time, so its pool only reads.
-    sqlite_writer: Option<SqliteWriter>,
+pub(crate) struct Db(Engine);
+
+#[derive(Clone)]
+enum Engine {
+    Postgres(Arc<Pool>),
+    Sqlite(Sqlite),
 }
 
 impl Db {
     /// Connects, and brings the tables up to date.
     pub async fn open(database: &Database, connections: usize) -> Result<Self> {
-        let target = Target::new(database)?;
-        let connection = migrate::run(&target).await?;
-        let sqlite_writer =
-            matches!(connection, Connection::Sqlite(_)).then(|| SqliteWriter::new(connection));
-        Ok(Self { pool: Pool::new(target.clone(), connections), target, sqlite_writer })
+        Ok(Self(match database {
+            Database::Postgres(url) => {
+                let options = postgres::options(url)?;
+                migrate::postgres(&options).await?;
+                Engine::Postgres(Pool::new(options, connections))
+            }
+            Database::Sqlite(path) => {
+                migrate::sqlite(path).await?;
+                Engine::Sqlite(Sqlite::open(path)?)
+            }
+        }))
     }
 
     /// The same database through a connection of its own, for work that must not queue behind the rest.
     pub fn with_own_connection(&self) -> Self {
-        Self { pool: Pool::new(self.target.clone(), 1), ..self.clone() }
+        match &self.0 {
+            Engine::Postgres(pool) => Self(Engine::Postgres(Pool::new(pool.options.clone(), 1))),
+            Engine::Sqlite(_) => self.clone(),
+        }
     }
 
     pub async fn begin(&self) -> Result<Tx> {
-        match &self.sqlite_writer {
-            Some(writer) => Ok(Tx::Sqlite(writer.begin().await?)),
-            None => Ok(Tx::Postgres(self.pool.acquire().await?.begin().await?)),
+        match &self.0 {
+            Engine::Postgres(pool) => {
+                Ok(Tx::Postgres(Box::pin(async { pool.acquire().await?.begin().await }).await?))
+            }
+            Engine::Sqlite(sqlite) => Ok(Tx::Sqlite(sqlite.begin().await?)),
         }
     }
 
     /// Runs one statement that writes, as a transaction of its own.
     pub async fn write<T: FromRow>(&self, statement: Sql<'_>) -> Result<Vec<T>> {
-        if self.sqlite_writer.is_none() {
+        if matches!(self.0, Engine::Postgres(_)) {
             return statement.all(self).await;
         }
         let mut tx = self.begin().await?;
@@ -70,23 +80,40 @@ impl Db {
         Ok(rows)
     }
 
-    /// Runs `guarded` in `tx` or else by itself, commits, and says whether the guard held.
-    pub async fn commit_guarded(&self, tx: Option<Tx>, guarded: Guarded) -> Result<bool> {
-        let statement =
-            if self.sqlite_writer.is_some() { guarded.for_sqlite() } else { guarded.for_postgres() };
-        let Some(mut tx) = tx else { return Ok(!self.write::<()>(statement).await?.is_empty()) };
-        let has_held = statement.optional::<()>(&mut tx).await?.is_some();
-        tx.commit().await.map(|()| has_held)
-    }
-
     pub async fn execute(&self, statement: Sql<'_>) -> Result<()> {
         self.write::<()>(statement).await.map(drop)
+    }
+
+    /// Runs `guarded` in `tx` or else by itself, commits, and says whether the guard held.
+    pub async fn commit_guarded(&self, tx: Option<Tx>, guarded: Guarded) -> Result<bool> {
+        let mut tx = match (tx, &self.0) {
+            (None, Engine::Postgres(_)) => {
+                return Ok(!self.fetch(&guarded.into_one_statement()).await?.is_empty());
+            }
+            (None, Engine::Sqlite(_)) => self.begin().await?,
+            (Some(tx), _) => tx,
+        };
+        if tx.fetch(&guarded.guard).await?.is_empty() {
+            return Ok(false);
+        }
+        for write in &guarded.writes {
+            tx.fetch(write).await?;
+        }
+        tx.commit().await.map(|()| true)
     }
 }
 
 impl Executor for &Db {
     async fn fetch(self, statement: &Sql<'_>) -> Result<Vec<Row>> {
-        self.pool.acquire().await?.fetch(statement).await
+        match &self.0 {
+            // Boxed, or every future that might read would carry a connection's worth of room.
+            Engine::Postgres(pool) => Box::pin(async { pool.acquire().await?.fetch(statement).await }).await,
+            Engine::Sqlite(sqlite) => {
+                // A loop of reads would otherwise never let another task run.
+                tokio::task::coop::consume_budget().await;
+                sqlite.read(statement)
+            }
+        }
     }
 }
 
@@ -102,7 +129,7 @@ pub(crate) enum Tx {
 impl Tx {
     pub async fn commit(self) -> Result<()> {
         match self {
-            Self::Postgres(connection) => connection.commit().await,
+            Self::Postgres(connection) => Box::pin(connection.commit()).await,
             Self::Sqlite(tx) => tx.commit().await,
         }
     }
@@ -111,8 +138,8 @@ impl Tx {
 impl Executor for &mut Tx {
     async fn fetch(self, statement: &Sql<'_>) -> Result<Vec<Row>> {
         match self {
-            Tx::Postgres(connection) => connection.fetch(statement).await,
-            Tx::Sqlite(tx) => tx.connection().fetch(statement).await,
+            Tx::Postgres(connection) => Box::pin(connection.fetch(statement)).await,
+            Tx::Sqlite(tx) => tx.fetch(statement),
         }
     }
 }

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use super::{Connection, Db, FromRow, Target, sql};
+use super::{Db, Engine, FromRow, postgres::Connection, sql};
 use crate::{Error, Result};
 
 /// "askd" in ASCII.
@@ -23,7 +23,7 @@ pub enum Membership {
 
 /// Held until dropped, or until the process dies.
 pub struct ServerLock {
-    target: Target,
+    db: Db,
     membership: Membership,
     held: Held,
 }
@@ -35,7 +35,7 @@ enum Held {
 
 impl ServerLock {
     pub(crate) async fn take(db: &Db, membership: Membership) -> Result<Self> {
-        Ok(Self { held: take(&db.target, membership).await?, target: db.target.clone(), membership })
+        Ok(Self { held: take(db, membership).await?, db: db.clone(), membership })
     }
 
     /// Takes the lock again whenever PostgreSQL restarts. Returns if another server got there first.
@@ -44,12 +44,10 @@ impl ServerLock {
             tokio::time::sleep(CHECK_INTERVAL).await;
             let Held::Session(connection) = &mut self.held else { return std::future::pending().await };
             // No timeout: a stalled database still holds our lock, and would refuse it to us.
-            if let Connection::Postgres(connection) = connection
-                && sqlx::Connection::ping(connection).await.is_ok()
-            {
+            if sqlx::Connection::ping(&mut connection.0).await.is_ok() {
                 continue;
             }
-            match take(&self.target, self.membership).await {
+            match take(&self.db, self.membership).await {
                 Ok(held) => self.held = held,
                 Err(error @ Error::Conflict(_)) => return error,
                 Err(_) => {}
@@ -58,7 +56,7 @@ impl ServerLock {
     }
 }
 
-async fn take(target: &Target, membership: Membership) -> Result<Held> {
+async fn take(db: &Db, membership: Membership) -> Result<Held> {
     let refused = || {
         Error::Conflict(
             "another askd server is using this database; to run several, give them all PostgreSQL and the \
@@ -66,19 +64,22 @@ async fn take(target: &Target, membership: Membership) -> Result<Held> {
                 .into(),
         )
     };
-    if let Target::Sqlite(options) = target {
-        let file = lock_file(options.get_filename(), "server-lock")?;
-        return match file.try_lock() {
-            Ok(()) => Ok(Held::File { _locked: file }),
-            Err(TryLockError::WouldBlock) => Err(refused()),
-            Err(TryLockError::Error(error)) => Err(Error::internal(error)),
-        };
-    }
+    let pool = match &db.0 {
+        Engine::Postgres(pool) => pool,
+        Engine::Sqlite(sqlite) => {
+            let file = lock_file(&sqlite.path, "server-lock")?;
+            return match file.try_lock() {
+                Ok(()) => Ok(Held::File { _locked: file }),
+                Err(TryLockError::WouldBlock) => Err(refused()),
+                Err(TryLockError::Error(error)) => Err(Error::internal(error)),
+            };
+        }
+    };
     let statement = sql(match membership {
         Membership::Sole => "SELECT pg_try_advisory_lock($1)",
         Membership::Fleet => "SELECT pg_try_advisory_lock_shared($1)",
     });
-    let mut connection = target.connect().await?;
+    let mut connection = Connection::open(&pool.options).await?;
     let rows = connection.fetch(&statement.bind(ADVISORY_KEY)).await?;
     match rows.first().map(<(bool,)>::from_row).transpose()? {
         Some((true,)) => Ok(Held::Session(connection)),

@@ -1,10 +1,10 @@
 //! Statements and their rows.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, sync::Arc};
 
-use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
+use sqlx::{Row as _, postgres::PgRow};
 
-use super::{Arg, Bind, Column};
+use super::{Arg, Bind, Column, value::FromSqlite};
 use crate::{Error, Result};
 
 /// How many values [`Sql::bind_list`] takes. Every list is padded to this, so there is one
@@ -16,11 +16,12 @@ pub struct Sql<'a> {
     pub(super) text: Cow<'static, str>,
     pub(super) args: Vec<Arg<'a>>,
     pub(super) locks_rows: bool,
+    pub(super) is_bulky: bool,
 }
 
 /// A statement, with parameters written `$1`, `$2` and so on. The text must not hold user input.
 pub fn sql<'a>(text: impl Into<Cow<'static, str>>) -> Sql<'a> {
-    Sql { text: text.into(), args: Vec::new(), locks_rows: false }
+    Sql { text: text.into(), args: Vec::new(), locks_rows: false, is_bulky: false }
 }
 
 pub trait Executor: Send {
@@ -52,12 +53,18 @@ impl<'a> Sql<'a> {
             text: self.text,
             args: self.args.into_iter().map(Arg::into_owned).collect(),
             locks_rows: self.locks_rows,
+            is_bulky: self.is_bulky,
         }
     }
 
     /// Holds the selected rows until the transaction ends. On SQLite a transaction holds everything.
     pub fn locking(self) -> Self {
         Self { locks_rows: true, ..self }
+    }
+
+    /// Says that the statement may touch very many rows, so SQLite must not run it among other tasks.
+    pub fn bulky(self) -> Self {
+        Self { is_bulky: true, ..self }
     }
 
     /// Runs a statement that ends in `IN` for all of `values`, however many.
@@ -100,21 +107,30 @@ impl<'a> Sql<'a> {
 
 pub enum Row {
     Postgres(PgRow),
-    Sqlite(SqliteRow),
+    /// The columns' names, with spaces between, and their values.
+    Sqlite(Arc<str>, Vec<rusqlite::types::Value>),
 }
 
 impl Row {
     pub fn get<T: Column>(&self, name: &str) -> Result<T> {
-        T::from_raw(match self {
-            Self::Postgres(row) => row.try_get(name)?,
-            Self::Sqlite(row) => row.try_get(name)?,
-        })
+        match self {
+            Self::Postgres(row) => T::from_raw(row.try_get(name)?),
+            Self::Sqlite(names, _) => self.at(names
+                .as_bytes()
+                .split(|&byte| byte == b' ')
+                .position(|known| known == name.as_bytes())
+                .unwrap_or(usize::MAX)),
+        }
     }
 
     fn at<T: Column>(&self, index: usize) -> Result<T> {
         T::from_raw(match self {
             Self::Postgres(row) => row.try_get(index)?,
-            Self::Sqlite(row) => row.try_get(index)?,
+            Self::Sqlite(names, values) => {
+                values.get(index).and_then(T::Raw::from_sqlite).ok_or_else(|| {
+                    Error::Internal(format!("column {index} of `{names}` is missing or has another type"))
+                })?
+            }
         })
     }
 }

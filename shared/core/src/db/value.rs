@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
+use rusqlite::types::Value;
 use serde::{Serialize, de::DeserializeOwned};
-use sqlx::{Decode, Postgres, Sqlite, Type};
+use sqlx::{Decode, Postgres, Type};
 use uuid::Uuid;
 
 use crate::{
@@ -64,8 +65,37 @@ macro_rules! bind {
 bind!(bool => Bool, i64 => Int, u32 => Int, &'a str => Text, &'a String => Text, String => Text);
 bind!(&'a [u8] => Bytes, Timestamp => Time);
 
+pub trait FromSqlite: Sized {
+    fn from_sqlite(value: &Value) -> Option<Self>;
+}
+
+impl<T: FromSqlite> FromSqlite for Option<T> {
+    fn from_sqlite(value: &Value) -> Option<Self> {
+        if *value == Value::Null { Some(None) } else { T::from_sqlite(value).map(Some) }
+    }
+}
+
+macro_rules! from_sqlite {
+    ($($type:ty: $variant:ident($raw:ident) => $value:expr;)*) => {$(
+        impl FromSqlite for $type {
+            fn from_sqlite(value: &Value) -> Option<Self> {
+                if let Value::$variant($raw) = value { $value } else { None }
+            }
+        }
+    )*};
+}
+
+from_sqlite! {
+    bool: Integer(number) => Some(*number != 0);
+    i64: Integer(number) => Some(*number);
+    String: Text(text) => Some(text.clone());
+    Vec<u8>: Blob(bytes) => Some(bytes.clone());
+    Uuid: Blob(bytes) => Uuid::from_slice(bytes).ok();
+    Timestamp: Integer(microseconds) => Timestamp::from_timestamp_micros(*microseconds);
+}
+
 pub trait Column: Sized {
-    type Raw: for<'r> Decode<'r, Postgres> + for<'r> Decode<'r, Sqlite> + Type<Postgres> + Type<Sqlite>;
+    type Raw: for<'r> Decode<'r, Postgres> + Type<Postgres> + FromSqlite;
 
     fn from_raw(raw: Self::Raw) -> Result<Self>;
 }

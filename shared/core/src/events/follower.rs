@@ -2,8 +2,6 @@
 
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
-use futures_util::FutureExt;
-
 use super::{
     Closed, Entry,
     hub::{Mail, Mailbox, Pass},
@@ -85,7 +83,11 @@ impl Follower {
 
     /// The next event if it is here already, so that several can share one write.
     pub fn next_if_ready(&mut self) -> Option<Entry> {
-        if self.is_behind { self.ready.pop_front() } else { self.next().now_or_never()?.ok() }
+        self.ready.pop_front().or_else(|| {
+            let entry = self.seat.mailbox.take_event(self.position?.checked_add(1)?)?;
+            self.position = Some(entry.seq);
+            Some(entry)
+        })
     }
 
     /// Ends when the reader is to be dropped. For use while a write to it is stuck.

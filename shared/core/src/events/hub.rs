@@ -4,7 +4,7 @@ use std::{
     collections::{HashMap, HashSet, VecDeque},
     future::poll_fn,
     sync::Arc,
-    task::{Poll, Waker},
+    task::{Context, Poll, Waker},
 };
 
 use parking_lot::Mutex;
@@ -176,7 +176,7 @@ impl Mailbox {
                 }
                 (None, Some(closed)) => Poll::Ready(Err(closed)),
                 (None, None) => {
-                    contents.waker = Some(context.waker().clone());
+                    contents.wait(context);
                     Poll::Pending
                 }
             }
@@ -184,11 +184,20 @@ impl Mailbox {
         .await
     }
 
+    /// The next mail, if it is the event `seq`.
+    pub fn take_event(&self, seq: u64) -> Option<Entry> {
+        let mut contents = self.contents.lock();
+        let mail =
+            contents.mail.pop_front_if(|mail| matches!(mail, Mail::Event(entry) if entry.seq == seq))?;
+        contents.bytes -= mail.size();
+        if let Mail::Event(entry) = mail { Some(entry) } else { None }
+    }
+
     /// Ends when the mailbox closes, without taking any mail.
     pub async fn closed(&self) -> Closed {
         poll_fn(|context| {
             let mut contents = self.contents.lock();
-            contents.waker = Some(context.waker().clone());
+            contents.wait(context);
             contents.closed.map_or(Poll::Pending, Poll::Ready)
         })
         .await
@@ -224,9 +233,11 @@ impl Contents {
     }
 
     fn wake(&mut self) {
-        if let Some(waker) = self.waker.take() {
-            waker.wake();
-        }
+        self.waker.iter().for_each(Waker::wake_by_ref);
+    }
+
+    fn wait(&mut self, context: &Context) {
+        self.waker.get_or_insert_with(|| context.waker().clone()).clone_from(context.waker());
     }
 }
 

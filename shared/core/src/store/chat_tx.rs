@@ -101,7 +101,6 @@ impl<'a> ChatTx<'a> {
         let guarded = Guarded {
             guard: guard
                 .then("WHERE id = $1 AND version = $2 AND tenant_id = ? RETURNING 1", chat.key.tenant),
-            is_unchanged: "EXISTS (SELECT 1 FROM chats WHERE id = $1 AND version = $2)",
             writes,
         };
         if !db.commit_guarded(lock, guarded).await? {

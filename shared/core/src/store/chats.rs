@@ -129,7 +129,7 @@ impl TenantStore<'_> {
     }
 
     pub(crate) async fn delete_chat(&self, id: ChatId) -> Result<()> {
-        let delete = sql("DELETE FROM chats WHERE tenant_id = $1 AND id = $2 RETURNING id");
+        let delete = sql("DELETE FROM chats WHERE tenant_id = $1 AND id = $2 RETURNING id").bulky();
         self.db.write(delete.bind(self.tenant).bind(id)).await?.pop().ok_or(Error::NotFound("chat"))
     }
 
@@ -144,7 +144,8 @@ impl TenantStore<'_> {
         .bind(self.tenant)
         .bind(cutoff)
         .bind(ChatId::first_at(cutoff))
-        .bind(CHATS_PER_DELETE);
+        .bind(CHATS_PER_DELETE)
+        .bulky();
         Ok(self.db.write(delete).await?.into_iter().map(|(id,)| self.key(id)).collect())
     }
 }

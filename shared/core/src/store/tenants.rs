@@ -53,12 +53,14 @@ impl Store {
 
     pub(crate) async fn tenants_with_origins(&self) -> Result<Vec<Tenant>> {
         sql(r#"SELECT * FROM tenants WHERE name IS NOT NULL AND settings NOT LIKE '%"allowed_origins":[]%'"#)
+            .bulky()
             .all(&self.db)
             .await
     }
 
     pub async fn tenants_with_retention(&self) -> Result<Vec<Tenant>> {
         sql(r#"SELECT * FROM tenants WHERE name IS NOT NULL AND settings NOT LIKE '%"retention_days":null%'"#)
+            .bulky()
             .all(&self.db)
             .await
     }
@@ -107,7 +109,8 @@ impl Store {
             "DELETE FROM chats WHERE id IN (SELECT id FROM chats WHERE tenant_id = $1 LIMIT $2) RETURNING id",
         )
         .bind(id)
-        .bind(CHATS_PER_DELETE);
+        .bind(CHATS_PER_DELETE)
+        .bulky();
         while !self.db.write::<()>(some_chats.clone()).await?.is_empty() {}
         self.db.execute(sql("DELETE FROM tenants WHERE id = $1").bind(id)).await
     }

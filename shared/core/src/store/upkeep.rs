@@ -56,12 +56,13 @@ impl Store {
     }
 
     pub async fn asks_of_worker(&self, worker: WorkerId) -> Result<Vec<RunningAsk>> {
-        sql(format!("{RUNNING} WHERE worker_id = $1")).bind(worker).all(&self.db).await
+        sql(format!("{RUNNING} WHERE worker_id = $1")).bind(worker).bulky().all(&self.db).await
     }
 
     /// Running asks whose worker has no lease.
     pub async fn orphaned_asks(&self) -> Result<Vec<RunningAsk>> {
         sql(format!("{RUNNING} WHERE worker_id IS NOT NULL AND worker_id NOT IN (SELECT id FROM workers)"))
+            .bulky()
             .all(&self.db)
             .await
     }
@@ -81,6 +82,7 @@ impl Store {
     pub async fn backlog(&self) -> Result<Backlog> {
         let (depth, oldest) = sql("SELECT COUNT(*), MIN(run_at) FROM asks WHERE run_at <= $1")
             .bind(now())
+            .bulky()
             .one(&self.db)
             .await?;
         Ok(Backlog { depth, oldest })

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use secrecy::ExposeSecret;
 use serde::{Deserialize, de::IgnoredAny};
-use serde_json::{Value, json};
+use serde_json::{Value, json, value::RawValue};
 
 use crate::{Endpoint, Error, ErrorKind, FinishReason, Kind, Message, Params, Reply, Request, Usage};
 
@@ -76,7 +76,8 @@ struct Choice<'a> {
 #[derive(Deserialize)]
 struct Delta<'a> {
     /// A string, or with Mistral a list of parts.
-    content: Option<Value>,
+    #[serde(borrow)]
+    content: Option<&'a RawValue>,
     #[serde(borrow)]
     reasoning_content: Option<Text<'a>>,
     reasoning: Option<Text<'a>>,
@@ -139,16 +140,14 @@ fn read_delta(delta: Delta, reply: &mut Reply) {
     if let Some(refusal) = delta.refusal {
         reply.refusal.push_str(&refusal.0);
     }
-    match delta.content {
-        Some(Value::String(text)) => reply.text.push_str(&text),
-        Some(Value::Array(parts)) => {
-            for part in &parts {
-                reply.text.extend(part["text"].as_str());
-                let thoughts = part["thinking"].as_array().into_iter().flatten();
-                reply.reasoning.extend(thoughts.filter_map(|thought| thought["text"].as_str()));
-            }
-        }
-        _ => {}
+    let Some(content) = delta.content.map(RawValue::get) else { return };
+    if let Ok(Text(text)) = serde_json::from_str(content) {
+        return reply.text.push_str(&text);
+    }
+    for part in serde_json::from_str::<Vec<Value>>(content).unwrap_or_default() {
+        reply.text.extend(part["text"].as_str());
+        let thoughts = part["thinking"].as_array().into_iter().flatten();
+        reply.reasoning.extend(thoughts.filter_map(|thought| thought["text"].as_str()));
     }
 }
 

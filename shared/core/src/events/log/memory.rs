@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{ENTRIES_PER_READ, IDLE_LIFE, Position, REPLAY, STREAMING_LIFE};
+use super::{ENTRIES_PER_READ, IDLE_LIFE, PendingDelta, Position, REPLAY, STREAMING_LIFE};
 use crate::{
     ChatKey, TenantId,
     events::{Entry, Hub, entry::Unnumbered},
@@ -65,10 +65,12 @@ impl MemoryLog {
         log.position
     }
 
-    pub fn append_delta(&self, chat: ChatKey, delta: Entry) -> bool {
+    pub(super) fn append_deltas(&self, batch: impl Iterator<Item = PendingDelta>) {
         let mut logs = self.logs.lock();
-        let log = logs.get_mut(&chat).filter(|log| log.position.seq + 1 == delta.seq);
-        log.map(|log| self.hub.deliver(chat, log.push(delta))).is_some()
+        for PendingDelta { chat, delta, receipt } in batch {
+            let log = logs.get_mut(&chat).filter(|log| log.position.seq + 1 == delta.seq);
+            receipt.settle(log.map(|log| self.hub.deliver(chat, log.push(delta))).is_some());
+        }
     }
 
     pub fn position(&self, head: ChatHead) -> Position {

@@ -3,13 +3,17 @@
 //! A log knows which revision of its chat it has reached, so it can ignore a commit that is stale or
 //! repeated, and report one that is missing.
 
+mod batcher;
 mod memory;
 mod receipt;
 mod redis;
 
 use std::{sync::Arc, time::Duration};
 
+use batcher::PendingDelta;
 pub(crate) use receipt::Receipt;
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
 
 use super::{Entry, Hub, entry::Unnumbered};
 use crate::{ChatKey, MessageId, Result, TenantId, model::ChatHead, redis::Redis};
@@ -22,7 +26,14 @@ const IDLE_LIFE: Duration = Duration::from_secs(60);
 const STREAMING_LIFE: Duration = Duration::from_secs(900);
 const ENTRIES_PER_READ: usize = 256;
 
-pub(crate) enum Log {
+pub(crate) struct Log {
+    backend: Arc<Backend>,
+    /// Each running ask has at most one delta in here.
+    deltas: mpsc::UnboundedSender<PendingDelta>,
+    _batcher: AbortOnDropHandle<()>,
+}
+
+enum Backend {
     Memory(memory::MemoryLog),
     Redis(redis::RedisLog),
 }
@@ -36,36 +47,36 @@ pub(crate) struct Position {
 }
 
 impl Log {
-    pub fn in_memory(hub: Arc<Hub>) -> Self {
-        Self::Memory(memory::MemoryLog::new(hub))
-    }
-
-    pub fn in_redis(redis: Redis) -> Self {
-        Self::Redis(redis::RedisLog::new(redis))
+    pub fn new(redis: Option<Redis>, hub: Arc<Hub>) -> Self {
+        let backend = Arc::new(match redis {
+            Some(redis) => Backend::Redis(redis::RedisLog(redis)),
+            None => Backend::Memory(memory::MemoryLog::new(hub)),
+        });
+        let (deltas, pending) = mpsc::unbounded_channel();
+        let batcher = tokio::spawn(batcher::run(backend.clone(), pending));
+        Self { backend, deltas, _batcher: AbortOnDropHandle::new(batcher) }
     }
 
     /// Appends the events that lead from revision `base` to `head`, if the log stands between the
     /// two. Gives where the log stands afterwards.
     pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<Position> {
-        match self {
-            Self::Memory(log) => Ok(log.append(base, head, events)),
-            Self::Redis(log) => log.append(base, head, events).await,
+        match &*self.backend {
+            Backend::Memory(log) => Ok(log.append(base, head, events)),
+            Backend::Redis(log) => log.append(base, head, events).await,
         }
     }
 
-    /// Appends `delta` if its `seq` is the next, and settles `receipt` now or later.
+    /// Appends `delta` if its `seq` is the next, and settles `receipt` when it knows.
     pub fn append_delta(&self, chat: ChatKey, delta: Entry, receipt: &Receipt) {
-        match self {
-            Self::Memory(log) => receipt.settle(log.append_delta(chat, delta)),
-            Self::Redis(log) => log.append_delta(chat, delta, receipt),
-        }
+        receipt.expect();
+        let _ = self.deltas.send(PendingDelta { chat, delta, receipt: receipt.clone() });
     }
 
     /// Where each log stands. This keeps it alive, and starts one that is missing at its chat's head.
     pub async fn positions(&self, heads: &[ChatHead]) -> Result<Vec<Position>> {
-        match self {
-            Self::Memory(log) => Ok(heads.iter().map(|&head| log.position(head)).collect()),
-            Self::Redis(log) => log.positions(heads).await,
+        match &*self.backend {
+            Backend::Memory(log) => Ok(heads.iter().map(|&head| log.position(head)).collect()),
+            Backend::Redis(log) => log.positions(heads).await,
         }
     }
 
@@ -75,25 +86,25 @@ impl Log {
 
     /// Some of the entries that follow `seq`, or `None` if the one right after it is gone.
     pub async fn after(&self, chat: ChatKey, seq: u64) -> Result<Option<Vec<Entry>>> {
-        match self {
-            Self::Memory(log) => Ok(log.after(chat, seq)),
-            Self::Redis(log) => log.after(chat, seq).await,
+        match &*self.backend {
+            Backend::Memory(log) => Ok(log.after(chat, seq)),
+            Backend::Redis(log) => log.after(chat, seq).await,
         }
     }
 
     pub async fn remove(&self, chat: ChatKey) -> Result<()> {
-        match self {
-            Self::Memory(log) => {
+        match &*self.backend {
+            Backend::Memory(log) => {
                 log.remove(chat);
                 Ok(())
             }
-            Self::Redis(log) => log.remove(chat).await,
+            Backend::Redis(log) => log.remove(chat).await,
         }
     }
 
     /// In Redis the tenant's logs go with all its other keys.
     pub fn forget_tenant(&self, tenant: TenantId) {
-        if let Self::Memory(log) = self {
+        if let Backend::Memory(log) = &*self.backend {
             log.forget_tenant(tenant);
         }
     }

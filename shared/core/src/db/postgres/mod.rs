@@ -1,8 +1,10 @@
-//! A connection pool.
+//! A pool of connections to PostgreSQL.
 //!
 //! sqlx's own pool spends a round trip on every release, and has one timeout for two different
 //! waits. Here a caller queues for a busy database for as long as it takes, and hears at once of
 //! one that is down.
+
+mod connection;
 
 use std::{sync::Arc, time::Duration};
 
@@ -12,7 +14,10 @@ use tokio::{
     time::Instant,
 };
 
-use super::{Connection, Row, Sql, Target};
+pub(super) use connection::{Connection, options};
+use sqlx::postgres::PgConnectOptions;
+
+use super::{Row, Sql};
 use crate::{Error, Result};
 
 /// A connection idle for longer than this is tried before use: the database may have restarted.
@@ -21,16 +26,16 @@ const TRUSTED_IDLE: Duration = Duration::from_millis(250);
 const FAILURE_MEMORY: Duration = Duration::from_millis(100);
 
 pub(super) struct Pool {
-    target: Target,
+    pub options: PgConnectOptions,
     permits: Arc<Semaphore>,
     idle: Mutex<Vec<(Connection, Instant)>>,
     last_failure: Mutex<Option<(Error, Instant)>>,
 }
 
 impl Pool {
-    pub fn new(target: Target, size: usize) -> Arc<Self> {
+    pub fn new(options: PgConnectOptions, size: usize) -> Arc<Self> {
         let permits = Arc::new(Semaphore::new(size));
-        Arc::new(Self { target, permits, idle: Mutex::default(), last_failure: Mutex::default() })
+        Arc::new(Self { options, permits, idle: Mutex::default(), last_failure: Mutex::default() })
     }
 
     pub async fn acquire(self: &Arc<Self>) -> Result<Pooled> {
@@ -54,7 +59,7 @@ impl Pool {
         {
             return Err(error.clone());
         }
-        self.target.connect().await.inspect_err(|error| {
+        Connection::open(&self.options).await.inspect_err(|error| {
             *self.last_failure.lock() = Some((error.clone(), Instant::now()));
         })
     }
