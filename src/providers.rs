@@ -21,7 +21,14 @@ pub fn from_environment(environment: &Environment, with_echo: bool) -> Result<Se
     }
     for kind in Kind::HOSTED {
         let vendor = kind.vendor();
-        if let Some(variable) = vendor.key_variable.filter(|variable| environment.text(variable).is_some()) {
+        // AWS keys are often set for other reasons, so Bedrock takes one of its own variables too.
+        let is_wanted = |variable: &&str| {
+            environment
+                .text(variable)
+                .or(environment.text("BEDROCK_REGION").filter(|_| kind == Kind::Bedrock))
+                .is_some()
+        };
+        if let Some(variable) = vendor.key_variable.filter(is_wanted) {
             providers
                 .push((vendor.name.into(), read(environment, variable.trim_end_matches("_API_KEY"), kind)?));
         }
@@ -38,7 +45,15 @@ fn read(environment: &Environment, prefix: &str, kind: Kind) -> Result<ProviderS
     let seconds =
         |suffix, default| environment.seconds(&name(suffix), 0.001, default).map(|time| time.as_secs_f64());
     let defaults = Timeouts::default();
+    let aws = |name| {
+        environment.text(name).filter(|_| kind == Kind::Bedrock && text("API_KEY").is_none()).map(Into::into)
+    };
     let spec = ProviderSpec {
+        stream: environment.parse(&name("STREAM"), "true or false")?,
+        region: text("REGION").filter(|_| kind == Kind::Bedrock),
+        access_key_id: aws("AWS_ACCESS_KEY_ID"),
+        secret_access_key: aws("AWS_SECRET_ACCESS_KEY"),
+        session_token: aws("AWS_SESSION_TOKEN"),
         api_key: text("API_KEY").map(Into::into),
         base_url: text("BASE_URL"),
         default_model: text("MODEL"),

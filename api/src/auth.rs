@@ -3,10 +3,10 @@
 use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
 use askd_core::{
-    AskId, ChatId, Core, Error, KeyId, KeyLookup, Pass,
-    model::{Ask, Chat, Tenant, now},
+    AskId, ChatId, Core, Error, FileId, KeyId, KeyLookup, Pass,
+    model::{Ask, Chat, File, Tenant, now},
     secrets,
-    store::TenantStore,
+    store::{FileAccess, TenantStore},
 };
 use axum::{
     extract::FromRequestParts,
@@ -177,6 +177,18 @@ impl Caller {
             Some(Scope::User { name, .. }) => chat.spec.user.as_ref() == Some(name),
         };
         if may_see { Ok(chat) } else { Err(Error::NotFound("chat").into()) }
+    }
+
+    pub fn file_access(&self) -> FileAccess<'_> {
+        match self.scope() {
+            None => FileAccess::All,
+            Some(Scope::Chat(chat)) => FileAccess::Chat(*chat),
+            Some(Scope::User { name, .. }) => FileAccess::User(name),
+        }
+    }
+
+    pub async fn file(&self, id: FileId) -> ApiResult<File> {
+        Ok(self.store().file(id, self.file_access()).await?)
     }
 
     pub async fn ask(&self, id: AskId) -> ApiResult<Ask> {

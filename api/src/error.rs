@@ -20,10 +20,10 @@ pub enum ApiError {
     Core(Error),
     /// The request cannot even be read.
     Malformed(String),
-    TooLarge(String),
+
     BodyTimeout,
     Unauthorized(&'static str),
-    Forbidden(String),
+
     OriginNotAllowed(String),
     NoSuchPath(String),
     MethodNotAllowed(String),
@@ -52,7 +52,7 @@ struct ErrorDetails {
 
 impl ApiError {
     pub fn forbidden(message: &str) -> Self {
-        Self::Forbidden(message.into())
+        Error::Forbidden(message.into()).into()
     }
 
     fn describe(self) -> (StatusCode, &'static str, String) {
@@ -60,6 +60,9 @@ impl ApiError {
         match self {
             Self::Core(error @ Error::NotFound(_)) => (Status::NOT_FOUND, "not_found", error.to_string()),
             Self::Core(Error::Invalid(message)) => (Status::UNPROCESSABLE_ENTITY, "invalid_request", message),
+            Self::Core(error @ Error::BudgetSpent(_)) => {
+                (Status::PAYMENT_REQUIRED, "budget_spent", error.to_string())
+            }
             Self::Core(Error::Conflict(message)) => (Status::CONFLICT, "conflict", message),
             Self::Core(error @ Error::QueueFull(_)) => {
                 (Status::TOO_MANY_REQUESTS, "queue_full", error.to_string())
@@ -77,12 +80,12 @@ impl ApiError {
                 (Status::INTERNAL_SERVER_ERROR, "internal", "askd failed; its log has the cause".into())
             }
             Self::Malformed(message) => (Status::BAD_REQUEST, "bad_request", message),
-            Self::TooLarge(message) => (Status::PAYLOAD_TOO_LARGE, "too_large", message),
+            Self::Core(Error::TooLarge(message)) => (Status::PAYLOAD_TOO_LARGE, "too_large", message),
             Self::BodyTimeout => {
                 (Status::REQUEST_TIMEOUT, "timeout", "the body took too long to arrive".into())
             }
             Self::Unauthorized(message) => (Status::UNAUTHORIZED, "unauthorized", message.into()),
-            Self::Forbidden(message) => (Status::FORBIDDEN, "forbidden", message),
+            Self::Core(Error::Forbidden(message)) => (Status::FORBIDDEN, "forbidden", message),
             Self::OriginNotAllowed(origin) => (
                 Status::FORBIDDEN,
                 "origin_not_allowed",

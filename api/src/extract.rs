@@ -56,10 +56,9 @@ async fn read(request: Request) -> ApiResult<Vec<u8>> {
         }
     }
     if size > MAX_BODY_BYTES {
-        return Err(ApiError::TooLarge(format!(
-            "the body is past the limit of {} MiB",
-            MAX_BODY_BYTES >> 20
-        )));
+        return Err(
+            Error::TooLarge(format!("the body is past the limit of {} MiB", MAX_BODY_BYTES >> 20)).into()
+        );
     }
     Ok(bytes)
 }

@@ -2,20 +2,21 @@
 
 use std::{
     io::{IsTerminal, stdin},
+    path::PathBuf,
     process::ExitCode,
 };
 
 use anyhow::{Context, Result, anyhow};
 use askd_core::{
-    ChatId, MessageId,
-    model::{Ask, AskStatus},
+    ChatId, FileId, MessageId,
+    model::{Ask, AskStatus, Need},
     word,
 };
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use tokio::{
-    io::{AsyncBufReadExt, BufReader},
+    io::{AsyncBufReadExt, BufReader, Lines, Stdin},
     sync::mpsc,
 };
 
@@ -37,11 +38,19 @@ pub struct Arguments {
     /// The model to use, from now on in this chat.
     #[arg(long)]
     model: Option<String>,
+    /// Attach a file to the first question. May be given several times.
+    #[arg(long, value_name = "FILE")]
+    with: Vec<PathBuf>,
 }
+
+type Input = Lines<BufReader<Stdin>>;
 
 struct Conversation<'a> {
     client: &'a Client,
     chat: ChatId,
+    /// For the next question.
+    attachments: Vec<FileId>,
+    input: Input,
     interrupts: mpsc::UnboundedReceiver<()>,
 }
 
@@ -56,8 +65,18 @@ async fn converse(client: &Client, arguments: Arguments) -> Result<ExitCode> {
     if let Some(question) = &arguments.question {
         askd_core::model::check_label("the question", Some(question), askd_core::model::MAX_MESSAGE_BYTES)?;
     }
+    let mut attachments = Vec::new();
+    for path in &arguments.with {
+        attachments.push(client.upload(path).await?.id);
+    }
     let chat = open_chat(client, &arguments).await?;
-    let mut conversation = Conversation { client, chat, interrupts: interrupts() };
+    let mut conversation = Conversation {
+        client,
+        chat,
+        attachments,
+        input: BufReader::new(tokio::io::stdin()).lines(),
+        interrupts: interrupts(),
+    };
     let outcome = match &arguments.question {
         Some(question) => conversation.ask(question).await,
         None => conversation.prompt_loop().await,
@@ -96,14 +115,13 @@ fn interrupts() -> mpsc::UnboundedReceiver<()> {
 
 impl Conversation<'_> {
     async fn prompt_loop(&mut self) -> Result<ExitCode> {
-        let mut lines = BufReader::new(tokio::io::stdin()).lines();
         let is_interactive = stdin().is_terminal();
         loop {
             if is_interactive {
                 eprint!("> ");
             }
             let line = tokio::select! {
-                line = lines.next_line() => line.context("cannot read standard input")?,
+                line = self.input.next_line() => line.context("cannot read standard input")?,
                 _ = self.interrupts.recv() => return Ok(INTERRUPTED.into()),
             };
             let Some(question) = line else { return Ok(ExitCode::SUCCESS) };
@@ -124,14 +142,10 @@ impl Conversation<'_> {
             ask: Ask,
         }
 
-        let Self { client, chat, interrupts } = self;
+        let Self { client, chat, attachments, input, interrupts } = self;
+        let body = json!({"content": question, "attachments": std::mem::take(attachments)});
         let (path, once) = (format!("/v1/chats/{chat}/messages"), MessageId::generate().to_string());
-        let post = || {
-            client
-                .request(Method::POST, &path)
-                .header("idempotency-key", &once)
-                .json(&json!({"content": question}))
-        };
+        let post = || client.request(Method::POST, &path).header("idempotency-key", &once).json(&body);
         let start = async {
             anyhow::Ok((Events::open(client, *chat).await?, client.send::<Posted>(post).await?.ask.id))
         };
@@ -143,7 +157,11 @@ impl Conversation<'_> {
         let mut printer = Printer::new(id);
         let ask = loop {
             tokio::select! {
-                event = events.next() => if let Some(ended) = printer.apply(event?)? { break ended },
+                event = events.next() => match printer.apply(event?)? {
+                    Some(ask) if ask.status == AskStatus::Waiting => approve(client, &ask, input, interrupts).await?,
+                    Some(ended) => break ended,
+                    None => {}
+                },
                 _ = interrupts.recv() => {
                     let path = format!("/v1/asks/{id}/cancel");
                     tokio::select! {
@@ -160,4 +178,35 @@ impl Conversation<'_> {
             (_, None) => Err(anyhow!("the ask was cancelled")),
         }
     }
+}
+
+/// Answers the first call that `ask` waits for. Anything but a yes is a no.
+async fn approve(
+    client: &Client,
+    ask: &Ask,
+    input: &mut Input,
+    interrupts: &mut mpsc::UnboundedReceiver<()>,
+) -> Result<()> {
+    let Some(call) = ask.pending.first() else { return Ok(()) };
+    let (route, body) = match call.needs {
+        Need::Result => (
+            "tool_results",
+            json!({"tool_call_id": call.id, "content": "A terminal cannot run this tool.", "is_error": true}),
+        ),
+        Need::Approval => {
+            eprint!("Run {} with {}? [y/N] ", call.name, call.arguments);
+            let line = tokio::select! {
+                line = input.next_line() => line?,
+                _ = interrupts.recv() => None,
+            };
+            let is_yes = line.is_some_and(|line| matches!(&*line.trim().to_lowercase(), "y" | "yes"));
+            ("approvals", json!({"tool_call_id": call.id, "approve": is_yes}))
+        }
+    };
+    let path = format!("/v1/asks/{}/{route}", ask.id);
+    // Someone else may have answered it first, and the events tell what came of that.
+    if let Err(error) = client.send::<Ask>(|| client.request(Method::POST, &path).json(&body)).await {
+        eprintln!("askd: {error:#}");
+    }
+    Ok(())
 }

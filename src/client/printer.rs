@@ -20,7 +20,7 @@ impl Printer {
         Self { ask, message: None, text: String::new(), written: 0 }
     }
 
-    /// Gives the ask once it has ended.
+    /// Gives the ask when it has ended or is waiting.
     pub fn apply(&mut self, event: Event) -> io::Result<Option<Ask>> {
         match event {
             Event::MessageCreated { message } | Event::MessageCompleted { message } => self.show(&message)?,
@@ -45,7 +45,7 @@ impl Printer {
         Ok(None)
     }
 
-    /// Gives the ask back if it has ended, after writing whatever of its answer was still missing.
+    /// Gives the ask back if it has ended or is waiting, after writing whatever of its answer was still missing.
     pub fn note(&mut self, ask: Ask) -> io::Result<Option<Ask>> {
         if ask.id != self.ask {
             return Ok(None);
@@ -57,7 +57,11 @@ impl Printer {
             self.end_line()?;
             eprintln!("askd: {}; trying again", error.message);
         }
-        if ask.status.has_ended() { self.end_line().map(|()| Some(ask)) } else { Ok(None) }
+        if ask.status.has_ended() || ask.status == AskStatus::Waiting {
+            self.end_line().map(|()| Some(ask))
+        } else {
+            Ok(None)
+        }
     }
 
     fn is_answer(&self, message: &Message) -> bool {

@@ -19,7 +19,7 @@ pub fn print(role: Role, url: Option<&str>, core: &Core, storage: &Storage, new_
     }];
     lines.push(match core.server_providers.default_provider() {
         Some((_, spec)) if spec.kind == Kind::Echo => "No model is configured, so the built-in `echo` provider \
-            repeats each question.\nFor a real model, set OPENAI_API_KEY or another vendor's key, or LLM_BASE_URL \
+            repeats each question.\nFor a real model, set OPENAI_API_KEY, ANTHROPIC_API_KEY or GEMINI_API_KEY, or LLM_BASE_URL \
             and LLM_MODEL."
             .into(),
         Some((name, spec)) => format!("Default provider: {name}, model {}", spec.model().unwrap_or("not named")),

@@ -1,6 +1,6 @@
 //! What most tests start from: a running askd, a tenant, and a scripted provider.
 
-use askd_testkit::{Call, Chat, Client, Deployment, Mode, Provider, Reader};
+use askd_testkit::{Call, Chat, Client, Deployment, Mode, Process, Provider, Reader};
 use serde_json::{Value, json};
 
 pub const PROVIDER_KEY: &str = "sk-scripted-0123456789";
@@ -57,6 +57,12 @@ impl App {
             self.deployment.add_api(&[]).await;
         }
         self.tenant.at(&self.deployment.apis.last().unwrap().1)
+    }
+
+    /// Runs a terminal command as the tenant.
+    pub fn terminal(&self, arguments: &[&str]) -> Process {
+        self.deployment
+            .spawn(arguments, &[("ASKD_URL", &self.tenant.url), ("ASKD_API_KEY", &self.tenant.key)])
     }
 
     pub async fn chat(&self) -> Chat {

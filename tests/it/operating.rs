@@ -79,10 +79,13 @@ async fn deleting_a_tenant_removes_everything(mode: Mode) {
     let (_, bystander) = app.another_tenant(json!({})).await;
     app.exchange(&bystander.chat(json!({})).await, "Q", "A").await;
     let rows = "SELECT (SELECT COUNT(*) FROM tenants) + (SELECT COUNT(*) FROM api_keys) + (SELECT COUNT(*) FROM definitions)
-        + (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM messages) + (SELECT COUNT(*) FROM asks)";
+        + (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM messages) + (SELECT COUNT(*) FROM asks)
+        + (SELECT COUNT(*) FROM ledger) + (SELECT COUNT(*) FROM files)";
     let others_rows = app.deployment.count(rows).await - 3;
     let MidAnswer { chat, call, mut reader, .. } = app.mid_answer().await;
     chat.ask("Waiting").await;
+    app.exchange(&app.chat().await, "Q", "A").await;
+    app.tenant.upload("a.txt", b"Private").await.expect(201);
 
     let path = format!("/v1/tenants/{}", app.tenant_id);
     app.deployment.admin().delete(&path).await.expect(204);
@@ -91,6 +94,7 @@ async fn deleting_a_tenant_removes_everything(mode: Mode) {
     app.tenant.get("/v1/chats").await.expect(401);
     app.deployment.admin().get(&path).await.expect(404);
     assert_eq!(app.deployment.count(rows).await, others_rows);
+    assert!(!app.deployment.data_dir().join("files").join(&app.tenant_id).exists());
     if mode == Mode::ScaledOut {
         let pattern = format!("*{}*", app.tenant_id);
         eventually("Redis to hold nothing", async || {

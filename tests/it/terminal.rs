@@ -12,10 +12,7 @@ on_both!(
 );
 
 fn ask(app: &App, arguments: &[&str]) -> Process {
-    app.deployment.spawn(
-        &[&["ask"], arguments].concat(),
-        &[("ASKD_URL", &app.tenant.url), ("ASKD_API_KEY", &app.tenant.key)],
-    )
+    app.terminal(&[&["ask"], arguments].concat())
 }
 
 fn chat_of(process: &Process) -> String {

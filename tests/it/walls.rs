@@ -21,6 +21,8 @@ const CHAT_TOKEN_MAY: &[&str] = &[
     "GET /v1/chats/{id}/ws",
     "GET /v1/asks",
     "GET /v1/asks/{id}",
+    "GET /v1/files/{id}",
+    "GET /v1/files/{id}/content",
 ];
 const USER_TOKEN_MAY_ALSO: &[&str] = &[
     "GET /v1/chats",
@@ -30,6 +32,9 @@ const USER_TOKEN_MAY_ALSO: &[&str] = &[
     "POST /v1/chats/{id}/messages",
     "POST /v1/asks/{id}/cancel",
     "POST /v1/asks/{id}/retry",
+    "POST /v1/asks/{id}/tool_results",
+    "POST /v1/asks/{id}/approvals",
+    "POST /v1/files",
 ];
 
 /// One tenant's objects, by the collection that each is in.
@@ -38,6 +43,7 @@ struct Victim(HashMap<&'static str, String>);
 impl Victim {
     async fn new(app: &App) -> Self {
         app.tenant.put("/v1/assistants/victims", json!({})).await.expect(200);
+        app.tenant.put("/v1/tools/victims", json!({"description": "Private"})).await.expect(200);
         let chat = app.tenant.chat(json!({"user": "ada"})).await;
         app.exchange(&chat, "Private", "Private").await;
         let key = &app.deployment.admin().all(&format!("/v1/tenants/{}/keys?", app.tenant_id)).await[0];
@@ -45,6 +51,8 @@ impl Victim {
             ("asks", text(&chat.messages().await[0]["ask_id"])),
             ("assistants", "victims".into()),
             ("chats", chat.id),
+            ("files", text(&app.tenant.upload("a.txt", b"Private").await.expect(201)["id"])),
+            ("tools", "victims".into()),
             ("keys", text(&key["id"])),
             ("providers", "main".into()),
             ("tenants", app.tenant_id.clone()),
@@ -66,6 +74,8 @@ impl Victim {
 fn body_for(template: &str) -> Value {
     match template.rsplit('/').next() {
         Some("messages" | "instructions") => json!({"content": "x"}),
+        Some("tool_results") => json!({"tool_call_id": "x", "content": "x"}),
+        Some("approvals") => json!({"tool_call_id": "x", "approve": true}),
         _ => json!({}),
     }
 }
@@ -112,7 +122,7 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
                     (true, _) => &[404],
                     // Its own list, or its own new object.
                     (false, "GET") => &[200],
-                    (false, _) => &[200, 201, 202, 403, 422],
+                    (false, _) => &[200, 201, 202, 400, 403, 422],
                 };
             if template.starts_with("/v1/tenants") || template == "/metrics" {
                 expect("a tenant's key", &app.tenant, &[403]).await;
@@ -136,7 +146,7 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             walked += 1;
         }
     }
-    assert!(walked >= 35, "only {walked} routes");
+    assert!(walked >= 49, "only {walked} routes");
     assert_eq!(app.tenant.all(&victim.path("/v1/chats/{id}/messages?")).await.len(), 2);
     app.tenant.get("/v1/assistants/victims").await.expect(200);
 }
@@ -149,6 +159,9 @@ async fn an_untrusted_tenant_reaches_no_private_address(mode: Mode) {
             json!({"kind": "openai_compatible", "base_url": app.provider.url.replace("127.0.0.1", host)});
         untrusted.put("/v1/providers/p", spec).await.expect_error(422, "ASKD_ALLOWED_NETWORKS");
     }
+
+    let tool = json!({"description": "d", "url": app.provider.url});
+    untrusted.put("/v1/tools/t", tool).await.expect_error(422, "ASKD_ALLOWED_NETWORKS");
 
     // A URL that was stored while its tenant was trusted is checked again at each call.
     app.change_tenant(json!({"trusted": false})).await;

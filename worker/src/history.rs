@@ -1,26 +1,196 @@
-//! Turns a chat's stored messages into a request for the model.
+//! Turns a chat's stored messages into a request that the model can take, whatever the chat has
+//! been through: other providers, refused files, interrupted tool rounds, or sheer length.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 use askd_core::{
-    Plan,
-    model::{Message, Role},
+    Core, Error, Plan, Result, decode_text,
+    model::{File, MAX_ATTACHED_BYTES, Message, Role},
+    store::Claimed,
 };
-use askd_llm::{Message as Turn, Request};
+use askd_llm::{Attachment, Message as Said, Request, Tool, Usage};
 
-pub fn request(plan: &Plan, history: Vec<Message>) -> Request {
+/// About what an image costs. Other files are at least as dear, and the provider corrects a low guess.
+const TOKENS_PER_FILE: usize = 1500;
+const TOKENS_PER_MESSAGE: usize = 4;
+
+pub struct Prompt {
+    pub request: Request,
+    pub sent: Sent,
+}
+
+/// What of the earlier turns went into a request.
+#[derive(Clone, Copy)]
+pub struct Sent {
+    pub turns: usize,
+    pub trimmed_turns: usize,
+    /// They held files, or questions that were never answered: either may be why a provider refuses.
+    pub is_doubtful: bool,
+}
+
+pub async fn prompt(core: &Core, plan: &Plan, claimed: &Claimed, tools: Vec<Tool>) -> Result<Prompt> {
+    let (ask, approach) = (claimed.ask(), &claimed.progress().approach);
+    let history = core.store.tenant(claimed.chat.key.tenant).history(ask).await?;
+    let (system, history): (Vec<_>, Vec<_>) =
+        history.into_iter().partition(|message| message.role == Role::System);
     let mut request = Request {
         model: plan.model.clone(),
-        instructions: plan.instructions.iter().cloned().collect(),
+        streams: plan.streams,
+        max_output_tokens: plan.facts.max_output_tokens,
+        instructions: plan
+            .instructions
+            .iter()
+            .cloned()
+            .chain(system.into_iter().map(|message| message.content))
+            .collect(),
         messages: Vec::new(),
         params: plan.params.clone(),
+        schema: claimed.schema().cloned(),
+        tools,
     };
-    for Message { role, content: text, .. } in history {
-        match role {
-            Role::System => request.instructions.push(text),
-            Role::User => request.messages.push(Turn::User { text }),
-            Role::Assistant => request.messages.push(Turn::Assistant { text }),
-            // An imported result has no call to answer, and providers refuse an unpaired one.
-            Role::Tool => {}
-        }
+
+    let mut earlier: Vec<_> = history.chunk_by(|a, b| a.turn == b.turn).collect();
+    let newest = earlier.pop().unwrap_or_default();
+    let is_answered = |turn: &&[Message]| turn.iter().any(|message| message.role == Role::Assistant);
+    earlier.retain(|turn| !approach.is_cautious || is_answered(turn));
+    let room = room_for_history(plan)
+        .saturating_sub(Usage::estimate(request.size(), 0).total() as usize + tokens(newest));
+    let fitting = earlier
+        .iter()
+        .rev()
+        .scan(room, |room, turn| room.checked_sub(tokens(turn)).map(|left| *room = left))
+        .count();
+    let kept = &earlier[earlier.len() - fitting.min(approach.max_turns.unwrap_or(usize::MAX))..];
+    let has_files = |turn: &&[Message]| turn.iter().any(|message| !message.details.attachments.is_empty());
+    let is_doubtful = !approach.is_cautious && kept.iter().any(|turn| has_files(turn) || !is_answered(turn));
+
+    // Newest first, so that it is the oldest files for which no room is left.
+    let mut files = Files { core, plan, claimed, room: MAX_ATTACHED_BYTES };
+    let mut turns = vec![files.turn(newest, true).await?];
+    for turn in kept.iter().rev() {
+        turns.push(files.turn(turn, !approach.is_cautious && is_answered(turn)).await?);
     }
-    request
+    request.messages = turns.into_iter().rev().flatten().collect();
+    if let Some((answer, problem)) = approach.correction.clone() {
+        let text = format!(
+            "That answer does not match the JSON schema: {problem}. Answer again, with only the corrected JSON."
+        );
+        request.messages.extend([Said::assistant(answer), Said::User { text, attachments: Vec::new() }]);
+    }
+    Ok(Prompt {
+        request,
+        sent: Sent { turns: kept.len(), trimmed_turns: earlier.len() - kept.len(), is_doubtful },
+    })
+}
+
+/// The context window, less room for the answer.
+fn room_for_history(plan: &Plan) -> usize {
+    let Some(window) = plan.facts.context_window else { return usize::MAX };
+    let for_answer = plan
+        .params
+        .max_tokens
+        .unwrap_or(plan.facts.max_output_tokens.unwrap_or(u32::MAX).min(window / 4).min(32_000));
+    window.saturating_sub(for_answer) as usize
+}
+
+fn tokens(turn: &[Message]) -> usize {
+    let of_file = |file: &File| if file.is_text() { file.size as usize / 4 } else { TOKENS_PER_FILE };
+    let of_message = |Message { content, details, .. }: &Message| {
+        let calls: usize = details.tool_calls.iter().map(|call| call.arguments.to_string().len()).sum();
+        TOKENS_PER_MESSAGE
+            + (content.len() + calls) / 4
+            + details.attachments.iter().map(of_file).sum::<usize>()
+    };
+    turn.iter().map(of_message).sum()
+}
+
+struct Files<'a> {
+    core: &'a Core,
+    plan: &'a Plan,
+    claimed: &'a Claimed,
+    /// The bytes that may still be attached.
+    room: u64,
+}
+
+impl Files<'_> {
+    async fn turn(&mut self, turn: &[Message], with_files: bool) -> Result<Vec<Said>> {
+        let mut said = Vec::with_capacity(turn.len());
+        for (place, message) in turn.iter().enumerate() {
+            match message.role {
+                Role::User => said.push(self.question(message, with_files).await?),
+                Role::Assistant => said.extend(round(message, &turn[place + 1..], self.plan)),
+                // A result goes with its call, and providers refuse one that has none.
+                Role::Tool | Role::System => {}
+            }
+        }
+        Ok(said)
+    }
+
+    async fn question(&mut self, message: &Message, with_files: bool) -> Result<Said> {
+        let (mut text, mut attachments) = (message.content.clone(), Vec::new());
+        for file in &message.details.attachments {
+            let bytes = match with_files && self.plan.takes(file) && file.size <= self.room {
+                true => self.core.read_file(self.claimed.chat.key.tenant, file).await,
+                false => Err(Error::NotFound("file")),
+            };
+            match (bytes, file.media()) {
+                (Err(Error::NotFound(_)), _) => {
+                    text += &format!("\n\n[The attached file {:?} is not available here.]", file.filename)
+                }
+                (bytes, media) => {
+                    self.room -= file.size;
+                    match (bytes?, media) {
+                        (bytes, None) => {
+                            text += &format!(
+                                "\n\n<file name={:?}>\n{}\n</file>",
+                                file.filename,
+                                decode_text(&bytes)
+                            )
+                        }
+                        (bytes, Some(media)) => {
+                            let (filename, media_type) = (file.filename.clone(), file.content_type.clone());
+                            attachments.push(Attachment { filename, media, media_type, bytes: bytes.into() });
+                        }
+                    }
+                }
+            }
+        }
+        Ok(Said::User { text, attachments })
+    }
+}
+
+/// An assistant message, and then a result for each of its calls, in their order.
+fn round(message: &Message, later: &[Message], plan: &Plan) -> Vec<Said> {
+    let own = message
+        .echo
+        .as_ref()
+        .filter(|echo| echo.provider == plan.provider.name() && echo.model == plan.model);
+    let results: Vec<_> = later.iter().take_while(|message| message.role == Role::Tool).collect();
+    let (mut tool_calls, mut said) = (message.details.tool_calls.clone(), Vec::new());
+    for call in &mut tool_calls {
+        let result = results.iter().find(|result| result.details.tool_call_id.as_ref() == Some(&call.id));
+        if own.is_none() {
+            call.id = portable_id(message, &call.id);
+        }
+        // A model can make up a name that no provider would take back.
+        call.name =
+            format!("{:_<1.64}", call.name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_"));
+        said.push(Said::Tool {
+            call_id: call.id.clone(),
+            name: call.name.clone(),
+            text: result.map_or("Error: The call was not run.", |result| &result.content).into(),
+            is_error: result.is_none_or(|result| result.details.is_error == Some(true)),
+        });
+    }
+    let reasoning = message.reasoning.clone().filter(|_| own.is_some()).unwrap_or_default();
+    let echo = own.map(|own| own.items.clone()).unwrap_or_default();
+    said.insert(0, Said::Assistant { text: message.content.clone(), reasoning, tool_calls, echo });
+    said
+}
+
+/// Nine letters and digits, which is all that the strictest provider takes, and the same each time.
+fn portable_id(message: &Message, id: &str) -> String {
+    let mut hasher = DefaultHasher::new();
+    (message.id, id).hash(&mut hasher);
+    format!("{:09x}", hasher.finish() >> 28)
 }

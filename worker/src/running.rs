@@ -2,7 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
-use askd_core::{ChatKey, ClaimId, store::Claim};
+use askd_core::{
+    ChatKey, ClaimId,
+    store::{Claim, Outcome},
+};
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
@@ -16,6 +19,17 @@ pub enum Order {
     Abandon,
     /// Go on, but the event log may have lost the text so far.
     CheckLog,
+}
+
+impl Order {
+    /// How the attempt ends, or `None` if that is not this worker's to say.
+    pub fn outcome(self) -> Option<Outcome> {
+        match self {
+            Self::Cancel => Some(Outcome::Cancelled),
+            Self::HandBack => Some(Outcome::HandedBack(None)),
+            Self::Abandon | Self::CheckLog => None,
+        }
+    }
 }
 
 #[derive(Default)]

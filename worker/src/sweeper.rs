@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use askd_core::{
-    AskId, ChatKey, Result,
+    AskId, ChatKey, Error, Result,
     model::{AskError, AskErrorCode, Timestamp, now},
     store::{Outcome, RunningAsk},
 };
@@ -22,7 +22,12 @@ const RESCUES_AT_ONCE: usize = 16;
 
 impl Worker {
     pub(crate) async fn sweep(self: Arc<Self>) {
-        tokio::join!(self.watch_leases(), self.refill_queue(), self.remove_old_data());
+        tokio::join!(
+            self.watch_leases(),
+            self.refill_queue(),
+            self.expire_waiting_asks(),
+            self.remove_old_data()
+        );
     }
 
     async fn watch_leases(&self) {
@@ -107,12 +112,25 @@ impl Worker {
         }
     }
 
+    async fn expire_waiting_asks(&self) {
+        loop {
+            sleep(TICK * 2).await;
+            let expired = report(self.core.store.expired_asks().await).unwrap_or_default();
+            for (chat, ask) in expired.into_iter().filter(|&(chat, _)| self.sees_to(chat)) {
+                if let Some(Some(committed)) = report(self.core.store.expire(chat, ask).await) {
+                    self.core.announce(committed).await;
+                }
+            }
+        }
+    }
+
     async fn remove_old_data(&self) {
         if matches!(self.settings.duty, Duty::Guest(_)) {
             return;
         }
         loop {
             sleep(self.settings.lease).await;
+            report(self.core.remove_unfinished_files().await);
             for tenant in report(self.core.store.closed_tenants().await).unwrap_or_default() {
                 report(self.core.purge_tenant(tenant).await);
             }
@@ -130,10 +148,12 @@ impl Worker {
     }
 }
 
-/// An outage is reported by `/readyz`, not twice a second here.
+/// An outage is reported by `/readyz`, not twice a second here. What is not found, another sweeper got to first.
 fn report<T>(outcome: Result<T>) -> Option<T> {
     match outcome {
-        Err(error) if !error.is_passing() => tracing::error!(%error, "could not sweep"),
+        Err(error) if !error.is_passing() && !matches!(error, Error::NotFound(_)) => {
+            tracing::error!(%error, "could not sweep")
+        }
         outcome => return outcome.ok(),
     }
     None

@@ -3,45 +3,97 @@
 use std::time::Duration;
 
 use askd_core::{
-    model::{AskError, AskErrorCode, now},
-    store::Outcome,
+    model::{Approach, AskError, AskErrorCode, now},
+    schema,
+    store::{Claimed, Outcome},
 };
 use askd_llm::{ErrorKind, FinishReason, Reply};
+use serde_json::Value;
 
+use crate::{history::Sent, tools::Toolbox};
+
+const MAX_TOOL_ROUNDS: u32 = 20;
 const FIRST_BACKOFF: Duration = Duration::from_millis(500);
 const MAX_BACKOFF: Duration = Duration::from_secs(8);
 /// Asked to wait longer than this, an ask fails instead: nobody is still looking at the chat by then.
 const MAX_WAIT_HINT: Duration = Duration::from_secs(120);
 
-/// For a reply that arrived whole.
-pub fn of_reply(reply: &Reply) -> Outcome {
-    let failed = |code, message: &str| Outcome::Failed(AskError::new(code, message));
+/// For a reply that arrived whole. Also gives the parsed answer, if a schema was asked for.
+pub fn of_reply(reply: &Reply, claimed: &Claimed, toolbox: &Toolbox) -> (Outcome, Option<Value>) {
+    let failed = |code, message: &str| (Outcome::Failed(AskError::new(code, message)), None);
+    let (progress, has_text) = (claimed.progress(), !reply.text.trim().is_empty());
+    // Part of a plain answer is still worth keeping. Part of a JSON value is not.
+    let is_worth_keeping = has_text && claimed.schema().is_none();
     match reply.finish_reason {
-        _ if !reply.text.trim().is_empty() => Outcome::Completed,
-        _ if !reply.refusal.is_empty() => failed(AskErrorCode::Refused, &reply.refusal),
+        Some(FinishReason::ToolCalls) if progress.tool_rounds >= MAX_TOOL_ROUNDS => failed(
+            AskErrorCode::ToolLimit,
+            &format!("the model still called tools after the limit of {MAX_TOOL_ROUNDS} rounds"),
+        ),
+        Some(FinishReason::ToolCalls) => {
+            (Outcome::CallsTools(reply.tool_calls.iter().map(|call| toolbox.start(call)).collect()), None)
+        }
+        _ if is_worth_keeping => (Outcome::Completed, None),
+        _ if !reply.refusal.is_empty() => failed(AskErrorCode::Refused, &format!("{:.1000}", reply.refusal)),
         Some(FinishReason::ContentFilter) => {
             failed(AskErrorCode::Refused, "the provider's filter blocked the answer")
         }
-        Some(FinishReason::Length) => {
-            failed(AskErrorCode::Truncated, "the model used up params.max_tokens before it wrote any text")
-        }
-        _ => failed(AskErrorCode::EmptyAnswer, "the model answered with no text"),
+        Some(FinishReason::Length) => failed(
+            AskErrorCode::Truncated,
+            "the model ran out of tokens before it had an answer; see params.max_tokens",
+        ),
+        _ => match claimed.schema().filter(|_| has_text).map(|schema| parse(&reply.text, schema)) {
+            None => failed(AskErrorCode::EmptyAnswer, "the model answered with no text"),
+            Some(Ok(output)) => (Outcome::Completed, Some(output)),
+            Some(Err(problem)) if progress.approach.correction.is_some() => failed(
+                AskErrorCode::SchemaMismatch,
+                &format!("the answer does not match the schema: {problem}"),
+            ),
+            Some(Err(problem)) => (
+                Outcome::Again(Approach {
+                    correction: Some((reply.text.clone(), problem)),
+                    ..progress.approach.clone()
+                }),
+                None,
+            ),
+        },
     }
 }
 
-/// Also gives how long the provider's credential should rest.
-pub fn of_error(error: askd_llm::Error, attempt: i64, max_attempts: u32) -> (Outcome, Duration) {
-    let hint = error.wait_hint.unwrap_or_default();
-    if !error.retryable {
-        return (Outcome::Failed(error.into()), Duration::ZERO);
-    }
+fn parse(text: &str, schema: &Value) -> Result<Value, String> {
+    // A model with no native mode tends to put its JSON in a Markdown fence.
+    let fenced = text.trim().strip_prefix("```").and_then(|rest| rest.strip_suffix("```"));
+    let json = askd_llm::text::clean_json(fenced.map_or(text, |inside| inside.trim_start_matches("json")));
+    let value = serde_json::from_str(&json).map_err(|error| format!("it is not JSON ({error})"))?;
+    schema::validate(schema, &value).map(|()| value)
+}
+
+/// What a failed call leads to on the same provider, and how long its credential should rest.
+pub fn of_error(
+    error: askd_llm::Error,
+    claimed: &Claimed,
+    sent: Sent,
+    max_attempts: u32,
+) -> (Outcome, Duration) {
+    let approach = claimed.progress().approach.clone();
+    let attempt = claimed.ask().attempt - approach.earlier_attempts;
     let backoff = (FIRST_BACKOFF * 2u32.pow((attempt - 1).clamp(0, 8) as u32)).min(MAX_BACKOFF);
-    let wait = error.wait_hint.unwrap_or(backoff).min(MAX_WAIT_HINT);
-    let cool_for = if error.kind == ErrorKind::RateLimited { wait } else { Duration::ZERO };
-    if hint > MAX_WAIT_HINT {
-        return (Outcome::Failed(error.into()), cool_for);
-    }
-    // Spread out, so that calls which failed together do not come back together.
-    let at = now() + wait + backoff.mul_f64(rand::random_range(0.0..0.5));
-    (Outcome::Retry { error: error.into(), at, max_attempts }, cool_for)
+    let wait = error.wait_hint.unwrap_or(backoff);
+    let cool_for =
+        if error.kind == ErrorKind::RateLimited { wait.min(MAX_WAIT_HINT) } else { Duration::ZERO };
+    let outcome = match error.kind {
+        ErrorKind::ContextTooLong if sent.turns > 0 => {
+            Outcome::Again(Approach { max_turns: Some(sent.turns / 2), ..approach })
+        }
+        ErrorKind::Rejected if sent.is_doubtful => Outcome::Again(Approach { is_cautious: true, ..approach }),
+        _ if !error.retryable || wait > MAX_WAIT_HINT || attempt >= i64::from(max_attempts) => {
+            Outcome::Failed(error.into())
+        }
+        // Spread out, so that calls which failed together do not come back together.
+        _ => Outcome::Retry {
+            error: error.into(),
+            at: now() + wait + backoff.mul_f64(rand::random_range(0.0..0.5)),
+            max_attempts,
+        },
+    };
+    (outcome, cool_for)
 }

@@ -47,7 +47,7 @@ async fn update_assistant(
     Path(name): Path<String>,
     Body(patch): Body<Patch>,
 ) -> ApiResult<Json<Named<Assistant>>> {
-    check_names(&caller, &patch.apply(&Assistant::default())?).await?;
+    check_names(&caller, &patch.apply(&collections::get::<Assistant>(&caller, &name).await?.spec)?).await?;
     Ok(Json(caller.store().update_definition(&name, |current| collections::patched(current, &patch)).await?))
 }
 

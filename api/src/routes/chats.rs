@@ -1,10 +1,10 @@
 //! Chats.
 
 use askd_core::{
-    ChatId,
+    ChatId, Error,
     model::{Chat, ChatSettings, ChatSpec, Page},
 };
-use askd_llm::Params;
+
 use axum::{Json, http::StatusCode};
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
@@ -28,43 +28,48 @@ pub fn routes() -> OpenApiRouter<Api> {
     ))
 }
 
-#[derive(Default, Serialize, Deserialize, ToSchema)]
-#[serde(default, deny_unknown_fields)]
-struct ChatRequest {
-    /// Saved settings, for whatever this chat does not set itself.
-    assistant: Option<String>,
-    /// Your own name for the person whose chat this is.
-    user: Option<String>,
-    title: Option<String>,
-    #[schema(value_type = Option<Object>)]
-    metadata: Option<Map<String, Value>>,
-    provider: Option<String>,
-    model: Option<String>,
-    /// Stored as a system message.
-    instructions: Option<String>,
-    params: Option<Params>,
+askd_core::with_chat_settings! {
+    #[derive(Default, Serialize, Deserialize, ToSchema)]
+    #[serde(default, deny_unknown_fields)]
+    struct ChatRequest {
+        /// Stored as a system message.
+        instructions: Option<String>,
+        /// Saved settings, for whatever this chat does not set itself.
+        assistant: Option<String>,
+        /// Your own name for the person whose chat this is.
+        user: Option<String>,
+        title: Option<String>,
+        #[schema(value_type = Option<Object>)]
+        metadata: Option<Map<String, Value>>,
+    }
 }
 
 impl ChatRequest {
-    fn of(spec: ChatSpec) -> Self {
-        let ChatSpec { user, title, metadata, assistant, settings: ChatSettings { provider, model, params } } =
-            spec;
-        Self {
+    /// The chat with `patch` applied, and the instructions that it gives.
+    fn apply(patch: &Patch, chat: ChatSpec) -> Result<(ChatSpec, Option<String>), Error> {
+        let ChatSpec { user, title, metadata, assistant, settings } = chat;
+        let ChatSettings { provider, model, assume_model_exists, params, fallbacks, tools } = settings;
+        let metadata = Some(metadata);
+        let current = Self {
+            provider,
+            model,
+            assume_model_exists,
+            params,
+            fallbacks,
+            tools,
+            instructions: None,
             assistant,
             user,
             title,
-            metadata: Some(metadata),
-            provider,
-            model,
-            instructions: None,
-            params: Some(params),
-        }
-    }
-
-    fn into_spec_and_instructions(self) -> (ChatSpec, Option<String>) {
-        let Self { assistant, user, title, metadata, provider, model, instructions, params } = self;
-        let settings = ChatSettings { provider, model, params: params.unwrap_or_default() };
-        (ChatSpec { user, title, metadata: metadata.unwrap_or_default(), assistant, settings }, instructions)
+            metadata,
+        };
+        let changed = patch.apply(&current)?;
+        let (settings, Self { user, title, metadata, assistant, instructions, .. }) =
+            (changed.settings(), changed);
+        Ok((
+            ChatSpec { user, title, metadata: metadata.unwrap_or_default(), assistant, settings },
+            instructions,
+        ))
     }
 }
 
@@ -102,7 +107,7 @@ impl ChatReply {
     request_body = ChatRequest, responses((status = 201, body = ChatReply)),
 )]
 async fn create_chat(caller: Caller, Body(fields): Body<Patch>) -> ApiResult<(StatusCode, Json<ChatReply>)> {
-    let (mut spec, instructions) = fields.apply(&ChatRequest::default())?.into_spec_and_instructions();
+    let (mut spec, instructions) = ChatRequest::apply(&fields, ChatSpec::default())?;
     if let Some(Scope::User { name, assistants }) = caller.scope() {
         only_these_fields(&fields, &["assistant", "title", "user"])?;
         if spec.user.get_or_insert_with(|| name.clone()) != name {
@@ -177,9 +182,12 @@ async fn update_chat(
     if !caller.is_owner() {
         only_these_fields(&patch, &["title"])?;
     }
-    let (named, instructions) = patch.apply(&ChatRequest::default())?.into_spec_and_instructions();
-    caller.core.check_names(&caller.tenant, &named).await?;
-    let change = |spec| Ok(patch.apply(&ChatRequest::of(spec))?.into_spec_and_instructions().0);
+    let (changed, instructions) = ChatRequest::apply(&patch, chat.spec.clone())?;
+    // A chat whose provider is gone can still be renamed.
+    if patch.fields().any(|field| !["title", "user", "metadata", "instructions"].contains(&field)) {
+        caller.core.check_names(&caller.tenant, &changed).await?;
+    }
+    let change = |spec| Ok(ChatRequest::apply(&patch, spec)?.0);
     let chat =
         caller.core.update_chat(&chat, change, patch.has("instructions").then_some(instructions)).await?;
     Ok(Json(ChatReply::for_caller(&caller, chat)))
@@ -197,7 +205,7 @@ async fn delete_chat(caller: Caller, Path(id): Path<ChatId>) -> ApiResult<Status
 
 fn only_these_fields(given: &Patch, allowed: &[&str]) -> ApiResult<()> {
     match given.fields().find(|field| !allowed.contains(field)) {
-        Some(field) => Err(ApiError::Forbidden(format!("{field}: a token may not set this"))),
+        Some(field) => Err(ApiError::forbidden(&format!("{field}: a token may not set this"))),
         None => Ok(()),
     }
 }

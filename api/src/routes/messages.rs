@@ -48,7 +48,7 @@ async fn post_message(
     }
     let key = headers.get("idempotency-key").map(|key| key.to_str()).transpose();
     let key = key.map_err(|_| ApiError::Malformed("Idempotency-Key must be ASCII".into()))?;
-    let posted = caller.core.post(&caller.tenant, &chat, new, key).await?;
+    let posted = caller.core.post(&caller.tenant, &chat, new, caller.file_access(), key).await?;
     Ok((if posted.ask.is_some() { StatusCode::ACCEPTED } else { StatusCode::CREATED }, Json(posted)))
 }
 

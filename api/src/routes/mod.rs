@@ -5,12 +5,17 @@ mod assistants;
 mod chats;
 mod collections;
 mod events;
+mod files;
 mod keys;
 mod messages;
+mod models;
 mod operations;
 mod providers;
 mod tenants;
 mod tokens;
+mod tool_calls;
+mod tools;
+mod usage;
 
 use axum::{
     Router,
@@ -30,9 +35,14 @@ pub fn all() -> Router<Api> {
         .merge(messages::routes())
         .merge(events::routes())
         .merge(asks::routes())
+        .merge(tool_calls::routes())
+        .merge(files::routes())
         .merge(tokens::routes())
         .merge(providers::routes())
         .merge(assistants::routes())
+        .merge(tools::routes())
+        .merge(models::routes())
+        .merge(usage::routes())
         .merge(tenants::routes())
         .merge(keys::routes())
         .merge(operations::routes())

@@ -91,7 +91,7 @@ async fn delete_provider(Owner(caller): Owner, Path(name): Path<String>) -> ApiR
 
 fn within_reach(caller: &Caller, spec: ProviderSpec) -> Result<ProviderSpec, Error> {
     if let Some(url) = spec.destination() {
-        caller.core.outbound.check(Reach::of(&caller.tenant), "base_url", url)?;
+        caller.core.outbound.check(Reach::of(&caller.tenant), "base_url", &url)?;
     }
     Ok(spec)
 }

@@ -34,6 +34,8 @@ impl Core {
     /// Its waiting asks are let through, to fail and free their chats.
     pub async fn delete_provider(&self, tenant: TenantId, name: &str) -> Result<()> {
         self.store.tenant(tenant).delete_definition::<ProviderSpec>(name).await?;
+        self.store.tenant(tenant).forget_models(name).await?;
+        self.notify(Notice::ModelsChanged).await;
         self.set_gate(Gate::of_provider(
             tenant,
             &ProviderRef::Own(name.into()),
@@ -58,6 +60,7 @@ impl Core {
     /// Removes all that a closed tenant has. The sweeper finishes this if the process dies in it.
     pub async fn purge_tenant(&self, id: TenantId) -> Result<()> {
         self.notify(Notice::TenantDeleted(id)).await;
+        self.remove_files_of(id).await?;
         self.store.purge_tenant(id).await?;
         self.log.forget_tenant(id);
         self.queue.forget_tenant(id);
@@ -89,17 +92,22 @@ impl Core {
         Ok(())
     }
 
-    /// Deletes the tenant's chats that have been idle for longer than its retention period.
+    /// Deletes the tenant's chats that have been idle for longer than its retention period, and its files of
+    /// that age that no chat has attached.
     pub async fn apply_retention(&self, tenant: &Tenant) -> Result<()> {
         let Some(days) = tenant.spec.retention_days else { return Ok(()) };
         let cutoff = now() - std::time::Duration::from_secs_f64(days * 86_400.0);
         loop {
             let deleted = self.store.tenant(tenant.id).delete_idle_chats(cutoff).await?;
             if deleted.is_empty() {
-                return Ok(());
+                break;
             }
             futures_util::future::join_all(deleted.into_iter().map(|chat| self.chat_deleted(chat))).await;
         }
+        for file in self.store.tenant(tenant.id).loose_files(cutoff).await? {
+            self.delete_file(tenant.id, file).await?;
+        }
+        Ok(())
     }
 
     async fn chat_deleted(&self, chat: ChatKey) {

@@ -8,12 +8,17 @@ use std::{collections::HashSet, time::Duration};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::{
-    AskId, ChatKey, Core, Error, Notice, Pass, Result, Watcher,
+    AskId, ChatKey, Core, Error, Notice, Pass, Result, TenantId, Watcher,
     events::Closed,
-    model::{Ask, AskStatus, Chat, Event, NewMessage, Tenant, check_label},
+    model::{
+        Ask, AskStatus, Chat, Event, File, MAX_ATTACHED_BYTES, NewMessage, Tenant, ToolResult, check_label,
+    },
     queue::Gate,
     secrets,
-    store::{Cancellation, Claim, Claimed, Committed, Ending, Idempotency, Outcome, Posted, Runnable},
+    store::{
+        Cancellation, Checked, Claim, Claimed, Committed, Ending, FileAccess, Idempotency, LedgerEntry,
+        Outcome, Posted, Response, Runnable,
+    },
 };
 
 /// How long a cancel waits for the worker, which has the newest text, before it goes on without it.
@@ -27,6 +32,7 @@ impl Core {
         tenant: &Tenant,
         chat: &Chat,
         new: NewMessage,
+        access: FileAccess<'_>,
         idempotency_key: Option<&str>,
     ) -> Result<Posted> {
         new.check()?;
@@ -35,19 +41,77 @@ impl Core {
             key: key.into(),
             request_hash: secrets::hash(crate::to_json(&new).as_bytes()),
         });
-        let plan = if new.ask { Some(self.plan(tenant, &chat.spec).await) } else { None };
-        let question =
-            plan.as_ref().map(|plan| plan.as_ref().map(|plan| plan.question(tenant)).map_err(Error::clone));
+        let (checked, gates) = match Box::pin(self.check_message(tenant, chat, &new, access)).await {
+            Ok((checked, gates)) => (Ok(checked), gates),
+            Err(error) => (Err(error), None),
+        };
         let (posted, committed) =
-            self.store.tenant(tenant.id).post(chat, &new, question.as_ref(), idempotency.as_ref()).await?;
+            self.store.tenant(tenant.id).post(chat, &new, &checked, idempotency.as_ref()).await?;
         if let Some(committed) = committed {
-            self.announce_with(committed, plan.and_then(Result::ok).map(|plan| plan.gates)).await;
+            // The gates are this question's, and the ask that has become runnable may be an earlier one.
+            let is_ours = |ask: &Runnable| Some(ask.ask) == posted.message.ask_id;
+            let gates = gates.filter(|_| committed.runnable.as_ref().is_some_and(is_ours));
+            self.announce_with(committed, gates).await;
         }
         Ok(posted)
     }
 
+    async fn check_message(
+        &self,
+        tenant: &Tenant,
+        chat: &Chat,
+        new: &NewMessage,
+        access: FileAccess<'_>,
+    ) -> Result<(Checked, Option<[Gate; 2]>)> {
+        let mut files = Vec::new();
+        for &id in &new.attachments {
+            files.push(self.store.tenant(tenant.id).file(id, access).await.map_err(|error| match error {
+                Error::NotFound(_) => Error::Invalid(format!("attachments: there is no file {id}")),
+                other => other,
+            })?);
+        }
+        if files.iter().map(|file| file.size).sum::<u64>() > MAX_ATTACHED_BYTES {
+            return Err(Error::Invalid(format!(
+                "attachments: together they are past the limit of {} MiB",
+                MAX_ATTACHED_BYTES >> 20
+            )));
+        }
+        if !new.ask {
+            return Ok((Checked { files, question: None }, None));
+        }
+        self.check_budget(tenant).await?;
+        let plan = self.plan(tenant, &chat.spec, 0).await?;
+        if let Some(File { filename, content_type, .. }) = files.iter().find(|file| !plan.takes(file)) {
+            let model = plan.model.as_deref().unwrap_or("this model");
+            return Err(Error::Invalid(format!(
+                "attachments: {model} cannot take {filename}, which is {content_type}"
+            )));
+        }
+        Ok((Checked { files, question: Some(plan.question(tenant)) }, Some(plan.gates)))
+    }
+
+    /// Gives a waiting tool call its result or its approval.
+    pub async fn respond(
+        &self,
+        tenant: TenantId,
+        ask: &Ask,
+        call_id: &str,
+        response: Response,
+    ) -> Result<Ask> {
+        let (ask, committed) = self.store.tenant(tenant).respond(ask, call_id, response).await?;
+        self.announce(committed).await;
+        Ok(ask)
+    }
+
+    /// Stores the result of a call that the worker ran.
+    pub async fn add_result(&self, claimed: &mut Claimed, call_id: &str, result: &ToolResult) -> Result<()> {
+        self.announce(self.store.add_result(claimed, call_id, result).await?).await;
+        Ok(())
+    }
+
     pub async fn retry(&self, tenant: &Tenant, chat: &Chat, id: AskId) -> Result<Ask> {
-        let plan = self.plan(tenant, &chat.spec).await?;
+        self.check_budget(tenant).await?;
+        let plan = self.plan(tenant, &chat.spec, 0).await?;
         let (ask, committed) =
             self.store.tenant(tenant.id).retry(chat.key.chat, id, plan.question(tenant)).await?;
         self.announce_with(committed, Some(plan.gates)).await;
@@ -109,12 +173,30 @@ impl Core {
             if matches!(ending.outcome, Outcome::Cancelled) {
                 ending.text = self.draft_text(claimed.chat.head()).await.unwrap_or_default().text;
             }
+            ending.call = self.price(&claimed, claimed.lost_call(&ending.text)).await;
             self.end_attempt(&claimed, &ending).await
         };
         match ended.await {
             Err(Error::NotFound(_)) => Ok(None),
             ended => ended.map(Some),
         }
+    }
+
+    /// Adds the model and the cost to a lost call, if the chat's settings still tell them.
+    async fn price(&self, claimed: &Claimed, call: Option<LedgerEntry>) -> Option<LedgerEntry> {
+        let plan = async {
+            self.plan(
+                &*self.directory.tenant(claimed.chat.key.tenant).await?,
+                &claimed.chat.spec,
+                claimed.progress().approach.choice,
+            )
+            .await
+        };
+        let call = call?;
+        Some(match plan.await {
+            Ok(plan) => LedgerEntry { cost_usd: plan.cost(&call.usage), model: plan.model, ..call },
+            Err(_) => call,
+        })
     }
 
     /// Fails with `NotFound`, and writes nothing, if the claim is lost.

@@ -11,6 +11,12 @@ pub enum Error {
     Invalid(String),
     #[error("{0}")]
     Conflict(String),
+    #[error("{0}")]
+    Forbidden(String),
+    #[error("{0}")]
+    TooLarge(String),
+    #[error("this tenant has spent its limits.monthly_budget_usd ({0}) for this month")]
+    BudgetSpent(f64),
     #[error("this tenant already has limits.max_queued ({0}) asks waiting")]
     QueueFull(u32),
     /// Passing: the same call may work in a moment.

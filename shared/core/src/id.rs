@@ -83,6 +83,7 @@ id!(KeyId, "key", "a key");
 id!(ChatId, "chat", "a chat");
 id!(MessageId, "msg", "a message");
 id!(AskId, "ask", "an ask");
+id!(FileId, "file", "a file");
 id!(ClaimId, "claim", "a claim");
 id!(WorkerId, "worker", "a worker");
 

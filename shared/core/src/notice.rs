@@ -9,6 +9,7 @@ use crate::{
     ChatKey, ClaimId, KeyId, TenantId,
     directory::Directory,
     events::{Closed, Hub},
+    registry::Registry,
 };
 
 pub(crate) const CHANNEL: &str = "notices";
@@ -21,6 +22,7 @@ pub enum Notice {
     /// To this user.
     ChatReassigned(ChatKey, Option<String>),
     KeyRevoked(KeyId),
+    ModelsChanged,
     TenantChanged(TenantId),
     TenantDeleted(TenantId),
 }
@@ -30,6 +32,7 @@ pub enum Notice {
 pub(crate) struct Listeners {
     pub hub: Arc<Hub>,
     pub directory: Directory,
+    pub registry: Arc<Registry>,
     pub worker: broadcast::Sender<Notice>,
 }
 
@@ -43,6 +46,7 @@ impl Listeners {
                 self.directory.forget_keys();
                 self.hub.close_where(Closed::KeyRevoked, |_, reader_key| reader_key == key);
             }
+            Notice::ModelsChanged => self.registry.forget_tenants(),
             Notice::TenantChanged(tenant) => self.directory.forget_tenant(tenant),
             Notice::TenantDeleted(tenant) => {
                 self.directory.forget_tenant(tenant);

@@ -1,56 +1,18 @@
 //! Works out who answers a chat's question, with which key, and how.
 
-use askd_llm::{Endpoint, Params};
+use askd_llm::{Capability, Endpoint, Media, ModelFacts, Params, Usage};
 
 use crate::{
-    Core, Error, Result, TenantId,
-    model::{
-        Assistant, CallLimits, ChatSpec, Named, PageRequest, ProviderRef, ProviderSpec, Tenant, Timestamp,
-        now,
-    },
+    Core, Error, Result,
+    model::{Assistant, ChatSettings, ChatSpec, Fallback, File, ProviderRef, Tenant, ToolSpec},
     outbound::Reach,
     queue::Gate,
+    registry::Choice,
     store::Question,
 };
 
-/// The providers that come from the server's environment. The first is the default.
-pub struct ServerProviders {
-    providers: Vec<(String, ProviderSpec)>,
-    read_at: Timestamp,
-}
-
-impl ServerProviders {
-    pub fn new(providers: Vec<(String, ProviderSpec)>) -> Self {
-        Self { providers, read_at: now() }
-    }
-
-    pub fn default_provider(&self) -> Option<(&str, &ProviderSpec)> {
-        self.providers.first().map(|(name, spec)| (name.as_str(), spec))
-    }
-
-    fn find(&self, name: &str) -> Option<Provider> {
-        let (name, spec) = self.providers.iter().find(|(known, _)| known == name)?;
-        Some(Provider { name: ProviderRef::Server(name.clone()), spec: spec.clone(), set_at: self.read_at })
-    }
-}
-
-struct Provider {
-    name: ProviderRef,
-    spec: ProviderSpec,
-    set_at: Timestamp,
-}
-
-impl From<Named<ProviderSpec>> for Provider {
-    fn from(own: Named<ProviderSpec>) -> Self {
-        Self { name: ProviderRef::Own(own.name), spec: own.spec, set_at: own.updated_at }
-    }
-}
-
-impl Provider {
-    fn gate(&self, tenant: TenantId) -> Gate {
-        Gate::of_provider(tenant, &self.name, self.spec.limits, self.set_at)
-    }
-}
+/// The tools that every tenant has. The worker holds their code.
+pub const BUILT_IN_TOOLS: &[&str] = &["current_time"];
 
 /// A chat's settings, resolved. The key and its URL come from one provider, together.
 pub struct Plan {
@@ -58,17 +20,42 @@ pub struct Plan {
     pub endpoint: Endpoint,
     pub reach: Reach,
     pub model: Option<String>,
+    pub facts: ModelFacts,
+    pub streams: bool,
     pub params: Params,
     /// The assistant's. The chat's own are among its messages.
     pub instructions: Option<String>,
+    pub tools: Vec<String>,
+    /// How many choices of provider and model the chat has, its fallbacks included.
+    pub choices: usize,
     pub(crate) gates: [Gate; 2],
 }
 
 impl Plan {
+    /// Whether the file can be sent to this model.
+    pub fn takes(&self, file: &File) -> bool {
+        let capability = |media| match media {
+            Media::Image => Capability::Vision,
+            Media::Pdf => Capability::Pdf,
+            Media::Audio => Capability::Audio,
+        };
+        file.is_text()
+            || file.media().is_some_and(|media| {
+                self.endpoint.kind.carries(media, &file.content_type)
+                    && self.facts.may_have(capability(media))
+            })
+    }
+
+    /// `None` if the model's price is not known.
+    pub fn cost(&self, usage: &Usage) -> Option<f64> {
+        self.facts.prices.map(|prices| prices.cost(usage))
+    }
+
     pub(crate) fn question(&self, tenant: &Tenant) -> Question {
         Question {
             provider: self.provider.clone(),
             instruction_bytes: self.instructions.as_ref().map_or(0, String::len),
+            context_window: self.facts.context_window,
             max_tokens: self.params.max_tokens,
             max_queued: tenant.spec.limits.max_queued,
         }
@@ -76,88 +63,64 @@ impl Plan {
 }
 
 impl Core {
+    /// `choice` is 0 for the chat's own provider and model, and counts on through its fallbacks.
     /// Fails with `Invalid` if the chat names something that the tenant does not have.
-    pub async fn plan(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Plan> {
-        let assistant = self.assistant(tenant, chat).await?;
-        let settings = chat.settings.clone().over(assistant.settings());
-        let provider = match &settings.provider {
-            Some(name) => self.named_provider(tenant, name).await?,
-            None => self.default_provider(tenant).await?,
-        };
+    pub async fn plan(&self, tenant: &Tenant, chat: &ChatSpec, choice: usize) -> Result<Plan> {
+        let (settings, instructions) = self.settings(tenant, chat).await?;
+        let wanted = settings
+            .choices()
+            .nth(choice)
+            .ok_or_else(|| Error::invalid("fallbacks: the one in use was removed"))?;
+        let Choice { provider, model, facts } =
+            Box::pin(self.choose(tenant, &wanted, settings.assume_model_exists == Some(true))).await?;
+        let (endpoint, reach) = provider.route(tenant);
         Ok(Plan {
-            endpoint: provider.spec.endpoint(),
-            reach: if matches!(provider.name, ProviderRef::Server(_)) {
-                Reach::Server
-            } else {
-                Reach::of(tenant)
-            },
-            model: settings.model.or_else(|| provider.spec.model().map(Into::into)),
-            params: settings.params,
-            instructions: assistant.instructions,
             gates: [Gate::of_tenant(tenant), provider.gate(tenant.id)],
+            streams: provider.spec.stream != Some(false) && facts.stream != Some(false),
+            choices: settings.choices().count(),
             provider: provider.name,
+            params: settings.params,
+            tools: settings.tools.unwrap_or_default(),
+            endpoint,
+            reach,
+            model,
+            facts,
+            instructions,
         })
     }
 
     /// Checks what `chat` names. It may name no provider yet: it could be for imported history.
     pub async fn check_names(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<()> {
-        self.assistant(tenant, chat).await?;
-        match &chat.settings.provider {
-            Some(name) => self.named_provider(tenant, name).await.map(drop),
-            None => Ok(()),
+        chat.settings.check()?;
+        let (settings, _) = self.settings(tenant, chat).await?;
+        for wanted in settings.choices().filter(|wanted| *wanted != Fallback::default()) {
+            self.choose(tenant, &wanted, settings.assume_model_exists == Some(true)).await?;
         }
-    }
-
-    /// The limits that an ask waits for.
-    pub(crate) async fn gates(&self, tenant: TenantId, provider: &ProviderRef) -> Result<[Gate; 2]> {
-        let found = match provider {
-            ProviderRef::Own(name) => self.own_provider(tenant, name).await?,
-            ProviderRef::Server(name) => self.server_providers.find(name),
-        };
-        let gone = || Gate::of_provider(tenant, provider, CallLimits::default(), Timestamp::UNIX_EPOCH);
-        let tenant_gate = Gate::of_tenant(&*self.directory.tenant(tenant).await?);
-        Ok([tenant_gate, found.map_or_else(gone, |found| found.gate(tenant))])
-    }
-
-    async fn assistant(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Assistant> {
-        let Some(name) = &chat.assistant else { return Ok(Assistant::default()) };
-        let found = self.store.tenant(tenant.id).definition(name).await?;
-        found
-            .map(|named| named.spec)
-            .ok_or_else(|| Error::Invalid(format!("assistant: there is none called `{name}`")))
-    }
-
-    async fn own_provider(&self, tenant: TenantId, name: &str) -> Result<Option<Provider>> {
-        let found = self.store.tenant(tenant).definition(name).await?;
-        Ok(found.map(Provider::from))
-    }
-
-    async fn named_provider(&self, tenant: &Tenant, name: &str) -> Result<Provider> {
-        let own = self.own_provider(tenant.id, name).await?;
-        own.or_else(|| self.server_providers.find(name).filter(|_| tenant.spec.server_providers)).ok_or_else(
-            || {
-                Error::Invalid(format!(
-                    "provider: there is none called `{name}`; add it with PUT /v1/providers/{name}"
-                ))
-            },
-        )
-    }
-
-    /// The server's default if the tenant may use it, or else the tenant's only provider.
-    async fn default_provider(&self, tenant: &Tenant) -> Result<Provider> {
-        let server_default =
-            self.server_providers.default_provider().filter(|_| tenant.spec.server_providers);
-        if let Some(provider) = server_default.and_then(|(name, _)| self.server_providers.find(name)) {
-            return Ok(provider);
+        for name in
+            chat.settings.tools.iter().flatten().filter(|name| !BUILT_IN_TOOLS.contains(&name.as_str()))
+        {
+            let found = self.store.tenant(tenant.id).definition::<ToolSpec>(name).await?;
+            found.ok_or_else(|| Error::Invalid(format!("tools: there is none called `{name:.100}`")))?;
         }
-        let first_two = PageRequest { after: None, limit: 2 };
-        let mut own = self.store.tenant(tenant.id).definitions(first_two).await?.data;
-        match own[..] {
-            [_] => Ok(own.remove(0).into()),
-            [] => {
-                Err(Error::invalid("provider: this tenant has none; add one with PUT /v1/providers/{name}"))
+        Ok(())
+    }
+
+    pub async fn check_budget(&self, tenant: &Tenant) -> Result<()> {
+        match tenant.spec.limits.monthly_budget_usd {
+            Some(budget) if self.store.tenant(tenant.id).spent_this_month().await? >= budget => {
+                Err(Error::BudgetSpent(budget))
             }
-            _ => Err(Error::invalid("provider: this tenant has several, so the chat must name one")),
+            _ => Ok(()),
         }
+    }
+
+    /// The chat's settings over its assistant's, and the assistant's instructions.
+    async fn settings(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<(ChatSettings, Option<String>)> {
+        let Some(name) = &chat.assistant else { return Ok((chat.settings.clone(), None)) };
+        let found = self.store.tenant(tenant.id).definition::<Assistant>(name).await?;
+        let assistant = found
+            .ok_or_else(|| Error::Invalid(format!("assistant: there is none called `{name:.100}`")))?
+            .spec;
+        Ok((chat.settings.clone().over(assistant.settings()), assistant.instructions))
     }
 }

@@ -2,12 +2,10 @@
 
 use std::{pin::Pin, time::Duration};
 
-use secrecy::ExposeSecret;
 use tokio::time::{Instant, Sleep, sleep_until, timeout};
 
-use crate::{Endpoint, Error, ErrorKind, Kind, Reader, Reply, Request, dialect, echo};
+use crate::{Endpoint, Error, Kind, Reply, Request, dialect, echo, http, reader::Reader};
 
-const MAX_ERROR_BODY_BYTES: usize = 64 << 10;
 /// How long to wait for the body to close after its end marker. A closed body leaves its
 /// connection fit for the next call.
 const CLOSE_WAIT: Duration = Duration::from_millis(100);
@@ -40,24 +38,26 @@ impl<'a> Call<'a> {
         request: Request,
     ) -> Result<Self, Error> {
         let started = Instant::now();
+        let reply = if endpoint.kind == Kind::Echo { echo::reply(&request) } else { Reply::default() };
         let mut call = Self {
             endpoint,
             response: None,
-            reader: Reader::default(),
+            reader: Reader::new(endpoint.kind.vendor().dialect, reply),
             started,
             last_event: started,
             alarm: Box::pin(sleep_until(started)),
         };
         if endpoint.kind == Kind::Echo {
-            call.reader = Reader::holding(echo::reply(&request));
             return Ok(call);
         }
-        let http_request = dialect::chat_request(client, endpoint, &request);
+        let (route, body) = dialect::chat_request(endpoint, &request);
         drop(request);
-        let (deadline, limit) = call.deadline();
-        let response = tokio::time::timeout_at(deadline, send(http_request)).await;
-        let response = response.unwrap_or_else(|_| Err(timed_out(limit)));
-        call.response = Some(response.map_err(|error| call.without_key(error))?);
+        let (deadline, (name, seconds)) = call.deadline();
+        let response =
+            tokio::time::timeout_at(deadline, http::send(client, endpoint, endpoint.url(&route), Some(body)))
+                .await;
+        let response = response.unwrap_or_else(|_| Err(Error::timed_out(name, seconds)));
+        call.response = Some(response.map_err(|error| endpoint.scrub(error))?);
         Ok(call)
     }
 
@@ -72,15 +72,15 @@ impl<'a> Call<'a> {
 
     /// Waits for more of the reply. Nothing is lost if this future is dropped.
     pub async fn advance(&mut self) -> Result<Progress, Error> {
-        self.read().await.map_err(|error| self.without_key(error))
+        self.read().await.map_err(|error| self.endpoint.scrub(error))
     }
 
     async fn read(&mut self) -> Result<Progress, Error> {
         loop {
             let Some(response) = &mut self.response else { return Ok(Progress::Done) };
-            if self.reader.saw_end_marker() {
+            if self.reader.is_over() {
                 let _ = timeout(CLOSE_WAIT, response.chunk()).await;
-                return Ok(Progress::Done);
+                return self.reader.finish().map(|()| Progress::Done);
             }
             tokio::select! {
                 biased;
@@ -104,9 +104,9 @@ impl<'a> Call<'a> {
     }
 
     fn check_deadline(&mut self) -> Result<(), Error> {
-        let (deadline, limit) = self.deadline();
+        let (deadline, (name, seconds)) = self.deadline();
         if deadline <= Instant::now() {
-            return Err(timed_out(limit));
+            return Err(Error::timed_out(name, seconds));
         }
         self.alarm.as_mut().reset(deadline);
         Ok(())
@@ -125,42 +125,4 @@ impl<'a> Call<'a> {
         };
         if total.0 < next.0 { total } else { next }
     }
-
-    fn without_key(&self, error: Error) -> Error {
-        error.without(self.endpoint.api_key.as_ref().map_or("", |key| key.expose_secret()))
-    }
-}
-
-fn timed_out((name, seconds): (&str, f64)) -> Error {
-    Error::new(ErrorKind::Timeout, format!("the provider took longer than timeouts.{name} ({seconds})"))
-}
-
-async fn send(request: reqwest::RequestBuilder) -> Result<reqwest::Response, Error> {
-    let mut response = request.send().await.map_err(unreachable)?;
-    if response.status().is_success() {
-        return Ok(response);
-    }
-    let mut body = Vec::new();
-    while body.len() < MAX_ERROR_BODY_BYTES
-        && let Ok(Some(chunk)) = response.chunk().await
-    {
-        body.extend_from_slice(&chunk);
-    }
-    Err(Error::from_response(response.status().as_u16(), response.headers(), &body))
-}
-
-fn unreachable(error: reqwest::Error) -> Error {
-    if error.is_timeout() {
-        return Error::new(ErrorKind::Timeout, "connecting took longer than timeouts.connect_seconds");
-    }
-    let error = error.without_url();
-    let mut cause: &dyn std::error::Error = &error;
-    let mut forbidden = false;
-    while let Some(source) = cause.source() {
-        let io_kind = source.downcast_ref::<std::io::Error>().map(std::io::Error::kind);
-        forbidden |= io_kind == Some(std::io::ErrorKind::PermissionDenied);
-        cause = source;
-    }
-    let kind = if forbidden || error.is_builder() { ErrorKind::Rejected } else { ErrorKind::Unavailable };
-    Error::new(kind, format!("could not reach the provider: {cause}"))
 }

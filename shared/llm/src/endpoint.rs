@@ -1,10 +1,10 @@
 //! Where a call goes, with which key, and how long it may take.
 
-use secrecy::SecretString;
+use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::Kind;
+use crate::{Error, Kind};
 
 /// A key and the only URL that it may be sent to.
 #[derive(Clone, Debug)]
@@ -12,7 +12,40 @@ pub struct Endpoint {
     pub kind: Kind,
     pub base_url: String,
     pub api_key: Option<SecretString>,
+    /// For Bedrock, as are `aws_keys`.
+    pub region: String,
+    pub aws_keys: Option<AwsKeys>,
     pub timeouts: Timeouts,
+}
+
+#[derive(Clone, Debug)]
+pub struct AwsKeys {
+    pub access_key_id: SecretString,
+    pub secret_access_key: SecretString,
+    pub session_token: Option<SecretString>,
+}
+
+impl Endpoint {
+    pub(crate) fn url(&self, route: &str) -> String {
+        let (base, query) = self.base_url.split_once('?').unwrap_or((&self.base_url, ""));
+        let (base, path) = (base.trim_end_matches('/'), self.kind.vendor().path);
+        // People often write the version into a base URL that should not have it.
+        let path = if base.ends_with(path) || base.ends_with("/v1") { "" } else { path };
+        let joint = match query {
+            "" => "",
+            _ if route.contains('?') => "&",
+            _ => "?",
+        };
+        format!("{base}{path}{route}{joint}{query}")
+    }
+
+    /// Makes an error fit to be stored and shown.
+    pub(crate) fn scrub(&self, error: Error) -> Error {
+        let aws = self.aws_keys.iter().flat_map(|keys| {
+            [&keys.access_key_id, &keys.secret_access_key].into_iter().chain(&keys.session_token)
+        });
+        error.without(self.api_key.iter().chain(aws).map(ExposeSecret::expose_secret))
+    }
 }
 
 /// Separate limits, so that a slow thinker succeeds and a stalled stream does not.

@@ -44,10 +44,15 @@ impl Error {
         Self::new(ErrorKind::StreamCut, "the provider's stream stopped before its end")
     }
 
+    pub(crate) fn timed_out(name: &str, seconds: f64) -> Self {
+        Self::new(ErrorKind::Timeout, format!("the provider took longer than timeouts.{name} ({seconds})"))
+    }
+
     /// Reads a reply whose status is not a success.
     pub fn from_response(status: u16, headers: &HeaderMap, body: &[u8]) -> Self {
-        let mut error = Self::from_body(Some(status), body);
-        error.wait_hint = wait_hint(headers);
+        let mut error =
+            Self::from_body(Some(status), header(headers, "x-amzn-errortype").unwrap_or_default(), body);
+        error.wait_hint = wait_hint(headers).or(error.wait_hint);
         match header(headers, "x-should-retry") {
             Some("true") => error.retryable = true,
             Some("false") => error.retryable = false,
@@ -58,48 +63,68 @@ impl Error {
 
     /// Reads an error that came under status 200.
     pub(crate) fn in_stream(body: &[u8]) -> Self {
-        Self::from_body(None, body)
+        Self::labelled("", body)
     }
 
-    fn from_body(status: Option<u16>, body: &[u8]) -> Self {
+    /// The same, where the kind of error is named outside the body.
+    pub(crate) fn labelled(label: &str, body: &[u8]) -> Self {
+        Self::from_body(None, label, body)
+    }
+
+    fn from_body(status: Option<u16>, label: &str, body: &[u8]) -> Self {
         let text = String::from_utf8_lossy(body);
         let json = serde_json::from_str(&crate::text::clean_json(&text)).unwrap_or(Value::Null);
-        let details = if json["error"].is_object() { &json["error"] } else { &json };
-        let reason = [&details["message"], &json["error"], &json["detail"]]
+        let json = json.get(0).unwrap_or(&json);
+        let details = if json["error"].is_object() { &json["error"] } else { json };
+        let reason = [&details["message"], &json["Message"], &json["error"], &json["detail"]]
             .into_iter()
             .find_map(Value::as_str)
             .unwrap_or(text.trim());
         let reason = reason.replace('\0', "");
-        let labels = ["code", "type"].map(|field| details[field].as_str().unwrap_or_default()).join(" ");
+        let notes = || details["details"].as_array().into_iter().flatten();
+        let labels =
+            [&details["code"], &details["type"]].into_iter().chain(notes().map(|note| &note["reason"]));
+        let labels = labels.filter_map(Value::as_str).chain([label]).collect::<Vec<_>>().join(" ");
         let inner_status = ["status_code", "code"]
             .into_iter()
             .find_map(|field| u16::try_from(details[field].as_u64()?).ok())
             .filter(|status| (400..600).contains(status));
         let kind = sort(status.or(inner_status), &labels.to_lowercase(), &reason.to_lowercase());
-        match status {
-            Some(status) => Self::new(kind, format!("the provider answered {status}: {reason}")),
-            None => Self::new(kind, format!("the provider reported an error: {reason}")),
+        let message = match status {
+            Some(status) => format!("the provider answered {status}: {reason}"),
+            None => format!("the provider reported an error: {reason}"),
+        };
+        let delay = notes().find_map(|note| note["retryDelay"].as_str()?.strip_suffix('s')?.parse().ok());
+        Self {
+            wait_hint: delay.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+            ..Self::new(kind, message)
         }
     }
 
     /// Fit to be stored and shown: short, and without the key, which providers quote when they refuse it.
-    pub(crate) fn without(mut self, secret: &str) -> Self {
+    pub(crate) fn without<'a>(mut self, secrets: impl IntoIterator<Item = &'a str>) -> Self {
         // A quoted key is often masked in the middle; its two ends are still part of the key.
-        let quotes_key = |word: &str| {
+        let quotes_key = |word: &str, secret: &str| {
             let word = word.trim_matches(|c: char| !c.is_alphanumeric() && c != '*');
             let ends = word.split_once('*').map(|(start, rest)| (start, rest.trim_start_matches('*')));
             ends.is_some_and(|(start, end)| {
                 start.len() + end.len() >= 4 && secret.starts_with(start) && secret.ends_with(end)
             })
         };
-        if !secret.is_empty() {
-            let words = self.message.split(' ').map(|word| if quotes_key(word) { "[key]" } else { word });
+        for secret in secrets.into_iter().filter(|secret| !secret.is_empty()) {
+            let words =
+                self.message.split(' ').map(|word| if quotes_key(word, secret) { "[key]" } else { word });
             self.message = words.collect::<Vec<_>>().join(" ").replace(secret, "[key]");
         }
         // Cut last: a key that crossed the cut would not be recognised.
         self.message.truncate(self.message.floor_char_boundary(MAX_MESSAGE_BYTES));
         self
     }
+}
+
+/// The innermost cause, which is the one that says what happened.
+pub fn root_cause<'a>(error: &'a (dyn std::error::Error + 'static)) -> &'a (dyn std::error::Error + 'static) {
+    error.source().map_or(error, root_cause)
 }
 
 fn sort(status: Option<u16>, labels: &str, reason: &str) -> ErrorKind {
@@ -110,16 +135,25 @@ fn sort(status: Option<u16>, labels: &str, reason: &str) -> ErrorKind {
         "prompt is too long",
         "request too large",
         "reduce the length of the messages",
+        "reduce the prompt length",
+        "input is too long",
+        "too many input tokens",
+        "input tokens exceeded",
+        "exceeds the maximum number of tokens",
     ];
     let labelled = |names: &[&str]| names.iter().any(|name| labels.contains(name));
-    let is_refusal = status.is_some_and(|status| status < 500) || labelled(&["invalid_request"]);
+    let is_refusal =
+        status.is_some_and(|status| status < 500) || labelled(&["invalid_request", "validation"]);
     if labelled(&["context_length_exceeded", "exceed_context_size"])
         || (is_refusal && TOO_LONG.iter().any(|words| reason.contains(words)))
     {
         return ErrorKind::ContextTooLong;
     }
-    if labelled(&["insufficient_quota"]) {
+    if labelled(&["insufficient_quota", "billing_error"]) || reason.contains("credit balance") {
         return ErrorKind::Quota;
+    }
+    if labelled(&["api_key_invalid"]) {
+        return ErrorKind::Auth;
     }
     match status {
         Some(401 | 403) => ErrorKind::Auth,
@@ -127,10 +161,10 @@ fn sort(status: Option<u16>, labels: &str, reason: &str) -> ErrorKind {
         Some(408) => ErrorKind::Timeout,
         Some(413) => ErrorKind::ContextTooLong,
         Some(429) => ErrorKind::RateLimited,
-        Some(409 | 500..) => ErrorKind::Unavailable,
+        Some(409 | 424 | 500..) => ErrorKind::Unavailable,
         Some(_) => ErrorKind::Rejected,
-        None if labelled(&["authentication", "invalid_api_key"]) => ErrorKind::Auth,
-        None if labelled(&["rate_limit"]) => ErrorKind::RateLimited,
+        None if labelled(&["authentication", "invalid_api_key", "permission_error"]) => ErrorKind::Auth,
+        None if labelled(&["rate_limit", "throttling"]) => ErrorKind::RateLimited,
         None if is_refusal => ErrorKind::Rejected,
         None => ErrorKind::Unavailable,
     }
@@ -194,8 +228,11 @@ mod tests {
     #[test]
     fn a_quoted_key_is_removed_even_when_masked() {
         let error = Error::new(ErrorKind::Auth, "Bad key sk-abcdef123456, shown as sk-ab*****3456.");
-        assert_eq!(error.without("sk-abcdef123456").message, "Bad key [key], shown as [key]");
+        assert_eq!(error.without(["sk-abcdef123456"]).message, "Bad key [key], shown as [key]");
         let long_key = "k".repeat(2 * MAX_MESSAGE_BYTES);
-        assert_eq!(read(401, &[], &long_key).without(&long_key).message, "the provider answered 401: [key]");
+        assert_eq!(
+            read(401, &[], &long_key).without([&*long_key]).message,
+            "the provider answered 401: [key]"
+        );
     }
 }

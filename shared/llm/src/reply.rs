@@ -1,6 +1,7 @@
 //! What a model has answered so far.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use utoipa::ToSchema;
 
 /// The most text and reasoning that one reply may hold.
@@ -13,6 +14,11 @@ pub struct Reply {
     pub reasoning: String,
     /// The model's own words for why it will not answer.
     pub refusal: String,
+    /// Set from the first piece of a tool call. `tool_calls` is filled when the reply is whole.
+    pub is_calling_tools: bool,
+    pub tool_calls: Vec<ToolCall>,
+    /// What the same model wants back with this message, such as signatures, in its dialect's form.
+    pub echo: Vec<Value>,
     pub finish_reason: Option<FinishReason>,
     /// The model that answered, as the provider names it.
     pub model: Option<String>,
@@ -21,12 +27,27 @@ pub struct Reply {
 
 impl Reply {
     pub fn has_output(&self) -> bool {
-        !self.text.is_empty() || !self.reasoning.is_empty()
+        !self.text.is_empty() || !self.reasoning.is_empty() || self.is_calling_tools
+    }
+
+    pub(crate) fn name_model(&mut self, model: Option<&str>) {
+        if self.model.is_none() {
+            self.model = model.filter(|model| (1..=500).contains(&model.len())).map(Into::into);
+        }
     }
 
     pub(crate) fn size(&self) -> usize {
         self.text.len() + self.reasoning.len() + self.refusal.len()
     }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ToolCall {
+    pub id: String,
+    pub name: String,
+    /// An object, or the model's text if that is not JSON.
+    pub arguments: Value,
 }
 
 /// Why an assistant message ends where it does.
@@ -44,11 +65,12 @@ pub enum FinishReason {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct Usage {
-    /// Includes `cached_tokens`.
+    /// Includes `cached_tokens` and `cache_write_tokens`.
     pub input_tokens: u32,
     /// Includes `reasoning_tokens`.
     pub output_tokens: u32,
     pub cached_tokens: u32,
+    pub cache_write_tokens: u32,
     pub reasoning_tokens: u32,
     /// True when the provider gave no counts and these were worked out from the text's length.
     pub estimated: bool,
@@ -64,6 +86,17 @@ impl Usage {
             estimated: true,
             ..Self::default()
         }
+    }
+
+    /// From a provider whose count of the input leaves out its cache.
+    pub(crate) fn adding_cache(
+        fresh: u32,
+        cached_tokens: u32,
+        cache_write_tokens: u32,
+        output_tokens: u32,
+    ) -> Self {
+        let input_tokens = fresh.saturating_add(cached_tokens).saturating_add(cache_write_tokens);
+        Self { input_tokens, output_tokens, cached_tokens, cache_write_tokens, ..Self::default() }
     }
 
     pub fn total(&self) -> u32 {

@@ -1,36 +1,118 @@
 //! What to ask a model, in no provider's form.
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
+
+use crate::ToolCall;
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
     /// Left out only for servers that hold a single model.
     pub model: Option<String>,
+    pub streams: bool,
+    /// The model's own limit, if it is known.
+    pub max_output_tokens: Option<u32>,
     pub instructions: Vec<String>,
     pub messages: Vec<Message>,
     pub params: Params,
+    pub tools: Vec<Tool>,
+    /// A JSON schema for the answer.
+    pub schema: Option<Value>,
 }
 
 impl Request {
     /// The bytes of text that the model will read.
     pub fn size(&self) -> usize {
-        let instructions: usize = self.instructions.iter().map(String::len).sum();
-        instructions + self.messages.iter().map(|message| message.text().len()).sum::<usize>()
+        let texts = self
+            .instructions
+            .iter()
+            .map(String::len)
+            .chain(self.messages.iter().map(|message| message.text().len()));
+        texts
+            .chain(self.tools.iter().map(|tool| tool.description.len() + tool.parameters.to_string().len()))
+            .sum()
+    }
+}
+
+/// Each tool call must be followed by its result.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Message {
+    User {
+        text: String,
+        attachments: Vec<Attachment>,
+    },
+    /// `reasoning` and `echo` are given only to the model that wrote them.
+    Assistant {
+        text: String,
+        reasoning: String,
+        tool_calls: Vec<ToolCall>,
+        echo: Vec<Value>,
+    },
+    Tool {
+        call_id: String,
+        name: String,
+        text: String,
+        is_error: bool,
+    },
+}
+
+impl Message {
+    pub fn assistant(text: String) -> Self {
+        Self::Assistant { text, reasoning: String::new(), tool_calls: Vec::new(), echo: Vec::new() }
+    }
+
+    pub fn text(&self) -> &str {
+        match self {
+            Self::User { text, .. } | Self::Assistant { text, .. } | Self::Tool { text, .. } => text,
+        }
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Message {
-    User { text: String },
-    Assistant { text: String },
+pub struct Tool {
+    pub name: String,
+    pub description: String,
+    pub parameters: Value,
 }
 
-impl Message {
-    pub fn text(&self) -> &str {
-        match self {
-            Self::User { text } | Self::Assistant { text } => text,
+/// A file that is not text. A text file goes into the message's text.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Attachment {
+    pub filename: String,
+    pub media: Media,
+    pub media_type: String,
+    pub bytes: Bytes,
+}
+
+impl Attachment {
+    /// The short name of its type, such as `png`.
+    pub(crate) fn format(&self) -> &str {
+        match self.media_type.rsplit('/').next().unwrap_or_default() {
+            "mpeg" => "mp3",
+            other => other,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Media {
+    Image,
+    Pdf,
+    Audio,
+}
+
+impl Media {
+    /// `None` for a type that models do not take.
+    pub fn of(media_type: &str) -> Option<Self> {
+        match media_type {
+            "image/png" | "image/jpeg" | "image/gif" | "image/webp" => Some(Self::Image),
+            "application/pdf" => Some(Self::Pdf),
+            "audio/wav" | "audio/mpeg" | "audio/ogg" | "audio/flac" | "audio/aac" | "audio/mp4" => {
+                Some(Self::Audio)
+            }
+            _ => None,
         }
     }
 }

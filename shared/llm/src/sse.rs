@@ -3,16 +3,10 @@
 //! The SSE crates follow the standard and drop the `error:` lines that some servers use, which
 //! would turn a failed answer into a short one.
 
-use crate::{Error, ErrorKind};
-
-/// The largest single event that a provider may send.
-const MAX_EVENT_BYTES: usize = 4 << 20;
-
-#[derive(Debug, PartialEq)]
-pub(crate) struct Event<'a> {
-    pub is_error: bool,
-    pub data: &'a [u8],
-}
+use crate::{
+    Error,
+    reader::{Event, check_event_size},
+};
 
 #[derive(Default)]
 pub(crate) struct Parser {
@@ -35,11 +29,7 @@ impl Parser {
                 continue;
             }
             let end = memchr::memchr2(b'\n', b'\r', bytes);
-            if self.line.len() + self.data.len() + end.unwrap_or(bytes.len()) > MAX_EVENT_BYTES {
-                let limit = MAX_EVENT_BYTES >> 20;
-                let message = format!("the provider sent an event past the limit of {limit} MiB");
-                return Err(Error::new(ErrorKind::TooLarge, message));
-            }
+            check_event_size(self.line.len() + self.data.len() + end.unwrap_or(bytes.len()))?;
             let Some(end) = end else {
                 self.line.extend_from_slice(bytes);
                 break;
@@ -75,7 +65,7 @@ impl Parser {
         if line.is_empty() {
             let is_error = std::mem::take(&mut self.is_error);
             if !self.data.is_empty() {
-                on_event(Event { is_error, data: &self.data })?;
+                on_event(Event { name: if is_error { "error" } else { "" }, data: &self.data })?;
                 self.data.clear();
             }
             return Ok(());

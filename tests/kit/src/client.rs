@@ -2,7 +2,11 @@
 
 use std::sync::LazyLock;
 
-use reqwest::{Method, RequestBuilder, header::HeaderMap};
+use reqwest::{
+    Method, RequestBuilder,
+    header::HeaderMap,
+    multipart::{Form, Part},
+};
 use serde_json::{Value, json};
 
 use crate::{PATIENCE, Reader, text};
@@ -92,6 +96,13 @@ impl Client {
 
     pub async fn patch(&self, path: &str, body: Value) -> Reply {
         Reply::of(self.request(Method::PATCH, path).json(&body)).await
+    }
+
+    pub async fn upload(&self, filename: &str, bytes: &[u8]) -> Reply {
+        let form = Form::new()
+            .percent_encode_noop()
+            .part("file", Part::bytes(bytes.to_vec()).file_name(filename.to_owned()));
+        Reply::of(self.request(Method::POST, "/v1/files").multipart(form)).await
     }
 
     /// Every item of a list, page after page. `path` must already have a query.

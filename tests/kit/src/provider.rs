@@ -1,14 +1,13 @@
 //! A scripted OpenAI-compatible provider. The test plays the model, one step at a time, and the
-//! server refuses what real ones refuse.
+//! server refuses what real ones refuse. It takes any other path too, for other dialects and for tools.
 
 use std::{collections::HashSet, io, sync::Arc};
 
 use axum::{
-    Json, Router,
+    Router,
     body::Body,
     extract::{DefaultBodyLimit, State},
-    http::{HeaderMap, Response},
-    routing::post,
+    http::{HeaderMap, Response, Uri},
     serve::ListenerExt,
 };
 use bytes::Bytes;
@@ -30,11 +29,14 @@ pub struct Provider {
 pub struct Call {
     pub body: Value,
     pub key: Option<String>,
+    /// With the query.
+    pub path: String,
+    headers: HeaderMap,
     steps: mpsc::UnboundedSender<Step>,
 }
 
 enum Step {
-    Refuse(Response<Body>),
+    Reply(Response<Body>),
     Send(Bytes),
     Reset,
 }
@@ -46,8 +48,7 @@ impl Provider {
         let url = format!("http://{}/v1", socket.local_addr().unwrap());
         let listener = socket.listen(8192).unwrap().tap_io(|stream| drop(stream.set_nodelay(true)));
         let (sender, calls) = mpsc::unbounded_channel();
-        let routes =
-            Router::new().route("/v1/chat/completions", post(complete)).layer(DefaultBodyLimit::disable());
+        let routes = Router::new().fallback(complete).layer(DefaultBodyLimit::disable());
         tokio::spawn(axum::serve(listener, routes.with_state(sender)).into_future());
         Self { url, calls: Arc::new(Mutex::new(calls)) }
     }
@@ -82,26 +83,30 @@ impl Provider {
 
 async fn complete(
     State(calls): State<mpsc::UnboundedSender<Call>>,
+    uri: Uri,
     headers: HeaderMap,
-    Json(body): Json<Value>,
+    body: Bytes,
 ) -> Response<Body> {
-    if let Err(why) = check(&body) {
+    let (path, body) = (uri.to_string(), serde_json::from_slice(&body).unwrap_or_default());
+    if let Err(why) = check(&body)
+        && path.ends_with("/chat/completions")
+    {
         return refusal(400, &[], json!({"error": {"message": why, "type": "invalid_request_error"}}));
     }
     let key = headers
         .get("authorization")
         .and_then(|value| Some(value.to_str().ok()?.strip_prefix("Bearer ")?.into()));
     let (sender, mut steps) = mpsc::unbounded_channel();
-    let _ = calls.send(Call { body, key, steps: sender });
+    let _ = calls.send(Call { body, key, path, headers, steps: sender });
     let mut first = match steps.recv().await {
-        Some(Step::Refuse(response)) => return response,
+        Some(Step::Reply(response)) => return response,
         first => first,
     };
     let chunks = futures_util::stream::poll_fn(move |context| {
         let step = first.take().map_or_else(|| steps.poll_recv(context), |step| Some(step).into());
         step.map(|step| match step? {
             Step::Send(bytes) => Some(Ok(bytes)),
-            Step::Reset | Step::Refuse(_) => Some(Err(io::Error::other("reset by the script"))),
+            Step::Reset | Step::Reply(_) => Some(Err(io::Error::other("reset by the script"))),
         })
     });
     Response::builder().header("content-type", "text/event-stream").body(Body::from_stream(chunks)).unwrap()
@@ -184,7 +189,27 @@ impl Call {
     }
 
     pub fn refuse(self, status: u16, headers: &[(&str, &str)], error: Value) {
-        let _ = self.steps.send(Step::Refuse(refusal(status, headers, json!({"error": error}))));
+        let _ = self.steps.send(Step::Reply(refusal(status, headers, json!({"error": error}))));
+    }
+
+    /// Each call is an id, a tool's name and the text of its arguments.
+    pub fn call_tools(self, calls: &[(&str, &str, String)]) {
+        for (index, (id, name, arguments)) in calls.iter().enumerate() {
+            self.delta(json!({"tool_calls": [{"index": index, "id": id, "function": {"name": name}}]}));
+            self.delta(json!({"tool_calls": [{"index": index, "function": {"arguments": arguments}}]}));
+        }
+        self.finish_with("tool_calls", 11, 7);
+    }
+
+    /// A reply that is not a stream.
+    pub fn reply(self, status: u16, body: &str) {
+        let _ = self
+            .steps
+            .send(Step::Reply(Response::builder().status(status).body(body.to_owned().into()).unwrap()));
+    }
+
+    pub fn header(&self, name: &str) -> &str {
+        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
     }
 
     /// Breaks the connection.

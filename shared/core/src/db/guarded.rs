@@ -10,7 +10,7 @@ use super::{Sql, sql};
 pub(crate) struct Guarded {
     /// An `UPDATE … RETURNING` that gives a row only if it is unchanged.
     pub guard: Sql<'static>,
-    /// Each ends in a `WHERE` clause. No two may write one row, and none sees the work of another.
+    /// Each ends in a `WHERE` clause, or has one right before `ON CONFLICT`. No two may write one row, and none sees the work of another.
     pub writes: Vec<Sql<'static>>,
 }
 
@@ -21,7 +21,11 @@ impl Guarded {
         whole.args = self.guard.args;
         for (index, write) in self.writes.into_iter().enumerate() {
             let text = renumbered(&write.text, whole.args.len());
-            let _ = write!(whole.text.to_mut(), ", write_{index} AS ({text} AND EXISTS (SELECT FROM guard))");
+            let (start, on_conflict) = text.split_at(text.find("ON CONFLICT").unwrap_or(text.len()));
+            let _ = write!(
+                whole.text.to_mut(),
+                ", write_{index} AS ({start} AND EXISTS (SELECT FROM guard) {on_conflict})"
+            );
             whole.args.extend(write.args);
         }
         whole.text += " SELECT 1 FROM guard";

@@ -8,7 +8,10 @@ mod sql;
 mod sqlite;
 mod value;
 
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 pub(crate) use guarded::Guarded;
 use postgres::{Pool, Pooled};
@@ -57,6 +60,13 @@ impl Db {
         match &self.0 {
             Engine::Postgres(pool) => Self(Engine::Postgres(Pool::new(pool.options.clone(), 1))),
             Engine::Sqlite(_) => self.clone(),
+        }
+    }
+
+    pub fn sqlite_path(&self) -> Option<&Path> {
+        match &self.0 {
+            Engine::Postgres(_) => None,
+            Engine::Sqlite(sqlite) => Some(&sqlite.path),
         }
     }
 

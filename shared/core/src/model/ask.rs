@@ -2,10 +2,10 @@
 
 use askd_llm::ErrorKind;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+
 use utoipa::ToSchema;
 
-use super::{Message, Timestamp};
+use super::{Message, Pending, Timestamp};
 use crate::{AskId, ChatId};
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -16,13 +16,14 @@ pub struct Ask {
     /// Grows with each change.
     pub version: i64,
     pub status: AskStatus,
-    /// A short word for what a running ask is doing.
+    /// What a running ask is doing: `answering` or `tools`.
     pub step: Option<String>,
     /// How many attempts have begun.
     pub attempt: i64,
     /// Why it failed or, while it is queued again, why its last attempt did.
     pub error: Option<AskError>,
-    pub pending: Vec<Value>,
+    /// The tool calls that wait for an approval, or for the client to run them.
+    pub pending: Vec<Pending>,
     pub answer: Option<Message>,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
@@ -62,6 +63,10 @@ pub enum AskErrorCode {
     EmptyAnswer,
     Refused,
     Truncated,
+    SchemaMismatch,
+    ToolLimit,
+    Expired,
+    BudgetSpent,
     AnswerTooLarge,
     /// The chat's provider or assistant was removed or closed to it after the question was posted.
     Misconfigured,

@@ -1,11 +1,8 @@
-//! Chats, and the assistants that hold saved settings for them.
+//! Chats.
 
-use askd_llm::Params;
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use utoipa::ToSchema;
 
-use super::{Definition, MAX_MESSAGE_BYTES, Timestamp, check_label};
+use super::{ChatSettings, Timestamp, check_label};
 use crate::{ChatKey, Error, MessageId, Result};
 
 const MAX_METADATA_BYTES: usize = 16 << 10;
@@ -33,27 +30,6 @@ pub struct ChatSpec {
     pub metadata: Map<String, Value>,
     pub assistant: Option<String>,
     pub settings: ChatSettings,
-}
-
-/// How questions are answered. A chat's own settings lie over its assistant's.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
-pub struct ChatSettings {
-    pub provider: Option<String>,
-    pub model: Option<String>,
-    #[serde(default)]
-    pub params: Params,
-}
-
-/// Saved chat settings. A change applies to the next ask of every chat that refers to them.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Assistant {
-    pub provider: Option<String>,
-    pub model: Option<String>,
-    /// Sent ahead of the chat's own instructions.
-    pub instructions: Option<String>,
-    #[serde(default)]
-    pub params: Params,
 }
 
 /// How far a chat has got in the database: what its event log must agree with.
@@ -84,41 +60,5 @@ impl ChatSpec {
             return Err(Error::Invalid(format!("metadata is past the limit of {MAX_METADATA_BYTES} bytes")));
         }
         self.settings.check()
-    }
-}
-
-impl ChatSettings {
-    fn check(&self) -> Result<()> {
-        check_label("provider", self.provider.as_deref(), 200)?;
-        check_label("model", self.model.as_deref(), 500)
-    }
-
-    pub(crate) fn over(self, base: Self) -> Self {
-        // A model belongs to its provider, so it is not inherited by a chat that names another.
-        let same_provider = self.provider.is_none() || self.provider == base.provider;
-        Self {
-            provider: self.provider.or(base.provider),
-            model: self.model.or(base.model.filter(|_| same_provider)),
-            params: self.params.over(base.params),
-        }
-    }
-}
-
-impl Assistant {
-    pub fn settings(&self) -> ChatSettings {
-        ChatSettings {
-            provider: self.provider.clone(),
-            model: self.model.clone(),
-            params: self.params.clone(),
-        }
-    }
-}
-
-impl Definition for Assistant {
-    const NOUN: &'static str = "assistant";
-
-    fn check(&self) -> Result<()> {
-        check_label("instructions", self.instructions.as_deref(), MAX_MESSAGE_BYTES)?;
-        self.settings().check()
     }
 }

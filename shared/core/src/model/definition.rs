@@ -11,6 +11,8 @@ use crate::Result;
 pub trait Definition: Serialize + DeserializeOwned + Send + Sync + 'static {
     /// What one entry is called, in errors and in the store.
     const NOUN: &'static str;
+    /// What a name may hold beside letters and digits.
+    const NAME_PUNCTUATION: &'static str = "_-.";
 
     fn check(&self) -> Result<()>;
 
@@ -20,7 +22,7 @@ pub trait Definition: Serialize + DeserializeOwned + Send + Sync + 'static {
     }
 
     /// Where the secrets are sent. When this changes they must be given again.
-    fn destination(&self) -> Option<&str> {
+    fn destination(&self) -> Option<String> {
         None
     }
 }

@@ -2,13 +2,13 @@
 
 use std::{fmt, str::FromStr};
 
-use askd_llm::{FinishReason, Usage};
+use askd_llm::{FinishReason, ToolCall, Usage};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Timestamp, check_label, now};
-use crate::{AskId, ChatId, Error, MessageId, Result};
+use super::{File, MAX_ATTACHMENTS, Timestamp, check_label, now};
+use crate::{AskId, ChatId, Error, FileId, MessageId, Result, schema};
 
 pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
 
@@ -27,6 +27,8 @@ pub struct Message {
     pub status: MessageStatus,
     #[serde(flatten)]
     pub details: MessageDetails,
+    #[serde(skip)]
+    pub echo: Option<Echo>,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
 }
@@ -36,14 +38,28 @@ pub struct Message {
 #[serde(default)]
 pub struct MessageDetails {
     pub finish_reason: Option<FinishReason>,
-    pub attachments: Vec<Value>,
-    pub tool_calls: Vec<Value>,
+    pub attachments: Vec<File>,
+    pub tool_calls: Vec<ToolCall>,
     pub tool_call_id: Option<String>,
+    /// On a tool's result: whether the call failed.
+    pub is_error: Option<bool>,
+    /// The parsed answer, if a schema was given.
     pub output: Option<Value>,
     pub provider: Option<String>,
     pub model: Option<String>,
     pub usage: Option<Usage>,
+    /// Null if the model's price is not known.
     pub cost_usd: Option<f64>,
+    /// How many of the earliest turns were left out, because the history was too long for the model.
+    pub trimmed_turns: Option<usize>,
+}
+
+/// Who wrote a message, and what that model wants back with it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Echo {
+    pub provider: String,
+    pub model: Option<String>,
+    pub items: Vec<Value>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -78,6 +94,7 @@ impl Message {
             reasoning: None,
             status: MessageStatus::Complete,
             details: MessageDetails::default(),
+            echo: None,
             created_at: now(),
         }
     }
@@ -90,13 +107,23 @@ impl Message {
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewMessage {
+    /// May be empty beside `attachments` or `tool_calls`.
+    #[serde(default)]
     pub content: String,
+    #[serde(default)]
+    pub attachments: Vec<FileId>,
+    /// A JSON schema that this one answer must match.
+    #[schema(value_type = Option<Object>)]
+    pub schema: Option<Value>,
     /// False only stores the message, for importing history.
     #[serde(default = "asks_by_default")]
     pub ask: bool,
     /// Anything but `user` needs `ask: false`.
     #[serde(default)]
     pub role: Role,
+    /// For an imported message with the role `assistant`.
+    #[serde(default)]
+    pub tool_calls: Vec<ToolCall>,
     /// For the role `tool`: the call that this answers.
     pub tool_call_id: Option<String>,
 }
@@ -107,15 +134,33 @@ fn asks_by_default() -> bool {
 
 impl NewMessage {
     pub fn check(&self) -> Result<()> {
-        check_label("content", Some(&self.content), MAX_MESSAGE_BYTES)?;
+        if self.attachments.is_empty() && self.tool_calls.is_empty() {
+            check_label("content", Some(&self.content), MAX_MESSAGE_BYTES)?;
+        }
+        if self.attachments.len() > MAX_ATTACHMENTS {
+            return Err(Error::Invalid(format!("attachments is past the limit of {MAX_ATTACHMENTS} files")));
+        }
+        self.schema.as_ref().map(|wanted| schema::check("schema", wanted)).transpose()?;
         check_label("tool_call_id", self.tool_call_id.as_deref(), 200)?;
         if self.ask && self.role != Role::User {
             return Err(Error::invalid("role: only a user message can ask; add \"ask\": false to store it"));
         }
-        if self.tool_call_id.is_some() && self.role != Role::Tool {
-            return Err(Error::invalid("tool_call_id belongs only on a message with the role tool"));
+        let misplaced = [
+            ("schema", self.schema.is_some() && !self.ask, "that asks"),
+            ("attachments", !self.attachments.is_empty() && self.role != Role::User, "with the role user"),
+            (
+                "tool_calls",
+                !self.tool_calls.is_empty() && self.role != Role::Assistant,
+                "with the role assistant",
+            ),
+            ("tool_call_id", self.tool_call_id.is_some() && self.role != Role::Tool, "with the role tool"),
+        ];
+        match misplaced.into_iter().find(|&(_, is_misplaced, _)| is_misplaced) {
+            Some((field, _, place)) => {
+                Err(Error::Invalid(format!("{field} belongs only on a message {place}")))
+            }
+            None => Ok(()),
         }
-        Ok(())
     }
 }
 

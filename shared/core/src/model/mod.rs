@@ -4,22 +4,30 @@ mod ask;
 mod chat;
 mod definition;
 mod event;
+mod file;
 mod message;
 mod page;
+mod progress;
 mod provider;
+mod settings;
 mod tenant;
+mod tool;
 
 pub use ask::{Ask, AskError, AskErrorCode, AskStatus};
-pub use chat::{Assistant, Chat, ChatHead, ChatSettings, ChatSpec};
+pub use chat::{Chat, ChatHead, ChatSpec};
 use chrono::{SubsecRound, Utc};
 pub use definition::{Definition, Named};
 pub use event::Event;
+pub use file::{File, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
 pub use message::{
-    MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, Role,
+    Echo, MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, Role,
 };
 pub use page::{Order, Page, PageRequest};
+pub use progress::{Approach, Progress};
 pub use provider::{CallLimits, ProviderRef, ProviderSpec};
+pub use settings::{Assistant, ChatSettings, Fallback};
 pub use tenant::{ApiKey, Tenant, TenantLimits, TenantSpec};
+pub use tool::{Approver, MAX_TOOL_OUTPUT_BYTES, Need, OpenCall, Pending, ToolResult, ToolSpec};
 
 use crate::{Error, Result};
 

@@ -39,6 +39,13 @@ impl<Cursor: ToString> PageRequest<Cursor> {
     }
 }
 
+impl PageRequest<u32> {
+    /// For a list with no key to go on from, whose cursor counts rows. `rows` has one more than the page holds, if there is one.
+    pub fn page_by_offset<T>(&self, rows: Vec<T>) -> Page<T> {
+        self.page(rows, |_| self.after.unwrap_or(0).saturating_add(self.limit as u32))
+    }
+}
+
 impl<T> Page<T> {
     pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
         Page { data: self.data.into_iter().map(convert).collect(), next_cursor: self.next_cursor }

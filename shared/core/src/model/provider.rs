@@ -1,8 +1,8 @@
 //! Providers, as a tenant or the server's environment describes them.
 
-use std::{fmt, num::NonZeroU32};
+use std::{collections::BTreeMap, fmt, num::NonZeroU32};
 
-use askd_llm::{Endpoint, Kind, Timeouts};
+use askd_llm::{AwsKeys, Endpoint, Kind, ModelFacts, Timeouts};
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -16,6 +16,7 @@ pub struct ProviderSpec {
     pub kind: Kind,
     /// Encrypted at rest, and never shown again.
     #[serde(skip_serializing)]
+    #[schema(value_type = Option<String>, write_only)]
     pub api_key: Option<SecretString>,
     /// Means what it means to the vendor's own SDK. Null for the vendor's usual address.
     pub base_url: Option<String>,
@@ -25,6 +26,23 @@ pub struct ProviderSpec {
     pub limits: CallLimits,
     #[serde(default)]
     pub timeouts: Timeouts,
+    /// False for a server that cannot stream. Each answer then arrives as one chunk.
+    pub stream: Option<bool>,
+    /// What you know of its models, by id. It outranks the registry.
+    #[serde(default)]
+    pub models: BTreeMap<String, ModelFacts>,
+    /// For `bedrock`; `us-east-1` by default.
+    pub region: Option<String>,
+    /// For `bedrock`, with `secret_access_key` and perhaps `session_token`, in place of `api_key`.
+    #[serde(skip_serializing)]
+    #[schema(value_type = Option<String>, write_only)]
+    pub access_key_id: Option<SecretString>,
+    #[serde(skip_serializing)]
+    #[schema(value_type = Option<String>, write_only)]
+    pub secret_access_key: Option<SecretString>,
+    #[serde(skip_serializing)]
+    #[schema(value_type = Option<String>, write_only)]
+    pub session_token: Option<SecretString>,
 }
 
 /// Each is unlimited where absent, and holds across all workers together.
@@ -44,8 +62,27 @@ pub struct CallLimits {
 
 impl ProviderSpec {
     pub fn of_kind(kind: Kind) -> Self {
-        let (limits, timeouts) = Default::default();
-        Self { kind, api_key: None, base_url: None, default_model: None, limits, timeouts }
+        let (limits, timeouts, models) = Default::default();
+        let [api_key, access_key_id, secret_access_key, session_token] = Default::default();
+        let [base_url, default_model, region] = Default::default();
+        Self {
+            kind,
+            api_key,
+            base_url,
+            default_model,
+            limits,
+            timeouts,
+            stream: None,
+            models,
+            region,
+            access_key_id,
+            secret_access_key,
+            session_token,
+        }
+    }
+
+    pub fn region(&self) -> &str {
+        self.region.as_deref().unwrap_or("us-east-1")
     }
 
     pub fn model(&self) -> Option<&str> {
@@ -53,9 +90,16 @@ impl ProviderSpec {
     }
 
     pub fn endpoint(&self) -> Endpoint {
+        let aws_keys = self.access_key_id.clone().zip(self.secret_access_key.clone());
         Endpoint {
             kind: self.kind,
-            base_url: self.destination().unwrap_or_default().into(),
+            base_url: self.destination().unwrap_or_default(),
+            region: self.region().into(),
+            aws_keys: aws_keys.map(|(access_key_id, secret_access_key)| AwsKeys {
+                access_key_id,
+                secret_access_key,
+                session_token: self.session_token.clone(),
+            }),
             api_key: self.api_key.clone(),
             timeouts: self.timeouts,
         }
@@ -68,29 +112,69 @@ impl Definition for ProviderSpec {
     fn check(&self) -> Result<()> {
         let vendor = self.kind.vendor();
         let missing = |field| Error::Invalid(format!("a provider of kind {} needs {field}", vendor.name));
+        // It becomes part of a host's name.
+        if !self.region().bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
+            || !(1..40).contains(&self.region().len())
+        {
+            return Err(Error::invalid("region must be like us-east-1"));
+        }
         match self.destination() {
-            Some(url) => drop(outbound::parse_url("base_url", url)?),
+            Some(url) => drop(outbound::parse_url("base_url", &url)?),
             None if self.kind == Kind::Echo => {}
             None => return Err(missing("base_url")),
         }
-        let key = self.api_key.as_ref().map(ExposeSecret::expose_secret);
-        if key.is_none() && vendor.key_variable.is_some() && self.base_url.is_none() {
+        let has_aws_field = self.region.is_some()
+            || self.access_key_id.is_some()
+            || self.secret_access_key.is_some()
+            || self.session_token.is_some();
+        if has_aws_field && self.kind != Kind::Bedrock {
+            return Err(Error::invalid(
+                "region, access_key_id, secret_access_key and session_token are only for the kind bedrock",
+            ));
+        }
+        if self.access_key_id.is_some() != self.secret_access_key.is_some() {
+            return Err(missing("both access_key_id and secret_access_key, or neither"));
+        }
+        if self.api_key.is_none()
+            && self.access_key_id.is_none()
+            && vendor.key_variable.is_some()
+            && self.base_url.is_none()
+        {
             return Err(missing("api_key"));
         }
-        check_label("api_key", key, 8192)?;
-        if key.is_some_and(|key| !key.bytes().all(|byte| byte.is_ascii_graphic())) {
-            return Err(Error::invalid("api_key holds a space, a line break or a character outside ASCII"));
+        for (field, secret) in self.clone().secrets() {
+            let secret = secret.as_ref().map(ExposeSecret::expose_secret);
+            check_label(field, secret, 8192)?;
+            if secret.is_some_and(|secret| !secret.bytes().all(|byte| byte.is_ascii_graphic())) {
+                return Err(Error::Invalid(format!(
+                    "{field} holds a space, a line break or a character outside ASCII"
+                )));
+            }
+        }
+        if let Some((id, _)) =
+            self.models.iter().find(|(_, facts)| facts.prices.is_some_and(|prices| !prices.are_sane()))
+        {
+            return Err(Error::Invalid(format!("models.{id}.prices must be from 0 to a million dollars")));
         }
         check_label("default_model", self.default_model.as_deref(), 500)?;
         self.timeouts.check().map_err(Error::Invalid)
     }
 
     fn secrets(&mut self) -> Vec<(&'static str, &mut Option<SecretString>)> {
-        vec![("api_key", &mut self.api_key)]
+        vec![
+            ("api_key", &mut self.api_key),
+            ("access_key_id", &mut self.access_key_id),
+            ("secret_access_key", &mut self.secret_access_key),
+            ("session_token", &mut self.session_token),
+        ]
     }
 
-    fn destination(&self) -> Option<&str> {
-        self.base_url.as_deref().or(self.kind.vendor().base_url)
+    fn destination(&self) -> Option<String> {
+        let regional = || {
+            (self.kind == Kind::Bedrock)
+                .then(|| format!("https://bedrock-runtime.{}.amazonaws.com", self.region()))
+        };
+        self.base_url.as_deref().or(self.kind.vendor().base_url).map(Into::into).or_else(regional)
     }
 }
 
@@ -102,6 +186,8 @@ pub enum ProviderRef {
 }
 
 impl ProviderRef {
+    /// For running tools, which waits for no provider's limits. No provider can have this name.
+    pub(crate) const NONE: Self = Self::Own(String::new());
     pub fn name(&self) -> &str {
         match self {
             Self::Own(name) | Self::Server(name) => name,

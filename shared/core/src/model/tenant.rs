@@ -63,6 +63,9 @@ pub struct TenantLimits {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<u32>, minimum = 1)]
     pub max_queued: Option<NonZeroU32>,
+    /// Once this month's calls have cost this much, questions are refused.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub monthly_budget_usd: Option<f64>,
 }
 
 impl TenantLimits {
@@ -94,6 +97,9 @@ impl TenantSpec {
         check_label("name", Some(&self.name), 200)?;
         if self.retention_days.is_some_and(|days| days <= 0.0 || days > A_CENTURY) {
             return Err(Error::Invalid(format!("retention_days must be above 0 and at most {A_CENTURY}")));
+        }
+        if self.limits.monthly_budget_usd.is_some_and(|budget| budget < 0.0) {
+            return Err(Error::invalid("limits.monthly_budget_usd must not be negative"));
         }
         // Browsers send an origin in exactly one form; any other would silently never match.
         let as_browsers_send_it = |origin: &String| {

@@ -81,6 +81,11 @@ impl Outbound {
         Err(Error::Invalid(format!("{field}: {}", refusal(&address))))
     }
 
+    /// A client for one call to a provider. Hold it until the call has ended.
+    pub fn client_for(&self, reach: Reach, endpoint: &askd_llm::Endpoint) -> Result<Arc<reqwest::Client>> {
+        self.client(reach, &endpoint.base_url, Duration::from_secs_f64(endpoint.timeouts.connect_seconds))
+    }
+
     /// A client for one call to `url`. Hold it until the call has ended.
     pub fn client(&self, reach: Reach, url: &str, connect_timeout: Duration) -> Result<Arc<reqwest::Client>> {
         if reach == Reach::Public && !url.is_empty() {

@@ -132,7 +132,14 @@ impl Queue {
     pub async fn push(&self, gates: &[Gate], asks: &[Runnable]) -> Result<()> {
         let now = now();
         // A delay, not a time: Redis has a clock of its own.
-        let jobs = asks.iter().map(|ask| (Job::new(ask), (ask.run_at - now).num_microseconds().unwrap_or(0)));
+        let jobs = asks.iter().map(|ask| {
+            (
+                Job::new(ask),
+                (if ask.run_at > now { ask.run_at } else { ask.asked_at } - now)
+                    .num_microseconds()
+                    .unwrap_or(0),
+            )
+        });
         match &self.backend {
             Backend::Memory(queue) => {
                 queue.push(gates, jobs);

@@ -2,11 +2,13 @@
 
 use std::collections::HashMap;
 
+use serde_json::Value;
+
 use super::{TenantStore, chat_tx::ChatTx};
 use crate::{
     AskId, ChatId, ChatKey, ClaimId, Error, MessageId, Result, TenantId, WorkerId,
     db::{Db, FromRow, Json, Row, sql},
-    model::{Ask, AskStatus, Event, Message, Page, PageRequest, ProviderRef, Timestamp, now},
+    model::{Ask, AskStatus, Event, Message, Page, PageRequest, Progress, ProviderRef, Timestamp, now},
 };
 
 /// An ask with the columns that the API does not show. Its `answer` is not loaded.
@@ -20,9 +22,11 @@ pub(super) struct AskRow {
     pub run_at: Option<Timestamp>,
     pub claim: Option<(ClaimId, WorkerId)>,
     pub cancel_requested: bool,
+    pub schema: Option<Value>,
+    pub progress: Progress,
 }
 
-/// A queued ask that is first in its chat: all that the queue needs to know of it.
+/// An ask that is ready for a worker: all that the queue needs to know of it.
 #[derive(Clone, Debug)]
 pub struct Runnable {
     pub chat: ChatKey,
@@ -30,6 +34,8 @@ pub struct Runnable {
     pub provider: ProviderRef,
     pub estimated_tokens: u32,
     pub run_at: Timestamp,
+    /// Its place in the queue, so that an ask which has begun goes ahead of later questions.
+    pub asked_at: Timestamp,
 }
 
 pub struct AskFilter<'a> {
@@ -40,7 +46,7 @@ pub struct AskFilter<'a> {
 
 impl FromRow for AskRow {
     fn from_row(row: &Row) -> Result<Self> {
-        Ok(Self {
+        let mut read = Self {
             ask: Ask {
                 id: row.get("id")?,
                 chat_id: row.get("chat_id")?,
@@ -62,7 +68,11 @@ impl FromRow for AskRow {
             run_at: row.get("run_at")?,
             claim: row.get::<Option<_>>("claim_id")?.zip(row.get("worker_id")?),
             cancel_requested: row.get("cancel_requested")?,
-        })
+            schema: row.get::<Option<Json<_>>>("answer_schema")?.map(|schema| schema.0),
+            progress: row.get::<Json<_>>("progress")?.0,
+        };
+        read.show_progress();
+        Ok(read)
     }
 }
 
@@ -71,13 +81,22 @@ impl AskRow {
         ChatKey { tenant: self.tenant, chat: self.ask.chat_id }
     }
 
+    /// Sets the fields of the ask that follow from its progress.
+    fn show_progress(&mut self) {
+        let step = if self.progress.open_calls.is_empty() { "answering" } else { "tools" };
+        self.ask.step = (self.ask.status == AskStatus::Running).then(|| step.into());
+        self.ask.pending = self.progress.open_calls.iter().filter_map(|call| call.pending()).collect();
+    }
+
     pub fn runnable(&self) -> Option<Runnable> {
+        let runs_tools = self.progress.ready_calls().next().is_some();
         Some(Runnable {
             run_at: self.run_at?,
+            asked_at: self.ask.created_at,
             chat: self.chat(),
             ask: self.ask.id,
-            provider: self.provider.clone(),
-            estimated_tokens: self.estimated_tokens,
+            provider: if runs_tools { ProviderRef::NONE } else { self.provider.clone() },
+            estimated_tokens: if runs_tools { 0 } else { self.estimated_tokens },
         })
     }
 }
@@ -120,8 +139,8 @@ impl ChatTx<'_> {
 
     pub fn insert_ask(&mut self, row: &AskRow) {
         let insert = sql("INSERT INTO asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens,
-                               run_at, cancel_requested, revision, created_at)
-             SELECT $1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11 WHERE TRUE")
+                               run_at, cancel_requested, revision, created_at, answer_schema)
+             SELECT $1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11, $12 WHERE TRUE")
         .bind(row.ask.id)
         .bind(row.tenant)
         .bind(row.ask.chat_id)
@@ -132,7 +151,7 @@ impl ChatTx<'_> {
         .bind(row.estimated_tokens)
         .bind(row.run_at)
         .bind(self.revision())
-        .bind(row.ask.created_at)
+        .bind(row.ask.created_at).bind(row.schema.as_ref().map(Json))
         ;
         self.write(insert);
         self.changed(row);
@@ -141,10 +160,18 @@ impl ChatTx<'_> {
     /// Stores `row` as its next version.
     pub fn save_ask(&mut self, row: &mut AskRow) {
         row.ask.version += 1;
+        row.show_progress();
+        let expires_at = row
+            .ask
+            .pending
+            .iter()
+            .map(|call| call.expires_at)
+            .min()
+            .filter(|_| row.ask.status == AskStatus::Waiting);
         row.answer_id = row.ask.answer.as_ref().map(|answer| answer.id);
         let update = sql("UPDATE asks SET version = $2, status = $3, attempt = $4, error = $5, answer_id = $6, provider = $7,
                              run_at = $8, claim_id = $9, worker_id = $10, cancel_requested = $11, revision = $12,
-                             finished_at = $13
+                             finished_at = $13, progress = $14, expires_at = $15
              WHERE id = $1")
         .bind(row.ask.id)
         .bind(row.ask.version)
@@ -158,7 +185,7 @@ impl ChatTx<'_> {
         .bind(row.claim.map(|(_, worker)| worker))
         .bind(row.cancel_requested)
         .bind(self.revision())
-        .bind(row.ask.finished_at)
+        .bind(row.ask.finished_at).bind(Json(&row.progress)).bind(expires_at)
         ;
         self.write(update);
         self.changed(row);
@@ -166,6 +193,8 @@ impl ChatTx<'_> {
 
     /// Ends an ask and, if it was first in the chat, lets the next one run.
     pub async fn end_ask(&mut self, row: &mut AskRow, status: AskStatus) -> Result<()> {
+        self.close_all_calls(row);
+        row.progress = Progress::default();
         let was_first = row.run_at.take().is_some() || row.ask.status != AskStatus::Queued;
         (row.ask.status, row.ask.finished_at, row.claim) = (status, Some(now()), None);
         self.save_ask(row);
@@ -186,6 +215,6 @@ impl ChatTx<'_> {
 
     fn changed(&mut self, row: &AskRow) {
         self.events.push(Event::updated(&row.ask));
-        self.runnable = row.runnable();
+        self.runnable = row.runnable().or(self.runnable.take());
     }
 }

@@ -1,15 +1,16 @@
 //! One attempt at an ask, from its claim to its end. Every write names its claim, and is refused
 //! once the ask has passed to another.
 
-use askd_llm::FinishReason;
+use askd_llm::{FinishReason, ToolCall, Usage};
+use serde_json::Value;
 
-use super::{Committed, Runnable, Store, asks::AskRow, chat_tx::ChatTx};
+use super::{Committed, LedgerEntry, Runnable, Store, asks::AskRow, chat_tx::ChatTx};
 use crate::{
-    AskId, ChatKey, ClaimId, Error, MessageId, Result, WorkerId,
+    AskId, ChatKey, ClaimId, Error, Result, WorkerId,
     db::sql,
     model::{
-        Ask, AskError, AskStatus, Chat, Event, Message, MessageDetails, MessageStatus, ProviderRef, Role,
-        Timestamp, now,
+        Approach, Ask, AskError, AskStatus, Chat, Echo, Event, Message, MessageDetails, MessageStatus,
+        OpenCall, Progress, ProviderRef, Role, Timestamp, ToolResult, now,
     },
 };
 
@@ -42,8 +43,27 @@ impl Claimed {
         &self.row.ask
     }
 
-    pub fn draft(&self) -> Option<MessageId> {
-        self.chat.draft
+    pub fn progress(&self) -> &Progress {
+        &self.row.progress
+    }
+
+    pub fn schema(&self) -> Option<&Value> {
+        self.row.schema.as_ref()
+    }
+
+    /// The best guess at a call whose worker is not there to report it. `None` if it was running tools.
+    pub(crate) fn lost_call(&self, text: &str) -> Option<LedgerEntry> {
+        let usage = Usage { input_tokens: self.row.estimated_tokens, ..Usage::estimate(0, text.len()) };
+        self.row.progress.open_calls.is_empty().then(|| LedgerEntry {
+            id: self.claim.id,
+            ask: Some(self.claim.ask),
+            user: self.chat.spec.user.clone(),
+            provider: self.row.provider.name().into(),
+            model: None,
+            outcome: "worker_lost".into(),
+            usage,
+            cost_usd: None,
+        })
     }
 }
 
@@ -55,6 +75,9 @@ pub struct Ending {
     pub reasoning: String,
     /// `None` keeps what the streaming message has.
     pub details: Option<MessageDetails>,
+    pub echo: Option<Echo>,
+    /// The call to a provider, if one was made.
+    pub call: Option<LedgerEntry>,
 }
 
 #[derive(Clone, Debug)]
@@ -70,11 +93,28 @@ pub enum Outcome {
     },
     /// Runs again at once, perhaps under another provider's limits, and this attempt does not count.
     HandedBack(Option<ProviderRef>),
+    /// The provider is given up on, and the next fallback gets its own attempts.
+    FallsBack {
+        error: AskError,
+        approach: Approach,
+        provider: ProviderRef,
+    },
+    /// The answer is dropped, and the model is asked in another way. This does not count as an attempt.
+    Again(Approach),
+    /// The message is kept, and its calls are opened.
+    CallsTools(Vec<CallStart>),
+    ToolsRan,
+}
+
+#[derive(Clone, Debug)]
+pub enum CallStart {
+    Open(OpenCall),
+    Refused(ToolCall, ToolResult),
 }
 
 impl From<Outcome> for Ending {
     fn from(outcome: Outcome) -> Self {
-        Self { outcome, text: String::new(), reasoning: String::new(), details: None }
+        Self { outcome, text: String::new(), reasoning: String::new(), details: None, echo: None, call: None }
     }
 }
 
@@ -93,8 +133,10 @@ impl Store {
                     }
                     Some(_) => {}
                 }
-                row.ask =
-                    Ask { status: AskStatus::Running, attempt: row.ask.attempt + 1, error: None, ..row.ask };
+                // An ask stays running between its steps, which are all one attempt.
+                let resumes = std::mem::take(&mut row.progress.resumes);
+                let attempt = row.ask.attempt + i64::from(row.ask.status == AskStatus::Queued && !resumes);
+                row.ask = Ask { status: AskStatus::Running, attempt, error: None, ..row.ask };
                 (row.run_at, row.claim) = (None, Some((claim.id, worker)));
                 tx.save_ask(&mut row);
             }
@@ -119,15 +161,27 @@ impl Store {
 
     /// Creates the streaming assistant message.
     pub async fn start_draft(&self, claimed: &mut Claimed, details: &MessageDetails) -> Result<Committed> {
-        let seen = &*claimed;
-        let (now_claimed, committed) = ChatTx::run(&self.db, &seen.chat, |mut tx| async move {
-            let (row, mut draft) = tx.current(seen).await?;
+        self.advance(claimed, |tx, row, draft| {
             if draft.is_none() {
                 let draft =
                     draft.insert(assistant_message(&row.ask, MessageStatus::Streaming, details.clone()));
                 tx.append(draft, None);
                 tx.chat.draft = Some(draft.id);
             }
+        })
+        .await
+    }
+
+    /// Commits a change that keeps the claim.
+    pub(super) async fn advance(
+        &self,
+        claimed: &mut Claimed,
+        change: impl Fn(&mut ChatTx, &mut AskRow, &mut Option<Message>),
+    ) -> Result<Committed> {
+        let (seen, change) = (&*claimed, &change);
+        let (now_claimed, committed) = ChatTx::run(&self.db, &seen.chat, |mut tx| async move {
+            let (mut row, mut draft) = tx.current(seen).await?;
+            change(&mut tx, &mut row, &mut draft);
             let (chat, committed) = tx.commit().await?;
             Ok((Claimed { claim: seen.claim, chat, row, draft }, committed))
         })
@@ -142,30 +196,19 @@ impl Store {
             let outcome = match &ending.outcome {
                 Outcome::Completed => Outcome::Completed,
                 _ if row.cancel_requested => Outcome::Cancelled,
-                Outcome::Retry { error, max_attempts, .. } if row.ask.attempt >= i64::from(*max_attempts) => {
+                Outcome::Retry { error, max_attempts, .. }
+                    if row.ask.attempt - row.progress.approach.earlier_attempts
+                        >= i64::from(*max_attempts) =>
+                {
                     Outcome::Failed(error.clone())
                 }
                 other => other.clone(),
             };
             let answer = answer(&row.ask, draft.as_ref(), &outcome, ending);
-            row.ask.answer = tx.settle_draft(draft, answer);
-            match outcome {
-                Outcome::Completed => tx.end_ask(&mut row, AskStatus::Completed).await?,
-                Outcome::Cancelled => tx.end_ask(&mut row, AskStatus::Cancelled).await?,
-                Outcome::Failed(error) => {
-                    row.ask.error = Some(error);
-                    tx.end_ask(&mut row, AskStatus::Failed).await?;
-                }
-                Outcome::Retry { error, at, .. } => {
-                    row.ask.error = Some(error);
-                    tx.queue_again(&mut row, at);
-                }
-                Outcome::HandedBack(provider) => {
-                    row.ask.attempt -= 1;
-                    row.provider = provider.unwrap_or(row.provider);
-                    tx.queue_again(&mut row, now());
-                }
-            }
+            let message = tx.settle_draft(draft, answer);
+            row.ask.answer = message.filter(|_| !matches!(outcome, Outcome::CallsTools(_)));
+            ending.call.iter().for_each(|call| tx.record(call));
+            tx.move_on(&mut row, outcome).await?;
             Ok((row.ask, tx.commit().await?.1))
         })
         .await
@@ -204,9 +247,46 @@ impl ChatTx<'_> {
         answer
     }
 
-    fn queue_again(&mut self, row: &mut AskRow, at: Timestamp) {
-        (row.ask.status, row.run_at, row.claim) = (AskStatus::Queued, Some(at), None);
+    async fn move_on(&mut self, row: &mut AskRow, outcome: Outcome) -> Result<()> {
+        match outcome {
+            Outcome::Completed => return self.end_ask(row, AskStatus::Completed).await,
+            Outcome::Cancelled => return self.end_ask(row, AskStatus::Cancelled).await,
+            Outcome::Failed(error) => {
+                row.ask.error = Some(error);
+                return self.end_ask(row, AskStatus::Failed).await;
+            }
+            Outcome::Retry { error, at, .. } => {
+                row.ask.error = Some(error);
+                row.go_on(AskStatus::Queued);
+                row.run_at = row.run_at.and(Some(at));
+            }
+            Outcome::HandedBack(provider) => {
+                row.provider = provider.unwrap_or_else(|| row.provider.clone());
+                row.go_on(AskStatus::Queued);
+                row.progress.resumes = true;
+            }
+            Outcome::FallsBack { error, approach, provider } => {
+                (row.ask.error, row.progress.approach, row.provider) = (Some(error), approach, provider);
+                row.go_on(AskStatus::Queued);
+            }
+            Outcome::Again(approach) => {
+                row.progress.approach = approach;
+                row.go_on(AskStatus::Running);
+            }
+            Outcome::CallsTools(calls) => {
+                row.progress.tool_rounds += 1;
+                for call in calls {
+                    match call {
+                        CallStart::Open(call) => row.progress.open_calls.push(call),
+                        CallStart::Refused(call, result) => self.append_result(&row.ask, &call, result),
+                    }
+                }
+                row.go_on(AskStatus::Running);
+            }
+            Outcome::ToolsRan => row.go_on(AskStatus::Running),
+        }
         self.save_ask(row);
+        Ok(())
     }
 }
 
@@ -217,13 +297,14 @@ fn answer(ask: &Ask, draft: Option<&Message>, outcome: &Outcome, ending: &Ending
         .unwrap_or_else(|| assistant_message(ask, MessageStatus::Complete, MessageDetails::default()));
     message.details = ending.details.clone().unwrap_or(message.details);
     match outcome {
-        Outcome::Completed => {
-            message.status = MessageStatus::Complete;
+        Outcome::Completed | Outcome::CallsTools(_) => {
+            (message.status, message.echo) = (MessageStatus::Complete, ending.echo.clone());
             message.reasoning = Some(ending.reasoning.clone()).filter(|text| !text.is_empty());
         }
         Outcome::Cancelled if !ending.text.trim().is_empty() => {
             message.status = MessageStatus::Cancelled;
-            message.details.finish_reason = Some(FinishReason::Cancelled);
+            (message.details.finish_reason, message.details.tool_calls) =
+                (Some(FinishReason::Cancelled), Vec::new());
         }
         _ => return None,
     }

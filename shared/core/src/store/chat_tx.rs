@@ -68,7 +68,7 @@ impl<'a> ChatTx<'a> {
         self.chat.revision + 1
     }
 
-    /// `write` must end in a `WHERE` clause, and no other write may touch its rows.
+    /// [`Guarded::writes`] says what form `write` must have.
     pub fn write(&mut self, write: Sql<'_>) {
         self.writes.push(write.into_owned());
     }

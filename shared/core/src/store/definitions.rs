@@ -42,6 +42,15 @@ impl TenantStore<'_> {
         sealed.map(|sealed| self.unseal(sealed)).transpose()
     }
 
+    /// Those of `names` that exist, with their secrets.
+    pub async fn definitions_named<T: Definition>(&self, names: &[String]) -> Result<Vec<Named<T>>> {
+        let names: Vec<_> = names.iter().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+        let rows = sql("SELECT * FROM definitions WHERE tenant_id = $1 AND collection = $2 AND name IN")
+            .bind(self.tenant)
+            .bind(T::NOUN);
+        rows.all_in(&names, self.db).await?.into_iter().map(|row| self.unseal(row)).collect()
+    }
+
     /// By name, with their secrets.
     pub async fn definitions<T: Definition>(&self, page: PageRequest<String>) -> Result<Page<Named<T>>> {
         let rows = sql("SELECT * FROM definitions WHERE tenant_id = $1 AND collection = $2 AND name > $3
@@ -58,10 +67,11 @@ impl TenantStore<'_> {
 
     /// Creates or replaces.
     pub async fn put_definition<T: Definition>(&self, name: &str, spec: T) -> Result<Named<T>> {
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || T::NAME_PUNCTUATION.contains(c);
         if !(1..=MAX_NAME_CHARS).contains(&name.len()) || !name.chars().all(is_plain) {
             return Err(Error::Invalid(format!(
-                "name must be 1 to {MAX_NAME_CHARS} letters, digits, dots, hyphens or underscores"
+                "name must be 1 to {MAX_NAME_CHARS} letters, digits or any of {}",
+                T::NAME_PUNCTUATION
             )));
         }
         let mut tx = self.db.begin().await?;

@@ -28,6 +28,7 @@ impl FromRow for Message {
             reasoning: row.get("reasoning")?,
             status: row.get("status")?,
             details: row.get::<Json<_>>("details")?.0,
+            echo: row.get::<Option<Json<_>>>("echo")?.map(|echo| echo.0),
             created_at: row.get("created_at")?,
         })
     }
@@ -37,7 +38,9 @@ impl FromRow for Message {
 fn stored_details(details: &MessageDetails) -> String {
     let mut json = serde_json::json!(details);
     if let Value::Object(fields) = &mut json {
-        fields.retain(|_, value| !value.is_null() && value.as_array().is_none_or(|list| !list.is_empty()));
+        fields.retain(|name, value| {
+            !value.is_null() && (name == "output" || value.as_array().is_none_or(|list| !list.is_empty()))
+        });
     }
     json.to_string()
 }
@@ -114,8 +117,8 @@ impl ChatTx<'_> {
         }
         let insert = sql(
             "INSERT INTO messages (id, chat_id, ask_id, turn, position, role, status, content, reasoning,
-                                                details, idempotency_key, request_hash, revision, created_at)
-                          SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14 WHERE TRUE",
+                                                details, idempotency_key, request_hash, revision, created_at, echo)
+                          SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15 WHERE TRUE",
         )
         .bind(message.id)
         .bind(message.chat_id)
@@ -130,7 +133,7 @@ impl ChatTx<'_> {
         .bind(idempotency.map(|given| &given.key))
         .bind(idempotency.map(|given| &given.request_hash[..]))
         .bind(self.revision())
-        .bind(message.created_at);
+        .bind(message.created_at).bind(message.echo.as_ref().map(Json));
         self.write(insert);
         self.chat.text_bytes += message.content.len() as i64;
         if message.role != Role::System {
@@ -141,14 +144,16 @@ impl ChatTx<'_> {
     /// Stores the content, status and details of a message that was streaming.
     pub fn complete_draft(&mut self, answer: &Message) {
         let update =
-            sql("UPDATE messages SET status = $2, content = $3, reasoning = $4, details = $5, revision = $6
+            sql("UPDATE messages SET status = $2, content = $3, reasoning = $4, details = $5, revision = $6,
+                                              echo = $7
                           WHERE id = $1")
             .bind(answer.id)
             .bind(answer.status)
             .bind(&answer.content)
             .bind(answer.reasoning.as_deref())
             .bind(stored_details(&answer.details))
-            .bind(self.revision());
+            .bind(self.revision())
+            .bind(answer.echo.as_ref().map(Json));
         self.write(update);
         self.chat.text_bytes += answer.content.len() as i64;
     }

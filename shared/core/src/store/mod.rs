@@ -7,18 +7,26 @@ mod chat_tx;
 mod chats;
 mod definitions;
 mod deployment;
+mod files;
 mod keys;
+mod ledger;
 mod messages;
+mod models;
 mod posting;
 mod tenants;
+mod tool_calls;
 mod upkeep;
 
 pub use asks::{AskFilter, Runnable};
-pub use attempts::{Claim, ClaimOutcome, Claimed, Ending, Outcome};
+pub use attempts::{CallStart, Claim, ClaimOutcome, Claimed, Ending, Outcome};
 pub use chat_tx::Committed;
+pub use files::FileAccess;
 pub use keys::NewKey;
+pub use ledger::{LedgerEntry, UsageFilter, UsageRow, UsageSum};
+pub(crate) use models::Models;
 pub use posting::Posted;
-pub(crate) use posting::{Cancellation, Idempotency, Question};
+pub(crate) use posting::{Cancellation, Checked, Idempotency, Question};
+pub use tool_calls::Response;
 pub use upkeep::{Backlog, RunningAsk};
 
 use crate::{
@@ -47,6 +55,7 @@ impl Store {
     pub async fn open(database: &Database, connections: usize, keyring: Keyring) -> Result<Self> {
         let store = Self { db: Db::open(database, connections).await?, keyring: keyring.into() };
         store.check_keyring().await?;
+        store.seed_models().await?;
         Ok(store)
     }
 
@@ -65,6 +74,10 @@ impl Store {
 
     pub async fn lock_server(&self, membership: Membership) -> Result<ServerLock> {
         ServerLock::take(&self.db, membership).await
+    }
+
+    pub(crate) fn sqlite_path(&self) -> Option<&std::path::Path> {
+        self.db.sqlite_path()
     }
 
     pub async fn ping(&self) -> Result<()> {

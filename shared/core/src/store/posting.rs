@@ -4,13 +4,14 @@ use std::num::NonZeroU32;
 
 use askd_llm::Usage;
 use serde::Serialize;
+use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::{Claim, Committed, TenantStore, asks::AskRow, chat_tx::ChatTx};
 use crate::{
     AskId, ChatId, Error, MessageId, Result,
     db::sql,
-    model::{Ask, AskStatus, Chat, Message, NewMessage, ProviderRef, Role, now},
+    model::{Ask, AskStatus, Chat, File, Message, NewMessage, Progress, ProviderRef, Role, now},
 };
 
 /// What an answer is taken to cost until the provider has counted it, when no `max_tokens` is lower.
@@ -25,8 +26,16 @@ pub struct Idempotency {
 pub struct Question {
     pub provider: ProviderRef,
     pub instruction_bytes: usize,
+    pub context_window: Option<u32>,
     pub max_tokens: Option<u32>,
     pub max_queued: Option<NonZeroU32>,
+}
+
+/// What a message refers to, looked up.
+pub struct Checked {
+    pub files: Vec<File>,
+    /// There if it asks.
+    pub question: Option<Question>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -44,13 +53,13 @@ pub(crate) enum Cancellation {
 }
 
 impl TenantStore<'_> {
-    /// Stores a message and, given a `question`, its ask. A repeat commits nothing, and gives the
-    /// first result even if the question could not be asked any more.
+    /// Stores a message and, if it asks, its ask. A repeat commits nothing, and gives the
+    /// first result even if the message would be refused by now.
     pub(crate) async fn post(
         &self,
         chat: &Chat,
         new: &NewMessage,
-        question: Option<&Result<Question>>,
+        checked: &Result<Checked>,
         idempotency: Option<&Idempotency>,
     ) -> Result<(Posted, Option<Committed>)> {
         ChatTx::run(self.db, chat, |mut tx| async move {
@@ -64,17 +73,24 @@ impl TenantStore<'_> {
                     "role: this chat has an open ask, which will write the next answer".into(),
                 ));
             }
+            let Checked { files, question } = checked.as_ref().map_err(Error::clone)?;
             tx.check_size(&new.content)?;
+            if new.role == Role::User {
+                tx.cancel_waiting_ask().await?;
+            }
             let mut message = Message::new(chat.key.chat, new.role, new.content.clone());
             message.details.tool_call_id.clone_from(&new.tool_call_id);
+            message.details.tool_calls.clone_from(&new.tool_calls);
+            message.details.attachments.clone_from(files);
+            files.iter().for_each(|file| tx.attach(file.id));
             message.ask_id = question.is_some().then(AskId::generate);
             tx.chat.turns += i64::from(new.role == Role::User);
             message.turn = if new.role == Role::System { 0 } else { tx.chat.turns };
             tx.append(&mut message, idempotency);
 
             let ask = message.ask_id.map(|id| Ask::accepted(id, &message));
-            if let Some((ask, question)) = ask.clone().zip(question) {
-                tx.open_ask(ask, question.as_ref().map_err(Error::clone)?).await?;
+            if let Some((ask, question)) = ask.clone().zip(question.as_ref()) {
+                tx.open_ask(ask, question, new.schema.clone()).await?;
             }
             Ok((Posted { message, ask }, Some(tx.commit().await?.1)))
         })
@@ -129,7 +145,18 @@ impl TenantStore<'_> {
 }
 
 impl ChatTx<'_> {
-    async fn open_ask(&mut self, ask: Ask, question: &Question) -> Result<()> {
+    /// Whoever writes again has moved on from the tool call that was waiting for them.
+    async fn cancel_waiting_ask(&mut self) -> Result<()> {
+        let waiting = sql("SELECT * FROM asks WHERE chat_id = $1 AND status = 'waiting'");
+        if self.chat.open_asks > 0
+            && let Some(mut row) = waiting.bind(self.chat.key.chat).optional::<AskRow>(&mut *self).await?
+        {
+            self.end_ask(&mut row, AskStatus::Cancelled).await?;
+        }
+        Ok(())
+    }
+
+    async fn open_ask(&mut self, ask: Ask, question: &Question, schema: Option<Value>) -> Result<()> {
         self.check_room(question.max_queued).await?;
         let input_bytes = question.instruction_bytes + usize::try_from(self.chat.text_bytes).unwrap_or(0);
         let output_tokens = question.max_tokens.unwrap_or(u32::MAX).min(ASSUMED_OUTPUT_TOKENS);
@@ -140,9 +167,14 @@ impl ChatTx<'_> {
             tenant: self.chat.key.tenant,
             answer_id: None,
             provider: question.provider.clone(),
-            estimated_tokens: Usage::estimate(input_bytes, 0).total().saturating_add(output_tokens),
+            estimated_tokens: Usage::estimate(input_bytes, 0)
+                .total()
+                .min(question.context_window.unwrap_or(u32::MAX))
+                .saturating_add(output_tokens),
             claim: None,
             cancel_requested: false,
+            schema,
+            progress: Progress::default(),
         });
         Ok(())
     }

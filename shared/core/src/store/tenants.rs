@@ -112,6 +112,17 @@ impl Store {
         .bind(CHATS_PER_DELETE)
         .bulky();
         while !self.db.write::<()>(some_chats.clone()).await?.is_empty() {}
+        let some_calls = sql(
+            "DELETE FROM ledger WHERE id IN (SELECT id FROM ledger WHERE tenant_id = $1 LIMIT 5000) RETURNING 1",
+        );
+        while !self.db.write::<()>(some_calls.clone().bind(id).bulky()).await?.is_empty() {}
+        let some_files = sql(
+            "DELETE FROM files WHERE id IN (SELECT id FROM files WHERE tenant_id = $1 LIMIT 20) RETURNING 1",
+        );
+        while !self.db.write::<()>(some_files.clone().bind(id)).await?.is_empty() {}
+        for table in ["spending", "models"] {
+            self.db.execute(sql(format!("DELETE FROM {table} WHERE tenant_id = $1")).bind(id)).await?;
+        }
         self.db.execute(sql("DELETE FROM tenants WHERE id = $1").bind(id)).await
     }
 }

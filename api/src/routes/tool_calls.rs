@@ -1,0 +1,74 @@
+//! Answering the tool calls that an ask waits for.
+
+use askd_core::{
+    AskId,
+    model::{Ask, ToolResult},
+    store::Response,
+};
+use axum::Json;
+use serde::Deserialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::{
+    Api,
+    auth::Caller,
+    error::ApiResult,
+    extract::{Body, Path},
+};
+
+pub fn routes() -> OpenApiRouter<Api> {
+    OpenApiRouter::new().routes(routes!(give_result)).routes(routes!(give_approval))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct ResultRequest {
+    tool_call_id: String,
+    /// Text, or any JSON value.
+    content: Value,
+    /// Tells the model that the call failed.
+    #[serde(default)]
+    is_error: bool,
+}
+
+/// Give the result of a call that the client ran.
+#[utoipa::path(
+    post, path = "/v1/asks/{id}/tool_results", tag = "asks", security(("key" = []), ("user_token" = [])),
+    request_body = ResultRequest, responses((status = 200, body = Ask)),
+)]
+async fn give_result(
+    caller: Caller,
+    Path(id): Path<AskId>,
+    Body(given): Body<ResultRequest>,
+) -> ApiResult<Json<Ask>> {
+    let content = given.content.as_str().map_or_else(|| given.content.to_string(), Into::into);
+    let result = Response::Result(ToolResult::new(content, given.is_error));
+    Ok(Json(
+        caller.core.respond(caller.tenant.id, &caller.ask(id).await?, &given.tool_call_id, result).await?,
+    ))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct ApprovalRequest {
+    tool_call_id: String,
+    approve: bool,
+}
+
+/// Allow or deny a call. A user token may do so only for a tool whose `approval` is `user`.
+#[utoipa::path(
+    post, path = "/v1/asks/{id}/approvals", tag = "asks", security(("key" = []), ("user_token" = [])),
+    request_body = ApprovalRequest, responses((status = 200, body = Ask)),
+)]
+async fn give_approval(
+    caller: Caller,
+    Path(id): Path<AskId>,
+    Body(given): Body<ApprovalRequest>,
+) -> ApiResult<Json<Ask>> {
+    let approval = Response::Approval { is_yes: given.approve, by_user: !caller.is_owner() };
+    Ok(Json(
+        caller.core.respond(caller.tenant.id, &caller.ask(id).await?, &given.tool_call_id, approval).await?,
+    ))
+}

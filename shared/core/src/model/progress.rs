@@ -1,0 +1,54 @@
+//! What one step of an ask hands to the next.
+//!
+//! A worker does one thing for each claim: one call to a model, or the tool calls that are ready.
+//! Then the ask goes through the queue again, so every call is counted against the limits.
+
+use serde::{Deserialize, Serialize};
+
+use super::OpenCall;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Progress {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub open_calls: Vec<OpenCall>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub tool_rounds: u32,
+    /// It is queued through no failure, so its next claim is not a new attempt.
+    #[serde(skip_serializing_if = "is_default")]
+    pub resumes: bool,
+    #[serde(flatten)]
+    pub approach: Approach,
+}
+
+/// How the next call differs from the first, after what earlier ones ran into.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Approach {
+    /// 0 for the chat's own provider and model, 1 for its first fallback, and so on.
+    #[serde(skip_serializing_if = "is_default")]
+    pub choice: usize,
+    /// The attempts that were spent on earlier choices.
+    #[serde(skip_serializing_if = "is_default")]
+    pub earlier_attempts: i64,
+    /// The most earlier turns to send, since the provider found more too long.
+    #[serde(skip_serializing_if = "is_default")]
+    pub max_turns: Option<usize>,
+    /// Leave out whatever in the earlier turns a provider might refuse.
+    #[serde(skip_serializing_if = "is_default")]
+    pub is_cautious: bool,
+    /// An answer that did not match the schema, and why.
+    #[serde(skip_serializing_if = "is_default")]
+    pub correction: Option<(String, String)>,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+impl Progress {
+    /// The calls that a worker can run now.
+    pub fn ready_calls(&self) -> impl Iterator<Item = &OpenCall> {
+        self.open_calls.iter().filter(|call| call.need().is_none())
+    }
+}

@@ -1,0 +1,190 @@
+//! Tools, and the calls to them that are still open.
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+use secrecy::{ExposeSecret, SecretString};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+use super::{Definition, Timestamp, check_label};
+use crate::{Error, Result, outbound, schema};
+
+/// The most of a tool's output that a model gets.
+pub const MAX_TOOL_OUTPUT_BYTES: usize = 100_000;
+const SECRET_PREFIX: &str = "whsec_";
+const MAX_CALL_SECONDS: f64 = 600.0;
+const MAX_WAIT_SECONDS: f64 = 30.0 * 86_400.0;
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ToolSpec {
+    pub description: String,
+    /// A JSON schema of type `object`.
+    #[serde(default = "no_parameters")]
+    #[schema(value_type = Object)]
+    pub parameters: Value,
+    /// Where the worker posts each call. Without it, the client runs the tool.
+    pub url: Option<String>,
+    /// Signs those posts. If absent, one is made and shown once.
+    #[serde(skip_serializing)]
+    #[schema(value_type = Option<String>, write_only)]
+    pub secret: Option<SecretString>,
+    /// Who must say yes before each call.
+    pub approval: Option<Approver>,
+    /// How long the `url` may take (30 by default) or, without one, the client (3600).
+    pub timeout_seconds: Option<f64>,
+    /// How long an approval is waited for. By default, as long as a client's result, or a day with a `url`.
+    pub approval_timeout_seconds: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Approver {
+    /// The chat's user, or the tenant.
+    User,
+    Tenant,
+}
+
+fn no_parameters() -> Value {
+    json!({"type": "object", "properties": {}})
+}
+
+impl ToolSpec {
+    pub fn seconds_to_run(&self) -> f64 {
+        self.timeout_seconds.unwrap_or(if self.url.is_some() { 30.0 } else { 3600.0 })
+    }
+
+    pub fn seconds_to_approve(&self) -> f64 {
+        self.approval_timeout_seconds.unwrap_or(if self.url.is_some() {
+            86_400.0
+        } else {
+            self.seconds_to_run()
+        })
+    }
+
+    /// Makes a secret if the tool needs one and has none, and gives it.
+    pub fn make_secret(&mut self) -> Option<String> {
+        let is_needed = self.url.is_some() && self.secret.is_none();
+        let secret = is_needed
+            .then(|| format!("{SECRET_PREFIX}{}", BASE64_STANDARD.encode(rand::random::<[u8; 32]>())))?;
+        self.secret = Some(secret.clone().into());
+        Some(secret)
+    }
+
+    /// As Standard Webhooks has it, the base64 after `whsec_`. Any other secret is used as it stands.
+    pub fn signing_key(&self) -> Result<Vec<u8>> {
+        let secret = self.secret.as_ref().map_or("", ExposeSecret::expose_secret);
+        let key =
+            secret.strip_prefix(SECRET_PREFIX).map_or(Ok(secret.into()), |key| BASE64_STANDARD.decode(key));
+        key.map_err(|_| Error::Invalid(format!("secret must be base64 after {SECRET_PREFIX}")))
+    }
+}
+
+impl Definition for ToolSpec {
+    const NOUN: &'static str = "tool";
+    /// Providers allow no more in a tool's name.
+    const NAME_PUNCTUATION: &'static str = "_-";
+
+    fn check(&self) -> Result<()> {
+        check_label("description", Some(&self.description), 16 << 10)?;
+        schema::check("parameters", &self.parameters)?;
+        if self.parameters["type"] != "object" {
+            return Err(Error::invalid("parameters must have \"type\": \"object\""));
+        }
+        self.url.as_ref().map(|url| outbound::parse_url("url", url)).transpose()?;
+        check_label("secret", self.secret.as_ref().map(ExposeSecret::expose_secret), 500)?;
+        self.signing_key()?;
+        let most_to_run = if self.url.is_some() { MAX_CALL_SECONDS } else { MAX_WAIT_SECONDS };
+        let timeouts = [
+            ("timeout_seconds", self.seconds_to_run(), most_to_run),
+            ("approval_timeout_seconds", self.seconds_to_approve(), MAX_WAIT_SECONDS),
+        ];
+        match timeouts.into_iter().find(|&(_, seconds, most)| seconds <= 0.0 || seconds > most) {
+            Some((field, _, most)) => {
+                Err(Error::Invalid(format!("{field} must be above 0 and at most {most}")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn secrets(&mut self) -> Vec<(&'static str, &mut Option<SecretString>)> {
+        vec![("secret", &mut self.secret)]
+    }
+
+    fn destination(&self) -> Option<String> {
+        self.url.clone()
+    }
+}
+
+/// A tool call that has no result yet.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct OpenCall {
+    pub call: askd_llm::ToolCall,
+    /// The same at every attempt, and for no other call.
+    pub idempotency_key: String,
+    /// Set until the yes has come.
+    pub approver: Option<Approver>,
+    /// Set for a call that the client runs: how long it has, once it is allowed to.
+    pub client_seconds: Option<f64>,
+    pub expires_at: Timestamp,
+}
+
+/// A tool call that waits for someone outside askd.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Pending {
+    pub id: String,
+    pub name: String,
+    #[schema(value_type = Object)]
+    pub arguments: Value,
+    pub needs: Need,
+    #[schema(value_type = String, format = DateTime)]
+    pub expires_at: Timestamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Need {
+    Approval,
+    Result,
+}
+
+impl OpenCall {
+    /// `None` for a call that a worker can run now.
+    pub fn need(&self) -> Option<Need> {
+        self.approver.map(|_| Need::Approval).or(self.client_seconds.map(|_| Need::Result))
+    }
+
+    pub(crate) fn pending(&self) -> Option<Pending> {
+        let askd_llm::ToolCall { id, name, arguments } = self.call.clone();
+        Some(Pending { id, name, arguments, needs: self.need()?, expires_at: self.expires_at })
+    }
+}
+
+/// What goes back to the model for one call.
+#[derive(Clone, Debug)]
+pub struct ToolResult {
+    pub content: String,
+    pub is_error: bool,
+}
+
+impl ToolResult {
+    /// Cuts `content` to the limit, and fills it if it is blank, which providers refuse.
+    pub fn new(mut content: String, is_error: bool) -> Self {
+        if content.len() > MAX_TOOL_OUTPUT_BYTES {
+            content.truncate(content.floor_char_boundary(MAX_TOOL_OUTPUT_BYTES));
+            content += &format!("\n[The output was cut at the limit of {MAX_TOOL_OUTPUT_BYTES} bytes.]");
+        }
+        Self {
+            content: if content.trim().is_empty() {
+                "(No output.)".into()
+            } else {
+                content.replace('\0', "\u{fffd}")
+            },
+            is_error,
+        }
+    }
+
+    pub fn error(why: impl std::fmt::Display) -> Self {
+        Self::new(format!("Error: {why}"), true)
+    }
+}

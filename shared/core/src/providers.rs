@@ -1,0 +1,128 @@
+//! The providers that a tenant can use: its own, and perhaps the server's.
+
+use askd_llm::Endpoint;
+
+use crate::{
+    Core, Error, Result, TenantId,
+    model::{CallLimits, Named, PageRequest, ProviderRef, ProviderSpec, Tenant, Timestamp, now},
+    outbound::Reach,
+    queue::Gate,
+};
+
+/// A model id finds its provider among this many of a tenant's own.
+const MAX_SEARCHED: usize = 100;
+
+/// The providers that come from the server's environment. The first is the default.
+pub struct ServerProviders(Vec<Provider>);
+
+impl ServerProviders {
+    pub fn new(providers: Vec<(String, ProviderSpec)>) -> Self {
+        Self(
+            providers
+                .into_iter()
+                .map(|(name, spec)| Provider { name: ProviderRef::Server(name), spec, set_at: now() })
+                .collect(),
+        )
+    }
+
+    pub fn default_provider(&self) -> Option<(&str, &ProviderSpec)> {
+        self.0.first().map(|provider| (provider.name.name(), &provider.spec))
+    }
+
+    fn open_to(&self, tenant: &Tenant) -> &[Provider] {
+        if tenant.spec.server_providers { &self.0 } else { &[] }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Provider {
+    pub name: ProviderRef,
+    pub spec: ProviderSpec,
+    set_at: Timestamp,
+}
+
+impl From<Named<ProviderSpec>> for Provider {
+    fn from(own: Named<ProviderSpec>) -> Self {
+        Self { name: ProviderRef::Own(own.name), spec: own.spec, set_at: own.updated_at }
+    }
+}
+
+impl Provider {
+    pub fn gate(&self, tenant: TenantId) -> Gate {
+        Gate::of_provider(tenant, &self.name, self.spec.limits, self.set_at)
+    }
+
+    /// The key and its URL, together, and how far that URL may lead.
+    pub fn route(&self, tenant: &Tenant) -> (Endpoint, Reach) {
+        (
+            self.spec.endpoint(),
+            if matches!(self.name, ProviderRef::Server(_)) { Reach::Server } else { Reach::of(tenant) },
+        )
+    }
+}
+
+impl Core {
+    pub(crate) async fn named_provider(&self, tenant: &Tenant, name: &str) -> Result<Provider> {
+        let own = self.own_provider(tenant.id, name).await?;
+        let servers = || {
+            self.server_providers
+                .open_to(tenant)
+                .iter()
+                .find(|provider| provider.name.name() == name)
+                .cloned()
+        };
+        own.or_else(servers).ok_or_else(|| {
+            Error::Invalid(format!(
+                "provider: there is none called `{name}`; add it with PUT /v1/providers/{name}"
+            ))
+        })
+    }
+
+    /// The server's default if the tenant may use it, or else the tenant's only provider.
+    pub(crate) async fn default_provider(&self, tenant: &Tenant) -> Result<Provider> {
+        if let Some(provider) = self.server_providers.open_to(tenant).first() {
+            return Ok(provider.clone());
+        }
+        let mut own = self.own_providers(tenant.id, 2).await?;
+        match own.len() {
+            1 => Ok(own.remove(0)),
+            0 => Err(Error::invalid("provider: this tenant has none; add one with PUT /v1/providers/{name}")),
+            _ => Err(Error::invalid("provider: this tenant has several, so the chat must name one")),
+        }
+    }
+
+    /// The tenant's own, by name, and then those of the server's that they do not hide.
+    pub(crate) async fn usable_providers(&self, tenant: &Tenant) -> Result<Vec<Provider>> {
+        let own = self.own_providers(tenant.id, MAX_SEARCHED).await?;
+        let is_hidden = |servers: &Provider| own.iter().any(|own| own.name.name() == servers.name.name());
+        let servers = self.server_providers.open_to(tenant).iter().filter(|servers| !is_hidden(servers));
+        Ok(own.iter().chain(servers).cloned().collect())
+    }
+
+    /// The limits that an ask waits for.
+    pub(crate) async fn gates(&self, tenant: TenantId, provider: &ProviderRef) -> Result<[Gate; 2]> {
+        let found = match provider {
+            ProviderRef::Own(name) => self.own_provider(tenant, name).await?,
+            ProviderRef::Server(_) => {
+                self.server_providers.0.iter().find(|known| known.name == *provider).cloned()
+            }
+        };
+        let gone = || Gate::of_provider(tenant, provider, CallLimits::default(), Timestamp::UNIX_EPOCH);
+        let tenant_gate = Gate::of_tenant(&*self.directory.tenant(tenant).await?);
+        Ok([tenant_gate, found.map_or_else(gone, |found| found.gate(tenant))])
+    }
+
+    async fn own_provider(&self, tenant: TenantId, name: &str) -> Result<Option<Provider>> {
+        Ok(self.store.tenant(tenant).definition(name).await?.map(Provider::from))
+    }
+
+    async fn own_providers(&self, tenant: TenantId, limit: usize) -> Result<Vec<Provider>> {
+        Ok(self
+            .store
+            .tenant(tenant)
+            .definitions(PageRequest { after: None, limit })
+            .await?
+            .map(Provider::from)
+            .data)
+    }
+}

@@ -1,0 +1,293 @@
+//! The model registry: which provider has a model, and what is known of it.
+//!
+//! Facts come in three layers: the vendor's, then what a refresh found, then the provider's own `models`.
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use askd_llm::{Kind, ModelFacts};
+use moka::sync::Cache;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::{
+    Core, Error, Notice, Result, TenantId,
+    model::{ChatSpec, Fallback, Tenant},
+    providers::Provider,
+    store::Models,
+};
+
+const FRESH_FOR: Duration = Duration::from_secs(30);
+const NEAR_MATCHES: usize = 3;
+/// Chats are counted for this many different choices of provider and model.
+const MAX_COUNTED_CHOICES: usize = 500;
+
+pub(crate) struct Registry {
+    /// Nothing but a new build changes these.
+    vendors: Cache<Kind, Arc<Models>>,
+    tenants: Cache<(TenantId, String), Arc<Models>>,
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        let by_size = |_: &_, models: &Arc<Models>| models.len() as u32 + 1;
+        Self {
+            vendors: Cache::new(100),
+            tenants: Cache::builder().weigher(by_size).max_capacity(200_000).time_to_live(FRESH_FOR).build(),
+        }
+    }
+}
+
+impl Registry {
+    pub fn forget_tenants(&self) {
+        self.tenants.invalidate_all();
+    }
+}
+
+pub(crate) struct Choice {
+    pub provider: Provider,
+    /// The id to send.
+    pub model: Option<String>,
+    pub facts: ModelFacts,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Model {
+    pub id: String,
+    pub provider: String,
+    pub kind: Kind,
+    #[serde(flatten)]
+    pub facts: ModelFacts,
+    /// False for a vendor's model if the tenant has no provider of that vendor.
+    pub available: bool,
+    /// How many of the tenant's chats use it.
+    pub chats: i64,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Refreshed {
+    pub provider: String,
+    /// How many models it listed.
+    pub models: usize,
+    pub error: Option<String>,
+}
+
+impl Core {
+    /// With `assume`, a model that nobody knows is added for the tenant instead of being refused.
+    pub(crate) async fn choose(&self, tenant: &Tenant, wanted: &Fallback, assume: bool) -> Result<Choice> {
+        let provider = match (&wanted.provider, &wanted.model) {
+            (Some(name), _) => self.named_provider(tenant, name).await?,
+            (None, None) => self.default_provider(tenant).await?,
+            (None, Some(model)) => self.provider_of(tenant, model, assume).await?,
+        };
+        let Some(model) = wanted.model.as_deref().or(provider.spec.model()).map(String::from) else {
+            return Ok(Choice { provider, model: None, facts: ModelFacts::default() });
+        };
+        let mut found = self.look_up(tenant.id, &provider, &model).await?;
+        if found.is_none() && !provider.spec.kind.accepts_any_model() && provider.spec.model() != Some(&model)
+        {
+            // Another process may have added it a moment ago.
+            self.registry.tenants.invalidate(&(tenant.id, provider.name.name().into()));
+            found = self.look_up(tenant.id, &provider, &model).await?;
+            match (&found, assume) {
+                (Some(_), _) => {}
+                (None, true) => {
+                    self.add_models(tenant.id, &provider, &[(model.clone(), ModelFacts::default())]).await?
+                }
+                (None, false) => return Err(self.unknown_model(tenant.id, &[provider], &model).await?),
+            }
+        }
+        let (model, facts) = found.unwrap_or((model, ModelFacts::default()));
+        Ok(Choice { provider, model: Some(model), facts })
+    }
+
+    /// One that knows the model, or else the default one.
+    async fn provider_of(&self, tenant: &Tenant, model: &str, assume: bool) -> Result<Provider> {
+        let mut providers = self.usable_providers(tenant).await?;
+        // A model's maker comes before those who only host it.
+        providers.sort_by_key(|provider| matches!(provider.spec.kind, Kind::Openrouter | Kind::Bedrock));
+        for provider in &providers {
+            if provider.spec.model() == Some(model)
+                || self.look_up(tenant.id, provider, model).await?.is_some()
+            {
+                return Ok(provider.clone());
+            }
+        }
+        let takes_it = |provider: &Provider| {
+            provider.spec.kind != Kind::Echo && (assume || provider.spec.kind.accepts_any_model())
+        };
+        let takers: Vec<_> = providers.iter().filter(|provider| takes_it(provider)).collect();
+        match (self.default_provider(tenant).await, &takers[..]) {
+            (Ok(default), _) if takes_it(&default) => Ok(default),
+            (_, [only]) => Ok((*only).clone()),
+            (Err(error), _) if providers.is_empty() || !takers.is_empty() => Err(error),
+            _ => Err(self.unknown_model(tenant.id, &providers, model).await?),
+        }
+    }
+
+    async fn look_up(
+        &self,
+        tenant: TenantId,
+        provider: &Provider,
+        model: &str,
+    ) -> Result<Option<(String, ModelFacts)>> {
+        let (spec, vendors) = (&provider.spec, self.vendor_models(provider.spec.kind).await?);
+        let (id, base) = match vendors.get(model) {
+            Some(facts) => (model.into(), Some(facts)),
+            None => askd_llm::hosted_id(spec.kind, spec.region(), model, &vendors)
+                .map_or((model.into(), None), |(id, facts)| (id, Some(facts))),
+        };
+        let found = self.tenant_models(tenant, provider).await?;
+        // An id that the provider itself lists, or that its owner wrote down, is sent as it is.
+        let id = if found.contains_key(model) || spec.models.contains_key(model) { model.into() } else { id };
+        let layers = [spec.models.get(&id), found.get(&id), base].into_iter().flatten().cloned();
+        Ok(layers.reduce(ModelFacts::over).map(|facts| (id, facts)))
+    }
+
+    async fn unknown_model(&self, tenant: TenantId, providers: &[Provider], model: &str) -> Result<Error> {
+        for kind in Kind::HOSTED
+            .into_iter()
+            .filter(|&kind| providers.iter().all(|provider| provider.spec.kind != kind))
+        {
+            if self.vendor_models(kind).await?.contains_key(model) {
+                let vendor = kind.vendor().name;
+                return Ok(Error::Invalid(format!(
+                    "model: `{model}` needs a provider of kind {vendor}, or set assume_model_exists"
+                )));
+            }
+        }
+        let mut known = Vec::new();
+        for provider in providers {
+            known.extend(
+                self.all_models(tenant, provider)
+                    .await?
+                    .into_keys()
+                    .map(|id| (strsim::normalized_damerau_levenshtein(&id, model), id)),
+            );
+        }
+        known.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut near: Vec<_> = known.into_iter().map(|(_, id)| id).collect();
+        near.dedup();
+        near.truncate(NEAR_MATCHES);
+        let near =
+            if near.is_empty() { String::new() } else { format!(" The nearest are {}.", near.join(", ")) };
+        Ok(Error::Invalid(format!(
+            "model: `{model}` is not in the registry.{near} To use it anyway, set assume_model_exists."
+        )))
+    }
+
+    /// Every model of the tenant's providers, and of the vendors that it has none of, by provider and id.
+    pub async fn models(&self, tenant: &Tenant) -> Result<Vec<Model>> {
+        let (providers, mut chats) =
+            (self.usable_providers(tenant).await?, self.chats_by_model(tenant).await?);
+        let mut lists = Vec::new();
+        for provider in &providers {
+            let mut list = self.all_models(tenant.id, provider).await?;
+            // What chats use on a server that accepts any id.
+            for (_, id) in chats.keys().filter(|(name, _)| name == provider.name.name()) {
+                list.entry(id.clone()).or_default();
+            }
+            lists.push((provider.name.name(), provider.spec.kind, true, list));
+        }
+        for kind in Kind::HOSTED {
+            let name = kind.vendor().name;
+            if !providers.iter().any(|provider| provider.spec.kind == kind || provider.name.name() == name) {
+                lists.push((name, kind, false, Models::clone(&*self.vendor_models(kind).await?)));
+            }
+        }
+        let mut models = Vec::new();
+        for (provider, kind, available, list) in lists {
+            for (id, facts) in list {
+                let chats = chats.remove(&(provider.into(), id.clone())).unwrap_or(0);
+                models.push(Model { id, provider: provider.into(), kind, facts, available, chats });
+            }
+        }
+        models.sort_by(|a, b| (&a.provider, &a.id).cmp(&(&b.provider, &b.id)));
+        Ok(models)
+    }
+
+    /// Asks one provider, or all, for their own lists.
+    pub async fn refresh_models(&self, tenant: &Tenant, only: Option<&str>) -> Result<Vec<Refreshed>> {
+        let providers = match only {
+            Some(name) => vec![self.named_provider(tenant, name).await?],
+            None => self.usable_providers(tenant).await?,
+        };
+        let refresh = async |provider: Provider| {
+            let listed = async {
+                let (endpoint, reach) = provider.route(tenant);
+                let client = self.outbound.client_for(reach, &endpoint)?;
+                let models = askd_llm::list_models(&client, &endpoint)
+                    .await
+                    .map_err(|error| Error::Invalid(error.message))?;
+                self.add_models(tenant.id, &provider, &models).await.map(|()| models.len())
+            };
+            let provider = provider.name.name().into();
+            match listed.await {
+                Ok(models) => Ok(Refreshed { provider, models, error: None }),
+                Err(Error::Invalid(why)) => Ok(Refreshed { provider, models: 0, error: Some(why) }),
+                Err(error) => Err(error),
+            }
+        };
+        futures_util::future::try_join_all(providers.into_iter().map(refresh)).await
+    }
+
+    async fn chats_by_model(&self, tenant: &Tenant) -> Result<HashMap<(String, String), i64>> {
+        let mut choices = HashMap::<_, i64>::new();
+        for (assistant, settings, count) in self.store.tenant(tenant.id).chats_by_settings().await? {
+            *choices.entry((assistant, settings.provider, settings.model)).or_default() += count;
+        }
+        let mut choices: Vec<_> = choices.into_iter().collect();
+        choices.sort_by_key(|&(_, count)| -count);
+        let mut counts = HashMap::new();
+        for ((assistant, provider, model), count) in choices.into_iter().take(MAX_COUNTED_CHOICES) {
+            let mut chat = ChatSpec { assistant, ..ChatSpec::default() };
+            (chat.settings.provider, chat.settings.model) = (provider, model);
+            match self.plan(tenant, &chat, 0).await.map(|plan| (plan.provider, plan.model)) {
+                Ok((provider, Some(model))) => {
+                    *counts.entry((provider.name().into(), model)).or_default() += count
+                }
+                Ok(_) | Err(Error::Invalid(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(counts)
+    }
+
+    async fn all_models(&self, tenant: TenantId, provider: &Provider) -> Result<Models> {
+        let mut all = Models::clone(&*self.vendor_models(provider.spec.kind).await?);
+        for (id, facts) in self.tenant_models(tenant, provider).await?.iter().chain(&provider.spec.models) {
+            let base = all.remove(id).unwrap_or_default();
+            all.insert(id.clone(), facts.clone().over(base));
+        }
+        Ok(all)
+    }
+
+    async fn add_models(
+        &self,
+        tenant: TenantId,
+        provider: &Provider,
+        models: &[(String, ModelFacts)],
+    ) -> Result<()> {
+        self.store.tenant(tenant).add_models(provider.name.name(), models).await?;
+        self.notify(Notice::ModelsChanged).await;
+        Ok(())
+    }
+
+    async fn vendor_models(&self, kind: Kind) -> Result<Arc<Models>> {
+        if let Some(models) = self.registry.vendors.get(&kind) {
+            return Ok(models);
+        }
+        let models = Arc::new(self.store.vendor_models(kind).await?);
+        self.registry.vendors.insert(kind, models.clone());
+        Ok(models)
+    }
+
+    async fn tenant_models(&self, tenant: TenantId, provider: &Provider) -> Result<Arc<Models>> {
+        let key = (tenant, provider.name.name().into());
+        if let Some(models) = self.registry.tenants.get(&key) {
+            return Ok(models);
+        }
+        let models = Arc::new(self.store.tenant(tenant).models(&key.1).await?);
+        self.registry.tenants.insert(key, models.clone());
+        Ok(models)
+    }
+}

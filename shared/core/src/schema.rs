@@ -1,0 +1,57 @@
+//! JSON schemas, for tools' arguments and structured answers. A `$ref` never leaves the schema.
+
+use serde_json::Value;
+
+use crate::{Error, Result};
+
+const MAX_SCHEMA_BYTES: usize = 64 << 10;
+const MAX_PROBLEMS: usize = 5;
+
+/// Refuses what is not a usable schema.
+pub fn check(field: &str, schema: &Value) -> Result<()> {
+    if !schema.is_object() || schema.to_string().len() > MAX_SCHEMA_BYTES {
+        return Err(Error::Invalid(format!(
+            "{field} must be a JSON schema: an object of at most {MAX_SCHEMA_BYTES} bytes"
+        )));
+    }
+    validator(schema)
+        .map(drop)
+        .map_err(|why| Error::Invalid(format!("{field} is not a valid JSON schema: {why:.300}")))
+}
+
+/// Says where `value` departs from `schema`, in words that a model can act on.
+pub fn validate(schema: &Value, value: &Value) -> Result<(), String> {
+    let validator = validator(schema)?;
+    let describe = |error: jsonschema::ValidationError| {
+        format!("at `{}`: {:.300}", error.instance_path(), error.to_string())
+    };
+    let problems: Vec<_> = validator.iter_errors(value).take(MAX_PROBLEMS).map(describe).collect();
+    if problems.is_empty() { Ok(()) } else { Err(problems.join("; ")) }
+}
+
+fn validator(schema: &Value) -> Result<jsonschema::Validator, String> {
+    // Patterns come from tenants, so they run on the engine that takes linear time.
+    let options = jsonschema::options().with_pattern_options(jsonschema::PatternOptions::regex());
+    options.build(schema).map_err(|error| error.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_reference_to_a_file_or_url_is_refused() {
+        for target in ["file:///schema.json", "http://127.0.0.1:1/schema.json"] {
+            assert!(check("schema", &json!({"$ref": target})).is_err(), "{target}");
+        }
+    }
+
+    #[test]
+    fn a_schema_that_refers_to_itself_ends() {
+        for schema in [json!({"$ref": "#"}), json!({"allOf": [{"$ref": "#"}], "type": "object"})] {
+            assert_eq!(validate(&schema, &json!({})).is_ok(), check("schema", &schema).is_ok());
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The usage ledger: one row for each call to a provider.
+
+use askd_llm::Usage;
+use chrono::NaiveDate;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{TenantStore, chat_tx::ChatTx};
+use crate::{
+    AskId, ClaimId, Result, TenantId,
+    db::{FromRow, Row, Sql, sql},
+    model::now,
+};
+
+const UNITS_PER_DOLLAR: f64 = 1e9;
+/// A thousand dollars. Counts come from a tenant's own server, and must not overflow the sums.
+const MAX_COST: i64 = 1_000_000_000_000;
+const SPENDING_SHARDS: u32 = 8;
+
+#[derive(Clone, Debug)]
+pub struct LedgerEntry {
+    pub id: ClaimId,
+    pub ask: Option<AskId>,
+    pub user: Option<String>,
+    pub provider: String,
+    pub model: Option<String>,
+    /// `completed`, `cancelled`, or the code of an error.
+    pub outcome: String,
+    pub usage: Usage,
+    pub cost_usd: Option<f64>,
+}
+
+/// The sums for some calls.
+#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+pub struct UsageSum {
+    pub calls: i64,
+    pub input_tokens: i64,
+    pub output_tokens: i64,
+    pub cached_tokens: i64,
+    pub reasoning_tokens: i64,
+    /// The cost of the calls whose price is known. Null if there are none.
+    pub cost_usd: Option<f64>,
+    /// Calls whose tokens the provider did not count.
+    pub estimated_calls: i64,
+    /// Calls whose price is not known.
+    pub unpriced_calls: i64,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct UsageRow {
+    /// In UTC.
+    pub day: String,
+    pub provider: String,
+    pub model: Option<String>,
+    pub user: Option<String>,
+    #[serde(flatten)]
+    pub sum: UsageSum,
+}
+
+pub struct UsageFilter<'a> {
+    pub from: NaiveDate,
+    pub to: NaiveDate,
+    pub user: Option<&'a str>,
+    pub model: Option<&'a str>,
+}
+
+// PostgreSQL sums integers as decimals.
+const SUMS: &str = "COUNT(*) AS calls,
+    CAST(COALESCE(SUM(input_tokens), 0) AS BIGINT) AS input_tokens,
+    CAST(COALESCE(SUM(output_tokens), 0) AS BIGINT) AS output_tokens,
+    CAST(COALESCE(SUM(cached_tokens), 0) AS BIGINT) AS cached_tokens,
+    CAST(COALESCE(SUM(reasoning_tokens), 0) AS BIGINT) AS reasoning_tokens,
+    CAST(SUM(cost) AS BIGINT) AS cost,
+    COUNT(*) FILTER (WHERE estimated) AS estimated_calls,
+    COUNT(*) - COUNT(cost) AS unpriced_calls";
+
+impl FromRow for UsageSum {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            calls: row.get("calls")?,
+            input_tokens: row.get("input_tokens")?,
+            output_tokens: row.get("output_tokens")?,
+            cached_tokens: row.get("cached_tokens")?,
+            reasoning_tokens: row.get("reasoning_tokens")?,
+            cost_usd: row.get::<Option<i64>>("cost")?.map(dollars),
+            estimated_calls: row.get("estimated_calls")?,
+            unpriced_calls: row.get("unpriced_calls")?,
+        })
+    }
+}
+
+impl FromRow for UsageRow {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            day: row.get("day")?,
+            provider: row.get("provider")?,
+            model: row.get("model")?,
+            user: row.get("end_user")?,
+            sum: UsageSum::from_row(row)?,
+        })
+    }
+}
+
+fn dollars(units: i64) -> f64 {
+    units as f64 / UNITS_PER_DOLLAR
+}
+
+fn this_month() -> String {
+    now().date_naive().to_string()[.."2026-01".len()].into()
+}
+
+impl LedgerEntry {
+    fn cost(&self) -> Option<i64> {
+        self.cost_usd.map(|cost| ((cost * UNITS_PER_DOLLAR).round() as i64).min(MAX_COST))
+    }
+
+    /// `ending` follows the `WHERE`.
+    fn insert(&self, tenant: TenantId, ending: &str) -> Sql<'_> {
+        sql(format!(
+            "INSERT INTO ledger (id, tenant_id, ask_id, end_user, provider, model, outcome, input_tokens, output_tokens,
+                                 cached_tokens, reasoning_tokens, estimated, cost, day, created_at)
+             SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15 WHERE {ending}"
+        ))
+        .bind(self.id)
+        .bind(tenant)
+        .bind(self.ask)
+        .bind(self.user.as_deref())
+        .bind(&self.provider)
+        .bind(self.model.as_deref())
+        .bind(&self.outcome)
+        .bind(self.usage.input_tokens)
+        .bind(self.usage.output_tokens)
+        .bind(self.usage.cached_tokens)
+        .bind(self.usage.reasoning_tokens)
+        .bind(self.usage.estimated)
+        .bind(self.cost())
+        .bind(now().date_naive().to_string())
+        .bind(now())
+    }
+
+    fn add_to_spending(&self, tenant: TenantId) -> Option<Sql<'static>> {
+        let upsert =
+            sql("INSERT INTO spending (tenant_id, month, shard, cost) SELECT $1, $2, $3, $4 WHERE TRUE
+                          ON CONFLICT (tenant_id, month, shard) DO UPDATE SET cost = spending.cost + $4");
+        let cost = self.cost().filter(|&cost| cost > 0)?;
+        Some(upsert.bind(tenant).bind(this_month()).bind(rand::random_range(0..SPENDING_SHARDS)).bind(cost))
+    }
+}
+
+impl ChatTx<'_> {
+    /// For the commit that ends the call's claim, which happens only once.
+    pub fn record(&mut self, entry: &LedgerEntry) {
+        let tenant = self.chat.key.tenant;
+        self.write(entry.insert(tenant, "TRUE ON CONFLICT DO NOTHING"));
+        entry.add_to_spending(tenant).into_iter().for_each(|upsert| self.write(upsert));
+    }
+}
+
+impl TenantStore<'_> {
+    /// For a call that has no commit of its own. Does nothing if the call is there, or the tenant is gone.
+    pub async fn record(&self, entry: &LedgerEntry) -> Result<()> {
+        let mut tx = self.db.begin().await?;
+        let ending = "EXISTS (SELECT 1 FROM tenants WHERE id = $2 AND name IS NOT NULL) ON CONFLICT DO NOTHING RETURNING 1";
+        let is_new = entry.insert(self.tenant, ending).optional::<()>(&mut tx).await?.is_some();
+        if let Some(upsert) = entry.add_to_spending(self.tenant).filter(|_| is_new) {
+            upsert.run(&mut tx).await?;
+        }
+        tx.commit().await
+    }
+
+    /// In dollars, since the month began in UTC.
+    pub async fn spent_this_month(&self) -> Result<f64> {
+        let sum = sql(
+            "SELECT CAST(COALESCE(SUM(cost), 0) AS BIGINT) FROM spending WHERE tenant_id = $1 AND month = $2",
+        );
+        let (cost,) = sum.bind(self.tenant).bind(this_month()).one(self.db).await?;
+        Ok(dollars(cost))
+    }
+
+    /// The total, and `limit` rows from `offset` on, by day, provider, model and user.
+    pub async fn usage(
+        &self,
+        filter: &UsageFilter<'_>,
+        offset: i64,
+        limit: i64,
+    ) -> Result<(UsageSum, Vec<UsageRow>)> {
+        let select = |columns: &str| {
+            sql(format!(
+                "SELECT {columns}{SUMS} FROM ledger WHERE tenant_id = $1 AND day >= $2 AND day <= $3"
+            ))
+            .bind(self.tenant)
+            .bind(filter.from.to_string())
+            .bind(filter.to.to_string())
+            .then_if("AND end_user = ?", filter.user)
+            .then_if("AND model = ?", filter.model)
+            .bulky()
+        };
+        let rows = select("day, provider, model, end_user, ")
+            .then("GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3 NULLS FIRST, 4 NULLS FIRST LIMIT ?", limit)
+            .then("OFFSET ?", offset);
+        Ok((select("").one(self.db).await?, rows.all(self.db).await?))
+    }
+}

@@ -1,0 +1,53 @@
+//! A claim that runs the tool calls which are ready, all together.
+
+use askd_core::{
+    Result,
+    store::{Claimed, Ending, Outcome},
+};
+use futures_util::{StreamExt, stream::FuturesUnordered};
+
+use crate::{
+    Worker, patiently,
+    running::Orders,
+    tools::{Context, Toolbox},
+};
+
+impl Worker {
+    /// `None` means that the ask is not ours any more.
+    pub(crate) async fn run_tools(
+        &self,
+        claimed: &mut Claimed,
+        orders: &mut Orders<'_>,
+    ) -> Result<Option<Ending>> {
+        let (core, chat) = (&self.core, claimed.chat.clone());
+        let calls: Vec<_> = claimed.progress().ready_calls().cloned().collect();
+        let names: Vec<_> = calls.iter().map(|open| open.call.name.clone()).collect();
+        let tenant = patiently(|| core.directory.tenant(chat.key.tenant)).await?;
+        let toolbox = patiently(|| Toolbox::load(core, &tenant, &names)).await?;
+
+        let (toolbox, context) = (&toolbox, Context { core, tenant: &tenant, chat: &chat });
+        let mut running: FuturesUnordered<_> =
+            calls.iter().map(|open| async move { (open, toolbox.run(context, open).await) }).collect();
+        // Gathered by a future of its own, so that a slow database does not run out the other calls' time.
+        let (finished, mut results) = tokio::sync::mpsc::unbounded_channel();
+        let run = async move {
+            while let Some(result) = running.next().await {
+                let _ = finished.send(result);
+            }
+            Ok(())
+        };
+        let store = async {
+            while let Some((open, result)) = results.recv().await {
+                while let Err(error) = core.add_result(claimed, &open.call.id, &result).await {
+                    crate::wait_out(error).await?;
+                }
+            }
+            Ok(())
+        };
+        let all_done: Result<_> = tokio::select! {
+            order = orders.stop() => return Ok(order.outcome().map(Ending::from)),
+            all_done = async { tokio::try_join!(run, store) } => all_done,
+        };
+        all_done.map(|_| Some(Outcome::ToolsRan.into()))
+    }
+}
