@@ -34,7 +34,11 @@ enum Command {
     /// Run the API alone. Needs DATABASE_URL and REDIS_URL.
     Api,
     /// Run a worker alone. Needs DATABASE_URL and REDIS_URL.
-    Worker,
+    Worker {
+        /// The queues to take from.
+        #[arg(long, value_delimiter = ',', value_parser = ["chat", "batch"], default_value = "chat,batch")]
+        queues: Vec<String>,
+    },
     /// Bring the database's tables up to date. The three servers also do this at start.
     Migrate,
     /// Create or list tenants, directly in the database.
@@ -42,6 +46,10 @@ enum Command {
     Tenant(tenants::Command),
     /// Stream an answer to the terminal. With no question, keep asking for one.
     Ask(client::ask::Arguments),
+    /// Answer a file of questions, and write its columns back with the answers beside them.
+    Batch(client::batch::Ask),
+    /// Embed a file of texts.
+    Embed(client::batch::Embed),
 }
 
 fn main() -> ExitCode {
@@ -54,16 +62,25 @@ fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<ExitCode> {
     let environment = Environment::load()?;
-    start_logging(&environment, if matches!(command, Command::Ask(_)) { "error" } else { "info" })?;
+    start_logging(
+        &environment,
+        if matches!(command, Command::Ask(_) | Command::Batch(_) | Command::Embed(_)) {
+            "error"
+        } else {
+            "info"
+        },
+    )?;
     let _only_fails_if_installed = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let runtime = tokio::runtime::Runtime::new().context("could not start the runtime")?;
     let outcome = runtime.block_on(async {
         match command {
-            Command::Serve => server::run(Role::Serve, &environment).await?,
-            Command::Api => server::run(Role::Api, &environment).await?,
-            Command::Worker => server::run(Role::Worker, &environment).await?,
+            Command::Serve => server::run(Role::Serve, None, &environment).await?,
+            Command::Api => server::run(Role::Api, None, &environment).await?,
+            Command::Worker { queues } => server::run(Role::Worker, Some(queues), &environment).await?,
             Command::Migrate => server::migrate(&environment).await?,
             Command::Tenant(command) => tenants::run(command, &environment).await?,
+            Command::Batch(arguments) => return client::batch::ask(arguments, &environment).await,
+            Command::Embed(arguments) => return client::batch::embed(arguments, &environment).await,
             Command::Ask(arguments) => return client::ask::run(arguments, &environment).await,
         }
         Ok(ExitCode::SUCCESS)

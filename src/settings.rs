@@ -114,6 +114,8 @@ pub fn worker(environment: &Environment, duty: Duty, files_per_stream: u64) -> R
         drain: environment.seconds("ASKD_DRAIN_SECONDS", 0.0, 25.0)?,
         max_attempts: environment.count("ASKD_MAX_ATTEMPTS")?.map_or(3, NonZeroU32::get),
         duty,
+        takes_chats: true,
+        takes_batches: true,
     })
 }
 

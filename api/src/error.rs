@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use askd_core::Error;
+use askd_core::{
+    Error,
+    model::{AskError, AskErrorCode},
+};
 use axum::{
     Json,
     http::{HeaderValue, StatusCode, header},
@@ -28,6 +31,8 @@ pub enum ApiError {
     NoSuchPath(String),
     MethodNotAllowed(String),
     RateLimited(Duration),
+    /// A call that the request waited for.
+    CallFailed(AskError),
 }
 
 impl From<Error> for ApiError {
@@ -45,7 +50,7 @@ pub struct ErrorReply {
 struct ErrorDetails {
     /// Stable, and meant for programs.
     #[schema(example = "not_found")]
-    code: &'static str,
+    code: String,
     /// Names the field or the cause.
     message: String,
 }
@@ -55,9 +60,18 @@ impl ApiError {
         Error::Forbidden(message.into()).into()
     }
 
-    fn describe(self) -> (StatusCode, &'static str, String) {
+    fn describe(self) -> (StatusCode, String, String) {
         use StatusCode as Status;
-        match self {
+        let (status, code, message) = match self {
+            Self::CallFailed(AskError { code, message }) => {
+                let is_the_input =
+                    matches!(code, AskErrorCode::ProviderRejected | AskErrorCode::ContextTooLong);
+                return (
+                    if is_the_input { Status::UNPROCESSABLE_ENTITY } else { Status::BAD_GATEWAY },
+                    askd_core::word(&code),
+                    message,
+                );
+            }
             Self::Core(error @ Error::NotFound(_)) => (Status::NOT_FOUND, "not_found", error.to_string()),
             Self::Core(Error::Invalid(message)) => (Status::UNPROCESSABLE_ENTITY, "invalid_request", message),
             Self::Core(error @ Error::BudgetSpent(_)) => {
@@ -97,7 +111,8 @@ impl ApiError {
                 let message = "this user is past the rate that the tenant's user_writes_per_minute allows";
                 (Status::TOO_MANY_REQUESTS, "rate_limited", message.into())
             }
-        }
+        };
+        (status, code.into(), message)
     }
 }
 

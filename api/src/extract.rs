@@ -8,7 +8,7 @@ use askd_core::{
 };
 use axum::{
     extract::{FromRequest, FromRequestParts, Request, path::ErrorKind, rejection::PathRejection},
-    http::request::Parts,
+    http::{HeaderMap, request::Parts},
 };
 use futures_util::StreamExt;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -34,8 +34,8 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Body<T> {
         let bytes =
             tokio::time::timeout(BODY_TIMEOUT, read(request)).await.map_err(|_| ApiError::BodyTimeout)??;
         let text = str::from_utf8(&bytes).map_err(|_| ApiError::Malformed("the body is not UTF-8".into()))?;
-        let text = askd_llm::text::clean_json(text.trim_start_matches('\u{feff}').trim());
-        let fields = match serde_json::from_str(if text.is_empty() { "{}" } else { &text }) {
+        let text = text.trim_start_matches('\u{feff}').trim();
+        let fields = match askd_llm::text::parse_json(if text.is_empty() { "{}" } else { text }) {
             Ok(Value::Object(fields)) => fields,
             Ok(_) => return Err(ApiError::Malformed("the body must be a JSON object".into())),
             Err(error) => return Err(ApiError::Malformed(format!("the body is not valid JSON: {error}"))),
@@ -90,6 +90,11 @@ impl Patch {
     pub fn has(&self, field: &str) -> bool {
         self.0.contains_key(field)
     }
+}
+
+pub fn idempotency_key(headers: &HeaderMap) -> ApiResult<Option<&str>> {
+    let key = headers.get("idempotency-key").map(|key| key.to_str()).transpose();
+    key.map_err(|_| ApiError::Malformed("Idempotency-Key must be ASCII".into()))
 }
 
 /// Ids are opaque, so one that cannot be read names nothing, and is a 404.

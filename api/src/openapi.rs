@@ -15,7 +15,7 @@ use crate::error::ErrorReply;
 #[derive(OpenApi)]
 #[openapi(
     info(title = "askd", description = "Post a question; its answer streams back in order and is stored."),
-    components(schemas(ErrorReply, Event, AskStatus, Order, askd_llm::Capability))
+    components(schemas(ErrorReply, Event, AskStatus, Order, askd_llm::Capability, askd_core::ResultFormat))
 )]
 pub struct Document;
 

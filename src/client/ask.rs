@@ -20,11 +20,8 @@ use tokio::{
     sync::mpsc,
 };
 
-use super::{Client, events::Events, printer::Printer};
+use super::{Client, INTERRUPTED, events::Events, printer::Printer};
 use crate::environment::Environment;
-
-/// What shells report for a command that Ctrl-C stopped.
-const INTERRUPTED: u8 = 130;
 
 #[derive(clap::Args)]
 pub struct Arguments {

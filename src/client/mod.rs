@@ -1,6 +1,7 @@
 //! The terminal commands. They use the public API, like any other client.
 
 pub mod ask;
+pub mod batch;
 mod events;
 mod printer;
 
@@ -22,6 +23,8 @@ use crate::{
     server::Guest,
 };
 
+/// What shells report for a command that Ctrl-C stopped.
+const INTERRUPTED: u8 = 130;
 const DEFAULT_URL: &str = "http://127.0.0.1:3000";
 /// How long a server that was there may be away before a command gives up.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -102,19 +105,22 @@ impl Client {
         self.http.request(method, format!("{}{path}", self.url)).bearer_auth(&self.key)
     }
 
-    /// Sends a request that is safe to repeat, and waits out a restart of the server.
     async fn send<T: DeserializeOwned>(&self, request: impl Fn() -> RequestBuilder) -> Result<T> {
+        self.respond(request)
+            .await?
+            .json()
+            .await
+            .with_context(|| format!("{} did not answer as askd does", self.url))
+    }
+
+    /// Sends a request that is safe to repeat, and waits out a restart of the server.
+    async fn respond(&self, request: impl Fn() -> RequestBuilder) -> Result<reqwest::Response> {
         let deadline = Instant::now() + PATIENCE;
         loop {
             let failure = match request().send().await {
                 Err(error) if error.is_builder() => return Err(self.unreachable(error)),
                 Err(error) => self.unreachable(error),
-                Ok(response) if response.status().is_success() => {
-                    return response
-                        .json()
-                        .await
-                        .with_context(|| format!("{} did not answer as askd does", self.url));
-                }
+                Ok(response) if response.status().is_success() => return Ok(response),
                 Ok(response) => {
                     let status = response.status();
                     let refusal = refusal(status, &response.bytes().await.unwrap_or_default());

@@ -38,7 +38,8 @@ pub async fn migrate(environment: &Environment) -> Result<()> {
     Ok(())
 }
 
-pub async fn run(role: Role, environment: &Environment) -> Result<()> {
+/// `queues` are those that its worker takes from, if not all.
+pub async fn run(role: Role, queues: Option<Vec<String>>, environment: &Environment) -> Result<()> {
     let storage = Storage::read(environment)?;
     if role != Role::Serve && storage.is_embedded() {
         bail!(
@@ -49,7 +50,14 @@ pub async fn run(role: Role, environment: &Environment) -> Result<()> {
         if storage.is_embedded() { (Membership::Sole, Duty::Sole) } else { (Membership::Fleet, Duty::Fleet) };
     let worker_settings = match role {
         Role::Serve => Some(settings::worker(environment, duty, 2)?),
-        Role::Worker => Some(settings::worker(environment, duty, 1)?),
+        Role::Worker => {
+            let takes = |name| queues.as_ref().is_none_or(|queues| queues.iter().any(|queue| queue == name));
+            Some(askd_worker::Settings {
+                takes_chats: takes("chat"),
+                takes_batches: takes("batch"),
+                ..settings::worker(environment, duty, 1)?
+            })
+        }
         Role::Api => None,
     };
     settings::raise_open_file_limit();

@@ -98,7 +98,8 @@ async fn a_refused_or_deleted_file_does_not_fail_later_turns(mode: Mode) {
     let (chat, image) = (app.chat().await, id_of(&app.tenant, "cat.png", PNG).await);
     app.provider.answer_all(async |call| {
         match call.body.to_string().contains("image_url")
-            && !call.body["messages"].as_array().unwrap().last().unwrap().to_string().contains("Fine")
+            && !(call.body["messages"].as_array().unwrap().last().unwrap().to_string().contains("Fine")
+                && call.body.to_string().matches("data:image").count() == 1)
         {
             true => call.refuse(400, &[], json!({"message": "Bad image"})),
             false => {
@@ -112,10 +113,10 @@ async fn a_refused_or_deleted_file_does_not_fail_later_turns(mode: Mode) {
     let seen = async || text(&outcome(json!({"content": "Next"})).await["answer"]["content"]);
 
     assert_eq!(outcome(with(&[&image])).await["error"]["code"], "provider_rejected");
-    assert!(seen().await.contains("is not available here"));
+    assert_eq!(seen().await, r#"[{"role":"user","content":"Next"}]"#);
     // One that was taken then and is refused now, as by another model.
     assert_eq!(outcome(json!({"content": "Fine", "attachments": [image]})).await["status"], "completed");
-    assert!(seen().await.ends_with(r#""Next"}]"#));
+    assert!(seen().await.contains("is not available here"));
     app.tenant.delete(&format!("/v1/files/{image}")).await.expect(204);
     assert!(seen().await.ends_with(r#""Next"}]"#));
 }

@@ -25,10 +25,13 @@ macro_rules! on_both {
 mod answers;
 mod app;
 mod bad_input;
+mod batch_files;
+mod batches;
 mod cancelling;
 mod chats;
 mod cost;
 mod crashes;
+mod embeddings;
 mod events;
 mod files;
 mod limits;

@@ -80,12 +80,13 @@ async fn deleting_a_tenant_removes_everything(mode: Mode) {
     app.exchange(&bystander.chat(json!({})).await, "Q", "A").await;
     let rows = "SELECT (SELECT COUNT(*) FROM tenants) + (SELECT COUNT(*) FROM api_keys) + (SELECT COUNT(*) FROM definitions)
         + (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM messages) + (SELECT COUNT(*) FROM asks)
-        + (SELECT COUNT(*) FROM ledger) + (SELECT COUNT(*) FROM files)";
+        + (SELECT COUNT(*) FROM ledger) + (SELECT COUNT(*) FROM files) + (SELECT COUNT(*) FROM batch_rows)";
     let others_rows = app.deployment.count(rows).await - 3;
     let MidAnswer { chat, call, mut reader, .. } = app.mid_answer().await;
     chat.ask("Waiting").await;
     app.exchange(&app.chat().await, "Q", "A").await;
     app.tenant.upload("a.txt", b"Private").await.expect(201);
+    app.tenant.post("/v1/batches", json!({"items": ["Private"]})).await.expect(202);
 
     let path = format!("/v1/tenants/{}", app.tenant_id);
     app.deployment.admin().delete(&path).await.expect(204);

@@ -102,6 +102,7 @@ async fn whatever_goes_wrong_with_a_call_goes_back_to_the_model(mode: Mode) {
     });
     let (chat, _) = chat_with_tool(&app, json!({"url": server.url, "timeout_seconds": 2})).await;
     let ask = chat.ask("Q").await;
+    let too_deep = format!("{{\"a\":{}{}}}", "[".repeat(125), "]".repeat(125));
     let cases = [
         ("no such!", "{}", "There is no tool called `no such!`"),
         ("weather", r#"{"city": 5}"#, "at `/city`"),
@@ -111,8 +112,9 @@ async fn whatever_goes_wrong_with_a_call_goes_back_to_the_model(mode: Mode) {
         ("weather", r#"{"city": "huge"}"#, "cut at the limit of 100000 bytes"),
         ("weather", r#"{"city": "empty"}"#, "(No output.)"),
         ("current_time", "", " UTC"),
+        ("current_time", &too_deep, "not a JSON object"),
     ];
-    let ids = ["a", "b", "c", "d", "e", "f", "g", "h"];
+    let ids = ["a", "b", "c", "d", "e", "f", "g", "h", "i"];
     app.provider.next_call().await.call_tools(
         &ids.iter().zip(cases).map(|(id, case)| (*id, case.0, case.1.to_owned())).collect::<Vec<_>>(),
     );
@@ -120,7 +122,10 @@ async fn whatever_goes_wrong_with_a_call_goes_back_to_the_model(mode: Mode) {
     let call = app.provider.next_call().await;
     assert_eq!(results(&call).len(), cases.len());
     for (result, (.., expected)) in results(&call).iter().zip(cases) {
-        assert!(result.contains(expected) && result.len() < 101_000, "`{expected}` is not in {result:.200}");
+        assert!(
+            result.contains(expected) && result.len() < 101_000 && !result.contains('Ã'),
+            "`{expected}` is not in {result:.200}"
+        );
     }
     call.answer("A");
     assert_eq!(app.tenant.outcome(&ask).await["status"], "completed");
@@ -242,10 +247,20 @@ async fn rounds_are_limited_and_a_retry_keeps_them(mode: Mode) {
         app.provider.next_call().await.call_tools(&[("same-id", "current_time", String::new())]);
     }
     assert_eq!(app.tenant.outcome(&ask).await["error"]["code"], "tool_limit");
-    assert_eq!(chat.messages().await.len(), 1 + 2 * 20);
+    let messages = chat.messages().await;
+    let ids: std::collections::HashSet<_> =
+        messages.iter().filter_map(|message| message["tool_call_id"].as_str()).collect();
+    assert_eq!((messages.len(), ids.len()), (1 + 2 * 20, 20));
 
     app.tenant.post(&format!("/v1/asks/{ask}/retry"), json!({})).await.expect(202);
-    assert_eq!(results(&app.provider.next_call().await).len(), 20);
+    let call = app.provider.next_call().await;
+    assert_eq!(results(&call).len(), 20);
+
+    // A round that the provider refuses is left out of later turns, once it has refused one of those too.
+    call.refuse(400, &[], json!({}));
+    chat.ask("Q2").await;
+    app.provider.next_call().await.refuse(400, &[], json!({}));
+    assert_eq!(app.provider.next_call().await.lines(), ["user: Q2"]);
 }
 
 #[tokio::test]

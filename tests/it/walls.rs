@@ -53,6 +53,10 @@ impl Victim {
             ("chats", chat.id),
             ("files", text(&app.tenant.upload("a.txt", b"Private").await.expect(201)["id"])),
             ("tools", "victims".into()),
+            (
+                "batches",
+                text(&app.tenant.post("/v1/batches", json!({"items": ["Private"]})).await.expect(202)["id"]),
+            ),
             ("keys", text(&key["id"])),
             ("providers", "main".into()),
             ("tenants", app.tenant_id.clone()),
@@ -146,7 +150,7 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             walked += 1;
         }
     }
-    assert!(walked >= 49, "only {walked} routes");
+    assert!(walked >= 57, "only {walked} routes");
     assert_eq!(app.tenant.all(&victim.path("/v1/chats/{id}/messages?")).await.len(), 2);
     app.tenant.get("/v1/assistants/victims").await.expect(200);
 }

@@ -28,8 +28,11 @@ impl Worker {
         ticket.unclaimed = None;
 
         let step = async {
-            if claimed.progress().ready_calls().next().is_some() {
+            if claimed.progress().runs_tools {
                 return Box::pin(self.run_tools(&mut claimed, &mut orders)).await;
+            }
+            if claimed.task().is_some_and(|task| task.embeds) {
+                return Box::pin(self.embed(&claimed, ticket, &mut orders)).await;
             }
             self.call_model(&mut claimed, ticket, &mut orders).await
         };
@@ -69,6 +72,19 @@ impl Worker {
             }
             (ended, _) => ended?,
         };
+        if let Some(batch) = claimed.batch() {
+            self.batch_moved.notify_one();
+            // Paused before this task's slot is given back, so that a dead key is not tried for every row.
+            if ask.status.has_ended()
+                && ask.error.as_ref().is_some_and(|error| error.code.would_fail_every_ask())
+            {
+                while self.core.tend_batch(tenant, batch).await.is_ok_and(|(_, has_more)| has_more) {}
+            }
+            // A million rows would be a million lines.
+            if ask.error.is_none() {
+                return Ok(());
+            }
+        }
         tracing::info!(
             %tenant,
             ask = %ask.id,

@@ -8,19 +8,21 @@ use std::{
     time::Duration,
 };
 
-use askd_core::queue::{Finished, Job};
+use askd_core::queue::{Finished, Job, Wanted};
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore, mpsc},
     time::{Instant, sleep},
 };
 use tokio_util::sync::CancellationToken;
 
-use crate::{Worker, running::Order};
+use crate::{Settings, Worker, running::Order};
 
 /// Jobs that are taken and not yet claimed. More would only wait for the database, ahead of others' requests.
 const MAX_UNCLAIMED: usize = 64;
 /// With a claim this late nothing is taken. Jobs would pile up past their gates, and start all at once.
 const CLAIM_OVERDUE: Duration = Duration::from_secs(1);
+/// A batch gets only part of that, so that a chat's claim is never far back in the line.
+const MAX_UNCLAIMED_FOR_BATCHES: usize = 24;
 const CLAIM_PAUSE: Duration = Duration::from_millis(2);
 /// The longest pause between two visits to the queue, in case a call to work was lost.
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
@@ -46,6 +48,14 @@ impl Drop for Ticket {
 }
 
 impl Worker {
+    /// A worker that takes both keeps a fifth of its slots for chats, and at least one if it has two.
+    fn slots_for_batches(&self) -> usize {
+        match self.settings {
+            Settings { takes_batches: false, .. } => 0,
+            Settings { takes_chats: true, concurrency, .. } => (concurrency - concurrency.div_ceil(5)).max(1),
+            Settings { concurrency, .. } => concurrency,
+        }
+    }
     /// Takes nothing after `stop`, and returns when the last ticket has come back.
     pub(crate) async fn dispatch(
         self: Arc<Self>,
@@ -55,19 +65,29 @@ impl Worker {
         let mut taker = self.core.taker(self.lease_store.clone());
         let permits = Arc::new(Semaphore::new(self.settings.concurrency));
         let (returns, mut returned) = mpsc::unbounded_channel();
+        let mut batch_jobs = 0;
         let (mut came_back, mut unclaimed) = (Vec::new(), VecDeque::<(Instant, Weak<()>)>::new());
         loop {
             // Silence lets the other workers free this one's slots, as they are taking its asks.
             while !self.has_lease() {
                 sleep(RETRY_PAUSE).await;
             }
-            let finished: Vec<_> = came_back.drain(..).map(|(finished, _permit)| finished).collect();
+            let finished: Vec<Finished> = came_back.drain(..).map(|(finished, _permit)| finished).collect();
+            batch_jobs -= finished.iter().filter(|finished| finished.job.is_of_batch()).count();
             unclaimed.retain(|(_, claim)| claim.strong_count() > 0);
             let is_overdue =
                 unclaimed.front().is_some_and(|(taken_at, _)| taken_at.elapsed() > CLAIM_OVERDUE);
             let is_stopping = stop.is_cancelled();
             let room = if is_stopping || is_overdue { 0 } else { permits.available_permits() };
-            let wanted = room.min(MAX_UNCLAIMED - unclaimed.len());
+            let room = [
+                if self.settings.takes_chats { room } else { 0 },
+                room.min(self.slots_for_batches() - batch_jobs),
+            ];
+            let wanted = Wanted {
+                chat: room[0],
+                batch: room[1].min(MAX_UNCLAIMED_FOR_BATCHES.saturating_sub(unclaimed.len())),
+                in_all: room[0].max(room[1]).min(MAX_UNCLAIMED - unclaimed.len()),
+            };
             let mut pause = if is_overdue { RETRY_PAUSE } else { POLL_INTERVAL };
             match taker.exchange(&finished, wanted).await {
                 Err(_) => pause = RETRY_PAUSE,
@@ -76,11 +96,16 @@ impl Worker {
                         self.queue_in_doubt.notify_one();
                         self.running.order_all(Order::CheckLog);
                     }
-                    if let Some(next_in) = taken.next_in.filter(|_| taken.jobs.len() < room) {
-                        pause = next_in.clamp(
-                            if taken.jobs.len() == wanted { CLAIM_PAUSE } else { Duration::ZERO },
-                            pause,
-                        );
+                    let of_batches = taken.jobs.iter().filter(|job| job.is_of_batch()).count();
+                    batch_jobs += of_batches;
+                    let has_room = [
+                        taken.jobs.len() < room[0],
+                        of_batches < room[1] && taken.jobs.len() < permits.available_permits(),
+                    ];
+                    for (next_in, _) in
+                        taken.next_in.into_iter().zip(has_room).filter(|&(_, has_room)| has_room)
+                    {
+                        pause = next_in.map_or(pause, |next_in| next_in.clamp(CLAIM_PAUSE, pause));
                     }
                     for job in taken.jobs {
                         let (permit, claim) = (permits.clone().try_acquire_owned().ok(), Arc::new(()));

@@ -1,7 +1,10 @@
 //! Turns a chat's stored messages into a request that the model can take, whatever the chat has
 //! been through: other providers, refused files, interrupted tool rounds, or sheer length.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+};
 
 use askd_core::{
     Core, Error, Plan, Result, decode_text,
@@ -9,6 +12,7 @@ use askd_core::{
     store::Claimed,
 };
 use askd_llm::{Attachment, Message as Said, Request, Tool, Usage};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 /// About what an image costs. Other files are at least as dear, and the provider corrects a low guess.
 const TOKENS_PER_FILE: usize = 1500;
@@ -17,18 +21,26 @@ const TOKENS_PER_MESSAGE: usize = 4;
 pub struct Prompt {
     pub request: Request,
     pub sent: Sent,
+    /// The right to hold its files in memory.
+    pub _memory: Option<OwnedSemaphorePermit>,
 }
 
 /// What of the earlier turns went into a request.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Sent {
     pub turns: usize,
     pub trimmed_turns: usize,
-    /// They held files, or questions that were never answered: either may be why a provider refuses.
+    /// It had a schema, or they had files, tool rounds or no answer: any may be why a provider refuses.
     pub is_doubtful: bool,
 }
 
-pub async fn prompt(core: &Core, plan: &Plan, claimed: &Claimed, tools: Vec<Tool>) -> Result<Prompt> {
+pub async fn prompt(
+    core: &Core,
+    plan: &Plan,
+    claimed: &Claimed,
+    tools: Vec<Tool>,
+    file_memory: &Arc<Semaphore>,
+) -> Result<Prompt> {
     let (ask, approach) = (claimed.ask(), &claimed.progress().approach);
     let history = core.store.tenant(claimed.chat.key.tenant).history(ask).await?;
     let (system, history): (Vec<_>, Vec<_>) =
@@ -51,35 +63,55 @@ pub async fn prompt(core: &Core, plan: &Plan, claimed: &Claimed, tools: Vec<Tool
 
     let mut earlier: Vec<_> = history.chunk_by(|a, b| a.turn == b.turn).collect();
     let newest = earlier.pop().unwrap_or_default();
-    let is_answered = |turn: &&[Message]| turn.iter().any(|message| message.role == Role::Assistant);
+    let is_answered = |turn: &&[Message]| {
+        turn.last().is_some_and(|last| last.role == Role::Assistant && last.details.tool_calls.is_empty())
+    };
     earlier.retain(|turn| !approach.is_cautious || is_answered(turn));
-    let room = room_for_history(plan)
-        .saturating_sub(Usage::estimate(request.size(), 0).total() as usize + tokens(newest));
+    let (all, room) = (
+        earlier.len(),
+        room_for_history(plan)
+            .saturating_sub(Usage::estimate(request.size(), 0).total() as usize + tokens(newest)),
+    );
+    // One turn that could never fit must not hide all those before it.
+    earlier.retain(|turn| tokens(turn) <= room);
     let fitting = earlier
         .iter()
         .rev()
         .scan(room, |room, turn| room.checked_sub(tokens(turn)).map(|left| *room = left))
         .count();
     let kept = &earlier[earlier.len() - fitting.min(approach.max_turns.unwrap_or(usize::MAX))..];
-    let has_files = |turn: &&[Message]| turn.iter().any(|message| !message.details.attachments.is_empty());
-    let is_doubtful = !approach.is_cautious && kept.iter().any(|turn| has_files(turn) || !is_answered(turn));
+    let is_plain =
+        |message: &Message| message.details.attachments.is_empty() && message.details.tool_calls.is_empty();
+    let has_doubts =
+        request.schema.is_some() || kept.iter().any(|turn| !is_answered(turn) || !turn.iter().all(is_plain));
+    let sent = Sent {
+        turns: kept.len(),
+        trimmed_turns: all - kept.len(),
+        is_doubtful: has_doubts && !approach.is_cautious,
+    };
+
+    let attached =
+        kept.iter().copied().chain([newest]).flatten().flat_map(|message| &message.details.attachments);
+    let attached = attached.map(|file| file.size).sum::<u64>().min(MAX_ATTACHED_BYTES) as u32;
+    let memory = file_memory.clone().acquire_many_owned(attached).await.ok();
 
     // Newest first, so that it is the oldest files for which no room is left.
     let mut files = Files { core, plan, claimed, room: MAX_ATTACHED_BYTES };
     let mut turns = vec![files.turn(newest, true).await?];
     for turn in kept.iter().rev() {
-        turns.push(files.turn(turn, !approach.is_cautious && is_answered(turn)).await?);
+        turns.push(files.turn(turn, !approach.is_cautious).await?);
     }
     request.messages = turns.into_iter().rev().flatten().collect();
-    if let Some((answer, problem)) = approach.correction.clone() {
+    if let Some(((answer, problem), schema)) = approach.correction.clone().zip(claimed.schema()) {
         let text = format!(
-            "That answer does not match the JSON schema: {problem}. Answer again, with only the corrected JSON."
+            "That answer is wrong, {problem}. Answer again, with only JSON that matches this schema:\n{schema}"
         );
         request.messages.extend([Said::assistant(answer), Said::User { text, attachments: Vec::new() }]);
     }
     Ok(Prompt {
-        request,
-        sent: Sent { turns: kept.len(), trimmed_turns: earlier.len() - kept.len(), is_doubtful },
+        request: if approach.is_cautious { request.with_schema_in_words() } else { request },
+        sent,
+        _memory: memory,
     })
 }
 
@@ -113,14 +145,17 @@ struct Files<'a> {
 }
 
 impl Files<'_> {
-    async fn turn(&mut self, turn: &[Message], with_files: bool) -> Result<Vec<Said>> {
+    /// Unless `in_full`, without its files and tool rounds.
+    async fn turn(&mut self, turn: &[Message], in_full: bool) -> Result<Vec<Said>> {
         let mut said = Vec::with_capacity(turn.len());
         for (place, message) in turn.iter().enumerate() {
             match message.role {
-                Role::User => said.push(self.question(message, with_files).await?),
-                Role::Assistant => said.extend(round(message, &turn[place + 1..], self.plan)),
+                Role::User => said.push(self.question(message, in_full).await?),
+                Role::Assistant if in_full || message.details.tool_calls.is_empty() => {
+                    said.extend(round(message, &turn[place + 1..], self.plan))
+                }
                 // A result goes with its call, and providers refuse one that has none.
-                Role::Tool | Role::System => {}
+                Role::Assistant | Role::Tool | Role::System => {}
             }
         }
         Ok(said)
@@ -167,10 +202,10 @@ fn round(message: &Message, later: &[Message], plan: &Plan) -> Vec<Said> {
         .filter(|echo| echo.provider == plan.provider.name() && echo.model == plan.model);
     let results: Vec<_> = later.iter().take_while(|message| message.role == Role::Tool).collect();
     let (mut tool_calls, mut said) = (message.details.tool_calls.clone(), Vec::new());
-    for call in &mut tool_calls {
+    for (place, call) in tool_calls.iter_mut().enumerate() {
         let result = results.iter().find(|result| result.details.tool_call_id.as_ref() == Some(&call.id));
         if own.is_none() {
-            call.id = portable_id(message, &call.id);
+            call.id = portable_id(message, place);
         }
         // A model can make up a name that no provider would take back.
         call.name =
@@ -189,8 +224,8 @@ fn round(message: &Message, later: &[Message], plan: &Plan) -> Vec<Said> {
 }
 
 /// Nine letters and digits, which is all that the strictest provider takes, and the same each time.
-fn portable_id(message: &Message, id: &str) -> String {
+fn portable_id(message: &Message, place: usize) -> String {
     let mut hasher = DefaultHasher::new();
-    (message.id, id).hash(&mut hasher);
+    (message.id, place).hash(&mut hasher);
     format!("{:09x}", hasher.finish() >> 28)
 }

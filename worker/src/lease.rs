@@ -76,6 +76,17 @@ impl Worker {
                 Ok(Notice::TenantDeleted(tenant)) => {
                     self.running.order_where(Order::Abandon, |chat| chat.tenant == tenant)
                 }
+                Ok(Notice::TasksDeleted(chats)) => {
+                    let chats: std::collections::HashSet<_> = chats.into_iter().collect();
+                    self.running.order_where(Order::Abandon, |key| chats.contains(&key.chat));
+                }
+                Ok(Notice::BatchStarted) => {
+                    self.batch_moved.notify_one();
+                    // A guest has only now become the one to see to what that batch left in the queue.
+                    if matches!(self.settings.duty, Duty::Guest(_)) {
+                        self.queue_in_doubt.notify_one();
+                    }
+                }
                 Ok(_) | Err(RecvError::Lagged(_)) => {}
                 Err(RecvError::Closed) => return,
             }

@@ -1,12 +1,14 @@
 //! A claim that makes one call to a model.
 
+use std::sync::Arc;
+
 use askd_core::{
-    Error, Plan, Result,
-    model::{Approach, AskError, AskErrorCode, Echo, MessageDetails},
+    Plan, Result,
+    model::{Approach, AskError, AskErrorCode, Echo, MessageDetails, Tenant},
     store::{Claimed, Ending, LedgerEntry, Outcome},
     word,
 };
-use askd_llm::{Call, ErrorKind, FinishReason, Reply, Usage};
+use askd_llm::{Call, ErrorKind, FinishReason, Message, Reply, ToolCall, Usage};
 
 use crate::{
     Worker,
@@ -24,6 +26,8 @@ struct Setup {
     plan: Plan,
     toolbox: Toolbox,
     sent: Sent,
+    /// The ids of the tool calls in the history.
+    call_ids: Vec<String>,
     input_bytes: usize,
     details: MessageDetails,
 }
@@ -36,7 +40,7 @@ impl Worker {
         ticket: &mut Ticket,
         orders: &mut Orders<'_>,
     ) -> Result<Option<Ending>> {
-        let (setup, request) = tokio::select! {
+        let (setup, prompt) = tokio::select! {
             order = orders.stop() => return Ok(order.outcome().map(Ending::from)),
             prepared = patiently(|| self.prepare(claimed)) => prepared?,
         };
@@ -49,28 +53,50 @@ impl Worker {
         let relay = Relay::new(&self.core, claimed, &setup.details);
         let (reply, stop) = tokio::select! {
             order = orders.stop() => (Reply::default(), Stop::Ordered(order)),
-            call = Box::pin(Call::start(&client, &setup.plan.endpoint, *request)) => match call {
+            call = Box::pin(async { let Prompt { request, _memory, .. } = *prompt; Call::start(&client, &setup.plan.endpoint, request).await }) => match call {
                 Ok(call) => relay.run(call, orders).await,
                 Err(error) => (Reply::default(), Stop::Failed(error)),
             },
         };
-        Box::pin(self.conclude(claimed, ticket, *setup, reply, stop)).await.map(Some)
+        Box::pin(async { Ok(Some(self.conclude(claimed, ticket, *setup, reply, stop).await)) }).await
     }
 
-    async fn prepare(&self, claimed: &Claimed) -> Result<(Box<Setup>, Box<askd_llm::Request>)> {
+    pub(crate) async fn plan_call(&self, claimed: &Claimed) -> Result<(Arc<Tenant>, Plan)> {
         let tenant = self.core.directory.tenant(claimed.chat.key.tenant).await?;
         self.core.check_budget(&tenant).await?;
         let plan = self.core.plan(&tenant, &claimed.chat.spec, claimed.progress().approach.choice).await?;
-        let toolbox = Toolbox::load(&self.core, &tenant, &plan.tools).await?;
-        let Prompt { request, sent } =
-            history::prompt(&self.core, &plan, claimed, toolbox.declarations()).await?;
+        Ok((tenant, plan))
+    }
+
+    async fn prepare(&self, claimed: &Claimed) -> Result<(Box<Setup>, Box<Prompt>)> {
+        let (tenant, plan) = self.plan_call(claimed).await?;
+        let mut toolbox = Toolbox::load(&self.core, &tenant, &plan.tools).await?;
+        if claimed.chat.is_hidden {
+            toolbox.drop_tools_that_wait();
+        }
+        let prompt =
+            history::prompt(&self.core, &plan, claimed, toolbox.declarations(), &self.file_memory).await?;
+        let Prompt { request, sent, .. } = &prompt;
+        let call_ids = request.messages.iter().filter_map(|said| {
+            if let Message::Tool { call_id, .. } = said { Some(call_id.clone()) } else { None }
+        });
         let details = MessageDetails {
             provider: Some(plan.provider.name().into()),
             model: plan.model.clone(),
             trimmed_turns: Some(sent.trimmed_turns).filter(|&turns| turns > 0),
             ..MessageDetails::default()
         };
-        Ok((Box::new(Setup { plan, toolbox, sent, input_bytes: request.size(), details }), Box::new(request)))
+        Ok((
+            Box::new(Setup {
+                plan,
+                toolbox,
+                sent: *sent,
+                call_ids: call_ids.collect(),
+                input_bytes: request.size(),
+                details,
+            }),
+            Box::new(prompt),
+        ))
     }
 
     async fn conclude(
@@ -78,22 +104,17 @@ impl Worker {
         claimed: &Claimed,
         ticket: &mut Ticket,
         setup: Setup,
-        reply: Reply,
+        mut reply: Reply,
         stop: Stop,
-    ) -> Result<Ending> {
-        let Setup { plan, toolbox, sent, input_bytes, mut details } = setup;
+    ) -> Ending {
+        let Setup { plan, toolbox, sent, call_ids, input_bytes, mut details } = setup;
+        // Some servers number each reply's calls afresh. A repeated approval would then approve a new call.
+        for call in reply.tool_calls.iter_mut().filter(|call| call_ids.contains(&call.id)) {
+            call.id = ToolCall::new_id();
+        }
         let usage = usage_of(&reply, &stop, input_bytes);
         ticket.tokens = Some(usage.total());
-        let call = LedgerEntry {
-            id: claimed.claim.id,
-            ask: Some(claimed.claim.ask),
-            user: claimed.chat.spec.user.clone(),
-            provider: plan.provider.name().into(),
-            model: plan.model.clone(),
-            outcome: count(&usage, &stop),
-            cost_usd: plan.cost(&usage),
-            usage,
-        };
+        let call = ledger_entry(claimed, &plan, usage, &stop);
         let outcome = match stop {
             Stop::Finished => {
                 let (outcome, output) = verdict::of_reply(&reply, claimed, &toolbox);
@@ -106,7 +127,7 @@ impl Worker {
                 let (outcome, cool_for) = verdict::of_error(error, claimed, sent, self.settings.max_attempts);
                 ticket.cool_for = cool_for;
                 match outcome {
-                    Outcome::Failed(error) => self.fall_back(claimed, &plan, error).await?,
+                    Outcome::Failed(error) => self.fall_back(claimed, &plan, error).await,
                     outcome => outcome,
                 }
             }
@@ -121,11 +142,11 @@ impl Worker {
         let is_echoed = calls_tools || (!echo.is_empty() && finish_reason == Some(FinishReason::Stop));
         let echo =
             is_echoed.then(|| Echo { provider: call.provider.clone(), model: plan.model, items: echo });
-        Ok(Ending { outcome, text, reasoning, details: Some(details), echo, call: Some(call) })
+        Ending { outcome, text, reasoning, details: Some(details), echo, call: Some(call) }
     }
 
     /// Moves on to the next fallback that can be used, or fails with `error` if there is none.
-    async fn fall_back(&self, claimed: &Claimed, plan: &Plan, error: AskError) -> Result<Outcome> {
+    async fn fall_back(&self, claimed: &Claimed, plan: &Plan, error: AskError) -> Outcome {
         for choice in (claimed.progress().approach.choice + 1..plan.choices)
             .filter(|_| error.code != AskErrorCode::AnswerTooLarge)
         {
@@ -138,17 +159,13 @@ impl Worker {
                     )
                     .await
             });
-            match next.await {
-                Ok(next) => {
-                    let approach =
-                        Approach { choice, earlier_attempts: claimed.ask().attempt, ..Approach::default() };
-                    return Ok(Outcome::FallsBack { error, approach, provider: next.provider });
-                }
-                Err(Error::Invalid(_) | Error::NotFound(_)) => {}
-                Err(other) => return Err(other),
+            if let Ok(next) = next.await {
+                let approach =
+                    Approach { choice, earlier_attempts: claimed.ask().attempt, ..Approach::default() };
+                return Outcome::FallsBack { error, approach, provider: next.provider };
             }
         }
-        Ok(Outcome::Failed(error))
+        Outcome::Failed(error)
     }
 }
 
@@ -168,6 +185,20 @@ fn usage_of(reply: &Reply, stop: &Stop, input_bytes: usize) -> Usage {
             Usage::default()
         }
         (None, _) => estimate,
+    }
+}
+
+pub fn ledger_entry(claimed: &Claimed, plan: &Plan, usage: Usage, stop: &Stop) -> LedgerEntry {
+    LedgerEntry {
+        id: claimed.claim.id,
+        ask: Some(claimed.claim.ask),
+        batch: claimed.batch(),
+        user: claimed.chat.spec.user.clone(),
+        provider: plan.provider.name().into(),
+        model: plan.model.clone(),
+        outcome: count(&usage, stop),
+        cost_usd: plan.cost(&usage),
+        usage,
     }
 }
 

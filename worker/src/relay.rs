@@ -71,7 +71,9 @@ impl<'a> Relay<'a> {
         };
 
         let reply = call.into_reply();
-        if matches!(stop, Stop::Finished | Stop::Ordered(Order::Cancel)) && reply.has_output() {
+        if matches!(stop, Stop::Finished | Stop::Ordered(Order::Cancel))
+            && (self.draft.is_some() || self.is_behind(&reply))
+        {
             // If this fails nothing is lost: `message.completed` carries the whole text.
             let core = self.core;
             let _ = Box::pin(async { self.draft().await?.finish(core, &reply).await }).await;
@@ -80,7 +82,10 @@ impl<'a> Relay<'a> {
     }
 
     fn is_behind(&self, reply: &Reply) -> bool {
-        self.draft.as_ref().map_or(reply.has_output(), |draft| draft.is_behind(reply))
+        // Nobody reads a task, so it has no streaming message and publishes nothing.
+        self.draft
+            .as_ref()
+            .map_or(reply.has_output() && !self.claimed.chat.is_hidden, |draft| draft.is_behind(reply))
     }
 
     /// Fails with `NotFound` if the ask is not ours any more.

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use askd_core::{
-    AskId, ChatKey, Error, Result,
+    AskId, BatchId, ChatKey, Error, Result,
     model::{AskError, AskErrorCode, Timestamp, now},
     store::{Outcome, RunningAsk},
 };
@@ -58,12 +58,13 @@ impl Worker {
 
     async fn rescue_orphans(&self) -> Result<()> {
         let orphans = self.core.store.orphaned_asks().await?;
-        let ours = stream::iter(orphans).filter(|orphan| std::future::ready(self.sees_to(orphan.claim.chat)));
+        let ours = stream::iter(orphans)
+            .filter(|orphan| std::future::ready(self.sees_to(Some(orphan.claim.chat), orphan.batch)));
         ours.map(Ok).try_for_each_concurrent(RESCUES_AT_ONCE, |orphan| self.rescue(orphan)).await
     }
 
     /// Takes back an ask that no task is running.
-    pub(crate) async fn rescue(&self, RunningAsk { claim, cancel_requested }: RunningAsk) -> Result<()> {
+    pub(crate) async fn rescue(&self, RunningAsk { claim, cancel_requested, .. }: RunningAsk) -> Result<()> {
         let error = AskError::new(AskErrorCode::WorkerLost, "the worker that was answering stopped");
         let retry = Outcome::Retry { error, at: now(), max_attempts: self.settings.max_attempts };
         if self
@@ -106,7 +107,7 @@ impl Worker {
             let mut asks = self.core.store.runnable_asks(after, until).await?;
             let Some(last) = asks.last() else { return Ok(count) };
             after = (last.run_at, last.ask);
-            asks.retain(|ask| self.sees_to(ask.chat));
+            asks.retain(|ask| self.sees_to(Some(ask.chat), ask.batch));
             self.core.enqueue(&asks).await?;
             count += asks.len();
         }
@@ -116,7 +117,7 @@ impl Worker {
         loop {
             sleep(TICK * 2).await;
             let expired = report(self.core.store.expired_asks().await).unwrap_or_default();
-            for (chat, ask) in expired.into_iter().filter(|&(chat, _)| self.sees_to(chat)) {
+            for (chat, ask) in expired.into_iter().filter(|&(chat, _)| self.sees_to(Some(chat), None)) {
                 if let Some(Some(committed)) = report(self.core.store.expire(chat, ask).await) {
                     self.core.announce(committed).await;
                 }
@@ -131,6 +132,7 @@ impl Worker {
         loop {
             sleep(self.settings.lease).await;
             report(self.core.remove_unfinished_files().await);
+            report(self.core.remove_batch_leftovers().await);
             for tenant in report(self.core.store.closed_tenants().await).unwrap_or_default() {
                 report(self.core.purge_tenant(tenant).await);
             }
@@ -140,16 +142,19 @@ impl Worker {
         }
     }
 
-    fn sees_to(&self, chat: ChatKey) -> bool {
+    pub(crate) fn sees_to(&self, chat: Option<ChatKey>, batch: Option<BatchId>) -> bool {
         match self.settings.duty {
             Duty::Fleet | Duty::Sole => true,
-            Duty::Guest(own) => own == Some(chat.chat),
+            Duty::Guest(own) => {
+                chat.is_some_and(|chat| own == Some(chat.chat))
+                    || batch.is_some_and(|batch| self.core.was_started_here(batch))
+            }
         }
     }
 }
 
 /// An outage is reported by `/readyz`, not twice a second here. What is not found, another sweeper got to first.
-fn report<T>(outcome: Result<T>) -> Option<T> {
+pub fn report<T>(outcome: Result<T>) -> Option<T> {
     match outcome {
         Err(error) if !error.is_passing() && !matches!(error, Error::NotFound(_)) => {
             tracing::error!(%error, "could not sweep")

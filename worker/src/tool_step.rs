@@ -31,10 +31,16 @@ impl Worker {
         // Gathered by a future of its own, so that a slow database does not run out the other calls' time.
         let (finished, mut results) = tokio::sync::mpsc::unbounded_channel();
         let run = async move {
-            while let Some(result) = running.next().await {
-                let _ = finished.send(result);
+            loop {
+                tokio::select! {
+                    biased;
+                    result = running.next() => match result {
+                        Some(result) => drop(finished.send(result)),
+                        None => return Ok(Some(Outcome::ToolsRan)),
+                    },
+                    order = orders.stop() => return Ok(order.outcome()),
+                }
             }
-            Ok(())
         };
         let store = async {
             while let Some((open, result)) = results.recv().await {
@@ -44,10 +50,8 @@ impl Worker {
             }
             Ok(())
         };
-        let all_done: Result<_> = tokio::select! {
-            order = orders.stop() => return Ok(order.outcome().map(Ending::from)),
-            all_done = async { tokio::try_join!(run, store) } => all_done,
-        };
-        all_done.map(|_| Some(Outcome::ToolsRan.into()))
+        // A stop ends only `run`: what has finished by then is still stored, and so is not run again.
+        let both: Result<_> = tokio::try_join!(run, store);
+        Ok(both?.0.map(Ending::from))
     }
 }

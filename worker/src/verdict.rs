@@ -60,10 +60,7 @@ pub fn of_reply(reply: &Reply, claimed: &Claimed, toolbox: &Toolbox) -> (Outcome
 }
 
 fn parse(text: &str, schema: &Value) -> Result<Value, String> {
-    // A model with no native mode tends to put its JSON in a Markdown fence.
-    let fenced = text.trim().strip_prefix("```").and_then(|rest| rest.strip_suffix("```"));
-    let json = askd_llm::text::clean_json(fenced.map_or(text, |inside| inside.trim_start_matches("json")));
-    let value = serde_json::from_str(&json).map_err(|error| format!("it is not JSON ({error})"))?;
+    let value = schema::parse_answer(text)?;
     schema::validate(schema, &value).map(|()| value)
 }
 

@@ -17,7 +17,7 @@ use crate::{
     Api,
     auth::{Caller, Owner},
     error::{ApiError, ApiResult},
-    extract::{Body, Paging, Path, Query},
+    extract::{Body, Paging, Path, Query, idempotency_key},
 };
 
 pub fn routes() -> OpenApiRouter<Api> {
@@ -46,9 +46,10 @@ async fn post_message(
     if !caller.is_owner() && new.role != Role::User {
         return Err(ApiError::forbidden("role: a token may post only user messages"));
     }
-    let key = headers.get("idempotency-key").map(|key| key.to_str()).transpose();
-    let key = key.map_err(|_| ApiError::Malformed("Idempotency-Key must be ASCII".into()))?;
-    let posted = caller.core.post(&caller.tenant, &chat, new, caller.file_access(), key).await?;
+    let posted = caller
+        .core
+        .post(&caller.tenant, &chat, new, caller.file_access(), idempotency_key(&headers)?)
+        .await?;
     Ok((if posted.ask.is_some() { StatusCode::ACCEPTED } else { StatusCode::CREATED }, Json(posted)))
 }
 

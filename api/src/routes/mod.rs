@@ -2,8 +2,10 @@
 
 mod asks;
 mod assistants;
+mod batches;
 mod chats;
 mod collections;
+mod embeddings;
 mod events;
 mod files;
 mod keys;
@@ -37,6 +39,8 @@ pub fn all() -> Router<Api> {
         .merge(asks::routes())
         .merge(tool_calls::routes())
         .merge(files::routes())
+        .merge(batches::routes())
+        .merge(embeddings::routes())
         .merge(tokens::routes())
         .merge(providers::routes())
         .merge(assistants::routes())

@@ -1,5 +1,6 @@
 //! The benchmark. `docs/performance.md` describes each workload.
 
+mod batch;
 mod client;
 mod growth;
 mod load;
@@ -46,6 +47,7 @@ enum Workload {
     Soak,
     Linear,
     Spread,
+    Batch,
 }
 
 /// One run of one workload on one subject.
@@ -82,6 +84,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
                 (Workload::Overload, Kind::Askd(_)) => trial.overload().await,
                 (Workload::Soak, Kind::Askd(mode)) => trial.soak(*mode).await,
                 (Workload::Linear, Kind::Askd(_)) => trial.linear().await?,
+                (Workload::Batch, Kind::Askd(_)) => trial.batch().await?,
                 (Workload::Spread, Kind::Askd(Mode::ScaledOut)) => trial.spread().await,
                 _ => {}
             }

@@ -57,14 +57,7 @@ impl Subject {
             deployment.set("SSL_CERT_FILE", &mock.certificate.path().display().to_string());
         }
         deployment.start(1, workers).await;
-        let limits = json!({"concurrency": 100_000, "requests_per_minute": 10_000_000, "tokens_per_minute": 4_000_000_000u32});
-        let (_, tenant) = deployment.tenant(json!({"trusted": true, "limits": limits})).await;
-        let provider = json!({
-            "kind": "openai_compatible", "base_url": format!("{provider_url}/v1"), "api_key": "sk-bench",
-            "default_model": "mock", "limits": limits,
-        });
-        tenant.put("/v1/providers/mock", provider).await.expect(200);
-
+        let tenant = Self::add_tenant(&deployment, provider_url).await;
         let mut parts =
             vec![(if mode == Mode::Embedded { "serve" } else { "api" }, deployment.apis[0].0.id())];
         if mode == Mode::ScaledOut {
@@ -75,6 +68,17 @@ impl Subject {
             ]);
         }
         Self { target: Target::askd(tenant), parts, deployment: Some(deployment), _process: None }
+    }
+
+    pub async fn add_tenant(deployment: &Deployment, provider_url: &str) -> Client {
+        let limits = json!({"concurrency": 100_000, "requests_per_minute": 10_000_000, "tokens_per_minute": 4_000_000_000u32});
+        let (_, tenant) = deployment.tenant(json!({"trusted": true, "limits": limits})).await;
+        let provider = json!({
+            "kind": "openai_compatible", "base_url": format!("{provider_url}/v1"), "api_key": "sk-bench",
+            "default_model": "mock", "limits": limits,
+        });
+        tenant.put("/v1/providers/mock", provider).await.expect(200);
+        tenant
     }
 
     async fn smg(program: &PathBuf, mock: &Mock) -> Self {

@@ -61,6 +61,9 @@ impl Core {
     pub async fn purge_tenant(&self, id: TenantId) -> Result<()> {
         self.notify(Notice::TenantDeleted(id)).await;
         self.remove_files_of(id).await?;
+        for batch in self.store.tenant(id).batch_ids(None).await? {
+            self.store.tenant(id).delete_batch(batch).await?;
+        }
         self.store.purge_tenant(id).await?;
         self.log.forget_tenant(id);
         self.queue.forget_tenant(id);
@@ -92,7 +95,7 @@ impl Core {
         Ok(())
     }
 
-    /// Deletes the tenant's chats that have been idle for longer than its retention period, and its files of
+    /// Deletes the tenant's chats that have been idle for longer than its retention period, its ended batches, and its files of
     /// that age that no chat has attached.
     pub async fn apply_retention(&self, tenant: &Tenant) -> Result<()> {
         let Some(days) = tenant.spec.retention_days else { return Ok(()) };
@@ -103,6 +106,9 @@ impl Core {
                 break;
             }
             futures_util::future::join_all(deleted.into_iter().map(|chat| self.chat_deleted(chat))).await;
+        }
+        for batch in self.store.tenant(tenant.id).batch_ids(Some(cutoff)).await? {
+            self.store.tenant(tenant.id).delete_batch(batch).await?;
         }
         for file in self.store.tenant(tenant.id).loose_files(cutoff).await? {
             self.delete_file(tenant.id, file).await?;

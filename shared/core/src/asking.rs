@@ -10,11 +10,8 @@ use tokio::time::{Instant, timeout, timeout_at};
 use crate::{
     AskId, ChatKey, Core, Error, Notice, Pass, Result, TenantId, Watcher,
     events::Closed,
-    model::{
-        Ask, AskStatus, Chat, Event, File, MAX_ATTACHED_BYTES, NewMessage, Tenant, ToolResult, check_label,
-    },
+    model::{Ask, AskStatus, Chat, Event, File, MAX_ATTACHED_BYTES, NewMessage, Tenant, ToolResult},
     queue::Gate,
-    secrets,
     store::{
         Cancellation, Checked, Claim, Claimed, Committed, Ending, FileAccess, Idempotency, LedgerEntry,
         Outcome, Posted, Response, Runnable,
@@ -36,11 +33,7 @@ impl Core {
         idempotency_key: Option<&str>,
     ) -> Result<Posted> {
         new.check()?;
-        check_label("Idempotency-Key", idempotency_key, 255)?;
-        let idempotency = idempotency_key.map(|key| Idempotency {
-            key: key.into(),
-            request_hash: secrets::hash(crate::to_json(&new).as_bytes()),
-        });
+        let idempotency = Idempotency::of(idempotency_key, &new)?;
         let (checked, gates) = match Box::pin(self.check_message(tenant, chat, &new, access)).await {
             Ok((checked, gates)) => (Ok(checked), gates),
             Err(error) => (Err(error), None),
@@ -232,6 +225,14 @@ impl Core {
             match self.gates(tenant, provider).await {
                 Err(Error::NotFound(_)) => {}
                 found => gates.extend(found?),
+            }
+        }
+        for (tenant, id) in
+            asks.iter().filter_map(|ask| Some((ask.chat.tenant, ask.batch?))).collect::<HashSet<_>>()
+        {
+            match self.store.tenant(tenant).batch(id).await {
+                Err(Error::NotFound(_)) => {}
+                batch => gates.push(Gate::of_batch(&batch?)),
             }
         }
         self.queue.push(&gates, asks).await

@@ -84,6 +84,7 @@ id!(ChatId, "chat", "a chat");
 id!(MessageId, "msg", "a message");
 id!(AskId, "ask", "an ask");
 id!(FileId, "file", "a file");
+id!(BatchId, "batch", "a batch");
 id!(ClaimId, "claim", "a claim");
 id!(WorkerId, "worker", "a worker");
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast;
 
 use crate::{
-    ChatKey, ClaimId, KeyId, TenantId,
+    ChatId, ChatKey, ClaimId, KeyId, TenantId,
     directory::Directory,
     events::{Closed, Hub},
     registry::Registry,
@@ -17,12 +17,15 @@ pub(crate) const CHANNEL: &str = "notices";
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Notice {
+    BatchStarted,
     CancelRequested(ClaimId),
     ChatDeleted(ChatKey),
     /// To this user.
     ChatReassigned(ChatKey, Option<String>),
     KeyRevoked(KeyId),
     ModelsChanged,
+    /// The chats of a batch's tasks.
+    TasksDeleted(Vec<ChatId>),
     TenantChanged(TenantId),
     TenantDeleted(TenantId),
 }
@@ -39,7 +42,7 @@ pub(crate) struct Listeners {
 impl Listeners {
     pub fn hear(&self, notice: Notice) {
         match notice {
-            Notice::CancelRequested(_) => {}
+            Notice::BatchStarted | Notice::CancelRequested(_) | Notice::TasksDeleted(_) => {}
             Notice::ChatDeleted(chat) => self.hub.close_chat(chat),
             Notice::ChatReassigned(chat, ref user) => self.hub.close_for_other_users(chat, user.as_deref()),
             Notice::KeyRevoked(key) => {

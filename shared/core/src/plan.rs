@@ -46,6 +46,20 @@ impl Plan {
             })
     }
 
+    /// How many texts one call for embeddings takes. Fails if this is no model for embeddings.
+    pub(crate) fn texts_per_call(&self) -> Result<usize> {
+        let model =
+            self.model.as_deref().ok_or_else(|| Error::invalid("model: name the one to embed with"))?;
+        let most = self
+            .endpoint
+            .kind
+            .texts_per_embedding_call(model)
+            .filter(|_| self.facts.may_have(Capability::Embeddings));
+        most.ok_or_else(|| {
+            Error::Invalid(format!("model: {model} on {} makes no embeddings", self.provider.name()))
+        })
+    }
+
     /// `None` if the model's price is not known.
     pub fn cost(&self, usage: &Usage) -> Option<f64> {
         self.facts.prices.map(|prices| prices.cost(usage))
@@ -73,6 +87,13 @@ impl Core {
             .ok_or_else(|| Error::invalid("fallbacks: the one in use was removed"))?;
         let Choice { provider, model, facts } =
             Box::pin(self.choose(tenant, &wanted, settings.assume_model_exists == Some(true))).await?;
+        let is_servers_money =
+            matches!(provider.name, ProviderRef::Server(_)) && !provider.spec.kind.accepts_any_model();
+        if is_servers_money && facts.prices.is_none() && tenant.spec.limits.monthly_budget_usd.is_some() {
+            return Err(Error::invalid(
+                "model: its price is not known, so it cannot be counted against monthly_budget_usd",
+            ));
+        }
         let (endpoint, reach) = provider.route(tenant);
         Ok(Plan {
             gates: [Gate::of_tenant(tenant), provider.gate(tenant.id)],

@@ -5,6 +5,7 @@
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use askd_llm::{Kind, ModelFacts};
+use futures_util::{StreamExt, TryStreamExt, stream};
 use moka::sync::Cache;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -83,6 +84,8 @@ impl Core {
             return Ok(Choice { provider, model: None, facts: ModelFacts::default() });
         };
         let mut found = self.look_up(tenant.id, &provider, &model).await?;
+        // The snapshot lacks most models for embeddings.
+        let assume = assume || model.contains("embed");
         if found.is_none() && !provider.spec.kind.accepts_any_model() && provider.spec.model() != Some(&model)
         {
             // Another process may have added it a moment ago.
@@ -211,7 +214,7 @@ impl Core {
             Some(name) => vec![self.named_provider(tenant, name).await?],
             None => self.usable_providers(tenant).await?,
         };
-        let refresh = async |provider: Provider| {
+        let refresh = |provider: Provider| async move {
             let listed = async {
                 let (endpoint, reach) = provider.route(tenant);
                 let client = self.outbound.client_for(reach, &endpoint)?;
@@ -227,7 +230,7 @@ impl Core {
                 Err(error) => Err(error),
             }
         };
-        futures_util::future::try_join_all(providers.into_iter().map(refresh)).await
+        stream::iter(providers).map(refresh).buffered(4).try_collect().await
     }
 
     async fn chats_by_model(&self, tenant: &Tenant) -> Result<HashMap<(String, String), i64>> {

@@ -5,7 +5,6 @@ use serde_json::Value;
 use crate::{Error, Result};
 
 const MAX_SCHEMA_BYTES: usize = 64 << 10;
-const MAX_PROBLEMS: usize = 5;
 
 /// Refuses what is not a usable schema.
 pub fn check(field: &str, schema: &Value) -> Result<()> {
@@ -21,12 +20,17 @@ pub fn check(field: &str, schema: &Value) -> Result<()> {
 
 /// Says where `value` departs from `schema`, in words that a model can act on.
 pub fn validate(schema: &Value, value: &Value) -> Result<(), String> {
-    let validator = validator(schema)?;
-    let describe = |error: jsonschema::ValidationError| {
-        format!("at `{}`: {:.300}", error.instance_path(), error.to_string())
-    };
-    let problems: Vec<_> = validator.iter_errors(value).take(MAX_PROBLEMS).map(describe).collect();
-    if problems.is_empty() { Ok(()) } else { Err(problems.join("; ")) }
+    // Only the first problem: there can be billions, and the crate gathers them all before it gives any.
+    validator(schema)?
+        .validate(value)
+        .map_err(|error| format!("at `{}`: {:.300}", error.instance_path(), error.to_string()))
+}
+
+/// The JSON value in an answer. A model with no native mode tends to put it in a Markdown fence.
+pub fn parse_answer(text: &str) -> Result<Value, String> {
+    let fenced = text.trim().strip_prefix("```").and_then(|rest| rest.strip_suffix("```"));
+    let json = fenced.map_or(text, |inside| inside.trim_start_matches("json"));
+    askd_llm::text::parse_json(json).map_err(|error| format!("it is not JSON ({error})"))
 }
 
 fn validator(schema: &Value) -> Result<jsonschema::Validator, String> {

@@ -50,6 +50,12 @@ pub struct ToolCall {
     pub arguments: Value,
 }
 
+impl ToolCall {
+    pub fn new_id() -> String {
+        format!("call_{:016x}", rand::random::<u64>())
+    }
+}
+
 /// Why an assistant message ends where it does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]

@@ -23,6 +23,11 @@ pub struct Request {
 }
 
 impl Request {
+    /// The same request for a model that has no native mode for schemas.
+    pub fn with_schema_in_words(mut self) -> Self {
+        self.instructions.extend(self.schema.take().as_ref().map(crate::dialect::schema::instruction));
+        self
+    }
     /// The bytes of text that the model will read.
     pub fn size(&self) -> usize {
         let texts = self

@@ -5,12 +5,34 @@
 
 use std::borrow::Cow;
 
+use serde_json::Value;
+
+const MAX_DEPTH: usize = 64;
+
 const REPLACEMENT: &str = "\\ufffd";
 const ESCAPE_LEN: usize = REPLACEMENT.len();
 
 /// Cleans one JSON document.
 pub fn clean_json(json: &str) -> Cow<'_, str> {
     clean(json, None)
+}
+
+/// Cleans and parses one document. What is parsed here is later stored inside other JSON, and must
+/// still be readable there, so it may be only half as deep as serde_json allows.
+pub fn parse_json(json: &str) -> Result<Value, String> {
+    fn is_within(value: &Value, depth: usize) -> bool {
+        match value {
+            Value::Array(items) => depth > 0 && items.iter().all(|item| is_within(item, depth - 1)),
+            Value::Object(fields) => depth > 0 && fields.values().all(|field| is_within(field, depth - 1)),
+            _ => true,
+        }
+    }
+    let value = serde_json::from_str(&clean_json(json)).map_err(|error| error.to_string())?;
+    if is_within(&value, MAX_DEPTH) {
+        Ok(value)
+    } else {
+        Err(format!("it is nested past the limit of {MAX_DEPTH} levels"))
+    }
 }
 
 /// Cleans a stream of JSON documents, in which a provider may end one string with the first half

@@ -61,6 +61,11 @@ impl Toolbox {
         Ok(Self(tools))
     }
 
+    /// For a task, which has nobody to wait for. A tool may have been changed since its batch was made.
+    pub fn drop_tools_that_wait(&mut self) {
+        self.0.retain(|(_, runner)| !matches!(runner, Runner::Tenants(spec) if spec.waits()));
+    }
+
     pub fn declarations(&self) -> Vec<Tool> {
         self.0.iter().map(|(tool, _)| tool.clone()).collect()
     }

@@ -16,7 +16,7 @@ use std::{
 pub(crate) use guarded::Guarded;
 use postgres::{Pool, Pooled};
 pub use server_lock::{Membership, ServerLock};
-pub(crate) use sql::{Executor, FromRow, Row, Sql, sql};
+pub(crate) use sql::{Executor, FromRow, Row, Sql, insert_rows, sql};
 use sqlite::{Sqlite, SqliteTx};
 pub(crate) use value::{Arg, Bind, Column, Json};
 

@@ -24,6 +24,25 @@ pub fn sql<'a>(text: impl Into<Cow<'static, str>>) -> Sql<'a> {
     Sql { text: text.into(), args: Vec::new(), locks_rows: false, is_bulky: false }
 }
 
+/// Inserts many rows in few statements. `target` is a table with its columns.
+pub async fn insert_rows(tx: &mut super::Tx, target: &'static str, rows: Vec<Vec<Arg<'_>>>) -> Result<()> {
+    let mut rows = rows.into_iter();
+    while rows.len() > 0 {
+        let (mut insert, mut lists) = (sql(""), Vec::new());
+        // Powers of four, so that only a few statements are ever prepared.
+        let count = 4usize.pow(rows.len().ilog(4).min(3));
+        for row in rows.by_ref().take(count) {
+            let places: Vec<_> =
+                (1..=row.len()).map(|place| format!("${}", insert.args.len() + place)).collect();
+            lists.push(places.join(", "));
+            insert.args.extend(row);
+        }
+        insert.text = format!("INSERT INTO {target} VALUES ({})", lists.join("), (")).into();
+        insert.run(&mut *tx).await?;
+    }
+    Ok(())
+}
+
 pub trait Executor: Send {
     fn fetch(self, statement: &Sql<'_>) -> impl Future<Output = Result<Vec<Row>>> + Send;
 }
@@ -74,10 +93,15 @@ impl<'a> Sql<'a> {
         T: FromRow,
     {
         let mut rows = Vec::new();
-        for values in values.chunks(LIST_SIZE) {
-            rows.extend(self.clone().bind_list(values).all(db).await?);
+        for statement in self.for_each_list(values) {
+            rows.extend(statement.all(db).await?);
         }
         Ok(rows)
+    }
+
+    /// A statement that ends in `IN`, as many times as it takes to cover `values`.
+    pub fn for_each_list<V: Bind<'a> + Copy>(self, values: &[V]) -> Vec<Self> {
+        values.chunks(LIST_SIZE).map(|values| self.clone().bind_list(values)).collect()
     }
 
     fn bind_list<V: Bind<'a> + Copy>(mut self, values: &[V]) -> Self {

@@ -100,6 +100,13 @@ impl AskStatus {
     }
 }
 
+impl AskErrorCode {
+    /// Whether the fault is in the key or the set-up, and not in the question.
+    pub fn would_fail_every_ask(self) -> bool {
+        matches!(self, Self::ProviderAuth | Self::ProviderQuota | Self::BudgetSpent | Self::Misconfigured)
+    }
+}
+
 impl AskError {
     pub fn new(code: AskErrorCode, message: impl Into<String>) -> Self {
         Self { code, message: message.into() }

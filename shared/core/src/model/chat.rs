@@ -18,6 +18,8 @@ pub struct Chat {
     pub open_asks: i64,
     pub text_bytes: i64,
     pub draft: Option<MessageId>,
+    /// It holds a task, and nobody reads it.
+    pub is_hidden: bool,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
 }

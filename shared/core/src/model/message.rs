@@ -99,6 +99,13 @@ impl Message {
         }
     }
 
+    /// The bytes of text that a model reads of it.
+    pub(crate) fn size(&self) -> i64 {
+        (self.content.len()
+            + self.details.tool_calls.iter().map(|call| crate::to_json(call).len()).sum::<usize>())
+            as i64
+    }
+
     pub(crate) fn cursor(&self) -> MessageCursor {
         MessageCursor { turn: self.turn, position: self.position }
     }

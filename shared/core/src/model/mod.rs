@@ -1,6 +1,7 @@
 //! The domain types. Most are also the API's request and reply bodies.
 
 mod ask;
+mod batch;
 mod chat;
 mod definition;
 mod event;
@@ -14,6 +15,10 @@ mod tenant;
 mod tool;
 
 pub use ask::{Ask, AskError, AskErrorCode, AskStatus};
+pub(crate) use batch::cell_text;
+pub use batch::{
+    Batch, BatchKind, BatchReport, BatchSpec, BatchStatus, Counts, MAX_BATCH_ROWS, NewBatch, Prompt, Task,
+};
 pub use chat::{Chat, ChatHead, ChatSpec};
 use chrono::{SubsecRound, Utc};
 pub use definition::{Definition, Named};

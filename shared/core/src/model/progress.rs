@@ -17,6 +17,9 @@ pub struct Progress {
     /// It is queued through no failure, so its next claim is not a new attempt.
     #[serde(skip_serializing_if = "is_default")]
     pub resumes: bool,
+    /// Its claim is for tools, and makes no call to a model.
+    #[serde(skip_serializing_if = "is_default")]
+    pub runs_tools: bool,
     #[serde(flatten)]
     pub approach: Approach,
 }
@@ -34,7 +37,7 @@ pub struct Approach {
     /// The most earlier turns to send, since the provider found more too long.
     #[serde(skip_serializing_if = "is_default")]
     pub max_turns: Option<usize>,
-    /// Leave out whatever in the earlier turns a provider might refuse.
+    /// Leave out whatever a provider might have refused that the question can do without.
     #[serde(skip_serializing_if = "is_default")]
     pub is_cautious: bool,
     /// An answer that did not match the schema, and why.

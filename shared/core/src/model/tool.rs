@@ -50,6 +50,11 @@ fn no_parameters() -> Value {
 }
 
 impl ToolSpec {
+    /// Whether a call needs a person or a client.
+    pub fn waits(&self) -> bool {
+        self.url.is_none() || self.approval.is_some()
+    }
+
     pub fn seconds_to_run(&self) -> f64 {
         self.timeout_seconds.unwrap_or(if self.url.is_some() { 30.0 } else { 3600.0 })
     }

@@ -5,6 +5,9 @@
 //! gates take turns, so a tenant's share does not grow with its asks or its providers. A lane that
 //! finds another gate shut is parked there until it opens. So an ask that waits for a limit holds no
 //! worker slot, costs no work, and stands in nobody's way.
+//!
+//! A batch's asks have a lane of their own, with a third gate. Those lanes form a second queue, which
+//! shares the gates with the first and is served after it.
 
 mod memory;
 mod redis;
@@ -14,8 +17,8 @@ use std::{sync::Arc, time::Duration};
 use tokio::sync::Notify;
 
 use crate::{
-    AskId, ChatKey, Result, Store, TenantId, WorkerId,
-    model::{CallLimits, ProviderRef, Tenant, Timestamp, now},
+    AskId, BatchId, ChatKey, Result, Store, TenantId, WorkerId,
+    model::{Batch, CallLimits, ProviderRef, Tenant, Timestamp, now},
     redis::Redis,
     store::Runnable,
 };
@@ -46,8 +49,39 @@ impl Gate {
         Self::new(provider_gate(tenant, provider), limits, set_at)
     }
 
+    pub(crate) fn of_batch(batch: &Batch) -> Self {
+        let limits =
+            CallLimits { concurrency: batch.spec.concurrency.try_into().ok(), ..CallLimits::default() };
+        Self::new(batch_gate(batch.tenant, batch.id), limits, batch.created_at)
+    }
+
     fn new(name: String, limits: CallLimits, set_at: Timestamp) -> Self {
         Self { name, limits, version: set_at.timestamp_micros() }
+    }
+}
+
+fn batch_gate(tenant: TenantId, batch: BatchId) -> String {
+    format!("{tenant}/:{batch}")
+}
+
+/// The chat queue and the batch queue, in the order in which they are served.
+const QUEUES: [usize; 2] = [0, 1];
+
+fn queue_of(lane: &str) -> usize {
+    lane.matches(' ').count() - 1
+}
+
+/// How many jobs a worker can take.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    pub chat: usize,
+    pub batch: usize,
+    pub in_all: usize,
+}
+
+impl Wanted {
+    fn of(self, queue: usize) -> usize {
+        [self.chat, self.batch][queue]
     }
 }
 
@@ -71,10 +105,11 @@ pub struct Job {
 impl Job {
     fn new(runnable: &Runnable) -> Self {
         let tenant = runnable.chat.tenant;
+        let batch = runnable.batch.map(|batch| batch_gate(tenant, batch) + " ").unwrap_or_default();
         Self {
             chat: runnable.chat,
             ask: runnable.ask,
-            lane: format!("{tenant} {}", provider_gate(tenant, &runnable.provider)),
+            lane: format!("{tenant} {batch}{}", provider_gate(tenant, &runnable.provider)),
             estimated_tokens: runnable.estimated_tokens,
         }
     }
@@ -82,6 +117,10 @@ impl Job {
     /// Whether the job was admitted under this provider's limits.
     pub fn is_for(&self, provider: &ProviderRef) -> bool {
         self.gates().last() == Some(&provider_gate(self.chat.tenant, provider))
+    }
+
+    pub fn is_of_batch(&self) -> bool {
+        queue_of(&self.lane) == 1
     }
 
     fn gates(&self) -> impl Iterator<Item = &str> {
@@ -107,8 +146,8 @@ impl Finished {
 #[derive(Default)]
 pub struct Taken {
     pub jobs: Vec<Job>,
-    /// When more may be ready even if nothing is pushed.
-    pub next_in: Option<Duration>,
+    /// When more may be ready even if nothing is pushed: for chats, and for batches.
+    pub next_in: [Option<Duration>; 2],
     /// The queue was out of reach or was emptied, so it may lack asks, and logs may lack text.
     pub was_interrupted: bool,
 }
@@ -153,7 +192,14 @@ impl Queue {
     /// In Redis the tenant's lanes and gates go with all its other keys.
     pub fn forget_tenant(&self, tenant: TenantId) {
         if let Backend::Memory(queue) = &self.backend {
-            queue.forget_tenant(tenant);
+            queue.forget(&tenant.to_string());
+        }
+    }
+
+    /// In Redis its gate expires.
+    pub fn forget_batch(&self, tenant: TenantId, batch: BatchId) {
+        if let Backend::Memory(queue) = &self.backend {
+            queue.forget(&batch_gate(tenant, batch));
         }
     }
 
@@ -178,11 +224,11 @@ enum Source {
 }
 
 impl Taker {
-    /// Gives back the slots of `finished`, then takes up to `wanted` jobs.
+    /// Gives back the slots of `finished`, then takes the jobs that are wanted.
     ///
     /// Call it at least once a second, also when nothing is wanted: it is the worker's sign of life.
     /// The slots count as given back even if it fails.
-    pub async fn exchange(&mut self, finished: &[Finished], wanted: usize) -> Result<Taken> {
+    pub async fn exchange(&mut self, finished: &[Finished], wanted: Wanted) -> Result<Taken> {
         match &mut self.source {
             Source::Memory(queue) => Ok(queue.exchange(finished, wanted)),
             Source::Redis(taker) => taker.exchange(finished, wanted).await,

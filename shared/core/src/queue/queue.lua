@@ -1,19 +1,31 @@
 -- The queue and its gates; `memory/mod.rs` does the same inside one process. Times are in microseconds.
 --
---   turns         sorted set: whose turn is next, and from when. 'L' .. lane, or 'G' .. gate
+--   turns:QUEUE   sorted set: whose turn is next, and from when. 'L' .. lane, or 'G' .. gate
 --   lane:LANE     sorted set: jobs, by the time from which they may run
 --   gate:GATE     hash: limits, and what has been used of them
---   parked:GATE   sorted set: the lanes that wait for it
+--   parked:QUEUE:GATE  sorted set: the lanes that wait for it
 --   workers       hash: each worker's session
 --   seen          sorted set: workers, by their last sign of life
---   idle          sorted set: workers that want more, by how much they hold
+--   idle:QUEUE    sorted set: workers that want more, by how much they hold
 --   held:WORKER   hash: the slots that it holds, by gate
 --   counted       set once every worker has registered its slots
 
 local MINUTE, DAY_IN_SECONDS = 60000000, 86400
 local burst = tonumber(arg())
 local now = microseconds()
-local turns, workers, seen, idle = prefix .. 'turns', prefix .. 'workers', prefix .. 'seen', prefix .. 'idle'
+local workers, seen = prefix .. 'workers', prefix .. 'seen'
+
+local function queue_named(name)
+  local parked = prefix .. 'parked:' .. name .. ':'
+  return { turns = prefix .. 'turns:' .. name, idle = prefix .. 'idle:' .. name, parked = parked }
+end
+
+local QUEUES = { queue_named('chat'), queue_named('batch') }
+
+-- A batch's lane has a third gate.
+local function queue_of(lane)
+  return QUEUES[lane:find(' .* ') and 2 or 1]
+end
 
 local function first_time(key)
   return tonumber(redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2])
@@ -24,16 +36,21 @@ local function no_later_than(key, item, time)
 end
 
 local function reopen(gate)
-  if redis.call('EXISTS', prefix .. 'parked:' .. gate) == 1 then
-    no_later_than(turns, 'G' .. gate, now)
+  for _, queue in ipairs(QUEUES) do
+    if redis.call('EXISTS', queue.parked .. gate) == 1 then
+      no_later_than(queue.turns, 'G' .. gate, now)
+    end
   end
 end
 
-local function wake_a_worker()
-  local worker = redis.call('ZPOPMIN', idle)[1]
+-- Wakes a worker if the queue has anything. Gives the time until its next turn, or -1.
+local function wake_a_worker(queue, only_if_due)
+  local next_at = first_time(queue.turns)
+  local worker = next_at and (next_at <= now or not only_if_due) and redis.call('ZPOPMIN', queue.idle)[1]
   if worker then
     redis.call('PUBLISH', channels .. worker, '')
   end
+  return next_at and math.max(0, next_at - now) or -1
 end
 
 -- Gates are read once and written once in a script, however many jobs pass them.
@@ -79,7 +96,7 @@ local function use(name, slots, requests, tokens)
 end
 
 -- Says whether the gate is open. One that time will open is given a turn for then.
-local function is_open(name)
+local function is_open(queue, name)
   local gate = gate_of(name)
   local opens_at = math.max(gate.cool_until, gate.tokens_paid_at - burst)
   if gate.requests > 0 then
@@ -93,7 +110,7 @@ local function is_open(name)
     end
   end
   if opens_at > now then
-    no_later_than(turns, 'G' .. name, opens_at + 1)
+    no_later_than(queue.turns, 'G' .. name, opens_at + 1)
   end
   return opens_at <= now
 end
@@ -115,24 +132,24 @@ end
 
 -- Parks the lane at its tenant's gate, and gives that a turn if it has none.
 local function line_up(lane)
-  local tenant = lane:match('%S+')
-  no_later_than(prefix .. 'parked:' .. tenant, lane, now)
-  no_later_than(turns, 'G' .. tenant, now)
+  local queue, tenant = queue_of(lane), lane:match('%S+')
+  no_later_than(queue.parked .. tenant, lane, now)
+  no_later_than(queue.turns, 'G' .. tenant, now)
 end
 
 -- Takes the lane's first job, or arranges for the lane to be looked at when that can be done.
 local function serve(worker, lane)
-  local key = prefix .. 'lane:' .. lane
+  local queue, key = queue_of(lane), prefix .. 'lane:' .. lane
   local first = redis.call('ZRANGE', key, 0, 1, 'WITHSCORES')
   if #first == 0 then
     return nil
   elseif tonumber(first[2]) > now then
-    no_later_than(turns, 'L' .. lane, tonumber(first[2]))
+    no_later_than(queue.turns, 'L' .. lane, tonumber(first[2]))
     return nil
   end
   for gate in lane:gmatch('%S+') do
-    if not is_open(gate) then
-      no_later_than(prefix .. 'parked:' .. gate, lane, now)
+    if not is_open(queue, gate) then
+      no_later_than(queue.parked .. gate, lane, now)
       return nil
     end
   end
@@ -148,15 +165,34 @@ local function serve(worker, lane)
 end
 
 -- The lane that has waited longest at the gate, if the gate is open.
-local function unpark(gate)
-  if is_open(gate) then
-    local lane = redis.call('ZPOPMIN', prefix .. 'parked:' .. gate)[1]
+local function unpark(queue, gate)
+  if is_open(queue, gate) then
+    local lane = redis.call('ZPOPMIN', queue.parked .. gate)[1]
     reopen(gate)
     -- A gate inside a tenant gives no turn of its own.
     if not (lane and gate:find('/', 1, true)) then
       return lane
     end
     line_up(lane)
+  end
+end
+
+-- Adds to `jobs` until there are `most`.
+local function take(worker, queue, jobs, most)
+  -- Bounded, so that one call never keeps Redis from its other clients for long.
+  for _ = 1, 1000 do
+    if #jobs >= most or (first_time(queue.turns) or math.huge) > now then
+      return
+    end
+    -- Time advances with each turn, so that no two tie.
+    now = now + 1
+    local turn = redis.call('ZPOPMIN', queue.turns)[1]
+    if turn:sub(1, 1) == 'L' then
+      line_up(turn:sub(2))
+    else
+      local lane = unpark(queue, turn:sub(2))
+      jobs[#jobs + 1] = lane and serve(worker, lane)
+    end
   end
 end
 
@@ -180,12 +216,14 @@ function operations.push()
     local lane, job, delay = arg(), arg(), tonumber(arg())
     redis.call('ZADD', prefix .. 'lane:' .. lane, int(now + delay), job)
     if delay > 0 then
-      no_later_than(turns, 'L' .. lane, now + delay)
+      no_later_than(queue_of(lane).turns, 'L' .. lane, now + delay)
     else
       line_up(lane)
     end
   end
-  wake_a_worker()
+  for _, queue in ipairs(QUEUES) do
+    wake_a_worker(queue)
+  end
   return true
 end
 
@@ -221,14 +259,17 @@ function operations.tend()
       release_all(worker)
       redis.call('HDEL', workers, worker)
       redis.call('ZREM', seen, worker)
-      redis.call('ZREM', idle, worker)
+      for _, queue in ipairs(QUEUES) do
+        redis.call('ZREM', queue.idle, worker)
+      end
     end
   end
   return true
 end
 
 function operations.exchange()
-  local worker, session, wanted, running = arg(), arg(), tonumber(arg()), tonumber(arg())
+  local worker, session, in_all = arg(), arg(), tonumber(arg())
+  local wanted, running = { tonumber(arg()), tonumber(arg()) }, tonumber(arg())
   if redis.call('HGET', workers, worker) ~= session then
     return false
   end
@@ -244,32 +285,17 @@ function operations.exchange()
     provider.cool_until = math.max(provider.cool_until, now + cool_for)
   end
 
-  local jobs, next_at = {}, first_time(turns)
-  -- Bounded, so that one call never keeps Redis from its other clients for long.
-  for _ = 1, 1000 do
-    if #jobs >= wanted or not next_at or next_at > now then
-      break
+  local jobs, next_in = {}, {}
+  for index, queue in ipairs(QUEUES) do
+    local most = math.min(in_all, #jobs + wanted[index])
+    take(worker, queue, jobs, most)
+    redis.call('ZREM', queue.idle, worker)
+    next_in[index] = wake_a_worker(queue, true)
+    if #jobs < most then
+      redis.call('ZADD', queue.idle, running + #jobs, worker)
     end
-    -- Time advances with each turn, so that no two tie.
-    now = now + 1
-    local turn = redis.call('ZPOPMIN', turns)[1]
-    if turn:sub(1, 1) == 'L' then
-      line_up(turn:sub(2))
-    else
-      local lane = unpark(turn:sub(2))
-      jobs[#jobs + 1] = lane and serve(worker, lane)
-    end
-    next_at = first_time(turns)
   end
-
-  redis.call('ZREM', idle, worker)
-  if next_at and next_at <= now then
-    wake_a_worker()
-  end
-  if #jobs < wanted then
-    redis.call('ZADD', idle, running + #jobs, worker)
-  end
-  return { next_at and math.max(0, next_at - now) or -1, jobs }
+  return { next_in[1], next_in[2], jobs }
 end
 
 local reply = operations[arg()]()

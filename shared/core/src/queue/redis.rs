@@ -5,7 +5,7 @@ use std::{collections::HashMap, num::NonZeroU32, sync::LazyLock, time::Duration}
 use redis::{Cmd, FromRedisValue};
 use tokio::time::{Instant, timeout};
 
-use super::{BURST, Finished, Gate, Job, Taken};
+use super::{BURST, Finished, Gate, Job, Taken, Wanted};
 use crate::{
     Error, Result, Store, WorkerId,
     redis::{Redis, Script},
@@ -30,7 +30,10 @@ pub(super) async fn push(redis: &Redis, gates: &[Gate], jobs: &[(Job, i64)]) -> 
     .await
 }
 
-fn parse_job((lane, job): (String, String)) -> Result<Job> {
+/// Its lane, and the rest of it.
+type RawJob = (String, String);
+
+fn parse_job((lane, job): RawJob) -> Result<Job> {
     let mut fields = job.split(' ');
     let mut field = || fields.next().unwrap_or_default();
     let (chat, ask, tokens) = (field().parse()?, field().parse()?, field().parse());
@@ -65,7 +68,7 @@ impl RedisTaker {
         }
     }
 
-    pub async fn exchange(&mut self, finished: &[Finished], wanted: usize) -> Result<Taken> {
+    pub async fn exchange(&mut self, finished: &[Finished], wanted: Wanted) -> Result<Taken> {
         for gate in finished.iter().flat_map(|finished| finished.job.gates()) {
             self.held.entry(gate.into()).and_modify(|slots| *slots -= 1);
             if self.held.get(gate) == Some(&0) {
@@ -80,7 +83,7 @@ impl RedisTaker {
         taken
     }
 
-    async fn try_exchange(&mut self, mut finished: &[Finished], wanted: usize) -> Result<Taken> {
+    async fn try_exchange(&mut self, mut finished: &[Finished], wanted: Wanted) -> Result<Taken> {
         let session = match self.session {
             Some(session) => session,
             None => {
@@ -91,22 +94,26 @@ impl RedisTaker {
         if self.tend_at <= Instant::now() {
             self.tend().await?;
         }
-        let reply: Option<(i64, Vec<(String, String)>)> = run(&self.redis, "exchange", |command| {
-            command.arg(self.worker.to_string()).arg(session).arg(wanted).arg(self.running);
+        let reply: Option<(i64, i64, Vec<RawJob>)> = run(&self.redis, "exchange", |command| {
+            command
+                .arg(self.worker.to_string())
+                .arg(session)
+                .arg(&[wanted.in_all, wanted.chat, wanted.batch][..])
+                .arg(self.running);
             for finished in finished {
                 command.arg(&finished.job.lane).arg(u8::from(finished.tokens.is_none()));
                 command.arg(finished.token_correction()).arg(finished.cool_for.as_micros() as u64);
             }
         })
         .await?;
-        let (next_in, jobs) =
+        let (chat_in, batch_in, jobs) =
             reply.ok_or_else(|| Error::redis_unavailable("it has forgotten this worker"))?;
         let jobs = jobs.into_iter().map(parse_job).collect::<Result<Vec<_>>>()?;
         for gate in jobs.iter().flat_map(Job::gates) {
             *self.held.entry(gate.into()).or_default() += 1;
         }
         self.running += jobs.len();
-        let next_in = u64::try_from(next_in).ok().map(Duration::from_micros);
+        let next_in = [chat_in, batch_in].map(|time| u64::try_from(time).ok().map(Duration::from_micros));
         Ok(Taken { jobs, next_in, was_interrupted: std::mem::take(&mut self.was_interrupted) })
     }
 

@@ -6,9 +6,9 @@ use serde_json::Value;
 
 use super::{TenantStore, chat_tx::ChatTx};
 use crate::{
-    AskId, ChatId, ChatKey, ClaimId, Error, MessageId, Result, TenantId, WorkerId,
+    AskId, BatchId, ChatId, ChatKey, ClaimId, Error, MessageId, Result, TenantId, WorkerId,
     db::{Db, FromRow, Json, Row, sql},
-    model::{Ask, AskStatus, Event, Message, Page, PageRequest, Progress, ProviderRef, Timestamp, now},
+    model::{Ask, AskStatus, Event, Message, Page, PageRequest, Progress, ProviderRef, Task, Timestamp, now},
 };
 
 /// An ask with the columns that the API does not show. Its `answer` is not loaded.
@@ -24,6 +24,7 @@ pub(super) struct AskRow {
     pub cancel_requested: bool,
     pub schema: Option<Value>,
     pub progress: Progress,
+    pub task: Option<Task>,
 }
 
 /// An ask that is ready for a worker: all that the queue needs to know of it.
@@ -32,6 +33,7 @@ pub struct Runnable {
     pub chat: ChatKey,
     pub ask: AskId,
     pub provider: ProviderRef,
+    pub batch: Option<BatchId>,
     pub estimated_tokens: u32,
     pub run_at: Timestamp,
     /// Its place in the queue, so that an ask which has begun goes ahead of later questions.
@@ -70,6 +72,7 @@ impl FromRow for AskRow {
             cancel_requested: row.get("cancel_requested")?,
             schema: row.get::<Option<Json<_>>>("answer_schema")?.map(|schema| schema.0),
             progress: row.get::<Json<_>>("progress")?.0,
+            task: row.get::<Option<Json<_>>>("task")?.map(|task| task.0),
         };
         read.show_progress();
         Ok(read)
@@ -95,6 +98,7 @@ impl AskRow {
             asked_at: self.ask.created_at,
             chat: self.chat(),
             ask: self.ask.id,
+            batch: self.task.as_ref().and_then(|task| task.batch),
             provider: if runs_tools { ProviderRef::NONE } else { self.provider.clone() },
             estimated_tokens: if runs_tools { 0 } else { self.estimated_tokens },
         })
@@ -117,7 +121,7 @@ impl TenantStore<'_> {
 
     /// Newest first.
     pub async fn asks(&self, filter: AskFilter<'_>, page: PageRequest<AskId>) -> Result<Page<Ask>> {
-        let rows = sql("SELECT * FROM asks WHERE tenant_id = $1 AND id < $2")
+        let rows = sql("SELECT * FROM asks WHERE tenant_id = $1 AND id < $2 AND task IS NULL")
             .bind(self.tenant)
             .bind(page.after.unwrap_or(AskId::MAX))
             .then_if("AND status = ?", filter.status)

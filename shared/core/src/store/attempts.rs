@@ -6,11 +6,11 @@ use serde_json::Value;
 
 use super::{Committed, LedgerEntry, Runnable, Store, asks::AskRow, chat_tx::ChatTx};
 use crate::{
-    AskId, ChatKey, ClaimId, Error, Result, WorkerId,
+    AskId, BatchId, ChatKey, ClaimId, Error, Result, WorkerId,
     db::sql,
     model::{
         Approach, Ask, AskError, AskStatus, Chat, Echo, Event, Message, MessageDetails, MessageStatus,
-        OpenCall, Progress, ProviderRef, Role, Timestamp, ToolResult, now,
+        OpenCall, Progress, ProviderRef, Role, Task, Timestamp, ToolResult, now,
     },
 };
 
@@ -47,6 +47,14 @@ impl Claimed {
         &self.row.progress
     }
 
+    pub fn task(&self) -> Option<&Task> {
+        self.row.task.as_ref()
+    }
+
+    pub fn batch(&self) -> Option<BatchId> {
+        self.task()?.batch
+    }
+
     pub fn schema(&self) -> Option<&Value> {
         self.row.schema.as_ref()
     }
@@ -54,9 +62,10 @@ impl Claimed {
     /// The best guess at a call whose worker is not there to report it. `None` if it was running tools.
     pub(crate) fn lost_call(&self, text: &str) -> Option<LedgerEntry> {
         let usage = Usage { input_tokens: self.row.estimated_tokens, ..Usage::estimate(0, text.len()) };
-        self.row.progress.open_calls.is_empty().then(|| LedgerEntry {
+        (!self.row.progress.runs_tools).then(|| LedgerEntry {
             id: self.claim.id,
             ask: Some(self.claim.ask),
+            batch: self.batch(),
             user: self.chat.spec.user.clone(),
             provider: self.row.provider.name().into(),
             model: None,
@@ -134,6 +143,8 @@ impl Store {
                     Some(_) => {}
                 }
                 // An ask stays running between its steps, which are all one attempt.
+                let runs_tools = row.progress.ready_calls().next().is_some();
+                row.progress.runs_tools = runs_tools;
                 let resumes = std::mem::take(&mut row.progress.resumes);
                 let attempt = row.ask.attempt + i64::from(row.ask.status == AskStatus::Queued && !resumes);
                 row.ask = Ask { status: AskStatus::Running, attempt, error: None, ..row.ask };

@@ -29,6 +29,7 @@ pub struct Committed {
     pub(crate) base: i64,
     pub(crate) head: ChatHead,
     pub(crate) events: Vec<Event>,
+    pub(crate) is_hidden: bool,
     pub(crate) runnable: Option<Runnable>,
 }
 
@@ -106,7 +107,7 @@ impl<'a> ChatTx<'a> {
         if !db.commit_guarded(lock, guarded).await? {
             return Err(Error::internal("the chat has changed"));
         }
-        let committed = Committed { base, head: chat.head(), events, runnable };
+        let committed = Committed { base, head: chat.head(), events, is_hidden: chat.is_hidden, runnable };
         Ok((chat, committed))
     }
 

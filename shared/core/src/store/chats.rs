@@ -29,6 +29,7 @@ impl FromRow for Chat {
             open_asks: row.get("open_asks")?,
             text_bytes: row.get("text_bytes")?,
             draft: row.get("draft_id")?,
+            is_hidden: row.get("is_hidden")?,
             created_at: row.get("created_at")?,
             updated_at: row.get("updated_at")?,
         })
@@ -66,6 +67,7 @@ impl TenantStore<'_> {
             open_asks: 0,
             text_bytes: 0,
             draft: None,
+            is_hidden: false,
             created_at,
             updated_at: created_at,
         };
@@ -97,7 +99,7 @@ impl TenantStore<'_> {
 
     /// Newest first.
     pub async fn chats(&self, user: Option<&str>, page: PageRequest<ChatId>) -> Result<Page<Chat>> {
-        let rows = sql("SELECT * FROM chats WHERE tenant_id = $1 AND id < $2")
+        let rows = sql("SELECT * FROM chats WHERE tenant_id = $1 AND id < $2 AND NOT is_hidden")
             .bind(self.tenant)
             .bind(page.after.unwrap_or(ChatId::MAX))
             .then_if("AND end_user = ?", user)
@@ -139,7 +141,8 @@ impl TenantStore<'_> {
         // stand outside too, because only those are checked again after waiting for a chat's lock.
         let delete = sql("DELETE FROM chats WHERE updated_at < $2 AND open_asks = 0 AND id IN (
                               SELECT id FROM chats
-                              WHERE tenant_id = $1 AND id < $3 AND updated_at < $2 AND open_asks = 0 LIMIT $4)
+                              WHERE tenant_id = $1 AND id < $3 AND updated_at < $2 AND open_asks = 0 AND NOT is_hidden
+                              LIMIT $4)
                           RETURNING id")
         .bind(self.tenant)
         .bind(cutoff)

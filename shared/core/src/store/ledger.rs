@@ -2,12 +2,12 @@
 
 use askd_llm::Usage;
 use chrono::NaiveDate;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{TenantStore, chat_tx::ChatTx};
 use crate::{
-    AskId, ClaimId, Result, TenantId,
+    AskId, BatchId, ClaimId, Result, TenantId,
     db::{FromRow, Row, Sql, sql},
     model::now,
 };
@@ -21,6 +21,7 @@ const SPENDING_SHARDS: u32 = 8;
 pub struct LedgerEntry {
     pub id: ClaimId,
     pub ask: Option<AskId>,
+    pub batch: Option<BatchId>,
     pub user: Option<String>,
     pub provider: String,
     pub model: Option<String>,
@@ -31,7 +32,7 @@ pub struct LedgerEntry {
 }
 
 /// The sums for some calls.
-#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct UsageSum {
     pub calls: i64,
     pub input_tokens: i64,
@@ -118,8 +119,8 @@ impl LedgerEntry {
     fn insert(&self, tenant: TenantId, ending: &str) -> Sql<'_> {
         sql(format!(
             "INSERT INTO ledger (id, tenant_id, ask_id, end_user, provider, model, outcome, input_tokens, output_tokens,
-                                 cached_tokens, reasoning_tokens, estimated, cost, day, created_at)
-             SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15 WHERE {ending}"
+                                 cached_tokens, reasoning_tokens, estimated, cost, day, created_at, batch_id)
+             SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16 WHERE {ending}"
         ))
         .bind(self.id)
         .bind(tenant)
@@ -135,7 +136,7 @@ impl LedgerEntry {
         .bind(self.usage.estimated)
         .bind(self.cost())
         .bind(now().date_naive().to_string())
-        .bind(now())
+        .bind(now()).bind(self.batch)
     }
 
     fn add_to_spending(&self, tenant: TenantId) -> Option<Sql<'static>> {
@@ -166,6 +167,10 @@ impl TenantStore<'_> {
             upsert.run(&mut tx).await?;
         }
         tx.commit().await
+    }
+
+    pub(crate) async fn batch_usage(&self, batch: BatchId) -> Result<UsageSum> {
+        sql(format!("SELECT {SUMS} FROM ledger WHERE batch_id = $1")).bind(batch).bulky().one(self.db).await
     }
 
     /// In dollars, since the month began in UTC.

@@ -135,7 +135,7 @@ impl ChatTx<'_> {
         .bind(self.revision())
         .bind(message.created_at).bind(message.echo.as_ref().map(Json));
         self.write(insert);
-        self.chat.text_bytes += message.content.len() as i64;
+        self.chat.text_bytes += message.size();
         if message.role != Role::System {
             self.events.push(Event::created(message));
         }
@@ -155,7 +155,7 @@ impl ChatTx<'_> {
             .bind(self.revision())
             .bind(answer.echo.as_ref().map(Json));
         self.write(update);
-        self.chat.text_bytes += answer.content.len() as i64;
+        self.chat.text_bytes += answer.size();
     }
 
     pub fn delete_message(&mut self, message: &Message) {
@@ -163,7 +163,7 @@ impl ChatTx<'_> {
         let tombstone =
             sql("INSERT INTO deleted_messages (chat_id, revision, id) SELECT $1, $2, $3 WHERE TRUE");
         self.write(tombstone.bind(message.chat_id).bind(self.revision()).bind(message.id));
-        self.chat.text_bytes -= message.content.len() as i64;
+        self.chat.text_bytes -= message.size();
         self.events.push(Event::MessageDeleted { message_id: message.id });
     }
 

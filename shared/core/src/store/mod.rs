@@ -2,6 +2,8 @@
 
 mod asks;
 mod attempts;
+mod batch_tx;
+mod batches;
 mod changes;
 mod chat_tx;
 mod chats;
@@ -13,12 +15,15 @@ mod ledger;
 mod messages;
 mod models;
 mod posting;
+mod tasks;
 mod tenants;
 mod tool_calls;
 mod upkeep;
 
 pub use asks::{AskFilter, Runnable};
 pub use attempts::{CallStart, Claim, ClaimOutcome, Claimed, Ending, Outcome};
+pub(crate) use batch_tx::{BatchTx, EndedTask};
+pub(crate) use batches::{BatchResult, BatchRow};
 pub use chat_tx::Committed;
 pub use files::FileAccess;
 pub use keys::NewKey;
@@ -26,6 +31,7 @@ pub use ledger::{LedgerEntry, UsageFilter, UsageRow, UsageSum};
 pub(crate) use models::Models;
 pub use posting::Posted;
 pub(crate) use posting::{Cancellation, Checked, Idempotency, Question};
+pub(crate) use tasks::TaskSetting;
 pub use tool_calls::Response;
 pub use upkeep::{Backlog, RunningAsk};
 

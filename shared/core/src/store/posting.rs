@@ -31,6 +31,33 @@ pub struct Question {
     pub max_queued: Option<NonZeroU32>,
 }
 
+impl Question {
+    /// The tokens of a call whose messages have `bytes` of text.
+    pub fn estimate(&self, bytes: usize) -> u32 {
+        let input = Usage::estimate(self.instruction_bytes + bytes, 0)
+            .total()
+            .min(self.context_window.unwrap_or(u32::MAX));
+        input.saturating_add(self.max_tokens.unwrap_or(u32::MAX).min(ASSUMED_OUTPUT_TOKENS))
+    }
+}
+
+impl Idempotency {
+    pub fn of(key: Option<&str>, request: &impl Serialize) -> Result<Option<Self>> {
+        crate::model::check_label("Idempotency-Key", key, 255)?;
+        Ok(key.map(|key| Self {
+            key: key.into(),
+            request_hash: crate::secrets::hash(crate::to_json(request).as_bytes()),
+        }))
+    }
+
+    pub fn check(&self, first_request_hash: &[u8]) -> Result<()> {
+        if self.request_hash == first_request_hash {
+            return Ok(());
+        }
+        Err(Error::Conflict("this Idempotency-Key was already used with another body".into()))
+    }
+}
+
 /// What a message refers to, looked up.
 pub struct Checked {
     pub files: Vec<File>,
@@ -158,8 +185,6 @@ impl ChatTx<'_> {
 
     async fn open_ask(&mut self, ask: Ask, question: &Question, schema: Option<Value>) -> Result<()> {
         self.check_room(question.max_queued).await?;
-        let input_bytes = question.instruction_bytes + usize::try_from(self.chat.text_bytes).unwrap_or(0);
-        let output_tokens = question.max_tokens.unwrap_or(u32::MAX).min(ASSUMED_OUTPUT_TOKENS);
         self.chat.open_asks += 1;
         self.insert_ask(&AskRow {
             run_at: (self.chat.open_asks == 1).then_some(ask.created_at),
@@ -167,14 +192,12 @@ impl ChatTx<'_> {
             tenant: self.chat.key.tenant,
             answer_id: None,
             provider: question.provider.clone(),
-            estimated_tokens: Usage::estimate(input_bytes, 0)
-                .total()
-                .min(question.context_window.unwrap_or(u32::MAX))
-                .saturating_add(output_tokens),
+            estimated_tokens: question.estimate(usize::try_from(self.chat.text_bytes).unwrap_or(0)),
             claim: None,
             cancel_requested: false,
             schema,
             progress: Progress::default(),
+            task: None,
         });
         Ok(())
     }
@@ -187,9 +210,7 @@ impl ChatTx<'_> {
                 .optional(&mut *self)
                 .await?;
         let Some((id, request_hash)) = earlier else { return Ok(None) };
-        if request_hash != idempotency.request_hash {
-            return Err(Error::Conflict("this Idempotency-Key was already used with another body".into()));
-        }
+        idempotency.check(&request_hash)?;
         let message: Message = sql("SELECT * FROM messages WHERE id = $1").bind(id).one(&mut *self).await?;
         Ok(Some(Posted { ask: message.ask_id.map(|id| Ask::accepted(id, &message)), message }))
     }
@@ -200,8 +221,9 @@ impl ChatTx<'_> {
         let tenant = self.chat.key.tenant;
         // Without this lock, posts to different chats would all see the same last free place.
         sql("SELECT 1 FROM tenants WHERE id = $1").bind(tenant).locking().run(&mut *self).await?;
-        let last_place =
-            sql("SELECT 1 FROM asks WHERE tenant_id = $1 AND status = 'queued' LIMIT 1 OFFSET $2");
+        let last_place = sql(
+            "SELECT 1 FROM asks WHERE tenant_id = $1 AND status = 'queued' AND task IS NULL LIMIT 1 OFFSET $2",
+        );
         match last_place.bind(tenant).bind(max_queued - 1).optional(&mut *self).await? {
             Some(()) => Err(Error::QueueFull(max_queued)),
             None => Ok(()),

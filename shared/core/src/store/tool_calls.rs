@@ -132,7 +132,7 @@ impl ChatTx<'_> {
     /// Providers refuse a history in which a call has no result.
     pub fn close_all_calls(&mut self, row: &mut AskRow) {
         for open in std::mem::take(&mut row.progress.open_calls) {
-            let may_have_run = open.need().is_none() && row.ask.status == AskStatus::Running;
+            let may_have_run = open.need().is_none();
             let why = if may_have_run {
                 "The call was interrupted, and may or may not have run."
             } else {

@@ -2,7 +2,7 @@
 
 use super::{Claim, Runnable, Store, asks::AskRow};
 use crate::{
-    AskId, ChatKey, Result, WorkerId,
+    AskId, BatchId, ChatKey, Result, WorkerId,
     db::{FromRow, Row, sql},
     model::{Timestamp, now},
 };
@@ -10,13 +10,14 @@ use crate::{
 pub struct RunningAsk {
     pub claim: Claim,
     pub cancel_requested: bool,
+    pub batch: Option<BatchId>,
 }
 
 impl FromRow for RunningAsk {
     fn from_row(row: &Row) -> Result<Self> {
         let chat = ChatKey { tenant: row.get("tenant_id")?, chat: row.get("chat_id")? };
         let claim = Claim { chat, ask: row.get("id")?, id: row.get("claim_id")? };
-        Ok(Self { claim, cancel_requested: row.get("cancel_requested")? })
+        Ok(Self { claim, batch: row.get("batch_id")?, cancel_requested: row.get("cancel_requested")? })
     }
 }
 
@@ -26,7 +27,7 @@ pub struct Backlog {
     pub oldest: Option<Timestamp>,
 }
 
-const RUNNING: &str = "SELECT tenant_id, chat_id, id, claim_id, cancel_requested FROM asks";
+const RUNNING: &str = "SELECT tenant_id, chat_id, id, claim_id, cancel_requested, batch_id FROM asks";
 
 impl Store {
     /// `is_sole` says that the worker's process holds the lock of a server without Redis.

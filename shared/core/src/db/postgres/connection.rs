@@ -23,6 +23,8 @@ impl Connection {
         let mut connection = Self(timeout(CONNECT_TIMEOUT, options.connect()).await.map_err(no_answer)??);
         // A process paused inside a transaction would otherwise keep its chat locked for ever.
         connection.command("SET idle_in_transaction_session_timeout = '5s'").await?;
+        // Every statement has an index to use. A plan made while a table was nearly empty would scan it for ever after.
+        connection.command("SET enable_seqscan = off; SET jit = off").await?;
         Ok(connection)
     }
 

@@ -24,7 +24,8 @@ pub(super) struct GateState {
     /// which governor cannot do.
     tokens_paid_at: i64,
     cool_until: i64,
-    pub parked: Schedule<String>,
+    /// By queue.
+    pub parked: [Schedule<String>; 2],
 }
 
 pub(super) enum Passage {

@@ -10,8 +10,8 @@ use parking_lot::Mutex;
 use schedule::Schedule;
 use tokio::time::Instant;
 
-use super::{Finished, Gate, Job, Taken};
-use crate::{AskId, ChatKey, TenantId};
+use super::{Finished, Gate, Job, QUEUES, Taken, Wanted, queue_of};
+use crate::{AskId, ChatKey};
 
 pub(super) struct MemoryQueue {
     started: Instant,
@@ -20,8 +20,8 @@ pub(super) struct MemoryQueue {
 
 #[derive(Default)]
 struct State {
-    /// Whose turn is next, and from when.
-    turns: Schedule<Turn>,
+    /// Whose turn is next in each queue, and from when.
+    turns: [Schedule<Turn>; 2],
     lanes: HashMap<String, Schedule<(ChatKey, AskId, u32)>>,
     gates: HashMap<String, GateState>,
     /// Microseconds since the start. It advances with each turn, so that no two tie.
@@ -53,7 +53,8 @@ impl MemoryQueue {
         for (job, delay) in jobs {
             match delay {
                 ..=0 => state.line_up(job.lane.clone()),
-                _ => state.turns.no_later_than(Turn::Lane(job.lane.clone()), state.now + delay),
+                _ => state.turns[queue_of(&job.lane)]
+                    .no_later_than(Turn::Lane(job.lane.clone()), state.now + delay),
             }
             state
                 .lanes
@@ -63,31 +64,36 @@ impl MemoryQueue {
         }
     }
 
-    pub fn exchange(&self, finished: &[Finished], wanted: usize) -> Taken {
+    pub fn exchange(&self, finished: &[Finished], wanted: Wanted) -> Taken {
         let mut state = self.state_now();
         finished.iter().for_each(|finished| state.release(finished));
         let mut jobs = Vec::new();
-        while jobs.len() < wanted && state.turns.first_time().is_some_and(|time| time <= state.now) {
-            state.now += 1;
-            let lane = match state.turns.pop() {
-                Some(Turn::Lane(lane)) => {
-                    state.line_up(lane);
-                    None
+        for queue in QUEUES {
+            let most = wanted.in_all.min(jobs.len() + wanted.of(queue));
+            while jobs.len() < most && state.turns[queue].first_time().is_some_and(|time| time <= state.now) {
+                state.now += 1;
+                match state.turns[queue].pop() {
+                    Some(Turn::Lane(lane)) => state.line_up(lane),
+                    Some(Turn::Gate(gate)) => {
+                        jobs.extend(state.unpark(queue, &gate).and_then(|lane| state.serve(lane)))
+                    }
+                    None => {}
                 }
-                Some(Turn::Gate(gate)) => state.unpark(&gate),
-                None => None,
-            };
-            jobs.extend(lane.and_then(|lane| state.serve(lane)));
+            }
         }
-        let next_in =
-            state.turns.first_time().map(|time| Duration::from_micros((time - state.now).max(0) as u64));
+        let next_in = QUEUES.map(|queue| {
+            state.turns[queue]
+                .first_time()
+                .map(|time| Duration::from_micros((time - state.now).max(0) as u64))
+        });
         Taken { jobs, next_in, was_interrupted: false }
     }
 
-    pub fn forget_tenant(&self, tenant: TenantId) {
-        let (mut state, tenant) = (self.state.lock(), tenant.to_string());
-        state.lanes.retain(|lane, _| !lane.starts_with(&tenant));
-        state.gates.retain(|gate, _| !gate.starts_with(&tenant));
+    /// Drops a gate, those inside it, and the lanes that lead through it.
+    pub fn forget(&self, gate: &str) {
+        let mut state = self.state.lock();
+        state.lanes.retain(|lane, _| !lane.contains(gate));
+        state.gates.retain(|name, _| !name.starts_with(gate));
     }
 
     fn state_now(&self) -> parking_lot::MutexGuard<'_, State> {
@@ -100,10 +106,10 @@ impl MemoryQueue {
 impl State {
     /// Takes the lane's first job, or arranges for the lane to be looked at when that can be done.
     fn serve(&mut self, lane: String) -> Option<Job> {
-        let waiting = self.lanes.get_mut(&lane)?;
+        let (queue, waiting) = (queue_of(&lane), self.lanes.get_mut(&lane)?);
         let ready_at = waiting.first_time()?;
         if ready_at > self.now {
-            self.turns.no_later_than(Turn::Lane(lane), ready_at);
+            self.turns[queue].no_later_than(Turn::Lane(lane), ready_at);
             return None;
         }
         for name in lane.split(' ') {
@@ -111,9 +117,9 @@ impl State {
             match gate.passage(self.now) {
                 Passage::Open => continue,
                 Passage::Full => {}
-                Passage::ShutUntil(time) => self.turns.no_later_than(Turn::Gate(name.into()), time),
+                Passage::ShutUntil(time) => self.turns[queue].no_later_than(Turn::Gate(name.into()), time),
             }
-            gate.parked.no_later_than(lane.clone(), self.now);
+            gate.parked[queue].no_later_than(lane.clone(), self.now);
             return None;
         }
         let (chat, ask, estimated_tokens) = waiting.pop()?;
@@ -129,22 +135,23 @@ impl State {
 
     /// Parks the lane at its tenant's gate, and gives that a turn if it has none.
     fn line_up(&mut self, lane: String) {
+        let queue = queue_of(&lane);
         let tenant = lane.split(' ').next().unwrap_or_default().to_owned();
-        self.gates.entry(tenant.clone()).or_default().parked.no_later_than(lane, self.now);
-        self.turns.no_later_than(Turn::Gate(tenant), self.now);
+        self.gates.entry(tenant.clone()).or_default().parked[queue].no_later_than(lane, self.now);
+        self.turns[queue].no_later_than(Turn::Gate(tenant), self.now);
     }
 
     /// The lane that has waited longest at the gate, if the gate is open.
-    fn unpark(&mut self, name: &str) -> Option<String> {
+    fn unpark(&mut self, queue: usize, name: &str) -> Option<String> {
         let gate = self.gates.get_mut(name)?;
         match gate.passage(self.now) {
             Passage::Full => None,
             Passage::ShutUntil(time) => {
-                self.turns.no_later_than(Turn::Gate(name.into()), time);
+                self.turns[queue].no_later_than(Turn::Gate(name.into()), time);
                 None
             }
             Passage::Open => {
-                let lane = gate.parked.pop()?;
+                let lane = gate.parked[queue].pop()?;
                 self.reopen(name);
                 // A gate inside a tenant gives no turn of its own.
                 if !name.contains('/') {
@@ -169,8 +176,10 @@ impl State {
     }
 
     fn reopen(&mut self, name: &str) {
-        if self.gates.get(name).is_some_and(|gate| gate.parked.first_time().is_some()) {
-            self.turns.no_later_than(Turn::Gate(name.into()), self.now);
+        for queue in QUEUES {
+            if self.gates.get(name).is_some_and(|gate| gate.parked[queue].first_time().is_some()) {
+                self.turns[queue].no_later_than(Turn::Gate(name.into()), self.now);
+            }
         }
     }
 }

@@ -1,0 +1,250 @@
+//! Makes a batch. Its whole file is checked before any of it is stored, and so before anything is spent.
+
+use std::{
+    collections::{HashMap, HashSet},
+    io::{Seek, Write},
+};
+
+use futures_util::TryStreamExt;
+use serde_json::{Map, Value};
+use tokio::{sync::mpsc, task::spawn_blocking};
+
+use super::{
+    table::{Place, Table},
+    template,
+};
+use crate::{
+    BatchId, Core, Error, Plan, Result,
+    model::{
+        Batch, BatchKind, BatchSpec, MAX_BATCH_ROWS, MAX_MESSAGE_BYTES, NewBatch, Prompt, Tenant, ToolSpec,
+        cell_text, check_label,
+    },
+    schema, secrets,
+    store::{BatchRow, FileAccess, Idempotency},
+};
+
+const DEFAULT_CONCURRENCY: u32 = 100;
+const MAX_CONCURRENCY: u32 = 10_000;
+const MAX_COLUMNS: usize = 1000;
+const ROWS_PER_INSERT: usize = 256;
+
+impl Core {
+    pub async fn create_batch(
+        &self,
+        tenant: &Tenant,
+        mut new: NewBatch,
+        idempotency_key: Option<&str>,
+    ) -> Result<Batch> {
+        let (store, idempotency) = (self.store.tenant(tenant.id), Idempotency::of(idempotency_key, &new)?);
+        let earlier = async || match &idempotency {
+            Some(idempotency) => store.first_batch(idempotency).await,
+            None => Ok(None),
+        };
+        if let Some(first) = earlier().await? {
+            return Ok(first);
+        }
+        let mut spec = self.check_batch(tenant, &new).await?;
+        let mut table = self.open_table(tenant, &mut new, &spec.prompts).await?;
+        let (table, spec, total) = blocking(move || {
+            check_rows(&mut table, &mut spec, new.column.as_deref()).map(|total| (table, spec, total))
+        })
+        .await?;
+
+        let id = BatchId::generate();
+        store.begin_batch(id, &spec, total).await?;
+        let started = async {
+            self.store_rows(tenant, id, table, &spec).await?;
+            store.start_batch(id, idempotency.as_ref()).await
+        };
+        match started.await {
+            Ok(true) => {
+                self.batch_started(id).await;
+                store.batch(id).await
+            }
+            // It may have started all the same, so it is left to show itself or to be swept away.
+            Err(error) => Err(error),
+            Ok(false) => {
+                store.delete_batch(id).await?;
+                earlier().await?.ok_or(Error::NotFound("batch"))
+            }
+        }
+    }
+
+    /// Everything but the rows.
+    async fn check_batch(&self, tenant: &Tenant, new: &NewBatch) -> Result<BatchSpec> {
+        let spec = BatchSpec {
+            kind: new.kind,
+            assistant: new.assistant.clone(),
+            user: new.user.clone(),
+            settings: new.settings(),
+            instructions: new.instructions.clone(),
+            columns: Vec::new(),
+            prompts: new.prompts.as_ref().map(template::parse).transpose()?.unwrap_or_default(),
+            schema: new.schema.clone(),
+            concurrency: new.concurrency.unwrap_or(DEFAULT_CONCURRENCY),
+            dimensions: new.dimensions,
+        };
+        let embeds = new.kind == BatchKind::Embed;
+        let problems = [
+            (!(1..=MAX_CONCURRENCY).contains(&spec.concurrency), "concurrency must be from 1 to 10000"),
+            (new.column.is_some() && new.prompts.is_some(), "give column or prompts, not both"),
+            (
+                embeds && (new.prompts.is_some() || new.schema.is_some()),
+                "the kind embed takes no prompts and no schema",
+            ),
+            (!embeds && new.dimensions.is_some(), "dimensions is only for the kind embed"),
+        ];
+        problems.into_iter().try_for_each(
+            |(is_there, problem)| if is_there { Err(Error::invalid(problem)) } else { Ok(()) },
+        )?;
+        check_label("instructions", new.instructions.as_deref(), MAX_MESSAGE_BYTES)?;
+        new.schema.as_ref().map(|wanted| schema::check("schema", wanted)).transpose()?;
+        spec.chat().check()?;
+        self.check_names(tenant, &spec.chat()).await?;
+        self.check_budget(tenant).await?;
+
+        let plan = self.plan(tenant, &spec.chat(), 0).await?;
+        if embeds {
+            plan.texts_per_call()?;
+        }
+        self.refuse_tools_that_wait(tenant, &plan).await.map(|()| spec)
+    }
+
+    async fn refuse_tools_that_wait(&self, tenant: &Tenant, plan: &Plan) -> Result<()> {
+        let tools = self.store.tenant(tenant.id).definitions_named::<ToolSpec>(&plan.tools).await?;
+        match tools.iter().find(|tool| tool.spec.waits()) {
+            Some(tool) => Err(Error::Invalid(format!(
+                "tools: `{}` waits for an approval or a client, which a batch does not have",
+                tool.name
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    async fn open_table(&self, tenant: &Tenant, new: &mut NewBatch, prompts: &[Prompt]) -> Result<Table> {
+        let id = match (new.items.take(), new.file_id) {
+            (Some(items), None) => return Ok(Table::inline(items)),
+            (None, Some(id)) => id,
+            _ => return Err(Error::invalid("give either items or file_id")),
+        };
+        let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await?;
+        let copy =
+            self.download(tenant.id, &file).try_fold(tempfile::tempfile()?, |mut copy, chunk| async move {
+                copy.write_all(&chunk)?;
+                Ok(copy)
+            });
+        let mut copy = copy.await?;
+        copy.rewind()?;
+        let named: Vec<_> = prompts
+            .iter()
+            .flat_map(|prompt| &prompt.pieces)
+            .filter_map(|(_, column)| column.clone())
+            .chain(new.column.clone())
+            .collect();
+        blocking(move || {
+            Table::open(copy, &file.filename, &named.iter().map(String::as_str).collect::<Vec<_>>())
+        })
+        .await
+    }
+
+    async fn store_rows(
+        &self,
+        tenant: &Tenant,
+        id: BatchId,
+        mut table: Table,
+        spec: &BatchSpec,
+    ) -> Result<()> {
+        let (sender, mut rows) = mpsc::channel(ROWS_PER_INSERT);
+        let (id_column, mut number) = (id_column(&spec.columns), -1);
+        let reading = spawn_blocking(move || {
+            table.for_each(&mut |_, input| {
+                number += 1;
+                sender
+                    .blocking_send(BatchRow {
+                        number,
+                        custom_id: custom_id(id_column.as_ref(), &input),
+                        input,
+                    })
+                    .map_err(Error::internal)
+            })
+        });
+        let mut gathered = Vec::new();
+        while let Some(row) = rows.recv().await {
+            gathered.push(row);
+            if gathered.len() == ROWS_PER_INSERT {
+                self.store.tenant(tenant.id).add_batch_rows(id, &std::mem::take(&mut gathered)).await?;
+            }
+        }
+        reading.await.map_err(Error::internal)??;
+        self.store.tenant(tenant.id).add_batch_rows(id, &gathered).await
+    }
+}
+
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    spawn_blocking(work).await.map_err(|_| Error::invalid("the file could not be read"))?
+}
+
+/// Fills in the columns and ties the prompts to them. Gives the number of rows.
+fn check_rows(table: &mut Table, spec: &mut BatchSpec, column: Option<&str>) -> Result<i64> {
+    // JSON rows need not all have the same fields, so the columns are known only at the end.
+    let (mut total, mut known) = (0, HashSet::new());
+    let header = table.for_each(&mut |place, row| {
+        total += 1;
+        spec.columns.extend(
+            row.into_iter()
+                .map(|(name, _)| name)
+                .filter(|name| !known.contains(name) && known.insert(name.clone())),
+        );
+        match () {
+            () if total > MAX_BATCH_ROWS => {
+                Err(Error::TooLarge(format!("{place}: the batch is past the limit of {MAX_BATCH_ROWS} rows")))
+            }
+            () if known.len() > MAX_COLUMNS => {
+                Err(place.error(format!("the batch is past the limit of {MAX_COLUMNS} columns")))
+            }
+            () => Ok(()),
+        }
+    })?;
+    if total == 0 {
+        return Err(Error::invalid("the batch has no rows"));
+    }
+    let bound = template::bind(std::mem::take(&mut spec.prompts), column, &spec.columns);
+    spec.prompts =
+        bound.map_err(|why| header.map_or_else(|| Error::invalid(&why), |header| header.error(&why)))?;
+
+    let (id_column, mut ids) = (id_column(&spec.columns), HashMap::<[u8; 16], Place>::new());
+    table.for_each(&mut |place, row| {
+        spec.prompts
+            .iter()
+            .try_for_each(|prompt| check_question(prompt, &row))
+            .map_err(|why| place.error(why))?;
+        let Some(id) = custom_id(id_column.as_ref(), &row) else { return Ok(()) };
+        let fingerprint = secrets::hash(id.as_bytes()).first_chunk().copied().unwrap_or_default();
+        ids.insert(fingerprint, place)
+            .map_or(Ok(()), |first| Err(place.error(format!("custom_id `{id:.100}` is also on {first}"))))
+    })?;
+    Ok(total)
+}
+
+fn check_question(prompt: &Prompt, row: &Map<String, Value>) -> Result<(), String> {
+    let mut size = 0;
+    for (text, column) in &prompt.pieces {
+        let cell = column
+            .as_ref()
+            .map(|column| row.get(column).map(cell_text).ok_or_else(|| format!("it has no `{column}`")))
+            .transpose()?;
+        size += text.len() + cell.map_or(0, |cell| cell.len());
+    }
+    if size > MAX_MESSAGE_BYTES {
+        return Err(format!("its question is past the limit of {} MiB", MAX_MESSAGE_BYTES >> 20));
+    }
+    if prompt.fill(row).trim().is_empty() { Err("its question is empty".into()) } else { Ok(()) }
+}
+
+fn id_column(columns: &[String]) -> Option<String> {
+    template::find_column(columns, "custom_id").cloned()
+}
+
+fn custom_id(column: Option<&String>, row: &Map<String, Value>) -> Option<String> {
+    row.get(column?).map(cell_text).filter(|id| !id.trim().is_empty())
+}

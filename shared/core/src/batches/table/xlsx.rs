@@ -1,0 +1,88 @@
+//! Cells from the first sheet of a workbook that has any, as Excel shows them.
+
+use std::io::{self, Read, Seek};
+
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+
+use super::{
+    Place,
+    grid::{Cells, MAX_COLUMNS},
+};
+use crate::{Error, Result, model::MAX_FILE_BYTES};
+
+fn unreadable(why: impl std::fmt::Display) -> Error {
+    Error::Invalid(format!("the file is not a readable xlsx workbook: {why}"))
+}
+
+/// The sizes that an archive states are checked first, which is quick, and then the true ones.
+pub(super) fn check_size(file: &mut (impl Read + Seek)) -> Result<()> {
+    let too_large =
+        || Error::TooLarge(format!("unzipped, the file is past the limit of {} MiB", MAX_FILE_BYTES >> 20));
+    let mut archive = zip::ZipArchive::new(file).map_err(unreadable)?;
+    if archive.decompressed_size().is_some_and(|size| size > MAX_FILE_BYTES.into()) {
+        return Err(too_large());
+    }
+    let mut room = MAX_FILE_BYTES;
+    for index in 0..archive.len() {
+        let size =
+            io::copy(&mut archive.by_index(index).map_err(unreadable)?.take(room + 1), &mut io::sink())
+                .map_err(unreadable)?;
+        room = room.checked_sub(size).ok_or_else(too_large)?;
+    }
+    Ok(())
+}
+
+pub(super) fn read(file: impl Read + Seek, visit: &mut Cells) -> Result<()> {
+    let mut workbook = Xlsx::new(file).map_err(unreadable)?;
+    let sheets = workbook
+        .sheets_metadata()
+        .iter()
+        .filter(|sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet);
+    for name in sheets.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
+        let mut sheet = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
+        let (mut line, mut cells) = (0, Vec::new());
+        while let Some((cell, style)) = sheet.next_cell_with_style_id().map_err(unreadable)? {
+            let format = sheet.styles().get(style).and_then(|style| style.number_format.as_ref());
+            let text = shown(cell.get_value(), format.map_or("", |format| &format.format_code));
+            let (row, column) = (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
+            if text.is_empty() {
+                continue;
+            }
+            if column >= MAX_COLUMNS {
+                return Err(Place::Line(row).error(format!("it is past the limit of {MAX_COLUMNS} columns")));
+            }
+            if row != line {
+                visit(std::mem::replace(&mut line, row), std::mem::take(&mut cells))?;
+            }
+            cells.resize(cells.len().max(column + 1), String::new());
+            cells[column] = text;
+        }
+        if line > 0 {
+            return visit(line, cells);
+        }
+    }
+    Ok(())
+}
+
+fn shown(value: &DataRef, format: &str) -> String {
+    // A format such as 00000 is how a postcode that is stored as a number keeps its leading zeros.
+    let digits = if format.bytes().all(|byte| byte == b'0') { format.len().min(30) } else { 0 };
+    let text = match value {
+        DataRef::Empty => String::new(),
+        DataRef::Int(number) => format!("{number:0digits$}"),
+        // Excel keeps 15 digits, and what follows them is noise.
+        DataRef::Float(number) => format!("{:0digits$}", format!("{number:.14e}").parse().unwrap_or(*number)),
+        DataRef::Bool(value) => value.to_string().to_uppercase(),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.clone(),
+        DataRef::SharedString(text) => (*text).into(),
+        DataRef::Error(error) => error.to_string(),
+        DataRef::DateTime(time) if time.is_duration() || time.as_f64() < 1.0 => {
+            let seconds = (time.as_f64() * 86_400.0).round() as i64;
+            format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+        }
+        DataRef::DateTime(time) => time
+            .as_datetime()
+            .map_or_else(|| time.as_f64().to_string(), |time| time.to_string().replace(" 00:00:00", "")),
+    };
+    text.replace("\r\n", "\n").replace('\0', "\u{fffd}")
+}

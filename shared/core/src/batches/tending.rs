@@ -1,0 +1,202 @@
+//! Moves a batch on: gathers in the tasks that have ended, and hands out more rows.
+//!
+//! Only a window of a batch is in the queue at a time, so memory does not grow with its size.
+
+use std::collections::HashSet;
+
+use serde_json::value::RawValue;
+
+use crate::{
+    BatchId, ChatId, Core, Error, Notice, Plan, Result, TenantId,
+    model::{AskError, AskErrorCode, Batch, BatchKind, BatchStatus, MAX_MESSAGE_BYTES, Task, Tenant, now},
+    store::{BatchResult, BatchTx, EndedTask, Runnable, TaskSetting},
+};
+
+/// The most results, and the most questions, that one transaction handles: on SQLite every other
+/// write waits for it.
+const STEP: i64 = 256;
+impl Core {
+    /// One step. Also says whether there were more tasks to gather in than it took.
+    pub async fn tend_batch(&self, tenant: TenantId, id: BatchId) -> Result<(Batch, bool)> {
+        // Read before the lock is taken, so that no second connection is needed while it is held.
+        let (owner, seen) =
+            (self.directory.tenant(tenant).await?, self.store.tenant(tenant).batch(id).await?);
+        let plan = match self.plan_batch(&owner, &seen).await {
+            Err(Error::Invalid(why)) => Err(AskError::new(AskErrorCode::Misconfigured, why)),
+            plan => Ok(plan?),
+        };
+
+        let mut tx = self.store.tenant(tenant).lock_batch(id).await?;
+        let before = (tx.batch.status, tx.batch.next_row);
+        let most = if tx.batch.spec.kind == BatchKind::Embed { 4 } else { STEP };
+        let ended = tx.ended_tasks(most).await?;
+        let (gathered, mut questions) = (ended.len() as i64, gather(&mut tx, ended).await?);
+        let (mut runnable, mut stopped) = (Vec::new(), Vec::new());
+        match plan {
+            Err(why) => pause(&mut tx.batch, why),
+            Ok((plan, rows_per_task)) if tx.batch.status == BatchStatus::Running => {
+                questions.extend(next_questions(&mut tx, rows_per_task, &questions).await?);
+                runnable = hand_out(&mut tx, &owner, &plan, &questions).await?;
+            }
+            Ok(_) => {}
+        }
+        if tx.batch.status != BatchStatus::Running && tx.batch.open_tasks > 0 {
+            stopped = withdraw(&mut tx).await?;
+        }
+        if tx.batch.status == BatchStatus::Running
+            && tx.batch.open_tasks == 0
+            && tx.batch.next_row >= tx.batch.total
+        {
+            (tx.batch.status, tx.batch.finished_at) = (BatchStatus::Completed, Some(now()));
+        }
+        let has_changed =
+            gathered > 0 || !stopped.is_empty() || before != (tx.batch.status, tx.batch.next_row);
+        let batch = if has_changed { tx.commit().await? } else { tx.release().await? };
+
+        if !runnable.is_empty() {
+            let _or_else_the_sweeper = self.enqueue(&runnable).await;
+        }
+        if batch.status == BatchStatus::Cancelled && !stopped.is_empty() {
+            self.notify(Notice::TasksDeleted(stopped)).await;
+        }
+        if batch.status != BatchStatus::Running && batch.open_tasks == 0 {
+            self.batches.started_here.lock().remove(&id);
+            self.queue.forget_batch(tenant, id);
+        }
+        Ok((batch, gathered == most))
+    }
+
+    async fn plan_batch(&self, tenant: &Tenant, batch: &Batch) -> Result<(Plan, usize)> {
+        let plan = self.plan(tenant, &batch.spec.chat(), 0).await?;
+        let rows_per_task = if batch.spec.kind == BatchKind::Embed { plan.texts_per_call()? } else { 1 };
+        Ok((plan, rows_per_task))
+    }
+}
+
+fn pause(batch: &mut Batch, why: AskError) {
+    if batch.status == BatchStatus::Running {
+        (batch.status, batch.error) = (BatchStatus::Paused, Some(why));
+    }
+}
+
+/// Turns ended tasks into results. Gives the questions that must be asked again by themselves.
+async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, String)>> {
+    let (chats, mut results, mut again): (Vec<_>, _, _) =
+        (ended.iter().map(|ended| ended.chat).collect(), Vec::new(), Vec::new());
+    for EndedTask { task, outcome, .. } in ended {
+        let result = |number, outcome| BatchResult { number, prompt: task.prompt, outcome };
+        match outcome {
+            Some(Ok(vectors)) if task.embeds => {
+                let vectors: Vec<&RawValue> = serde_json::from_str(&vectors).map_err(Error::internal)?;
+                results.extend(
+                    task.rows.iter().zip(vectors).map(|(&row, vector)| result(row, Ok(vector.get().into()))),
+                );
+            }
+            Some(Err(error)) if error.code.would_fail_every_ask() => pause(&mut tx.batch, error),
+            // One bad text must not fail the others that shared its call.
+            Some(Err(error))
+                if task.rows.len() > 1
+                    && matches!(
+                        error.code,
+                        AskErrorCode::ProviderRejected | AskErrorCode::ContextTooLong
+                    ) =>
+            {
+                for &number in &task.rows {
+                    let text = tx
+                        .rows(number..number + 1)
+                        .await?
+                        .iter()
+                        .map(|row| tx.batch.spec.prompts[0].fill(&row.input))
+                        .collect::<Vec<_>>();
+                    again.push((Task { rows: vec![number], ..task.clone() }, crate::to_json(&text)));
+                }
+            }
+            Some(outcome) => results.extend(task.rows.iter().map(|&row| result(row, outcome.clone()))),
+            None => {
+                pause(&mut tx.batch, AskError::new(AskErrorCode::Internal, "one of its asks was cancelled"))
+            }
+        }
+    }
+    tx.add_results(&results).await?;
+    tx.delete_tasks(&chats).await?;
+    Ok(again)
+}
+
+/// The next rows' questions, as far as the window has room. `pending` are about to be handed out too.
+async fn next_questions(
+    tx: &mut BatchTx,
+    rows_per_task: usize,
+    pending: &[(Task, String)],
+) -> Result<Vec<(Task, String)>> {
+    let Batch { id, total, next_row, open_tasks, .. } = tx.batch;
+    let (spec, prompts) = (tx.batch.spec.clone(), tx.batch.spec.prompts.len() as i64);
+    let embeds = spec.kind == BatchKind::Embed;
+
+    let tasks = tx.batch.room().min((STEP / rows_per_task as i64).max(1));
+    let numbers = next_row..total.min(next_row + (tasks + prompts - 1) / prompts * rows_per_task as i64);
+    if tasks <= 0 || numbers.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut taken: HashSet<_> = tx.settled(numbers.clone()).await?.into_iter().collect();
+    if tx.batch.is_rerun && open_tasks + pending.len() as i64 > 0 {
+        taken.extend(tx.handed_out().await?);
+        taken.extend(pending.iter().map(|(task, _)| (task.rows[0], task.prompt)));
+    }
+    let rows = tx.rows(numbers.clone()).await?;
+    tx.batch.next_row = numbers.end;
+
+    let mut groups: Vec<(Task, Vec<String>)> = Vec::new();
+    for (row, (index, prompt)) in
+        rows.iter().flat_map(|row| (0..).zip(&spec.prompts).map(move |prompt| (row, prompt)))
+    {
+        if taken.contains(&(row.number, index)) {
+            continue;
+        }
+        let text = prompt.fill(&row.input);
+        let has_room = |texts: &[String]| {
+            texts.len() < rows_per_task
+                && texts.iter().chain([&text]).map(String::len).sum::<usize>() <= MAX_MESSAGE_BYTES
+        };
+        if !groups.last().is_some_and(|(_, texts)| has_room(texts)) {
+            groups.push((
+                Task {
+                    batch: Some(id),
+                    rows: Vec::new(),
+                    prompt: index,
+                    embeds,
+                    dimensions: spec.dimensions,
+                },
+                Vec::new(),
+            ));
+        }
+        if let Some((task, texts)) = groups.last_mut() {
+            task.rows.push(row.number);
+            texts.push(text);
+        }
+    }
+    Ok(groups
+        .into_iter()
+        .map(|(task, texts)| (task, if embeds { crate::to_json(&texts) } else { texts.concat() }))
+        .collect())
+}
+
+async fn hand_out(
+    tx: &mut BatchTx,
+    tenant: &Tenant,
+    plan: &Plan,
+    questions: &[(Task, String)],
+) -> Result<Vec<Runnable>> {
+    let (spec, chat) = (tx.batch.spec.clone(), tx.batch.spec.chat());
+    let (instructions, schema, question) =
+        (spec.instructions.as_deref(), spec.schema.as_ref(), &plan.question(tenant));
+    tx.add_tasks(&TaskSetting { tenant: tenant.id, chat: &chat, instructions, schema, question }, questions)
+        .await
+}
+
+/// Takes a stopped batch's tasks back. A pause lets those that have begun finish, since they are paid for.
+async fn withdraw(tx: &mut BatchTx) -> Result<Vec<ChatId>> {
+    let is_cancelled = tx.batch.status == BatchStatus::Cancelled;
+    let tasks = tx.unended_tasks().await?.into_iter().filter(|&(_, has_begun)| is_cancelled || !has_begun);
+    let chats: Vec<_> = tasks.map(|(chat, _)| chat).collect();
+    tx.delete_tasks(&chats).await.map(|()| chats)
+}

@@ -1,0 +1,178 @@
+//! Batches: many questions, each answered by itself.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use super::{AskError, ChatSettings, ChatSpec, Timestamp};
+use crate::{BatchId, FileId, TenantId, store::UsageSum};
+
+pub const MAX_BATCH_ROWS: i64 = 1_000_000;
+
+crate::with_chat_settings! {
+    #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+    #[serde(default, deny_unknown_fields)]
+    pub struct NewBatch {
+        pub assistant: Option<String>,
+        pub instructions: Option<String>,
+        /// For the usage ledger, and for tools.
+        pub user: Option<String>,
+        pub kind: BatchKind,
+        /// Each has `content`, or the fields that `prompts` name, and perhaps a `custom_id`. Give this or `file_id`.
+        #[schema(value_type = Option<Vec<Object>>)]
+        pub items: Option<Vec<Value>>,
+        /// A CSV, TSV, xlsx, JSON, JSON Lines or plain text file.
+        pub file_id: Option<FileId>,
+        /// The column with the questions, if its name does not say so.
+        pub column: Option<String>,
+        /// Named templates over a row's columns, such as `Summarise: {{text}}`. Each gives an output.
+        #[schema(value_type = Option<std::collections::HashMap<String, String>>)]
+        pub prompts: Option<Map<String, Value>>,
+        /// A JSON schema that each answer must match.
+        #[schema(value_type = Option<Object>)]
+        pub schema: Option<Value>,
+        /// The most calls at once, across all workers.
+        #[schema(minimum = 1, maximum = 10000, default = 100)]
+        pub concurrency: Option<u32>,
+        /// For `embed`: the length of each vector.
+        pub dimensions: Option<u32>,
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum BatchKind {
+    #[default]
+    Ask,
+    Embed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum BatchStatus {
+    Running,
+    /// Every row would fail in the same way. Mend the cause in `error`, then retry.
+    Paused,
+    /// Every row has been answered, or has failed.
+    Completed,
+    Cancelled,
+}
+
+/// All that is settled when a batch is made.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BatchSpec {
+    pub kind: BatchKind,
+    pub assistant: Option<String>,
+    pub user: Option<String>,
+    pub settings: ChatSettings,
+    pub instructions: Option<String>,
+    pub columns: Vec<String>,
+    /// Without `prompts` there is one, with no name, that is just the question's column.
+    pub prompts: Vec<Prompt>,
+    pub schema: Option<Value>,
+    pub concurrency: u32,
+    pub dimensions: Option<u32>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Prompt {
+    pub name: Option<String>,
+    /// Text, and the column that follows it.
+    pub pieces: Vec<(String, Option<String>)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Batch {
+    pub id: BatchId,
+    pub tenant: TenantId,
+    pub status: BatchStatus,
+    pub error: Option<AskError>,
+    pub spec: BatchSpec,
+    pub total: i64,
+    pub completed: i64,
+    pub failed: i64,
+    pub(crate) next_row: i64,
+    pub(crate) open_tasks: i64,
+    pub(crate) is_rerun: bool,
+    pub created_at: Timestamp,
+    pub finished_at: Option<Timestamp>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[schema(as = Batch)]
+pub struct BatchReport {
+    pub id: BatchId,
+    pub kind: BatchKind,
+    pub status: BatchStatus,
+    /// Why it is paused.
+    pub error: Option<AskError>,
+    pub counts: Counts,
+    pub usage: UsageSum,
+    #[schema(value_type = String, format = DateTime)]
+    pub created_at: Timestamp,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub finished_at: Option<Timestamp>,
+}
+
+/// Of rows. One with several prompts has failed if any of them has.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Counts {
+    pub total: i64,
+    pub completed: i64,
+    pub failed: i64,
+    pub cancelled: i64,
+}
+
+/// What marks an ask as a task: one that no reader follows, in a chat that no list shows.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Task {
+    pub batch: Option<BatchId>,
+    /// The batch's rows that it is for, and which of its prompts.
+    pub rows: Vec<i64>,
+    pub prompt: u32,
+    /// Its question is a JSON list of texts, and its answer the list of their vectors.
+    pub embeds: bool,
+    pub dimensions: Option<u32>,
+}
+
+impl Batch {
+    /// How many more tasks its window takes. Some wait beyond those that may run, so that no slot is idle.
+    pub(crate) fn room(&self) -> i64 {
+        i64::from(self.spec.concurrency) + if self.spec.kind == BatchKind::Embed { 8 } else { 512 }
+            - self.open_tasks
+    }
+
+    /// Whether it has rows that could be handed out now.
+    pub fn has_room(&self) -> bool {
+        self.next_row < self.total && self.room() > 0
+    }
+}
+
+impl BatchSpec {
+    pub(crate) fn chat(&self) -> ChatSpec {
+        ChatSpec {
+            user: self.user.clone(),
+            assistant: self.assistant.clone(),
+            settings: self.settings.clone(),
+            ..ChatSpec::default()
+        }
+    }
+}
+
+impl Prompt {
+    /// One pass, so that braces in a cell stay text.
+    pub(crate) fn fill(&self, row: &Map<String, Value>) -> String {
+        let cell = |column: &Option<String>| {
+            column.as_ref().and_then(|column| row.get(column)).map(cell_text).unwrap_or_default()
+        };
+        self.pieces.iter().flat_map(|(text, column)| [text.clone(), cell(column)]).collect()
+    }
+}
+
+pub(crate) fn cell_text(cell: &Value) -> String {
+    match cell {
+        Value::String(text) => text.clone(),
+        Value::Null => String::new(),
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,157 @@
+//! A transaction that moves one batch on. It holds the batch's lock, so any worker may try at any time.
+
+use std::{collections::HashSet, ops::Range};
+
+use super::{
+    BatchResult, BatchRow, Runnable, TaskSetting, TenantStore,
+    batches::{VISIBLE, rows_in},
+    tasks::insert_tasks,
+};
+use crate::{
+    BatchId, ChatId, Error, Result,
+    db::{Bind, FromRow, Json, Row, Tx, insert_rows, sql},
+    model::{AskError, Batch, Task},
+};
+
+pub(crate) struct BatchTx {
+    tx: Tx,
+    pub batch: Batch,
+}
+
+pub(crate) struct EndedTask {
+    pub chat: ChatId,
+    pub task: Task,
+    /// `None` if it was cancelled.
+    pub outcome: Option<Result<String, AskError>>,
+}
+
+impl FromRow for EndedTask {
+    fn from_row(row: &Row) -> Result<Self> {
+        let error = row.get::<Option<Json<_>>>("error")?.map(|error| Err(error.0));
+        let outcome = error.or(row.get::<Option<String>>("content")?.map(Ok));
+        Ok(Self { chat: row.get("chat_id")?, task: row.get::<Json<_>>("task")?.0, outcome })
+    }
+}
+
+impl TenantStore<'_> {
+    pub(crate) async fn lock_batch(&self, id: BatchId) -> Result<BatchTx> {
+        let mut tx = self.db.begin().await?;
+        let batch = sql(VISIBLE).bind(self.tenant).then("AND id = ?", id).locking().optional(&mut tx).await?;
+        Ok(BatchTx { tx, batch: batch.ok_or(Error::NotFound("batch"))? })
+    }
+}
+
+impl BatchTx {
+    pub async fn ended_tasks(&mut self, limit: i64) -> Result<Vec<EndedTask>> {
+        sql("SELECT a.chat_id, a.task, a.error, m.content
+             FROM asks a LEFT JOIN messages m ON m.id = a.answer_id AND a.status = 'completed'
+             WHERE a.batch_id = $1 AND a.finished_at IS NOT NULL LIMIT $2")
+        .bind(self.batch.id)
+        .bind(limit)
+        .all(&mut self.tx)
+        .await
+    }
+
+    /// The chats of the tasks that have not ended, each with whether a worker has begun it.
+    pub async fn unended_tasks(&mut self) -> Result<Vec<(ChatId, bool)>> {
+        let tasks =
+            sql("SELECT chat_id, status <> 'queued' FROM asks WHERE batch_id = $1 AND finished_at IS NULL");
+        tasks.bind(self.batch.id).all(&mut self.tx).await
+    }
+
+    pub async fn delete_tasks(&mut self, chats: &[ChatId]) -> Result<()> {
+        for delete in sql("DELETE FROM chats WHERE id IN").for_each_list(chats) {
+            delete.run(&mut self.tx).await?;
+        }
+        self.batch.open_tasks -= chats.len() as i64;
+        Ok(())
+    }
+
+    pub async fn add_tasks(
+        &mut self,
+        setting: &TaskSetting<'_>,
+        tasks: &[(Task, String)],
+    ) -> Result<Vec<Runnable>> {
+        self.batch.open_tasks += tasks.len() as i64;
+        insert_tasks(&mut self.tx, setting, tasks).await
+    }
+
+    /// Stores them, and counts the rows that now have a result for every prompt.
+    pub async fn add_results(&mut self, results: &[BatchResult]) -> Result<()> {
+        let (id, prompts) = (self.batch.id, self.batch.spec.prompts.len() as i64);
+        let values = results.iter().map(|BatchResult { number, prompt, outcome }| {
+            vec![
+                id.into_arg(),
+                number.into_arg(),
+                prompt.into_arg(),
+                outcome.as_ref().ok().into_arg(),
+                outcome.as_ref().err().map(Json).into_arg(),
+            ]
+        });
+        insert_rows(
+            &mut self.tx,
+            "batch_results (batch_id, number, prompt, content, error)",
+            values.collect(),
+        )
+        .await?;
+
+        let rows: Vec<_> =
+            results.iter().map(|result| result.number).collect::<HashSet<_>>().into_iter().collect();
+        for list in sql("SELECT COUNT(*), COUNT(error) FROM batch_results WHERE batch_id = $1 AND number IN")
+            .bind(id)
+            .for_each_list(&rows)
+        {
+            let settled: Vec<(i64, i64)> =
+                list.then("GROUP BY number HAVING COUNT(*) = ?", prompts).all(&mut self.tx).await?;
+            for (_, errors) in settled {
+                *if errors == 0 { &mut self.batch.completed } else { &mut self.batch.failed } += 1;
+            }
+        }
+        Ok(())
+    }
+
+    pub async fn rows(&mut self, numbers: Range<i64>) -> Result<Vec<BatchRow>> {
+        rows_in(&mut self.tx, self.batch.id, numbers).await
+    }
+
+    /// The rows and prompts in that range that have a result.
+    pub async fn settled(&mut self, numbers: Range<i64>) -> Result<Vec<(i64, u32)>> {
+        let settled = sql(
+            "SELECT number, prompt FROM batch_results WHERE batch_id = $1 AND number >= $2 AND number < $3",
+        );
+        settled.bind(self.batch.id).bind(numbers.start).bind(numbers.end).all(&mut self.tx).await
+    }
+
+    /// The rows and prompts that have a task.
+    pub async fn handed_out(&mut self) -> Result<Vec<(i64, u32)>> {
+        let tasks: Vec<(Json<Task>,)> =
+            sql("SELECT task FROM asks WHERE batch_id = $1").bind(self.batch.id).all(&mut self.tx).await?;
+        Ok(tasks
+            .into_iter()
+            .flat_map(|(Json(Task { rows, prompt, .. }),)| rows.into_iter().map(move |row| (row, prompt)))
+            .collect())
+    }
+
+    pub async fn commit(mut self) -> Result<Batch> {
+        let batch = &self.batch;
+        sql("UPDATE batches SET status = $2, error = $3, completed = $4, failed = $5, next_row = $6, open_tasks = $7,
+                                finished_at = $8
+             WHERE id = $1")
+        .bind(batch.id)
+        .bind(batch.status)
+        .bind(batch.error.as_ref().map(Json))
+        .bind(batch.completed)
+        .bind(batch.failed)
+        .bind(batch.next_row)
+        .bind(batch.open_tasks)
+        .bind(batch.finished_at)
+        .run(&mut self.tx)
+        .await?;
+        self.tx.commit().await.map(|()| self.batch)
+    }
+
+    /// Ends a transaction that only read.
+    pub async fn release(self) -> Result<Batch> {
+        self.tx.commit().await.map(|()| self.batch)
+    }
+}

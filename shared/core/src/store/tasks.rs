@@ -1,0 +1,129 @@
+//! Tasks: asks that no reader follows, each in a hidden chat of its own. They take the same path
+//! through the queue and the worker as any other ask.
+
+use serde_json::Value;
+
+use super::{Question, Runnable, Store, TenantStore};
+use crate::{
+    AskId, ChatId, Result, TenantId,
+    db::{Arg, Bind, Json, Tx, insert_rows, sql},
+    model::{ChatSpec, Role, Task, Timestamp, now},
+};
+
+/// What the tasks of one batch, or of one request, have in common.
+pub(crate) struct TaskSetting<'a> {
+    pub tenant: TenantId,
+    pub chat: &'a ChatSpec,
+    pub instructions: Option<&'a str>,
+    pub schema: Option<&'a Value>,
+    pub question: &'a Question,
+}
+
+/// Stores each task with its question.
+pub(super) async fn insert_tasks(
+    tx: &mut Tx,
+    setting: &TaskSetting<'_>,
+    tasks: &[(Task, String)],
+) -> Result<Vec<Runnable>> {
+    let TaskSetting { tenant, chat: spec, instructions, schema, question } = *setting;
+    let (created_at, settings) = (now(), crate::to_json(&spec.settings));
+    let (mut chats, mut messages, mut asks, mut runnable) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    macro_rules! row {
+        ($($value:expr),*) => { Vec::<Arg>::from([$($value.into_arg()),*]) };
+    }
+    for (task, content) in tasks {
+        let (chat, ask) = (ChatId::generate(), AskId::generate());
+        let estimated_tokens = question.estimate(content.len() + instructions.map_or(0, str::len));
+        chats.push(row![
+            chat,
+            tenant,
+            spec.user.as_deref(),
+            "{}",
+            spec.assistant.as_deref(),
+            &settings,
+            1u32,
+            1u32,
+            true,
+            created_at,
+            created_at
+        ]);
+        let said = instructions.map(|text| (None, 0u32, Role::System, text)).into_iter().chain([(
+            Some(ask),
+            1,
+            Role::User,
+            content.as_str(),
+        )]);
+        for (ask, turn, role, text) in said {
+            messages.push(row![
+                crate::MessageId::generate(),
+                chat,
+                ask,
+                turn,
+                0u32,
+                role,
+                "complete",
+                text,
+                "{}",
+                0u32,
+                created_at
+            ]);
+        }
+        let provider = question.provider.to_string();
+        asks.push(row![
+            ask,
+            tenant,
+            chat,
+            1u32,
+            1u32,
+            "queued",
+            0u32,
+            provider,
+            estimated_tokens,
+            created_at,
+            false,
+            0u32,
+            created_at,
+            schema.map(Json),
+            Json(task),
+            task.batch
+        ]);
+        let chat = crate::ChatKey { tenant, chat };
+        runnable.push(Runnable {
+            chat,
+            ask,
+            provider: question.provider.clone(),
+            batch: task.batch,
+            estimated_tokens,
+            run_at: created_at,
+            asked_at: created_at,
+        });
+    }
+    insert_rows(tx, "chats (id, tenant_id, end_user, metadata, assistant, settings, turns, open_asks, is_hidden, created_at, updated_at)", chats).await?;
+    insert_rows(tx, "messages (id, chat_id, ask_id, turn, position, role, status, content, details, revision, created_at)", messages).await?;
+    let columns =
+        "asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens, run_at,
+                         cancel_requested, revision, created_at, answer_schema, task, batch_id)";
+    insert_rows(tx, columns, asks).await?;
+    Ok(runnable)
+}
+
+impl TenantStore<'_> {
+    pub(crate) async fn create_tasks(
+        &self,
+        setting: &TaskSetting<'_>,
+        tasks: &[(Task, String)],
+    ) -> Result<Vec<Runnable>> {
+        let mut tx = self.db.begin().await?;
+        let runnable = insert_tasks(&mut tx, setting, tasks).await?;
+        tx.commit().await.map(|()| runnable)
+    }
+}
+
+impl Store {
+    /// Removes the tasks of requests that ended without doing so themselves.
+    pub async fn delete_stray_tasks(&self, before: Timestamp) -> Result<()> {
+        let delete = sql("DELETE FROM chats WHERE is_hidden AND id < $1
+                          AND NOT EXISTS (SELECT 1 FROM asks WHERE chat_id = chats.id AND batch_id IS NOT NULL)");
+        self.db.execute(delete.bind(ChatId::first_at(before)).bulky()).await
+    }
+}
