@@ -12,24 +12,13 @@ const BLOCK_BYTES: u64 = 256 << 10;
 
 /// `bytes` may stop in the middle of a character.
 pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
-    by_start(bytes).or_else(|| unless_utf8(bytes)).unwrap_or(UTF_8).decode(bytes).0
+    detect(&mut &*bytes).unwrap_or(UTF_8).decode(bytes).0
 }
 
 /// Copies a text of any size as UTF-8, with every line ending in LF and with no NUL.
 pub(crate) fn transcode(source: &mut (impl Read + Seek), mut target: impl Write) -> io::Result<()> {
-    let mut block = next_block(source, Vec::new())?;
-    let mut encoding = by_start(&block);
-    while encoding.is_none() && !block.is_empty() {
-        encoding = unless_utf8(&block);
-        let unfinished =
-            block.split_off(str::from_utf8(&block).map_or_else(|error| error.valid_up_to(), str::len));
-        let carried = unfinished.len();
-        block =
-            Some(next_block(source, unfinished)?).filter(|block| block.len() > carried).unwrap_or_default();
-    }
-
+    let (mut decoder, mut after_carriage_return) = (detect(source)?.new_decoder(), false);
     source.rewind()?;
-    let (mut decoder, mut after_carriage_return) = (encoding.unwrap_or(UTF_8).new_decoder(), false);
     loop {
         let block = next_block(source, Vec::new())?;
         let mut text = String::with_capacity(block.len() * 3 + 16);
@@ -60,16 +49,40 @@ fn by_start(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// The likeliest code page, if `bytes` is not UTF-8.
-fn unless_utf8(bytes: &[u8]) -> Option<&'static Encoding> {
-    let error = str::from_utf8(bytes).err()?;
-    // An unfinished last character is a cut, unless it is the only one outside ASCII.
-    if error.error_len().is_none() && (!bytes[..error.valid_up_to()].is_ascii() || bytes.len() >= 8192) {
-        return None;
+/// A code page seldom makes well-formed UTF-8 by chance. So a text with as many such characters as
+/// stray bytes is damaged UTF-8, and reading it in a code page would garble every accent.
+fn detect(source: &mut impl Read) -> io::Result<&'static Encoding> {
+    let mut block = next_block(source, Vec::new())?;
+    if let Some(encoding) = by_start(&block) {
+        return Ok(encoding);
     }
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(bytes, false);
-    Some(detector.guess(None, Utf8Detection::Deny))
+    let is_short = block.len() < 8192;
+    let (mut well_formed, mut stray, mut sample) = (0, 0, None);
+    loop {
+        // What is wrong at a block's end may be a character that the next block finishes.
+        let carried = block.utf8_chunks().last().map_or(0, |last| last.invalid().len());
+        let whole = &block[..block.len() - carried];
+        for chunk in whole.utf8_chunks() {
+            well_formed += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+            stray += usize::from(!chunk.invalid().is_empty());
+        }
+        let next = next_block(source, block[whole.len()..].to_vec())?;
+        let is_last = next.len() == carried;
+        // A long text may have been cut there. A short one has not.
+        stray += usize::from(is_last && is_short && carried > 0);
+        if stray > 0 && sample.is_none() {
+            sample = Some(block);
+        }
+        if is_last {
+            break;
+        }
+        block = next;
+    }
+    Ok(sample.filter(|_| stray > well_formed).map_or(UTF_8, |sample| {
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&sample, false);
+        detector.guess(None, Utf8Detection::Deny)
+    }))
 }
 
 #[cfg(test)]
@@ -98,6 +111,11 @@ mod tests {
                 );
             }
         }
+    }
+
+    #[test]
+    fn a_stray_byte_does_not_garble_the_rest_of_utf8() {
+        assert_eq!(decode_text(b"caf\xc3\xa9 \xff ol\xc3\xa9"), "café \u{fffd} olé");
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! Cells from the first sheet of a workbook that has any, as Excel shows them.
+//! Cells from the first sheet of a workbook that has any, as they were typed.
 
 use std::io::{self, Read, Seek};
 
@@ -67,11 +67,13 @@ pub(super) fn read(file: impl Read + Seek, visit: &mut Cells) -> Result<()> {
 fn shown(value: &DataRef, format: &str) -> String {
     // A format such as 00000 is how a postcode that is stored as a number keeps its leading zeros.
     let digits = if format.bytes().all(|byte| byte == b'0') { format.len().min(30) } else { 0 };
+    // Excel keeps 15 digits, and what follows them is noise.
+    let typed = |number: f64| format!("{number:.14e}").parse().unwrap_or(number);
     let text = match value {
         DataRef::Empty => String::new(),
         DataRef::Int(number) => format!("{number:0digits$}"),
-        // Excel keeps 15 digits, and what follows them is noise.
-        DataRef::Float(number) => format!("{:0digits$}", format!("{number:.14e}").parse().unwrap_or(*number)),
+        DataRef::Float(number) if format.ends_with("0%") => format!("{}%", typed(number * 100.0)),
+        DataRef::Float(number) => format!("{:0digits$}", typed(*number)),
         DataRef::Bool(value) => value.to_string().to_uppercase(),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.clone(),
         DataRef::SharedString(text) => (*text).into(),
@@ -85,4 +87,18 @@ fn shown(value: &DataRef, format: &str) -> String {
             .map_or_else(|| time.as_f64().to_string(), |time| time.to_string().replace(" 00:00:00", "")),
     };
     text.replace("\r\n", "\n").replace('\0', "\u{fffd}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_read_as_they_were_typed() {
+        for (number, format, typed) in
+            [(0.07, "0%", "7%"), (0.1 + 0.2, "General", "0.3"), (42.0, "00000", "00042")]
+        {
+            assert_eq!(shown(&DataRef::Float(number), format), typed);
+        }
+    }
 }
