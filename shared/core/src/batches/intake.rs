@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 use tokio::{sync::mpsc, task::spawn_blocking};
 
 use super::{
-    table::{Place, Table},
+    table::{MAX_COLUMNS, Place, Table},
     template,
 };
 use crate::{
@@ -25,7 +25,6 @@ use crate::{
 
 const DEFAULT_CONCURRENCY: u32 = 100;
 const MAX_CONCURRENCY: u32 = 10_000;
-const MAX_COLUMNS: usize = 1000;
 const ROWS_PER_INSERT: usize = 256;
 
 impl Core {

@@ -1,11 +1,10 @@
 //! Finds the header among rows of cells, and names the cells of the rows below it.
 
-use super::{Place, Visit, is_blank};
+use super::{MAX_COLUMNS, Place, Visit, is_blank};
 use crate::{Result, batches::template::plain};
 
 /// The header is among this many rows that are not blank.
 const OPENING_ROWS: usize = 12;
-pub(super) const MAX_COLUMNS: usize = 1000;
 
 /// Takes a line's number and its cells.
 pub(super) type Cells<'a> = dyn FnMut(u64, Vec<String>) -> Result<()> + 'a;

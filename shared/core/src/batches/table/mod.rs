@@ -18,6 +18,7 @@ use crate::{Error, Result, encoding};
 
 /// No line of a batch's file needs to be longer, and a longer one would have to be held whole.
 const MAX_LINE_BYTES: u64 = 4 << 20;
+pub(super) const MAX_COLUMNS: usize = 1000;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Place {

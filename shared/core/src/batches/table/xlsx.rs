@@ -4,10 +4,7 @@ use std::io::{self, Read, Seek};
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::{
-    Place,
-    grid::{Cells, MAX_COLUMNS},
-};
+use super::{MAX_COLUMNS, Place, grid::Cells};
 use crate::{Error, Result, model::MAX_FILE_BYTES};
 
 fn unreadable(why: impl std::fmt::Display) -> Error {
