@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by the scripts that start PostgreSQL and Redis. It installs what is missing, and gives the
+# Sourced by the scripts that start database servers. It installs what is missing, and gives the
 # run a temporary folder that is removed afterwards.
 
 install_missing() {
@@ -19,6 +19,8 @@ install_services() {
   local missing=()
   compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || command -v initdb >/dev/null || missing+=(postgresql)
   command -v redis-server >/dev/null || missing+=(redis-server)
+  [[ -x /usr/sbin/mariadbd ]] || command -v mariadbd >/dev/null || missing+=(mariadb-server)
+  command -v sqlite3 >/dev/null || missing+=(sqlite3)
   install_missing ${missing[@]+"${missing[@]}"}
 }
 

@@ -4,7 +4,7 @@ use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
 use askd_core::{
     AskId, ChatId, Core, Error, FileId, KeyId, KeyLookup, Pass,
-    model::{Ask, Chat, File, Tenant, now},
+    model::{Ask, Chat, ChatSpec, File, Tenant, now},
     secrets,
     store::{FileAccess, TenantStore},
 };
@@ -193,12 +193,25 @@ impl Caller {
 
     pub async fn ask(&self, id: AskId) -> ApiResult<Ask> {
         let ask = self.store().ask(id).await?;
-        if !self.is_owner() {
-            self.chat(ask.chat_id).await.map_err(|error| match error {
-                ApiError::Core(Error::NotFound(_)) => Error::NotFound("ask").into(),
-                other => other,
-            })?;
+        self.check_may_see(Some(ask.chat_id), "ask").await.map(|()| ask)
+    }
+
+    /// For a `noun` of the tenant's, which a token may see only through its chat.
+    pub async fn check_may_see(&self, chat: Option<ChatId>, noun: &'static str) -> ApiResult<()> {
+        if self.is_owner() {
+            return Ok(());
         }
-        Ok(ask)
+        match self.chat(chat.ok_or(Error::NotFound(noun))?).await {
+            Err(ApiError::Core(Error::NotFound(_))) => Err(Error::NotFound(noun).into()),
+            found => found.map(drop),
+        }
+    }
+
+    /// A token may not ask a datasource that is closed to end users.
+    pub async fn check_may_ask(&self, chat: &ChatSpec) -> ApiResult<()> {
+        if !self.is_owner() {
+            Box::pin(self.core.check_open_to_users(&self.tenant, chat)).await?;
+        }
+        Ok(())
     }
 }

@@ -6,6 +6,7 @@ use askd_core::{
     Error,
     model::{AskError, AskErrorCode},
 };
+use askd_sql::ErrorKind;
 use axum::{
     Json,
     http::{HeaderValue, StatusCode, header},
@@ -76,6 +77,18 @@ impl ApiError {
             Self::Core(Error::Invalid(message)) => (Status::UNPROCESSABLE_ENTITY, "invalid_request", message),
             Self::Core(error @ Error::BudgetSpent(_)) => {
                 (Status::PAYMENT_REQUIRED, "budget_spent", error.to_string())
+            }
+            Self::Core(Error::Sql(askd_sql::Error { kind, message })) => {
+                let code = match kind {
+                    ErrorKind::Unsafe => "unsafe_sql",
+                    ErrorKind::UnknownTable => "unknown_table",
+                    ErrorKind::Failed | ErrorKind::BadValue => "query_failed",
+                    ErrorKind::Timeout => "query_timeout",
+                    ErrorKind::Unreachable | ErrorKind::Lost | ErrorKind::Misconfigured => {
+                        "datasource_unavailable"
+                    }
+                };
+                (Status::UNPROCESSABLE_ENTITY, code, message)
             }
             Self::Core(Error::Conflict(message)) => (Status::CONFLICT, "conflict", message),
             Self::Core(error @ Error::QueueFull(_)) => {

@@ -24,6 +24,10 @@ impl Metrics {
         describe_gauge!("askd_open_sockets", "WebSocket and SSE readers of this process");
         describe_counter!("askd_asks_total", "Asks that this process ended, by outcome");
         describe_counter!("askd_tokens_total", "Tokens of this process's calls, by kind");
+        describe_counter!(
+            "askd_queries_total",
+            "SQL statements that this process ran or refused, by outcome"
+        );
         describe_counter!("askd_provider_errors_total", "Failed calls, by error code");
         describe_histogram!(
             "askd_first_chunk_seconds",

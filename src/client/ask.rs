@@ -20,7 +20,7 @@ use tokio::{
     sync::mpsc,
 };
 
-use super::{Client, INTERRUPTED, events::Events, printer::Printer};
+use super::{Client, INTERRUPTED, database, events::Events, printer::Printer};
 use crate::environment::Environment;
 
 #[derive(clap::Args)]
@@ -38,6 +38,8 @@ pub struct Arguments {
     /// Attach a file to the first question. May be given several times.
     #[arg(long, value_name = "FILE")]
     with: Vec<PathBuf>,
+    #[command(flatten)]
+    database: database::Arguments,
 }
 
 type Input = Lines<BufReader<Stdin>>;
@@ -90,7 +92,8 @@ async fn open_chat(client: &Client, arguments: &Arguments) -> Result<ChatId> {
         id: ChatId,
     }
 
-    let given = [("provider", &arguments.provider), ("model", &arguments.model)];
+    let datasource = client.datasource(&arguments.database).await?;
+    let given = [("provider", &arguments.provider), ("model", &arguments.model), ("datasource", &datasource)];
     let settings: Map<_, _> = given
         .into_iter()
         .filter_map(|(name, value)| Some((name.into(), Value::from(value.clone()?))))
@@ -169,6 +172,9 @@ impl Conversation<'_> {
                 }
             }
         };
+        if let Some(query) = ask.answer.and_then(|answer| answer.details.query) {
+            client.show_result(&query).await?;
+        }
         match (ask.status, ask.error) {
             (AskStatus::Completed, _) => Ok(ExitCode::SUCCESS),
             (_, Some(error)) => Err(anyhow!("{} ({})", error.message, word(&error.code))),
@@ -191,7 +197,10 @@ async fn approve(
             json!({"tool_call_id": call.id, "content": "A terminal cannot run this tool.", "is_error": true}),
         ),
         Need::Approval => {
-            eprint!("Run {} with {}? [y/N] ", call.name, call.arguments);
+            match call.arguments["sql"].as_str().filter(|_| call.name == "execute_query") {
+                Some(sql) => eprint!("{}\nRun this? [y/N] ", visible(sql)),
+                None => eprint!("Run {} with {}? [y/N] ", call.name, call.arguments),
+            }
             let line = tokio::select! {
                 line = input.next_line() => line?,
                 _ = interrupts.recv() => None,
@@ -206,4 +215,11 @@ async fn approve(
         eprintln!("askd: {error:#}");
     }
     Ok(())
+}
+
+/// Control characters are escaped and not dropped: what is approved must be seen whole.
+fn visible(text: &str) -> String {
+    text.chars()
+        .map(|c| if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() })
+        .collect()
 }

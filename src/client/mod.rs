@@ -2,6 +2,7 @@
 
 pub mod ask;
 pub mod batch;
+mod database;
 mod events;
 mod printer;
 

@@ -7,6 +7,11 @@ use askd_core::{
     model::{Ask, AskStatus, Event, Message, Role},
 };
 
+/// A model's text, or a database's, must not be able to command the terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "")
+}
+
 pub struct Printer {
     ask: AskId,
     message: Option<MessageId>,
@@ -86,8 +91,7 @@ impl Printer {
         let mut out = io::stdout().lock();
         let fresh = self.text.get(self.written..).unwrap_or_default();
         if out.is_terminal() {
-            // A model's text must not be able to command the terminal.
-            out.write_all(fresh.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "").as_bytes())?;
+            out.write_all(printable(fresh).as_bytes())?;
         } else {
             out.write_all(fresh.as_bytes())?;
         }

@@ -41,6 +41,7 @@ mod outages;
 mod provider_faults;
 mod providers;
 mod schemas;
+mod sql;
 mod starting;
 mod terminal;
 mod tokens;

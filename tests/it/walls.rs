@@ -23,6 +23,8 @@ const CHAT_TOKEN_MAY: &[&str] = &[
     "GET /v1/asks/{id}",
     "GET /v1/files/{id}",
     "GET /v1/files/{id}/content",
+    "GET /v1/runs/{id}",
+    "GET /v1/messages/{id}/sql",
 ];
 const USER_TOKEN_MAY_ALSO: &[&str] = &[
     "GET /v1/chats",
@@ -47,7 +49,23 @@ impl Victim {
         let chat = app.tenant.chat(json!({"user": "ada"})).await;
         app.exchange(&chat, "Private", "Private").await;
         let key = &app.deployment.admin().all(&format!("/v1/tenants/{}/keys?", app.tenant_id)).await[0];
+        let database = app.deployment.data_dir().with_file_name("empty.db");
+        std::fs::write(&database, "").unwrap();
+        let datasource = json!({"url": format!("sqlite://{}", database.display())});
+        app.tenant.put("/v1/datasources/victims", datasource).await.expect(200);
+        app.tenant.patch(&chat.path(""), json!({"datasource": "victims"})).await.expect(200);
+        let ask = chat.ask("Private").await;
+        app.provider.next_call().await.call_tools(&[(
+            "a",
+            "execute_query",
+            json!({"sql": "SELECT 1"}).to_string(),
+        )]);
+        app.provider.next_call().await.answer("Private");
+        let answer = &app.tenant.outcome(&ask).await["answer"];
         Self(HashMap::from([
+            ("datasources", "victims".into()),
+            ("messages", text(&answer["id"])),
+            ("runs", text(&answer["query"]["run_id"])),
             ("asks", text(&chat.messages().await[0]["ask_id"])),
             ("assistants", "victims".into()),
             ("chats", chat.id),
@@ -79,6 +97,7 @@ fn body_for(template: &str) -> Value {
     match template.rsplit('/').next() {
         Some("messages" | "instructions") => json!({"content": "x"}),
         Some("tool_results") => json!({"tool_call_id": "x", "content": "x"}),
+        Some("query" | "check") => json!({"sql": "SELECT 1"}),
         Some("approvals") => json!({"tool_call_id": "x", "approve": true}),
         _ => json!({}),
     }
@@ -150,8 +169,8 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             walked += 1;
         }
     }
-    assert!(walked >= 57, "only {walked} routes");
-    assert_eq!(app.tenant.all(&victim.path("/v1/chats/{id}/messages?")).await.len(), 2);
+    assert!(walked >= 71, "only {walked} routes");
+    assert_eq!(app.tenant.all(&victim.path("/v1/chats/{id}/messages?")).await.len(), 6);
     app.tenant.get("/v1/assistants/victims").await.expect(200);
 }
 

@@ -31,6 +31,9 @@ impl Worker {
             if claimed.progress().runs_tools {
                 return Box::pin(self.run_tools(&mut claimed, &mut orders)).await;
             }
+            if claimed.progress().call_to_judge().is_some() {
+                return Box::pin(self.judge(&claimed, ticket, &mut orders)).await;
+            }
             if claimed.task().is_some_and(|task| task.embeds) {
                 return Box::pin(self.embed(&claimed, ticket, &mut orders)).await;
             }
@@ -42,6 +45,7 @@ impl Worker {
             Ok(Some(ending)) => ending,
             Ok(None) | Err(Error::NotFound(_)) => return Ok(()),
             Err(Error::Invalid(cause)) => failed(AskErrorCode::Misconfigured, cause),
+            Err(Error::Sql(error)) => failed(AskErrorCode::DatasourceUnavailable, error.message),
             Err(error @ Error::BudgetSpent(_)) => failed(AskErrorCode::BudgetSpent, error.to_string()),
             Err(error) => {
                 tracing::error!(tenant = %claim.chat.tenant, ask = %claim.ask, %error, "an ask failed inside askd");

@@ -34,25 +34,27 @@ pub struct Sent {
     pub is_doubtful: bool,
 }
 
+/// `briefing` goes ahead of all other instructions.
 pub async fn prompt(
     core: &Core,
     plan: &Plan,
     claimed: &Claimed,
+    history: Vec<Message>,
+    briefing: Vec<String>,
     tools: Vec<Tool>,
     file_memory: &Arc<Semaphore>,
 ) -> Result<Prompt> {
-    let (ask, approach) = (claimed.ask(), &claimed.progress().approach);
-    let history = core.store.tenant(claimed.chat.key.tenant).history(ask).await?;
+    let approach = &claimed.progress().approach;
+
     let (system, history): (Vec<_>, Vec<_>) =
         history.into_iter().partition(|message| message.role == Role::System);
     let mut request = Request {
         model: plan.model.clone(),
         streams: plan.streams,
         max_output_tokens: plan.facts.max_output_tokens,
-        instructions: plan
-            .instructions
-            .iter()
-            .cloned()
+        instructions: briefing
+            .into_iter()
+            .chain(plan.instructions.clone())
             .chain(system.into_iter().map(|message| message.content))
             .collect(),
         messages: Vec::new(),
@@ -106,7 +108,7 @@ pub async fn prompt(
         let text = format!(
             "That answer is wrong, {problem}. Answer again, with only JSON that matches this schema:\n{schema}"
         );
-        request.messages.extend([Said::assistant(answer), Said::User { text, attachments: Vec::new() }]);
+        request.messages.extend([Said::assistant(answer), Said::user(text)]);
     }
     Ok(Prompt {
         request: if approach.is_cautious { request.with_schema_in_words() } else { request },

@@ -14,6 +14,7 @@ use crate::{
     Worker,
     dispatcher::Ticket,
     history::{self, Prompt, Sent},
+    inquiry::Briefing,
     patiently,
     relay::{Relay, Stop},
     running::{Order, Orders},
@@ -25,6 +26,8 @@ use crate::{
 struct Setup {
     plan: Plan,
     toolbox: Toolbox,
+    /// There if the chat has a datasource.
+    briefing: Option<Briefing>,
     sent: Sent,
     /// The ids of the tool calls in the history.
     call_ids: Vec<String>,
@@ -64,18 +67,34 @@ impl Worker {
     pub(crate) async fn plan_call(&self, claimed: &Claimed) -> Result<(Arc<Tenant>, Plan)> {
         let tenant = self.core.directory.tenant(claimed.chat.key.tenant).await?;
         self.core.check_budget(&tenant).await?;
-        let plan = self.core.plan(&tenant, &claimed.chat.spec, claimed.progress().approach.choice).await?;
+        let plan = self.core.plan_claim(&tenant, claimed).await?;
         Ok((tenant, plan))
     }
 
     async fn prepare(&self, claimed: &Claimed) -> Result<(Box<Setup>, Box<Prompt>)> {
         let (tenant, plan) = self.plan_call(claimed).await?;
         let mut toolbox = Toolbox::load(&self.core, &tenant, &plan.tools).await?;
+        let history = self.core.store.tenant(tenant.id).history(claimed.ask()).await?;
+        let mut briefing = match &plan.datasource {
+            Some(source) => Some(Box::pin(Briefing::new(source.clone(), claimed, &history)).await?),
+            None => None,
+        };
+        toolbox.add_database_tools(plan.datasource.as_ref());
+        let instructions =
+            briefing.as_mut().map(|briefing| std::mem::take(&mut briefing.instructions)).unwrap_or_default();
         if claimed.chat.is_hidden {
             toolbox.drop_tools_that_wait();
         }
-        let prompt =
-            history::prompt(&self.core, &plan, claimed, toolbox.declarations(), &self.file_memory).await?;
+        let prompt = history::prompt(
+            &self.core,
+            &plan,
+            claimed,
+            history,
+            instructions,
+            toolbox.declarations(),
+            &self.file_memory,
+        )
+        .await?;
         let Prompt { request, sent, .. } = &prompt;
         let call_ids = request.messages.iter().filter_map(|said| {
             if let Message::Tool { call_id, .. } = said { Some(call_id.clone()) } else { None }
@@ -90,6 +109,7 @@ impl Worker {
             Box::new(Setup {
                 plan,
                 toolbox,
+                briefing,
                 sent: *sent,
                 call_ids: call_ids.collect(),
                 input_bytes: request.size(),
@@ -107,7 +127,7 @@ impl Worker {
         mut reply: Reply,
         stop: Stop,
     ) -> Ending {
-        let Setup { plan, toolbox, sent, call_ids, input_bytes, mut details } = setup;
+        let Setup { plan, toolbox, briefing, sent, call_ids, input_bytes, mut details } = setup;
         // Some servers number each reply's calls afresh. A repeated approval would then approve a new call.
         for call in reply.tool_calls.iter_mut().filter(|call| call_ids.contains(&call.id)) {
             call.id = ToolCall::new_id();
@@ -119,7 +139,10 @@ impl Worker {
             Stop::Finished => {
                 let (outcome, output) = verdict::of_reply(&reply, claimed, &toolbox);
                 details.output = output;
-                outcome
+                match briefing {
+                    Some(briefing) => briefing.review(outcome, claimed, &mut details).await,
+                    None => outcome,
+                }
             }
             // An ask that is not ours refuses any ending, and then only the call is recorded.
             Stop::Ordered(order) => order.outcome().unwrap_or(Outcome::HandedBack(None)),
@@ -151,13 +174,8 @@ impl Worker {
             .filter(|_| error.code != AskErrorCode::AnswerTooLarge)
         {
             let next = patiently(|| async {
-                self.core
-                    .plan(
-                        &*self.core.directory.tenant(claimed.chat.key.tenant).await?,
-                        &claimed.chat.spec,
-                        choice,
-                    )
-                    .await
+                let tenant = self.core.directory.tenant(claimed.chat.key.tenant).await?;
+                self.core.plan_call(&tenant, &claimed.chat.spec, choice, claimed.progress().purpose()).await
             });
             if let Ok(next) = next.await {
                 let approach =
@@ -169,7 +187,7 @@ impl Worker {
     }
 }
 
-fn usage_of(reply: &Reply, stop: &Stop, input_bytes: usize) -> Usage {
+pub fn usage_of(reply: &Reply, stop: &Stop, input_bytes: usize) -> Usage {
     let arguments: usize = reply.tool_calls.iter().map(|call| call.arguments.to_string().len()).sum();
     let estimate = Usage::estimate(input_bytes, reply.text.len() + reply.reasoning.len() + arguments);
     match (reply.usage, stop) {

@@ -23,7 +23,8 @@ impl Worker {
         let calls: Vec<_> = claimed.progress().ready_calls().cloned().collect();
         let names: Vec<_> = calls.iter().map(|open| open.call.name.clone()).collect();
         let tenant = patiently(|| core.directory.tenant(chat.key.tenant)).await?;
-        let toolbox = patiently(|| Toolbox::load(core, &tenant, &names)).await?;
+        let mut toolbox = patiently(|| Toolbox::load(core, &tenant, &names)).await?;
+        toolbox.add_database_tools(patiently(|| core.chat_source(&tenant, &chat.spec)).await?.as_ref());
 
         let (toolbox, context) = (&toolbox, Context { core, tenant: &tenant, chat: &chat });
         let mut running: FuturesUnordered<_> =

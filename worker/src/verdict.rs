@@ -13,7 +13,7 @@ use serde_json::Value;
 use crate::{history::Sent, tools::Toolbox};
 
 const MAX_TOOL_ROUNDS: u32 = 20;
-const FIRST_BACKOFF: Duration = Duration::from_millis(500);
+pub const FIRST_BACKOFF: Duration = Duration::from_millis(500);
 const MAX_BACKOFF: Duration = Duration::from_secs(8);
 /// Asked to wait longer than this, an ask fails instead: nobody is still looking at the chat by then.
 const MAX_WAIT_HINT: Duration = Duration::from_secs(120);
@@ -75,8 +75,7 @@ pub fn of_error(
     let attempt = claimed.ask().attempt - approach.earlier_attempts;
     let backoff = (FIRST_BACKOFF * 2u32.pow((attempt - 1).clamp(0, 8) as u32)).min(MAX_BACKOFF);
     let wait = error.wait_hint.unwrap_or(backoff);
-    let cool_for =
-        if error.kind == ErrorKind::RateLimited { wait.min(MAX_WAIT_HINT) } else { Duration::ZERO };
+    let cool_for = cooling(&error, backoff);
     let outcome = match error.kind {
         ErrorKind::ContextTooLong if sent.turns > 0 => {
             Outcome::Again(Approach { max_turns: Some(sent.turns / 2), ..approach })
@@ -93,4 +92,13 @@ pub fn of_error(
         },
     };
     (outcome, cool_for)
+}
+
+/// How long a failed call's credential should rest: `backoff`, unless the provider has said.
+pub fn cooling(error: &askd_llm::Error, backoff: Duration) -> Duration {
+    if error.kind == ErrorKind::RateLimited {
+        error.wait_hint.unwrap_or(backoff).min(MAX_WAIT_HINT)
+    } else {
+        Duration::ZERO
+    }
 }

@@ -112,6 +112,7 @@ async fn cancel_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<Json<Ask
 )]
 async fn retry_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<(StatusCode, Json<Ask>)> {
     let chat = caller.chat(caller.ask(id).await?.chat_id).await?;
+    caller.check_may_ask(&chat.spec).await?;
     Ok((StatusCode::ACCEPTED, Json(caller.core.retry(&caller.tenant, &chat, id).await?)))
 }
 

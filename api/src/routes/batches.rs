@@ -9,7 +9,7 @@ use askd_core::{
 use axum::{
     Json,
     extract::State,
-    http::{HeaderMap, StatusCode, header},
+    http::{HeaderMap, StatusCode},
     response::IntoResponse,
 };
 use serde::Deserialize;
@@ -153,10 +153,6 @@ async fn read_results(
     } else {
         ("application/jsonl", "jsonl")
     };
-    let headers = [
-        (header::CONTENT_TYPE, content_type.into()),
-        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{id}.{extension}\"")),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff".into()),
-    ];
+    let headers = super::download_headers(content_type, &format!("{id}.{extension}"));
     Ok((headers, axum::body::Body::from_stream(caller.core.batch_results(batch, format))))
 }

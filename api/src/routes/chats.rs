@@ -48,7 +48,8 @@ impl ChatRequest {
     /// The chat with `patch` applied, and the instructions that it gives.
     fn apply(patch: &Patch, chat: ChatSpec) -> Result<(ChatSpec, Option<String>), Error> {
         let ChatSpec { user, title, metadata, assistant, settings } = chat;
-        let ChatSettings { provider, model, assume_model_exists, params, fallbacks, tools } = settings;
+        let ChatSettings { provider, model, assume_model_exists, params, fallbacks, tools, datasource } =
+            settings;
         let metadata = Some(metadata);
         let current = Self {
             provider,
@@ -57,6 +58,7 @@ impl ChatRequest {
             params,
             fallbacks,
             tools,
+            datasource,
             instructions: None,
             assistant,
             user,
@@ -123,6 +125,7 @@ async fn create_chat(caller: Caller, Body(fields): Body<Patch>) -> ApiResult<(St
         }
     }
     caller.core.check_names(&caller.tenant, &spec).await?;
+    caller.check_may_ask(&spec).await?;
     let chat = caller.store().create_chat(spec, instructions).await?;
     Ok((StatusCode::CREATED, Json(ChatReply::for_caller(&caller, chat))))
 }

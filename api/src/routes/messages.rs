@@ -46,6 +46,7 @@ async fn post_message(
     if !caller.is_owner() && new.role != Role::User {
         return Err(ApiError::forbidden("role: a token may post only user messages"));
     }
+    caller.check_may_ask(&chat.spec).await?;
     let posted = caller
         .core
         .post(&caller.tenant, &chat, new, caller.file_access(), idempotency_key(&headers)?)

@@ -5,6 +5,7 @@ mod assistants;
 mod batches;
 mod chats;
 mod collections;
+mod datasources;
 mod embeddings;
 mod events;
 mod files;
@@ -13,6 +14,8 @@ mod messages;
 mod models;
 mod operations;
 mod providers;
+mod queries;
+mod runs;
 mod tenants;
 mod tokens;
 mod tool_calls;
@@ -21,7 +24,7 @@ mod usage;
 
 use axum::{
     Router,
-    http::{Method, Uri},
+    http::{HeaderName, Method, Uri, header},
     response::Redirect,
     routing::get,
 };
@@ -45,6 +48,9 @@ pub fn all() -> Router<Api> {
         .merge(providers::routes())
         .merge(assistants::routes())
         .merge(tools::routes())
+        .merge(datasources::routes())
+        .merge(queries::routes())
+        .merge(runs::routes())
         .merge(models::routes())
         .merge(usage::routes())
         .merge(tenants::routes())
@@ -67,4 +73,13 @@ fn with_fallbacks(router: Router<Api>) -> Router<Api> {
         .method_not_allowed_fallback(|method: Method, uri: Uri| async move {
             ApiError::MethodNotAllowed(format!("{} does not take {method}", uri.path()))
         })
+}
+
+/// For a file that askd has made and named.
+fn download_headers(content_type: &str, filename: &str) -> [(HeaderName, String); 3] {
+    [
+        (header::CONTENT_TYPE, content_type.into()),
+        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{filename}\"")),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff".into()),
+    ]
 }

@@ -73,7 +73,7 @@ impl Core {
             return Ok((Checked { files, question: None }, None));
         }
         self.check_budget(tenant).await?;
-        let plan = self.plan(tenant, &chat.spec, 0).await?;
+        let plan = self.plan(tenant, &chat.spec).await?;
         if let Some(File { filename, content_type, .. }) = files.iter().find(|file| !plan.takes(file)) {
             let model = plan.model.as_deref().unwrap_or("this model");
             return Err(Error::Invalid(format!(
@@ -104,7 +104,7 @@ impl Core {
 
     pub async fn retry(&self, tenant: &Tenant, chat: &Chat, id: AskId) -> Result<Ask> {
         self.check_budget(tenant).await?;
-        let plan = self.plan(tenant, &chat.spec, 0).await?;
+        let plan = self.plan(tenant, &chat.spec).await?;
         let (ask, committed) =
             self.store.tenant(tenant.id).retry(chat.key.chat, id, plan.question(tenant)).await?;
         self.announce_with(committed, Some(plan.gates)).await;
@@ -177,14 +177,8 @@ impl Core {
 
     /// Adds the model and the cost to a lost call, if the chat's settings still tell them.
     async fn price(&self, claimed: &Claimed, call: Option<LedgerEntry>) -> Option<LedgerEntry> {
-        let plan = async {
-            self.plan(
-                &*self.directory.tenant(claimed.chat.key.tenant).await?,
-                &claimed.chat.spec,
-                claimed.progress().approach.choice,
-            )
-            .await
-        };
+        let plan =
+            async { self.plan_claim(&*self.directory.tenant(claimed.chat.key.tenant).await?, claimed).await };
         let call = call?;
         Some(match plan.await {
             Ok(plan) => LedgerEntry { cost_usd: plan.cost(&call.usage), model: plan.model, ..call },

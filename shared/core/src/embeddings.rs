@@ -40,7 +40,7 @@ impl Core {
         })?;
         chat.check()?;
         self.check_budget(tenant).await?;
-        let (plan, store) = (self.plan(tenant, chat, 0).await?, self.store.tenant(tenant.id));
+        let (plan, store) = (self.plan(tenant, chat).await?, self.store.tenant(tenant.id));
         let task = |texts| (Task { embeds: true, dimensions, ..Task::default() }, crate::to_json(&texts));
         let tasks: Vec<_> = texts.chunks(plan.texts_per_call()?).map(task).collect();
         let setting = TaskSetting {

@@ -19,11 +19,24 @@ pub enum Error {
     BudgetSpent(f64),
     #[error("this tenant already has limits.max_queued ({0}) asks waiting")]
     QueueFull(u32),
+    /// From a datasource, or the guard before it.
+    #[error(transparent)]
+    Sql(askd_sql::Error),
     /// Passing: the same call may work in a moment.
     #[error("{service} is unavailable: {cause}")]
     Unavailable { service: &'static str, cause: String },
     #[error("{0}")]
     Internal(String),
+}
+
+impl From<askd_sql::Error> for Error {
+    fn from(error: askd_sql::Error) -> Self {
+        if error.kind == askd_sql::ErrorKind::Misconfigured {
+            Self::Invalid(error.message)
+        } else {
+            Self::Sql(error)
+        }
+    }
 }
 
 impl Error {

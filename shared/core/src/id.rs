@@ -85,6 +85,7 @@ id!(MessageId, "msg", "a message");
 id!(AskId, "ask", "an ask");
 id!(FileId, "file", "a file");
 id!(BatchId, "batch", "a batch");
+id!(RunId, "run", "a run");
 id!(ClaimId, "claim", "a claim");
 id!(WorkerId, "worker", "a worker");
 

@@ -1,14 +1,16 @@
 //! Works out who answers a chat's question, with which key, and how.
 
+use std::sync::Arc;
+
 use askd_llm::{Capability, Endpoint, Media, ModelFacts, Params, Usage};
 
 use crate::{
-    Core, Error, Result,
-    model::{Assistant, ChatSettings, ChatSpec, Fallback, File, ProviderRef, Tenant, ToolSpec},
+    Core, Error, Result, Source,
+    model::{Assistant, ChatSettings, ChatSpec, Fallback, File, ProviderRef, Purpose, Tenant, ToolSpec},
     outbound::Reach,
     queue::Gate,
     registry::Choice,
-    store::Question,
+    store::{Claimed, Question},
 };
 
 /// The tools that every tenant has. The worker holds their code.
@@ -26,6 +28,7 @@ pub struct Plan {
     /// The assistant's. The chat's own are among its messages.
     pub instructions: Option<String>,
     pub tools: Vec<String>,
+    pub datasource: Option<Arc<Source>>,
     /// How many choices of provider and model the chat has, its fallbacks included.
     pub choices: usize,
     pub(crate) gates: [Gate; 2],
@@ -72,19 +75,37 @@ impl Plan {
             context_window: self.facts.context_window,
             max_tokens: self.params.max_tokens,
             max_queued: tenant.spec.limits.max_queued,
+            inquiry: self.datasource.as_ref().map(|_| Box::default()),
         }
     }
 }
 
 impl Core {
-    /// `choice` is 0 for the chat's own provider and model, and counts on through its fallbacks.
-    /// Fails with `Invalid` if the chat names something that the tenant does not have.
-    pub async fn plan(&self, tenant: &Tenant, chat: &ChatSpec, choice: usize) -> Result<Plan> {
+    /// For the first call of an ask. Fails with `Invalid` if the chat names something that the tenant does not have.
+    pub async fn plan(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Plan> {
+        self.plan_call(tenant, chat, 0, Purpose::Sql).await
+    }
+
+    /// `choice` is 0 for the first provider and model, and counts on through the chat's fallbacks. The first is
+    /// the chat's own, unless its datasource names one for `purpose`.
+    pub async fn plan_call(
+        &self,
+        tenant: &Tenant,
+        chat: &ChatSpec,
+        choice: usize,
+        purpose: Purpose,
+    ) -> Result<Plan> {
         let (settings, instructions) = self.settings(tenant, chat).await?;
-        let wanted = settings
-            .choices()
-            .nth(choice)
-            .ok_or_else(|| Error::invalid("fallbacks: the one in use was removed"))?;
+        let datasource = match &settings.datasource {
+            Some(name) => Some(Box::pin(self.named_source(tenant, name)).await?),
+            None => None,
+        };
+        let named = datasource
+            .iter()
+            .flat_map(|source| source.spec.models.all())
+            .find(|(of, _)| choice == 0 && *of == purpose);
+        let wanted = named.map(|(_, wanted)| wanted.clone()).or_else(|| settings.choices().nth(choice));
+        let wanted = wanted.ok_or_else(|| Error::invalid("fallbacks: the one in use was removed"))?;
         let Choice { provider, model, facts } =
             Box::pin(self.choose(tenant, &wanted, settings.assume_model_exists == Some(true))).await?;
         let is_servers_money =
@@ -102,12 +123,22 @@ impl Core {
             provider: provider.name,
             params: settings.params,
             tools: settings.tools.unwrap_or_default(),
+            datasource,
             endpoint,
             reach,
             model,
             facts,
             instructions,
         })
+    }
+
+    /// For the call that `claimed` is to make.
+    pub async fn plan_claim(&self, tenant: &Tenant, claimed: &Claimed) -> Result<Plan> {
+        let (progress, purpose) = (claimed.progress(), claimed.progress().purpose());
+        // The chat's fallbacks cannot stand in for a judge, or for a model that embeds.
+        let choice =
+            if matches!(purpose, Purpose::Sql | Purpose::Answer) { progress.approach.choice } else { 0 };
+        self.plan_call(tenant, &claimed.chat.spec, choice, purpose).await
     }
 
     /// Checks what `chat` names. It may name no provider yet: it could be for imported history.
@@ -123,6 +154,9 @@ impl Core {
             let found = self.store.tenant(tenant.id).definition::<ToolSpec>(name).await?;
             found.ok_or_else(|| Error::Invalid(format!("tools: there is none called `{name:.100}`")))?;
         }
+        if let Some(name) = &chat.settings.datasource {
+            self.named_source(tenant, name).await?;
+        }
         Ok(())
     }
 
@@ -136,7 +170,11 @@ impl Core {
     }
 
     /// The chat's settings over its assistant's, and the assistant's instructions.
-    async fn settings(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<(ChatSettings, Option<String>)> {
+    pub(crate) async fn settings(
+        &self,
+        tenant: &Tenant,
+        chat: &ChatSpec,
+    ) -> Result<(ChatSettings, Option<String>)> {
         let Some(name) = &chat.assistant else { return Ok((chat.settings.clone(), None)) };
         let found = self.store.tenant(tenant.id).definition::<Assistant>(name).await?;
         let assistant = found

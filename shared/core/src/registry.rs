@@ -244,7 +244,7 @@ impl Core {
         for ((assistant, provider, model), count) in choices.into_iter().take(MAX_COUNTED_CHOICES) {
             let mut chat = ChatSpec { assistant, ..ChatSpec::default() };
             (chat.settings.provider, chat.settings.model) = (provider, model);
-            match self.plan(tenant, &chat, 0).await.map(|plan| (plan.provider, plan.model)) {
+            match self.plan(tenant, &chat).await.map(|plan| (plan.provider, plan.model)) {
                 Ok((provider, Some(model))) => {
                     *counts.entry((provider.name().into(), model)).or_default() += count
                 }

@@ -64,6 +64,10 @@ pub enum Message {
 }
 
 impl Message {
+    pub fn user(text: String) -> Self {
+        Self::User { text, attachments: Vec::new() }
+    }
+
     pub fn assistant(text: String) -> Self {
         Self::Assistant { text, reasoning: String::new(), tool_calls: Vec::new(), echo: Vec::new() }
     }

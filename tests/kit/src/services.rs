@@ -89,7 +89,7 @@ fn empty_cluster() -> &'static Path {
 }
 
 /// Debian keeps the server's programs off the PATH.
-fn postgres_program(name: &str) -> PathBuf {
+pub(crate) fn postgres_program(name: &str) -> PathBuf {
     let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
     let with_server =
         versions.map(|version| version.path().join("bin")).filter(|bin| bin.join("initdb").exists());
@@ -118,7 +118,7 @@ fn owned_temp_dir() -> TempDir {
     dir
 }
 
-fn run(command: &mut Command) -> String {
+pub(crate) fn run(command: &mut Command) -> String {
     let output =
         command.output().unwrap_or_else(|error| panic!("{command:?}: {error}; scripts/test installs it"));
     assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));

@@ -1,18 +1,20 @@
 //! The tools of one ask: what the model is told of them, and what becomes of its calls.
 
 mod current_time;
+pub mod database;
 mod webhook;
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use askd_core::{
-    Core, MessageId, Result,
+    Core, MessageId, Result, Source,
     model::{Chat, OpenCall, Tenant, ToolResult, ToolSpec, now},
     schema,
     store::CallStart,
 };
 use askd_llm::{Tool, ToolCall};
 use futures_util::future::BoxFuture;
+use tokio::sync::Mutex;
 
 /// A tool whose code is in askd. Add one to [`BUILT_IN`], and its name to `askd_core::BUILT_IN_TOOLS`.
 pub trait BuiltIn: Sync {
@@ -34,6 +36,8 @@ pub struct Context<'a> {
 enum Runner {
     BuiltIn(&'static dyn BuiltIn),
     Tenants(Box<ToolSpec>),
+    /// The lock keeps a round's statements in their order: one may need what the one before it wrote.
+    Database(Arc<Source>, Arc<Mutex<()>>),
 }
 
 pub struct Toolbox(Vec<(Tool, Runner)>);
@@ -61,6 +65,15 @@ impl Toolbox {
         Ok(Self(tools))
     }
 
+    /// They take the place of a tenant's own tools of the same names.
+    pub fn add_database_tools(&mut self, source: Option<&Arc<Source>>) {
+        let (Some(source), turn) = (source, Arc::new(Mutex::new(()))) else { return };
+        for tool in database::declarations() {
+            self.0.retain(|(own, _)| own.name != tool.name);
+            self.0.push((tool, Runner::Database(source.clone(), turn.clone())));
+        }
+    }
+
     /// For a task, which has nobody to wait for. A tool may have been changed since its batch was made.
     pub fn drop_tools_that_wait(&mut self) {
         self.0.retain(|(_, runner)| !matches!(runner, Runner::Tenants(spec) if spec.waits()));
@@ -80,7 +93,7 @@ impl Toolbox {
         });
         let spec = match runner {
             Err(why) => return CallStart::Refused(call.clone(), ToolResult::error(why)),
-            Ok(Runner::BuiltIn(_)) => None,
+            Ok(Runner::BuiltIn(_) | Runner::Database(..)) => None,
             Ok(Runner::Tenants(spec)) => Some(spec),
         };
         let seconds = spec.map_or(0.0, |spec| {
@@ -92,6 +105,7 @@ impl Toolbox {
             approver: spec.and_then(|spec| spec.approval),
             client_seconds: spec.filter(|spec| spec.url.is_none()).map(|spec| spec.seconds_to_run()),
             expires_at: now() + Duration::from_secs_f64(seconds),
+            query: None,
         })
     }
 
@@ -99,6 +113,10 @@ impl Toolbox {
         match self.find(&open.call.name) {
             Err(why) => ToolResult::error(why),
             Ok((_, Runner::BuiltIn(tool))) => tool.run(context, open).await,
+            Ok((_, Runner::Database(source, turn))) => {
+                let _turn = turn.lock().await;
+                database::run(context, source, open).await.unwrap_or_else(database::explain)
+            }
             Ok((_, Runner::Tenants(spec))) => {
                 webhook::call(context, spec, open).await.unwrap_or_else(ToolResult::error)
             }

@@ -6,7 +6,7 @@ use serde_json::{Map, Value, value::RawValue};
 use utoipa::ToSchema;
 
 use crate::{
-    Core, Error, Result,
+    Core, Csv, Error, Result,
     model::{AskError, Batch, BatchKind, BatchStatus, cell_text},
     store::{BatchResult, BatchRow},
 };
@@ -137,11 +137,7 @@ impl RowResult {
     }
 }
 
-fn csv_lines(
-    batch: &Batch,
-    rows: impl Iterator<Item = RowResult>,
-    with_header: bool,
-) -> csv::Result<Vec<u8>> {
+fn csv_lines(batch: &Batch, rows: impl Iterator<Item = RowResult>, with_header: bool) -> Result<Vec<u8>> {
     let spec = &batch.spec;
     let fields = spec
         .schema
@@ -155,10 +151,7 @@ fn csv_lines(
         .flat_map(|prompt| fields.iter().map(|&field| (prompt.name.as_ref(), field)))
         .collect();
 
-    // Without this mark, Excel reads the accents in the system's code page.
-    let mut csv = csv::WriterBuilder::new()
-        .terminator(csv::Terminator::CRLF)
-        .from_writer(Vec::from(if with_header { "\u{feff}" } else { "" }));
+    let mut csv = Csv::new(with_header);
     if with_header {
         let added = answers.iter().map(|answer| match answer {
             (Some(prompt), Some(field)) => format!("{prompt}.{field}"),
@@ -169,7 +162,7 @@ fn csv_lines(
         for name in added.chain(["status".into(), "error".into()]) {
             names.push(unused_name(name, &names));
         }
-        csv.write_record(names.into_iter().map(as_text))?;
+        csv.row(names)?;
     }
     for row in rows {
         let own = spec.columns.iter().map(|column| row.input.get(column).map(cell_text).unwrap_or_default());
@@ -179,17 +172,9 @@ fn csv_lines(
             .iter()
             .map(|&(prompt, field)| row.cell(prompt, field))
             .chain([row.status.into(), error.unwrap_or_default()]);
-        csv.write_record(own.chain(added).map(as_text))?;
+        csv.row(own.chain(added))?;
     }
-    Ok(csv.into_inner().map_err(|error| error.into_error())?)
-}
-
-/// An apostrophe keeps a spreadsheet from running the cell as a formula. A plain number needs none.
-fn as_text(cell: String) -> String {
-    let is_number = cell.len() > 1
-        && cell.bytes().skip(1).all(|byte| byte.is_ascii_digit() || byte == b'.' || byte == b',');
-    let could_run = cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
-    if could_run && !(is_number && cell.starts_with('-')) { format!("'{cell}") } else { cell }
+    csv.finish()
 }
 
 pub(super) fn unused_name(name: String, used: &[String]) -> String {

@@ -102,7 +102,7 @@ impl Core {
         self.check_names(tenant, &spec.chat()).await?;
         self.check_budget(tenant).await?;
 
-        let plan = self.plan(tenant, &spec.chat(), 0).await?;
+        let plan = self.plan(tenant, &spec.chat()).await?;
         if embeds {
             plan.texts_per_call()?;
         }

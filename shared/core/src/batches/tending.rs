@@ -67,7 +67,7 @@ impl Core {
     }
 
     async fn plan_batch(&self, tenant: &Tenant, batch: &Batch) -> Result<(Plan, usize)> {
-        let plan = self.plan(tenant, &batch.spec.chat(), 0).await?;
+        let plan = self.plan(tenant, &batch.spec.chat()).await?;
         let rows_per_task = if batch.spec.kind == BatchKind::Embed { plan.texts_per_call()? } else { 1 };
         Ok((plan, rows_per_task))
     }

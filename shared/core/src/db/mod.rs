@@ -70,6 +70,11 @@ impl Db {
         }
     }
 
+    pub fn postgres_database(&self) -> Option<&str> {
+        let Engine::Postgres(pool) = &self.0 else { return None };
+        Some(pool.options.get_database().unwrap_or(pool.options.get_username()))
+    }
+
     pub async fn begin(&self) -> Result<Tx> {
         match &self.0 {
             Engine::Postgres(pool) => {

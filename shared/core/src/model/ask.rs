@@ -16,7 +16,7 @@ pub struct Ask {
     /// Grows with each change.
     pub version: i64,
     pub status: AskStatus,
-    /// What a running ask is doing: `answering` or `tools`.
+    /// What a running ask is doing: `answering` or `tools`, and with a datasource `writing_sql`, `judging` or `running_sql`.
     pub step: Option<String>,
     /// How many attempts have begun.
     pub attempt: i64,
@@ -71,6 +71,10 @@ pub enum AskErrorCode {
     /// The chat's provider or assistant was removed or closed to it after the question was posted.
     Misconfigured,
     WorkerLost,
+    /// The datasource cannot be reached, or its schema cannot be read.
+    DatasourceUnavailable,
+    /// The model's SQL kept failing.
+    QueryFailed,
     Internal,
 }
 
@@ -103,7 +107,14 @@ impl AskStatus {
 impl AskErrorCode {
     /// Whether the fault is in the key or the set-up, and not in the question.
     pub fn would_fail_every_ask(self) -> bool {
-        matches!(self, Self::ProviderAuth | Self::ProviderQuota | Self::BudgetSpent | Self::Misconfigured)
+        matches!(
+            self,
+            Self::ProviderAuth
+                | Self::ProviderQuota
+                | Self::BudgetSpent
+                | Self::Misconfigured
+                | Self::DatasourceUnavailable
+        )
     }
 }
 

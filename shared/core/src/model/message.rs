@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{File, MAX_ATTACHMENTS, Timestamp, check_label, now};
+use super::{File, MAX_ATTACHMENTS, QueryPreview, Timestamp, check_label, now};
 use crate::{AskId, ChatId, Error, FileId, MessageId, Result, schema};
 
 pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
@@ -52,6 +52,9 @@ pub struct MessageDetails {
     pub cost_usd: Option<f64>,
     /// How many of the earliest turns were left out, because the history was too long for the model.
     pub trimmed_turns: Option<usize>,
+    /// On a query's result, and on an answer that rests on one: the last query that ran.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub query: Option<Box<QueryPreview>>,
 }
 
 /// Who wrote a message, and what that model wants back with it.

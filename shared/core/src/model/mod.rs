@@ -3,13 +3,16 @@
 mod ask;
 mod batch;
 mod chat;
+mod datasource;
 mod definition;
 mod event;
 mod file;
+mod inquiry;
 mod message;
 mod page;
 mod progress;
 mod provider;
+mod run;
 mod settings;
 mod tenant;
 mod tool;
@@ -21,18 +24,24 @@ pub use batch::{
 };
 pub use chat::{Chat, ChatHead, ChatSpec};
 use chrono::{SubsecRound, Utc};
+pub use datasource::{DatasourceModels, DatasourceSpec, Mode, Purpose};
 pub use definition::{Definition, Named};
 pub use event::Event;
 pub use file::{File, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
+pub use inquiry::{Inquiry, MAX_QUERY_TRIES, Stage};
 pub use message::{
     Echo, MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, Role,
 };
 pub use page::{Order, Page, PageRequest};
 pub use progress::{Approach, Progress};
 pub use provider::{CallLimits, ProviderRef, ProviderSpec};
+pub use run::{Origin, QueryPreview, Run, RunOutcome};
 pub use settings::{Assistant, ChatSettings, Fallback};
 pub use tenant::{ApiKey, Tenant, TenantLimits, TenantSpec};
-pub use tool::{Approver, MAX_TOOL_OUTPUT_BYTES, Need, OpenCall, Pending, ToolResult, ToolSpec};
+pub use tool::{
+    APPROVAL_SECONDS, Approver, MAX_TOOL_OUTPUT_BYTES, Need, OpenCall, Pending, QueryCall, ToolResult,
+    ToolSpec,
+};
 
 use crate::{Error, Result};
 

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::OpenCall;
+use super::{Inquiry, OpenCall, Purpose};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -20,6 +20,8 @@ pub struct Progress {
     /// Its claim is for tools, and makes no call to a model.
     #[serde(skip_serializing_if = "is_default")]
     pub runs_tools: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inquiry: Option<Box<Inquiry>>,
     #[serde(flatten)]
     pub approach: Approach,
 }
@@ -52,6 +54,28 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 impl Progress {
     /// The calls that a worker can run now.
     pub fn ready_calls(&self) -> impl Iterator<Item = &OpenCall> {
-        self.open_calls.iter().filter(|call| call.need().is_none())
+        self.open_calls.iter().filter(|call| call.need().is_none() && !call.awaits_judge())
+    }
+
+    pub fn call_to_judge(&self) -> Option<&OpenCall> {
+        self.open_calls.iter().find(|call| call.awaits_judge())
+    }
+
+    /// What the next call to a model is for, if the chat has a datasource.
+    pub fn purpose(&self) -> Purpose {
+        match self.call_to_judge() {
+            Some(_) => Purpose::Judge,
+            None => self.inquiry.as_ref().map_or(Purpose::Sql, |inquiry| inquiry.purpose()),
+        }
+    }
+
+    pub(crate) fn step(&self) -> String {
+        match &self.inquiry {
+            _ if self.ready_calls().any(|call| call.query.is_some()) => "running_sql".into(),
+            _ if self.call_to_judge().is_some() => "judging".into(),
+            _ if !self.open_calls.is_empty() => "tools".into(),
+            Some(inquiry) => crate::word(&inquiry.stage),
+            None => "answering".into(),
+        }
     }
 }

@@ -28,6 +28,8 @@ macro_rules! with_chat_settings {
             pub fallbacks: Option<Vec<$crate::model::Fallback>>,
             /// The names of the tools that the model may call.
             pub tools: Option<Vec<String>>,
+            /// The name of a database to answer from.
+            pub datasource: Option<String>,
             $($own)*
         }
 
@@ -40,6 +42,7 @@ macro_rules! with_chat_settings {
                     params: self.params.clone(),
                     fallbacks: self.fallbacks.clone(),
                     tools: self.tools.clone(),
+                    datasource: self.datasource.clone(),
                 }
             }
         }
@@ -105,6 +108,7 @@ impl ChatSettings {
             params: Params::over(self.params, base.params),
             fallbacks: self.fallbacks.or(base.fallbacks),
             tools: self.tools.or(base.tools),
+            datasource: self.datasource.or(base.datasource),
         }
     }
 }

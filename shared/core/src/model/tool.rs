@@ -6,11 +6,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Definition, Timestamp, check_label};
-use crate::{Error, Result, outbound, schema};
+use super::{Definition, QueryPreview, Timestamp, check_label};
+use crate::{Error, Result, RunId, outbound, schema};
 
 /// The most of a tool's output that a model gets.
 pub const MAX_TOOL_OUTPUT_BYTES: usize = 100_000;
+/// How long an approval is waited for, unless a tool says otherwise.
+pub const APPROVAL_SECONDS: f64 = 86_400.0;
 const SECRET_PREFIX: &str = "whsec_";
 const MAX_CALL_SECONDS: f64 = 600.0;
 const MAX_WAIT_SECONDS: f64 = 30.0 * 86_400.0;
@@ -61,7 +63,7 @@ impl ToolSpec {
 
     pub fn seconds_to_approve(&self) -> f64 {
         self.approval_timeout_seconds.unwrap_or(if self.url.is_some() {
-            86_400.0
+            APPROVAL_SECONDS
         } else {
             self.seconds_to_run()
         })
@@ -132,6 +134,16 @@ pub struct OpenCall {
     /// Set for a call that the client runs: how long it has, once it is allowed to.
     pub client_seconds: Option<f64>,
     pub expires_at: Timestamp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub query: Option<QueryCall>,
+}
+
+/// What is special about a call that runs SQL.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct QueryCall {
+    pub run: RunId,
+    pub awaits_judge: bool,
+    pub is_approved: bool,
 }
 
 /// A tool call that waits for someone outside askd.
@@ -154,9 +166,13 @@ pub enum Need {
 }
 
 impl OpenCall {
-    /// `None` for a call that a worker can run now.
+    /// `None` for a call that needs nobody outside askd.
     pub fn need(&self) -> Option<Need> {
         self.approver.map(|_| Need::Approval).or(self.client_seconds.map(|_| Need::Result))
+    }
+
+    pub fn awaits_judge(&self) -> bool {
+        self.query.as_ref().is_some_and(|query| query.awaits_judge)
     }
 
     pub(crate) fn pending(&self) -> Option<Pending> {
@@ -170,6 +186,7 @@ impl OpenCall {
 pub struct ToolResult {
     pub content: String,
     pub is_error: bool,
+    pub query: Option<Box<QueryPreview>>,
 }
 
 impl ToolResult {
@@ -186,6 +203,7 @@ impl ToolResult {
                 content.replace('\0', "\u{fffd}")
             },
             is_error,
+            query: None,
         }
     }
 

@@ -75,10 +75,17 @@ impl Outbound {
             Some(Host::Domain("localhost")) => Ipv4Addr::LOCALHOST.into(),
             _ => return Ok(()),
         };
-        if reach != Reach::Public || address::is_allowed(address, &self.allowed_networks) {
-            return Ok(());
-        }
-        Err(Error::Invalid(format!("{field}: {}", refusal(&address))))
+        let verdict = self.address_rule(reach).map_or(Ok(()), |rule| rule(address));
+        verdict.map_err(|why| Error::Invalid(format!("{field}: {why}")))
+    }
+
+    /// `None` if any address will do.
+    pub(crate) fn address_rule(&self, reach: Reach) -> Option<askd_sql::AddressRule> {
+        let networks = self.allowed_networks.clone();
+        let rule = move |address| {
+            if address::is_allowed(address, &networks) { Ok(()) } else { Err(refusal(&address)) }
+        };
+        (reach == Reach::Public).then(|| Arc::new(rule) as _)
     }
 
     /// A client for one call to a provider. Hold it until the call has ended.

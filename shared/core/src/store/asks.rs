@@ -86,8 +86,7 @@ impl AskRow {
 
     /// Sets the fields of the ask that follow from its progress.
     fn show_progress(&mut self) {
-        let step = if self.progress.open_calls.is_empty() { "answering" } else { "tools" };
-        self.ask.step = (self.ask.status == AskStatus::Running).then(|| step.into());
+        self.ask.step = (self.ask.status == AskStatus::Running).then(|| self.progress.step());
         self.ask.pending = self.progress.open_calls.iter().filter_map(|call| call.pending()).collect();
     }
 
@@ -143,8 +142,8 @@ impl ChatTx<'_> {
 
     pub fn insert_ask(&mut self, row: &AskRow) {
         let insert = sql("INSERT INTO asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens,
-                               run_at, cancel_requested, revision, created_at, answer_schema)
-             SELECT $1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11, $12 WHERE TRUE")
+                               run_at, cancel_requested, revision, created_at, answer_schema, progress)
+             SELECT $1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11, $12, $13 WHERE TRUE")
         .bind(row.ask.id)
         .bind(row.tenant)
         .bind(row.ask.chat_id)
@@ -155,8 +154,9 @@ impl ChatTx<'_> {
         .bind(row.estimated_tokens)
         .bind(row.run_at)
         .bind(self.revision())
-        .bind(row.ask.created_at).bind(row.schema.as_ref().map(Json))
-        ;
+        .bind(row.ask.created_at)
+        .bind(row.schema.as_ref().map(Json))
+        .bind(Json(&row.progress));
         self.write(insert);
         self.changed(row);
     }
@@ -189,8 +189,9 @@ impl ChatTx<'_> {
         .bind(row.claim.map(|(_, worker)| worker))
         .bind(row.cancel_requested)
         .bind(self.revision())
-        .bind(row.ask.finished_at).bind(Json(&row.progress)).bind(expires_at)
-        ;
+        .bind(row.ask.finished_at)
+        .bind(Json(&row.progress))
+        .bind(expires_at);
         self.write(update);
         self.changed(row);
     }

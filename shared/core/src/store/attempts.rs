@@ -10,7 +10,7 @@ use crate::{
     db::sql,
     model::{
         Approach, Ask, AskError, AskStatus, Chat, Echo, Event, Message, MessageDetails, MessageStatus,
-        OpenCall, Progress, ProviderRef, Role, Task, Timestamp, ToolResult, now,
+        OpenCall, Progress, ProviderRef, Role, Run, Task, Timestamp, ToolResult, now,
     },
 };
 
@@ -113,11 +113,17 @@ pub enum Outcome {
     /// The message is kept, and its calls are opened.
     CallsTools(Vec<CallStart>),
     ToolsRan,
+    Judged {
+        call_id: String,
+        is_read: bool,
+    },
 }
 
 #[derive(Clone, Debug)]
 pub enum CallStart {
     Open(OpenCall),
+    /// With the first row of its audit.
+    Query(OpenCall, Box<Run>),
     Refused(ToolCall, ToolResult),
 }
 
@@ -289,12 +295,20 @@ impl ChatTx<'_> {
                 for call in calls {
                     match call {
                         CallStart::Open(call) => row.progress.open_calls.push(call),
+                        CallStart::Query(call, run) => {
+                            self.add_run(&run);
+                            row.progress.open_calls.push(call);
+                        }
                         CallStart::Refused(call, result) => self.append_result(&row.ask, &call, result),
                     }
                 }
                 row.go_on(AskStatus::Running);
             }
             Outcome::ToolsRan => row.go_on(AskStatus::Running),
+            Outcome::Judged { call_id, is_read } => {
+                self.settle_judged_call(row, &call_id, is_read);
+                row.go_on(AskStatus::Running);
+            }
         }
         self.save_ask(row);
         Ok(())

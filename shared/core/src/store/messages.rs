@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::{Idempotency, TenantStore, chat_tx::ChatTx};
 use crate::{
-    ChatId, Error, Result,
+    ChatId, Error, MessageId, Result,
     db::{FromRow, Json, Row, sql},
     model::{
         Ask, Chat, Event, MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, Order, Page,
@@ -72,6 +72,13 @@ impl TenantStore<'_> {
         Ok(page.page(rows.all(self.db).await?, Message::cursor))
     }
 
+    pub async fn message(&self, id: MessageId) -> Result<Message> {
+        let found = sql(
+            "SELECT m.* FROM messages m JOIN chats c ON c.id = m.chat_id WHERE c.tenant_id = $1 AND m.id = $2",
+        );
+        found.bind(self.tenant).bind(id).optional(self.db).await?.ok_or(Error::NotFound("message"))
+    }
+
     /// What the model is to read for `ask`: the turns before it, its question and its own work so far.
     pub async fn history(&self, ask: &Ask) -> Result<Vec<Message>> {
         sql("SELECT * FROM messages
@@ -133,7 +140,8 @@ impl ChatTx<'_> {
         .bind(idempotency.map(|given| &given.key))
         .bind(idempotency.map(|given| &given.request_hash[..]))
         .bind(self.revision())
-        .bind(message.created_at).bind(message.echo.as_ref().map(Json));
+        .bind(message.created_at)
+        .bind(message.echo.as_ref().map(Json));
         self.write(insert);
         self.chat.text_bytes += message.size();
         if message.role != Role::System {

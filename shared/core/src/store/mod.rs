@@ -7,6 +7,7 @@ mod batches;
 mod changes;
 mod chat_tx;
 mod chats;
+mod datasources;
 mod definitions;
 mod deployment;
 mod files;
@@ -15,6 +16,7 @@ mod ledger;
 mod messages;
 mod models;
 mod posting;
+mod runs;
 mod tasks;
 mod tenants;
 mod tool_calls;
@@ -31,6 +33,8 @@ pub use ledger::{LedgerEntry, UsageFilter, UsageRow, UsageSum};
 pub(crate) use models::Models;
 pub use posting::Posted;
 pub(crate) use posting::{Cancellation, Checked, Idempotency, Question};
+pub use runs::RunFilter;
+pub(crate) use runs::Start;
 pub(crate) use tasks::TaskSetting;
 pub use tool_calls::Response;
 pub use upkeep::{Backlog, RunningAsk};
@@ -84,6 +88,10 @@ impl Store {
 
     pub(crate) fn sqlite_path(&self) -> Option<&std::path::Path> {
         self.db.sqlite_path()
+    }
+
+    pub(crate) fn postgres_database(&self) -> Option<&str> {
+        self.db.postgres_database()
     }
 
     pub async fn ping(&self) -> Result<()> {

@@ -11,7 +11,7 @@ use super::{Claim, Committed, TenantStore, asks::AskRow, chat_tx::ChatTx};
 use crate::{
     AskId, ChatId, Error, MessageId, Result,
     db::sql,
-    model::{Ask, AskStatus, Chat, File, Message, NewMessage, Progress, ProviderRef, Role, now},
+    model::{Ask, AskStatus, Chat, File, Inquiry, Message, NewMessage, Progress, ProviderRef, Role, now},
 };
 
 /// What an answer is taken to cost until the provider has counted it, when no `max_tokens` is lower.
@@ -29,6 +29,8 @@ pub struct Question {
     pub context_window: Option<u32>,
     pub max_tokens: Option<u32>,
     pub max_queued: Option<NonZeroU32>,
+    /// There if the chat has a datasource.
+    pub inquiry: Option<Box<Inquiry>>,
 }
 
 impl Question {
@@ -166,6 +168,7 @@ impl TenantStore<'_> {
         row.ask = Ask { status: AskStatus::Queued, attempt: 0, error: None, finished_at: None, ..row.ask };
         row.run_at = (tx.chat.open_asks == 1).then(now);
         (row.provider, row.cancel_requested) = (question.provider, false);
+        row.progress.inquiry = question.inquiry;
         tx.save_ask(&mut row);
         Ok((row.ask, tx.commit().await?.1))
     }
@@ -196,7 +199,7 @@ impl ChatTx<'_> {
             claim: None,
             cancel_requested: false,
             schema,
-            progress: Progress::default(),
+            progress: Progress { inquiry: question.inquiry.clone(), ..Progress::default() },
             task: None,
         });
         Ok(())

@@ -9,7 +9,8 @@ use crate::{
     AskId, ChatKey, Error, Result,
     db::sql,
     model::{
-        Approver, Ask, AskError, AskErrorCode, AskStatus, Message, Need, OpenCall, Role, ToolResult, now,
+        APPROVAL_SECONDS, Approver, Ask, AskError, AskErrorCode, AskStatus, Message, Need, OpenCall, Role,
+        RunOutcome, ToolResult, now,
     },
     word,
 };
@@ -42,7 +43,7 @@ impl TenantStore<'_> {
         let (need, call) = waiting_call
             .ok_or_else(|| Error::Conflict(format!("tool_call_id: `{call_id:.200}` needs nothing")))?;
         match (need, response) {
-            (Need::Result, Response::Result(result)) => tx.close_call(&mut row, call_id, result),
+            (Need::Result, Response::Result(result)) => drop(tx.close_call(&mut row, call_id, result)),
             (Need::Approval, Response::Approval { by_user: true, .. })
                 if call.approver == Some(Approver::Tenant) =>
             {
@@ -50,10 +51,11 @@ impl TenantStore<'_> {
             }
             (Need::Approval, Response::Approval { is_yes: true, .. }) => {
                 call.approver = None;
+                call.query.iter_mut().for_each(|query| query.is_approved = true);
                 call.expires_at = now() + Duration::from_secs_f64(call.client_seconds.unwrap_or(0.0));
             }
             (Need::Approval, Response::Approval { .. }) => {
-                tx.close_call(&mut row, call_id, ToolResult::error("The call was denied, and was not run."))
+                tx.deny_call(&mut row, call_id, "The call was denied, and was not run.")
             }
             (need, _) => {
                 return Err(Error::Conflict(format!("tool_call_id: `{call_id}` needs its {}", word(&need))));
@@ -77,7 +79,10 @@ impl Store {
         result: &ToolResult,
     ) -> Result<Committed> {
         self.advance(claimed, |tx, row, _| {
-            tx.close_call(row, call_id, result.clone());
+            let closed = tx.close_call(row, call_id, result.clone());
+            if closed.is_some_and(|open| open.query.is_some()) {
+                row.progress.inquiry.get_or_insert_default().hear(result);
+            }
             tx.save_ask(row);
         })
         .await
@@ -112,8 +117,8 @@ impl Store {
 impl AskRow {
     /// Gives up any claim. The ask waits if only others can move it on, and is otherwise ready to run as `status`.
     pub(super) fn go_on(&mut self, status: AskStatus) {
-        let must_wait = !self.progress.open_calls.is_empty() && self.progress.ready_calls().next().is_none();
-
+        let calls = &self.progress.open_calls;
+        let must_wait = !calls.is_empty() && calls.iter().all(|call| call.need().is_some());
         (self.ask.status, self.run_at) =
             if must_wait { (AskStatus::Waiting, None) } else { (status, Some(now())) };
         self.claim = None;
@@ -121,18 +126,43 @@ impl AskRow {
 }
 
 impl ChatTx<'_> {
-    /// Does nothing if the call has been closed already.
-    pub fn close_call(&mut self, row: &mut AskRow, call_id: &str, result: ToolResult) {
-        if let Some(place) = row.progress.open_calls.iter().position(|open| open.call.id == call_id) {
-            let OpenCall { call, .. } = row.progress.open_calls.remove(place);
-            self.append_result(&row.ask, &call, result);
+    /// Gives the call, unless it has been closed already.
+    fn close_call(&mut self, row: &mut AskRow, call_id: &str, result: ToolResult) -> Option<OpenCall> {
+        let place = row.progress.open_calls.iter().position(|open| open.call.id == call_id)?;
+        let open = row.progress.open_calls.remove(place);
+        self.append_result(&row.ask, &open.call, result);
+        // A query that ran has ended its run already, unless its worker died over it.
+        if let Some(query) = &open.query {
+            let outcome = if open.approver.is_some() { RunOutcome::Denied } else { RunOutcome::Cancelled };
+            self.abandon_run(query.run, outcome);
+        }
+        Some(open)
+    }
+
+    fn deny_call(&mut self, row: &mut AskRow, call_id: &str, why: &str) {
+        self.close_call(row, call_id, ToolResult::error(why));
+    }
+
+    /// Lets a query that the judge has seen run, or wait for its approval.
+    pub fn settle_judged_call(&mut self, row: &mut AskRow, call_id: &str, is_read: bool) {
+        let Some(open) = row.progress.open_calls.iter_mut().find(|open| open.call.id == call_id) else {
+            return;
+        };
+        open.query.iter_mut().for_each(|query| query.awaits_judge = false);
+        if !is_read {
+            (open.approver, open.expires_at) =
+                (Some(Approver::Tenant), now() + Duration::from_secs_f64(APPROVAL_SECONDS));
+            if self.chat.is_hidden {
+                self.deny_call(row, call_id, "The query needs an approval, which a batch cannot get.");
+            }
         }
     }
 
     /// Providers refuse a history in which a call has no result.
     pub fn close_all_calls(&mut self, row: &mut AskRow) {
         for open in std::mem::take(&mut row.progress.open_calls) {
-            let may_have_run = open.need().is_none();
+            open.query.iter().for_each(|query| self.abandon_run(query.run, RunOutcome::Cancelled));
+            let may_have_run = open.need().is_none() && !open.awaits_judge();
             let why = if may_have_run {
                 "The call was interrupted, and may or may not have run."
             } else {
@@ -150,6 +180,7 @@ impl ChatTx<'_> {
         };
         (message.details.tool_call_id, message.details.is_error) =
             (Some(call.id.clone()), Some(result.is_error));
+        message.details.query = result.query;
         self.append(&mut message, None);
     }
 }

@@ -1,0 +1,162 @@
+//! A tenant's datasources, and their schemas.
+
+use askd_core::{
+    Error, Source,
+    model::{DatasourceSpec, Named, Page},
+};
+use askd_sql::{Dialect, Table};
+use axum::{Json, http::StatusCode};
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use super::collections;
+use crate::{
+    Api,
+    auth::Owner,
+    error::ApiResult,
+    extract::{Body, Paging, Patch, Path, Query},
+};
+
+pub fn routes() -> OpenApiRouter<Api> {
+    OpenApiRouter::new()
+        .routes(routes!(list_datasources))
+        .routes(routes!(put_datasource, get_datasource, update_datasource, delete_datasource))
+        .routes(routes!(get_schema))
+        .routes(routes!(refresh_schema))
+        .routes(routes!(get_status))
+}
+
+/// Create or replace a datasource. Its server need not be up; `/status` tries it.
+#[utoipa::path(
+    put, path = "/v1/datasources/{name}", tag = "datasources", security(("key" = [])),
+    request_body = DatasourceSpec, responses((status = 200, body = Named<DatasourceSpec>)),
+)]
+async fn put_datasource(
+    Owner(caller): Owner,
+    Path(name): Path<String>,
+    Body(spec): Body<DatasourceSpec>,
+) -> ApiResult<Json<Named<DatasourceSpec>>> {
+    caller.core.check_datasource(&caller.tenant, &spec).await?;
+    Ok(Json(caller.store().put_definition(&name, spec).await?))
+}
+
+/// Change a datasource.
+///
+/// Takes any of the fields that `PUT` does. A new `url` takes `replica_url` again, or null.
+#[utoipa::path(
+    patch, path = "/v1/datasources/{name}", tag = "datasources", security(("key" = [])),
+    request_body = Object, responses((status = 200, body = Named<DatasourceSpec>)),
+)]
+async fn update_datasource(
+    Owner(caller): Owner,
+    Path(name): Path<String>,
+    Body(patch): Body<Patch>,
+) -> ApiResult<Json<Named<DatasourceSpec>>> {
+    let change = |spec: DatasourceSpec| {
+        if patch.has("url") && !patch.has("replica_url") && spec.replica_url.is_some() {
+            return Err(Error::invalid("replica_url must be given again, or null, when url changes"));
+        }
+        collections::patched(spec, &patch)
+    };
+    caller
+        .core
+        .check_datasource(&caller.tenant, &change(collections::get(&caller, &name).await?.spec)?)
+        .await?;
+    Ok(Json(caller.store().update_definition(&name, change).await?))
+}
+
+/// List the tenant's datasources, by name.
+#[utoipa::path(
+    get, path = "/v1/datasources", tag = "datasources", security(("key" = [])),
+    params(Paging), responses((status = 200, body = Page<Named<DatasourceSpec>>)),
+)]
+async fn list_datasources(
+    Owner(caller): Owner,
+    Query(paging): Query<Paging>,
+) -> ApiResult<Json<Page<Named<DatasourceSpec>>>> {
+    Ok(Json(caller.store().definitions(paging.request()?).await?))
+}
+
+/// Read a datasource, without its URLs.
+#[utoipa::path(
+    get, path = "/v1/datasources/{name}", tag = "datasources", security(("key" = [])),
+    responses((status = 200, body = Named<DatasourceSpec>)),
+)]
+async fn get_datasource(
+    Owner(caller): Owner,
+    Path(name): Path<String>,
+) -> ApiResult<Json<Named<DatasourceSpec>>> {
+    collections::get(&caller, &name).await.map(Json)
+}
+
+/// Delete a datasource. Its audit stays, and chats that name it can ask no more.
+#[utoipa::path(delete, path = "/v1/datasources/{name}", tag = "datasources", security(("key" = [])), responses((status = 204)))]
+async fn delete_datasource(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<StatusCode> {
+    caller.core.delete_datasource(caller.tenant.id, &name).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+#[derive(Serialize, ToSchema)]
+struct DatabaseSchema {
+    dialect: Dialect,
+    version: String,
+    /// Without whatever is hidden.
+    tables: Vec<Table>,
+    warnings: Vec<String>,
+}
+
+impl DatabaseSchema {
+    async fn of(source: &Source) -> ApiResult<Json<Self>> {
+        let schema = source.schema().await.map_err(Error::from)?;
+        let (version, tables, warnings) =
+            (schema.version.clone(), schema.tables.clone(), schema.warnings.clone());
+        Ok(Json(Self { dialect: schema.dialect, version, tables, warnings }))
+    }
+}
+
+/// Read the schema, as a model may see it.
+#[utoipa::path(
+    get, path = "/v1/datasources/{name}/schema", tag = "datasources", security(("key" = [])),
+    responses((status = 200, body = DatabaseSchema)),
+)]
+async fn get_schema(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatabaseSchema>> {
+    DatabaseSchema::of(&*caller.core.source(&caller.tenant, &name).await?).await
+}
+
+/// Read the schema from the database again, in every process.
+#[utoipa::path(
+    post, path = "/v1/datasources/{name}/refresh", tag = "datasources", security(("key" = [])),
+    responses((status = 200, body = DatabaseSchema)),
+)]
+async fn refresh_schema(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatabaseSchema>> {
+    DatabaseSchema::of(&*caller.core.refresh_source(&caller.tenant, &name).await?).await
+}
+
+#[derive(Serialize, ToSchema)]
+struct DatasourceStatus {
+    dialect: Dialect,
+    version: String,
+    tables: usize,
+    /// The full names of the hidden tables and columns.
+    hidden: Vec<String>,
+    warnings: Vec<String>,
+}
+
+/// Try the connection, and tell what askd makes of the database.
+#[utoipa::path(
+    get, path = "/v1/datasources/{name}/status", tag = "datasources", security(("key" = [])),
+    responses((status = 200, body = DatasourceStatus)),
+)]
+async fn get_status(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatasourceStatus>> {
+    let source = caller.core.source(&caller.tenant, &name).await?;
+    source.ping().await.map_err(Error::from)?;
+    let schema = source.schema().await.map_err(Error::from)?;
+    Ok(Json(DatasourceStatus {
+        dialect: schema.dialect,
+        version: schema.version.clone(),
+        tables: schema.listed().count(),
+        hidden: schema.hidden.clone(),
+        warnings: schema.warnings.clone(),
+    }))
+}

@@ -1,0 +1,113 @@
+//! The one way in which SQL reaches a datasource: on the record, and through the guard.
+
+use std::time::Duration;
+
+use askd_sql::{Access, Asker, Checked, ErrorKind, Rows};
+use tokio::time::{Instant, sleep};
+
+use super::Source;
+use crate::{
+    Core, Error, Result,
+    model::{Run, RunOutcome, Tenant},
+    store::Start,
+};
+
+/// How long a finished query waits for askd's own database, rather than lose its outcome.
+const PATIENCE: Duration = Duration::from_secs(20);
+const RETRY_PAUSE: Duration = Duration::from_millis(300);
+
+impl Core {
+    /// For SQL that no model wrote. It may write only in the mode `full`, since nobody would approve it.
+    pub async fn query(&self, tenant: &Tenant, run: &mut Run) -> Result<Rows> {
+        let source = self.source(tenant, &run.datasource).await?;
+        self.store.tenant(tenant.id).add_run(run).await?;
+        self.execute(tenant, &source, run, source.spec.mode == crate::model::Mode::Full).await
+    }
+
+    /// Takes a stored run to its end. It is safe to repeat: a run that has been sent gives what came of that.
+    pub async fn execute(
+        &self,
+        tenant: &Tenant,
+        source: &Source,
+        run: &mut Run,
+        may_write: bool,
+    ) -> Result<Rows> {
+        if run.outcome != RunOutcome::Pending && (run.outcome != RunOutcome::Running || run.writes) {
+            return self.recall(source, run).await;
+        }
+        let asker = Asker { user: run.user.as_deref(), may_write };
+        let result = match self.check_afresh(tenant, source, &run.sql, asker).await {
+            Ok(checked) => self.send(source, run, &checked).await,
+            Err(error) => Err(error),
+        };
+        let result = match result {
+            Ok(rows) => Ok(rows),
+            Err(Error::Sql(error)) => Err(error),
+            Err(Error::Invalid(why)) => Err(ErrorKind::Misconfigured.because(why)),
+            Err(error) => return Err(error),
+        };
+        run.note(&result);
+        metrics::counter!("askd_queries_total", "outcome" => crate::word(&run.outcome)).increment(1);
+        let (store, since) = (self.store.tenant(source.tenant), Instant::now());
+        while let Err(error) = store.finish_run(run, result.as_ref().ok()).await {
+            if !error.is_passing() || since.elapsed() > PATIENCE {
+                return Err(error);
+            }
+            sleep(RETRY_PAUSE).await;
+        }
+        Ok(result?)
+    }
+
+    /// A column that was added since the schema was read would not have been hidden.
+    async fn check_afresh(
+        &self,
+        tenant: &Tenant,
+        source: &Source,
+        sql: &str,
+        asker: Asker<'_>,
+    ) -> Result<Checked> {
+        let checked = source.check(sql, asker).await?;
+        if !source.schema().await?.is_outdated_for(&checked, source.reader(), source.spec.limits()).await {
+            return Ok(checked);
+        }
+        let fresh = self.refresh_source(tenant, &source.name).await?;
+        if fresh.edition.0 != source.edition.0 {
+            return Err(ErrorKind::Failed.because("the datasource has just been changed; try again").into());
+        }
+        Ok(fresh.check(sql, asker).await?)
+    }
+
+    async fn send(&self, source: &Source, run: &mut Run, checked: &Checked) -> Result<Rows> {
+        let store = self.store.tenant(source.tenant);
+        (run.executed_sql, run.writes) = (Some(checked.sql.clone()), checked.access.writes());
+        let database = if run.writes { source.writer().await? } else { source.reader() };
+        match store.start_run(run).await? {
+            Start::Now => {}
+            Start::Never => return Err(Error::NotFound("claim")),
+            Start::Repeats(earlier) => {
+                let why = format!(
+                    "this very write has already been sent for this question, as {earlier}, and is not sent twice"
+                );
+                return Err(ErrorKind::Unsafe.because(why).into());
+            }
+        }
+        let began = Instant::now();
+        let rows = checked.run(database, &format!("run_id={}", run.run_id), source.spec.limits()).await;
+        run.duration_ms = Some(began.elapsed().as_millis() as i64);
+        if checked.access == Access::Define {
+            let _or_else_on_request = store.mark_datasource_refreshed(&source.name).await;
+        }
+        Ok(rows?)
+    }
+
+    async fn recall(&self, source: &Source, run: &Run) -> Result<Rows> {
+        let why = match (run.outcome, self.store.tenant(source.tenant).rows(run).await?) {
+            (_, Some(rows)) => return Ok(rows),
+            (RunOutcome::Running | RunOutcome::Interrupted, _) => {
+                "the statement was interrupted, and may or may not have taken effect; it is not sent twice"
+            }
+            _ => run.error.as_deref().unwrap_or("the statement was not run"),
+        };
+        Err(ErrorKind::Lost.because(why).into())
+    }
+}

@@ -1,0 +1,110 @@
+//! One datasource in one process: its connections, and its copy of the schema.
+
+use std::sync::Arc;
+
+use askd_sql::{Asker, Catalog, Checked, Database, ErrorKind, Result, Schema};
+use tokio::{
+    sync::{Mutex, OnceCell},
+    time::Instant,
+};
+
+use crate::{
+    TenantId,
+    model::{DatasourceSpec, Named, Timestamp},
+    outbound::Reach,
+};
+
+pub(super) const OWN_DATABASE: &str = "that is askd's own database, which no datasource may name";
+const OWN_TABLES: [&str; 4] = ["tenants", "definitions", "asks", "deleted_messages"];
+
+/// When its definition was saved and its schema last refreshed, and how far its tenant may reach.
+pub(super) type Edition = (Timestamp, Option<Timestamp>, Reach);
+
+pub struct Source {
+    pub name: String,
+    pub spec: DatasourceSpec,
+    pub(super) tenant: TenantId,
+    pub(super) edition: Edition,
+    /// The primary, and then any replica.
+    databases: Vec<Database>,
+    /// The last attempt to read it, and when that ended.
+    schema: Mutex<Option<(Result<Arc<Schema>>, Instant)>>,
+    primary_is_foreign: OnceCell<()>,
+}
+
+/// Told by its tables, since no look at a URL could see through every alias, proxy and copy.
+pub(super) async fn catalog(database: &Database) -> Result<Catalog> {
+    let catalog = database.catalog().await?;
+    if OWN_TABLES.iter().all(|own| catalog.tables.iter().any(|table| table.name == *own)) {
+        return Err(ErrorKind::Misconfigured.because(OWN_DATABASE));
+    }
+    Ok(catalog)
+}
+
+/// For work that takes milliseconds or more, and would hold up other streams.
+pub(super) async fn aside<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(ErrorKind::Failed.because(error)))
+}
+
+impl Source {
+    pub(super) fn new(
+        tenant: TenantId,
+        databases: Vec<Database>,
+        named: Named<DatasourceSpec>,
+        edition: Edition,
+    ) -> Self {
+        let Named { name, spec, .. } = named;
+        Self {
+            name,
+            spec,
+            tenant,
+            edition,
+            databases,
+            schema: Mutex::default(),
+            primary_is_foreign: OnceCell::new(),
+        }
+    }
+
+    pub(super) fn reader(&self) -> &Database {
+        &self.databases[self.databases.len() - 1]
+    }
+
+    pub(super) async fn writer(&self) -> Result<&Database> {
+        if self.databases.len() > 1 {
+            self.primary_is_foreign
+                .get_or_try_init(|| async { catalog(&self.databases[0]).await.map(drop) })
+                .await?;
+        }
+        Ok(&self.databases[0])
+    }
+
+    /// Connects to the primary and to any replica.
+    pub async fn ping(&self) -> Result<()> {
+        futures_util::future::try_join_all(self.databases.iter().map(Database::ping)).await.map(drop)
+    }
+
+    pub async fn schema(&self) -> Result<Arc<Schema>> {
+        let (asked_at, mut last) = (Instant::now(), self.schema.lock().await);
+        // Those who queued behind a failure share it, instead of each waiting out a timeout in turn.
+        if let Some((outcome, _)) =
+            last.as_ref().filter(|(outcome, ended_at)| outcome.is_ok() || *ended_at > asked_at)
+        {
+            return outcome.clone();
+        }
+        let outcome = Box::pin(self.read_schema()).await;
+        last.insert((outcome, Instant::now())).0.clone()
+    }
+
+    async fn read_schema(&self) -> Result<Arc<Schema>> {
+        let (catalog, policy) = (catalog(self.reader()).await?, self.spec.policy());
+        let mut schema = aside(move || Schema::new(catalog, &policy)).await?;
+        schema.read_lookups(self.reader()).await;
+        Ok(schema.into())
+    }
+
+    /// Puts `sql` through the guard, and runs nothing.
+    pub async fn check(&self, sql: &str, Asker { user, may_write }: Asker<'_>) -> Result<Checked> {
+        let (schema, sql, user) = (self.schema().await?, sql.to_owned(), user.map(String::from));
+        aside(move || schema.check(&sql, Asker { user: user.as_deref(), may_write })).await
+    }
+}

@@ -1,0 +1,180 @@
+//! Datasources: a tenant's own databases, which its chats can ask.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use askd_sql::{Dialect, Limits, Policy, Target};
+use secrecy::{ExposeSecret, SecretString};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Definition, Fallback, check_label};
+use crate::{Error, Result};
+
+const MAX_ROWS: u32 = 100_000;
+const MAX_RESULT_BYTES: usize = 8 << 20;
+const MAX_TIMEOUT_SECONDS: f64 = 600.0;
+const MAX_TEXT_BYTES: usize = 512 << 10;
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct DatasourceSpec {
+    /// `postgres://`, `mysql://`, `mariadb://`, `sqlite://` or `oracle://`. It is stored encrypted and never shown.
+    #[serde(skip_serializing)]
+    #[schema(value_type = String, write_only, required)]
+    pub url: Option<SecretString>,
+    /// Where reads go, if it is given.
+    #[serde(skip_serializing)]
+    #[schema(value_type = Option<String>, write_only)]
+    pub replica_url: Option<SecretString>,
+    pub mode: Mode,
+    /// Whether a user token may ask it.
+    pub end_users: bool,
+    pub max_rows: u32,
+    pub statement_timeout_seconds: f64,
+    /// Replaces the built-in instructions for the model.
+    pub instructions: Option<String>,
+    /// Markdown: what the model should know about the data.
+    pub context: Option<String>,
+    /// A condition for each of some columns, such as `{"orders.customer_id": "= :user"}`. Every read is held to them.
+    pub default_filters: BTreeMap<String, String>,
+    /// Columns and tables that nothing may read, such as `users.email`, `*.notes` or `payroll`.
+    pub hidden: Vec<String>,
+    /// Columns and views that askd would hide by itself, and is not to. `*` stands for all.
+    pub unhidden: Vec<String>,
+    /// Functions that a read may call, beside the built-in list.
+    pub functions: Vec<String>,
+    pub models: DatasourceModels,
+}
+
+impl Default for DatasourceSpec {
+    fn default() -> Self {
+        Self {
+            url: None,
+            replica_url: None,
+            mode: Mode::ReadOnly,
+            end_users: false,
+            max_rows: 500,
+            statement_timeout_seconds: 30.0,
+            instructions: None,
+            context: None,
+            default_filters: BTreeMap::new(),
+            hidden: Vec::new(),
+            unhidden: Vec::new(),
+            functions: Vec::new(),
+            models: DatasourceModels::default(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Mode {
+    ReadOnly,
+    /// Whatever is not proven to be a read waits for the tenant's approval.
+    Ask,
+    /// A model's writes run unasked.
+    Full,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DatasourceModels {
+    /// Writes the SQL. The chat's own model by default.
+    pub sql: Option<Fallback>,
+    /// Puts the result into words. The chat's own model by default.
+    pub answer: Option<Fallback>,
+    /// Without one, retrieval goes by words alone.
+    pub embedding: Option<Fallback>,
+    /// In the mode `ask`, looks at each read, and may send it for approval too.
+    pub judge: Option<Fallback>,
+}
+
+/// What a model is called for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Purpose {
+    Sql,
+    Answer,
+    Embedding,
+    Judge,
+}
+
+impl DatasourceModels {
+    pub(crate) fn all(&self) -> impl Iterator<Item = (Purpose, &Fallback)> {
+        let Self { sql, answer, embedding, judge } = self;
+        [
+            (Purpose::Sql, sql),
+            (Purpose::Answer, answer),
+            (Purpose::Embedding, embedding),
+            (Purpose::Judge, judge),
+        ]
+        .into_iter()
+        .filter_map(|(purpose, choice)| Some((purpose, choice.as_ref()?)))
+    }
+}
+
+impl DatasourceSpec {
+    /// The primary, and then any replica, each with the name of its field.
+    pub(crate) fn targets(&self) -> Result<Vec<(&'static str, Target)>> {
+        let url = self.url.as_ref().ok_or_else(|| Error::invalid("url is missing"))?;
+        let urls =
+            [("url", url)].into_iter().chain(self.replica_url.as_ref().map(|url| ("replica_url", url)));
+        urls.map(|(field, url)| match Target::parse(url.expose_secret()) {
+            Ok(target) => Ok((field, target)),
+            Err(error) => Err(Error::Invalid(format!("{field}: {error}"))),
+        })
+        .collect()
+    }
+
+    pub(crate) fn policy(&self) -> Policy {
+        Policy {
+            hidden: self.hidden.clone(),
+            unhidden: self.unhidden.clone(),
+            default_filters: self.default_filters.clone(),
+            functions: self.functions.clone(),
+            allows_writes: self.mode != Mode::ReadOnly,
+        }
+    }
+
+    pub(crate) fn limits(&self) -> Limits {
+        let time = Duration::from_secs_f64(self.statement_timeout_seconds);
+        Limits { rows: self.max_rows as usize, bytes: MAX_RESULT_BYTES, time }
+    }
+}
+
+impl Definition for DatasourceSpec {
+    const NOUN: &'static str = "datasource";
+
+    fn check(&self) -> Result<()> {
+        let dialects: Vec<Dialect> = self.targets()?.iter().map(|(_, target)| target.dialect()).collect();
+        let problems = [
+            (
+                dialects.iter().any(|dialect| *dialect != dialects[0]),
+                "replica_url must be of the same kind as url".into(),
+            ),
+            (!(1..=MAX_ROWS).contains(&self.max_rows), format!("max_rows must be from 1 to {MAX_ROWS}")),
+            (
+                !(0.01..=MAX_TIMEOUT_SECONDS).contains(&self.statement_timeout_seconds),
+                format!("statement_timeout_seconds must be from 0.01 to {MAX_TIMEOUT_SECONDS}"),
+            ),
+            (
+                self.models.all().any(|(_, choice)| *choice == Fallback::default()),
+                "models: each needs a provider, a model or both".into(),
+            ),
+        ];
+        if let Some((_, problem)) = problems.into_iter().find(|(is_there, _)| *is_there) {
+            return Err(Error::Invalid(problem));
+        }
+        check_label("instructions", self.instructions.as_deref(), MAX_TEXT_BYTES)?;
+        check_label(
+            "context",
+            self.context.as_deref().filter(|text| !text.trim().is_empty()),
+            MAX_TEXT_BYTES,
+        )?;
+        Ok(self.policy().check(dialects[0])?)
+    }
+
+    fn secrets(&mut self) -> Vec<(&'static str, &mut Option<SecretString>)> {
+        vec![("url", &mut self.url), ("replica_url", &mut self.replica_url)]
+    }
+}

@@ -1,0 +1,123 @@
+//! Runs statements, with the engine itself holding a read to reading and every statement to its time.
+//!
+//! Nothing here relies on the guard. Dropping the future of a statement stops it on the server.
+
+mod mysql;
+#[cfg(feature = "oracle")]
+mod oracle;
+mod pool;
+mod postgres;
+mod sqlite;
+
+use std::{net::IpAddr, sync::Arc, time::Duration};
+
+use pool::Pool;
+use tokio::sync::Semaphore;
+
+use crate::{Dialect, Error, ErrorKind, Result, Rows, Target};
+
+/// For each database, in each process.
+const STATEMENTS_AT_ONCE: usize = 4;
+
+/// Says why an address may not be connected to.
+pub type AddressRule = Arc<dyn Fn(IpAddr) -> Result<(), String> + Send + Sync>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Access {
+    Read,
+    /// A read that gives a plan, and so cannot stand in a cursor.
+    Explain,
+    Write,
+    /// A write that may change the schema.
+    Define,
+}
+
+impl Access {
+    pub fn writes(self) -> bool {
+        self >= Self::Write
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub rows: usize,
+    pub bytes: usize,
+    pub time: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub struct Job {
+    pub sql: String,
+    pub access: Access,
+    /// Sent as a comment, for the database's own logs. It must not come from outside.
+    pub label: String,
+    pub limits: Limits,
+}
+
+impl Job {
+    fn labelled(&self, sql: &str) -> String {
+        format!("/* askd {} */ {sql}", self.label)
+    }
+
+    fn timed_out(&self) -> Error {
+        let seconds = self.limits.time.as_secs_f64();
+        ErrorKind::Timeout.because(format!("the query was stopped at statement_timeout_seconds ({seconds})"))
+    }
+}
+
+/// Connects when it is first used.
+pub struct Database {
+    engine: Engine,
+    places: Arc<Semaphore>,
+}
+
+enum Engine {
+    Postgres(Arc<Pool<sqlx::PgConnection>>),
+    MySql(Arc<Pool<sqlx::MySqlConnection>>),
+    Sqlite(std::path::PathBuf),
+    #[cfg(feature = "oracle")]
+    Oracle(Arc<Pool<oracle::Connection>>),
+}
+
+impl Database {
+    pub fn new(target: Target, rule: Option<AddressRule>) -> Self {
+        let engine = match target {
+            Target::File(path) => Engine::Sqlite(path),
+            Target::Server(server) => match server.dialect {
+                Dialect::Postgres => Engine::Postgres(Pool::new(*server, rule)),
+                #[cfg(feature = "oracle")]
+                Dialect::Oracle => Engine::Oracle(Pool::new(*server, rule)),
+                _ => Engine::MySql(Pool::new(*server, rule)),
+            },
+        };
+        Self { engine, places: Arc::new(Semaphore::new(STATEMENTS_AT_ONCE)) }
+    }
+
+    /// MariaDB counts as MySQL until its catalogue has been read.
+    pub(crate) fn family(&self) -> Dialect {
+        match self.engine {
+            Engine::Postgres(_) => Dialect::Postgres,
+            Engine::MySql(_) => Dialect::MySql,
+            Engine::Sqlite(_) => Dialect::Sqlite,
+            #[cfg(feature = "oracle")]
+            Engine::Oracle(_) => Dialect::Oracle,
+        }
+    }
+
+    /// A read is always rolled back. A write is committed if it succeeds.
+    pub async fn run(&self, job: Job) -> Result<Rows> {
+        let place = tokio::time::timeout(job.limits.time, self.places.clone().acquire_owned()).await;
+        let Ok(Ok(place)) = place else {
+            return Err(ErrorKind::Timeout.because(format!(
+                "the datasource's {STATEMENTS_AT_ONCE} connections stayed busy for statement_timeout_seconds"
+            )));
+        };
+        match &self.engine {
+            Engine::Postgres(pool) => pool.run(job, place).await,
+            Engine::MySql(pool) => pool.run(job, place).await,
+            Engine::Sqlite(path) => sqlite::run(path.clone(), job, place).await,
+            #[cfg(feature = "oracle")]
+            Engine::Oracle(pool) => pool.run(job, place).await,
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The one gate between SQL from outside and a customer's database.
+//!
+//! It parses the text ([`parse`]), allows only listed syntax and functions ([`syntax`]), points every
+//! table at what may be seen of it ([`tables`], [`writes`]), and prints the tree. Only the printed text
+//! is ever run, and only if it reads back as the same tree ([`printed`]).
+
+mod functions;
+pub(crate) mod parse;
+mod printed;
+mod syntax;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod writes;
+
+use sqlparser::ast::Statement;
+
+pub use parse::MAX_SQL_BYTES;
+
+use crate::{Access, Database, ErrorKind, Job, Limits, Result, Rows, Schema, error::refuse};
+
+/// Comparing, printing and dropping a tree all recurse, as deep as its longest chain of operators.
+const STACK_BYTES: usize = 64 << 20;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Asker<'a> {
+    /// What `:user` stands for in filters.
+    pub user: Option<&'a str>,
+    pub may_write: bool,
+}
+
+/// A statement that has passed the guard.
+#[derive(Clone, Debug)]
+pub struct Checked {
+    pub access: Access,
+    /// What is sent to the database.
+    pub sql: String,
+    /// The places in the schema of the tables that it names.
+    pub tables: Vec<usize>,
+    /// A planner may try a query's own conditions before a filter, and a failed cast would then quote a row
+    /// that is filtered out. This form forbids that, at the price of indexes, so it is run only after such an error.
+    fenced_sql: Option<String>,
+    /// The same danger in a write, which cannot be run again.
+    hides_bad_values: bool,
+    /// It calls one of the owner's routines, which could return anything.
+    hides_rows: bool,
+}
+
+impl Schema {
+    /// Blocks for up to a few milliseconds.
+    pub fn check(&self, sql: &str, asker: Asker) -> Result<Checked> {
+        let check = || self.check_here(sql, asker);
+        let checked = std::thread::scope(|scope| {
+            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, check).ok()?.join().ok()
+        });
+        checked.unwrap_or_else(|| refuse("the statement could not be checked"))
+    }
+
+    fn check_here(&self, sql: &str, asker: Asker) -> Result<Checked> {
+        let mut statement = parse::statement(sql, self.dialect)?;
+        let found = syntax::inspect(&mut statement, self, asker.may_write)?;
+        let hides_rows = found.calls_routine && self.is_restricted();
+        if hides_rows && found.changes_tables {
+            return refuse(
+                "while anything is hidden or filtered, a write may call only the functions that are listed",
+            );
+        }
+        let rewrite = |mut statement: Statement, fences| {
+            let seen = tables::rewrite(&mut statement, self, &found, asker.user, fences)?;
+            Ok((printed::print(&statement, self.dialect)?, seen))
+        };
+        let (sql, seen) = rewrite(statement.clone(), found.access.writes())?;
+        Ok(Checked {
+            access: found.access,
+            sql,
+            fenced_sql: seen
+                .has_open_filter
+                .then(|| rewrite(statement, true))
+                .transpose()?
+                .map(|(sql, _)| sql),
+            tables: seen.tables.into_iter().collect(),
+            hides_bad_values: seen.has_filtered_target,
+            hides_rows,
+        })
+    }
+
+    /// Whether a table that `checked` names has gained a column, which may be one to hide.
+    pub async fn is_outdated_for(&self, checked: &Checked, database: &Database, limits: Limits) -> bool {
+        // PostgreSQL's limit is on a query's columns, and MySQL's on its tables.
+        for places in checked.tables.chunks(4) {
+            let from =
+                places.iter().map(|&place| format!("{} t{place}", self.tables[place].quoted(self.dialect)));
+            let sql = format!("SELECT * FROM {} WHERE 1 = 0", from.collect::<Vec<_>>().join(", "));
+            let Ok(found) =
+                database.run(Job { sql, access: Access::Read, label: "schema".into(), limits }).await
+            else {
+                return false;
+            };
+            let mut unknown = found.columns;
+            for &place in places {
+                let visible = self.tables[place].columns.iter().map(|column| &column.name);
+                for name in visible.chain(&self.restrictions[place].hidden_columns) {
+                    unknown.iter().position(|found| found == name).map(|at| unknown.swap_remove(at));
+                }
+            }
+            if !unknown.is_empty() {
+                return true;
+            }
+        }
+        false
+    }
+}
+
+impl Checked {
+    pub async fn run(&self, database: &Database, label: &str, limits: Limits) -> Result<Rows> {
+        let job = |sql: &str| Job { sql: sql.into(), access: self.access, label: label.into(), limits };
+        match (database.run(job(&self.sql)).await, &self.fenced_sql) {
+            (Err(error), Some(fenced)) if error.kind == ErrorKind::BadValue => database.run(job(fenced)).await,
+            (Err(error), _) if error.kind == ErrorKind::BadValue && self.hides_bad_values => {
+                Err(error.kind.because("the database refused a value; its message is withheld, because it may quote a row that is filtered out"))
+            }
+            (Ok(rows), _) if self.hides_rows => Ok(Rows { affected_rows: rows.affected_rows, ..Rows::default() }),
+            (outcome, _) => outcome,
+        }
+    }
+}

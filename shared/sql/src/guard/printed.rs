@@ -1,0 +1,71 @@
+//! Tree to text, and the checks that the engine will read that text as the parser does.
+
+use sqlparser::{ast::Statement, tokenizer::Token};
+
+use super::parse;
+use crate::{Dialect, Result, error::refuse};
+
+/// A cast to one of these reads a system catalogue.
+const CATALOGUE_TYPES: &[&str] =
+    &["regclass", "regnamespace", "regoper", "regoperator", "regproc", "regprocedure", "regrole", "regtype"];
+
+pub fn print(statement: &Statement, dialect: Dialect) -> Result<String> {
+    let text = statement.to_string();
+    let tokens = parse::tokens(&text, dialect)?;
+    let mut code = String::new();
+    for token in &tokens {
+        code += &outside_quotes(&token.token, dialect)?;
+    }
+    // Any of these, outside quotes, starts something in some engine that the parser would not have seen.
+    let marks = ["--", "/*", ";", "\\", "{", if dialect == Dialect::Postgres { "`" } else { "#" }];
+    if let Some(mark) = marks.iter().find(|mark| code.contains(*mark)) {
+        return refuse(format!("`{mark}` is not allowed there"));
+    }
+    // PostgreSQL reads `(x).f` as the call `f(x)`.
+    if code.contains(").") || code.contains("].") {
+        return refuse(
+            "a field of an expression, as in (x).name, is not allowed; use to_jsonb(x) ->> 'name'",
+        );
+    }
+    match parse::parser(tokens, dialect).parse_statements() {
+        Ok(again) if again.len() == 1 && again[0] == *statement => Ok(text),
+        _ => refuse("the statement does not read back as it was written; write it more plainly"),
+    }
+}
+
+/// What of the token is code. Kinds of literal that the parser and an engine may end at different places are refused.
+fn outside_quotes(token: &Token, dialect: Dialect) -> Result<String> {
+    let is_plain = |text: &str| !text.contains('\\') || dialect.is_mysql();
+    match token {
+        Token::Word(word) if CATALOGUE_TYPES.contains(&&*word.value.to_lowercase()) => {
+            refuse(format!("the type {word} is not allowed"))
+        }
+        Token::Word(word) if word.quote_style.is_some() => Ok("_".into()),
+        // MySQL reads `1e1union` as two tokens. `@` makes a variable there, and a link in Oracle.
+        Token::Word(word)
+            if word.value.starts_with(|c: char| c.is_ascii() && !c.is_ascii_alphabetic() && c != '_')
+                || word.value.contains('@') =>
+        {
+            refuse(format!("`{:.50}` is not allowed; if it is a name, quote it", word.value))
+        }
+        Token::SingleQuotedString(_) => Ok("_".into()),
+        Token::DoubleQuotedString(_) if dialect.is_mysql() => Ok("_".into()),
+        Token::EscapedStringLiteral(_) if dialect == Dialect::Postgres => Ok("_".into()),
+        Token::NationalStringLiteral(text) if is_plain(text) => Ok("_".into()),
+        Token::HexStringLiteral(text) | Token::SingleQuotedByteStringLiteral(text)
+            if text.chars().all(|c| c.is_ascii_hexdigit()) =>
+        {
+            Ok("_".into())
+        }
+        Token::Placeholder(name) => {
+            refuse(format!("`{name:.50}` is a parameter; write the value into the statement"))
+        }
+        Token::AtSign | Token::AtAt if dialect != Dialect::Postgres => refuse("variables are not allowed"),
+        token => match token.to_string() {
+            text if text.contains(['\'', '"']) || matches!(token, Token::DollarQuotedString(_)) => {
+                refuse("that kind of string is not allowed; use plain single quotes")
+            }
+            text => Ok(text),
+        },
+    }
+}

@@ -1,0 +1,86 @@
+//! What needs no server. `tests/it/sql` holds the guard against real ones.
+
+use super::*;
+use crate::{Catalog, Dialect, Policy};
+
+const ALL: [Dialect; 4] = [Dialect::Postgres, Dialect::MariaDb, Dialect::Sqlite, Dialect::Oracle];
+
+fn shop(dialect: Dialect) -> Schema {
+    let tables = ["users: id int, name text, password text", "orders: id int, user_id int, note text"];
+    let tables =
+        tables.map(|table| if dialect == Dialect::Oracle { table.to_uppercase() } else { table.into() });
+    let policy =
+        Policy { default_filters: [("orders.user_id".into(), "= :user".into())].into(), ..Policy::default() };
+    Schema::new(Catalog::sketch(dialect, &tables.each_ref().map(String::as_str)), &policy).unwrap()
+}
+
+#[test]
+fn oracle_gets_its_own_quotes_aliases_and_fence() {
+    let (schema, ada) = (shop(Dialect::Oracle), Asker { user: Some("7"), may_write: false });
+    assert_eq!(
+        schema.check("SELECT NVL(o.note, 'x') FROM orders o FETCH FIRST 3 ROWS ONLY", ada).unwrap().sql,
+        "SELECT NVL(o.note, 'x') FROM (SELECT \"ORDERS\".\"ID\", \"ORDERS\".\"USER_ID\", \"ORDERS\".\"NOTE\" FROM \"app\".\"ORDERS\" \
+         WHERE ((\"ORDERS\".\"USER_ID\" = 7)) AND ROWNUM > 0) o FETCH FIRST 3 ROWS ONLY"
+    );
+    assert!(schema.check("SELECT SYSDATE FROM dual", ada).is_ok());
+    for sql in [
+        "SELECT utl_http.request('x') FROM dual",
+        "SELECT dbms_random.value FROM dual",
+        "SELECT s.nextval FROM orders s",
+        "SELECT * FROM orders@other",
+        "SELECT * FROM all_users",
+        "SELECT q'[x]' FROM dual",
+        "SELECT * FROM orders FOR UPDATE",
+    ] {
+        assert!(schema.check(sql, ada).is_err(), "{sql}");
+    }
+}
+
+#[test]
+fn nesting_and_size_are_refused_by_name_and_what_is_within_them_ends() {
+    let nested = |open: &str, middle: &str, close: &str, depth| {
+        format!("{}{middle}{}", open.repeat(depth), close.repeat(depth))
+    };
+    let shapes = [
+        ("SELECT ", "(", "1", ")"),
+        ("", "SELECT (", "1", ")"),
+        ("SELECT * FROM ", "(", "users", ")"),
+        ("SELECT * FROM ", "(SELECT * FROM (", "users", ") a)"),
+        ("SELECT * FROM ", "((SELECT 1 FROM ", "users", ") a JOIN users ON TRUE)"),
+        ("SELECT ", "CAST(", "1", " AS int)"),
+        ("SELECT ", "CAST(", "1", ")"),
+        ("SELECT ", "POSITION(", "1", ")"),
+        ("SELECT ", "SUBSTRING(", "1 1", ")"),
+        ("SELECT ", "abs(", "1", ")"),
+        ("SELECT ", "ARRAY[", "1", "]"),
+        ("SELECT ", "CASE WHEN ", "1", " THEN 1 END"),
+        ("SELECT ", "CASE ", "", ""),
+        ("SELECT ", "NOT ", "", ""),
+        ("SELECT ", "- ", "1", ""),
+        ("SELECT ", "INTERVAL ", "1", ""),
+        ("SELECT ", "1 IN (", "1", ")"),
+        ("SELECT ", "1 IN ((SELECT ", "1", "), 2)"),
+        ("SELECT ", "1 + ", "1", ""),
+        ("SELECT ", "a.", "a", ""),
+        ("SELECT ", "", "1", "::int"),
+        ("SELECT 1::", "", "int", "[]"),
+        ("", "EXPLAIN ", "SELECT 1", ""),
+        ("", "SELECT 1 UNION ", "SELECT 1", ""),
+        ("SELECT 1 FROM users", " JOIN users", "", " ON TRUE"),
+        ("", "WITH a AS (", "SELECT 1", ") SELECT 1"),
+    ];
+    for dialect in ALL {
+        let schema = shop(dialect);
+        for (start, open, middle, close) in shapes {
+            // Were the parser to backtrack without bound on one of these, this would never end.
+            for depth in [14, 29, 70, 1900] {
+                let _either_way =
+                    schema.check(&format!("{start}{}", nested(open, middle, close, depth)), Asker::default());
+            }
+            let error = schema
+                .check(&format!("{start}{}", nested(open, middle, close, 100_000)), Asker::default())
+                .unwrap_err();
+            assert!(error.message.contains("past the limit"), "{open}: {error}");
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! A throw-away MariaDB server on a free loopback port.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+    sync::OnceLock,
+};
+
+use nix::unistd::geteuid;
+use tempfile::TempDir;
+
+use crate::{Process, free_port, services::run};
+
+pub struct MariaDb {
+    pub port: u16,
+    _process: Process,
+    _data: TempDir,
+}
+
+/// Small and unsynced, so that it starts in a moment.
+fn options(data: &Path) -> Vec<String> {
+    let fixed = "--no-defaults --innodb-log-file-size=4M --innodb-buffer-pool-size=32M --innodb-flush-method=nosync \
+        --innodb-flush-log-at-trx-commit=0 --skip-sync-frm --skip-name-resolve";
+    let user = geteuid().is_root().then(|| "--user=root".into());
+    fixed.split(' ').map(Into::into).chain([format!("--datadir={}", data.display())]).chain(user).collect()
+}
+
+impl MariaDb {
+    pub async fn start() -> Self {
+        let (data, port) = (TempDir::new().unwrap(), free_port());
+        run(Command::new("cp").arg("-R").arg(empty_data().join(".")).arg(data.path()));
+        // Debian keeps it off an ordinary user's PATH.
+        let program =
+            Some("/usr/sbin/mariadbd").filter(|path| Path::new(path).exists()).unwrap_or("mariadbd");
+        let mut command = Command::new(program);
+        command.args(options(data.path())).args(["--bind-address=127.0.0.1", "--default-time-zone=+00:00"]);
+        command
+            .arg(format!("--port={port}"))
+            .arg(format!("--socket={}", data.path().join("socket").display()));
+        let process = Process::spawn(command);
+        process.logged("ready for connections").await;
+        Self { port, _process: process, _data: data }
+    }
+}
+
+/// Made once and copied for each server.
+fn empty_data() -> &'static Path {
+    static DATA: OnceLock<PathBuf> = OnceLock::new();
+    DATA.get_or_init(|| {
+        let path = std::env::temp_dir().join(format!("askd-empty-mariadb-{}", geteuid()));
+        if !path.exists() {
+            let fresh = TempDir::new().unwrap();
+            run(Command::new("mariadb-install-db")
+                .args(options(fresh.path()))
+                .args(["--auth-root-authentication-method=normal", "--skip-test-db"]));
+            let _another_process_was_first = fs::rename(fresh.path(), &path);
+        }
+        path
+    })
+}
