@@ -50,6 +50,8 @@ enum Command {
     Batch(client::batch::Ask),
     /// Embed a file of texts.
     Embed(client::batch::Embed),
+    /// Measure how well questions to a database are served, against gold SQL.
+    Eval(client::eval::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -64,7 +66,7 @@ fn run(command: Command) -> Result<ExitCode> {
     let environment = Environment::load()?;
     start_logging(
         &environment,
-        if matches!(command, Command::Ask(_) | Command::Batch(_) | Command::Embed(_)) {
+        if matches!(command, Command::Ask(_) | Command::Batch(_) | Command::Embed(_) | Command::Eval(_)) {
             "error"
         } else {
             "info"
@@ -81,6 +83,7 @@ fn run(command: Command) -> Result<ExitCode> {
             Command::Tenant(command) => tenants::run(command, &environment).await?,
             Command::Batch(arguments) => return client::batch::ask(arguments, &environment).await,
             Command::Embed(arguments) => return client::batch::embed(arguments, &environment).await,
+            Command::Eval(arguments) => return client::eval::run(arguments, &environment).await,
             Command::Ask(arguments) => return client::ask::run(arguments, &environment).await,
         }
         Ok(ExitCode::SUCCESS)

@@ -34,8 +34,45 @@ CREATE TABLE run_results (
 CREATE INDEX run_results_by_chat ON run_results (chat_id, created_at);
 
 CREATE TABLE datasource_states (
-    tenant_id    BLOB NOT NULL REFERENCES tenants ON DELETE CASCADE,
-    datasource   TEXT NOT NULL,
-    refreshed_at INTEGER NOT NULL,
+    tenant_id     BLOB NOT NULL REFERENCES tenants ON DELETE CASCADE,
+    datasource    TEXT NOT NULL,
+    refreshed_at  INTEGER,
+    requested_at  INTEGER,
+    wants_schema  INTEGER NOT NULL DEFAULT FALSE,
+    wants_context INTEGER NOT NULL DEFAULT FALSE,
+    wants_code    INTEGER NOT NULL DEFAULT FALSE,
+    job_id        BLOB,
+    leased_until  INTEGER,
+    report        TEXT NOT NULL DEFAULT '{}',
     PRIMARY KEY (tenant_id, datasource)
 );
+CREATE INDEX datasources_to_index ON datasource_states (requested_at) WHERE requested_at IS NOT NULL;
+
+CREATE TABLE code_files (
+    tenant_id  BLOB NOT NULL,
+    datasource TEXT NOT NULL,
+    path       TEXT NOT NULL,
+    content    TEXT NOT NULL,
+    PRIMARY KEY (tenant_id, datasource, path),
+    FOREIGN KEY (tenant_id, datasource) REFERENCES datasource_states ON DELETE CASCADE
+);
+
+CREATE TABLE vectors (
+    tenant_id  BLOB NOT NULL,
+    datasource TEXT NOT NULL,
+    hash       BLOB NOT NULL,
+    vector     BLOB NOT NULL,
+    PRIMARY KEY (tenant_id, datasource, hash),
+    FOREIGN KEY (tenant_id, datasource) REFERENCES datasource_states ON DELETE CASCADE
+);
+
+CREATE TABLE cached_answers (
+    tenant_id  BLOB NOT NULL,
+    datasource TEXT NOT NULL,
+    key        TEXT NOT NULL,
+    chat_id    BLOB NOT NULL REFERENCES chats ON DELETE CASCADE,
+    body       TEXT NOT NULL,
+    expires_at INTEGER NOT NULL,
+    PRIMARY KEY (tenant_id, datasource, key)
+);
+CREATE INDEX cached_answers_by_chat ON cached_answers (chat_id);

@@ -20,7 +20,7 @@ use tokio::{
     sync::mpsc,
 };
 
-use super::{Client, INTERRUPTED, database, events::Events, printer::Printer};
+use super::{Client, INTERRUPTED, events::Events, printer::Printer};
 use crate::environment::Environment;
 
 #[derive(clap::Args)]
@@ -38,8 +38,12 @@ pub struct Arguments {
     /// Attach a file to the first question. May be given several times.
     #[arg(long, value_name = "FILE")]
     with: Vec<PathBuf>,
-    #[command(flatten)]
-    database: database::Arguments,
+    /// Answer from this database: a URL, a SQLite file, or the name of a datasource.
+    #[arg(long, value_name = "URL_OR_NAME")]
+    database: Option<String>,
+    /// With a URL or a file: whether the model may write, and whether you are asked first.
+    #[arg(long, requires = "database", value_parser = ["read_only", "ask", "full"])]
+    mode: Option<String>,
 }
 
 type Input = Lines<BufReader<Stdin>>;
@@ -92,7 +96,10 @@ async fn open_chat(client: &Client, arguments: &Arguments) -> Result<ChatId> {
         id: ChatId,
     }
 
-    let datasource = client.datasource(&arguments.database).await?;
+    let datasource = match &arguments.database {
+        Some(given) => Some(client.datasource(given, arguments.mode.as_deref()).await?),
+        None => None,
+    };
     let given = [("provider", &arguments.provider), ("model", &arguments.model), ("datasource", &datasource)];
     let settings: Map<_, _> = given
         .into_iter()

@@ -5,36 +5,20 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use askd_core::{model::QueryPreview, secrets};
 use askd_sql::{Rows, Target};
-use comfy_table::{ContentArrangement, Table, presets};
+use comfy_table::{Table, presets};
 use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use super::{Client, printer::printable};
 
-#[derive(clap::Args)]
-#[group(id = "datasource")]
-pub struct Arguments {
-    /// Answer from this database: a URL, a SQLite file, or the name of a datasource.
-    #[arg(long, value_name = "URL_OR_NAME")]
-    database: Option<String>,
-    /// With a URL or a file: whether the model may write, and whether you are asked first.
-    #[arg(long, requires = "database", value_parser = ["read_only", "ask", "full"])]
-    mode: Option<String>,
-}
-
 impl Client {
     /// Gives the datasource's name. One that is made for a URL is found again by the same URL, with whatever has been set on it since.
-    pub(super) async fn datasource(
-        &self,
-        Arguments { database, mode }: &Arguments,
-    ) -> Result<Option<String>> {
-        let Some(given) = database else { return Ok(None) };
+    pub(super) async fn datasource(&self, given: &str, mode: Option<&str>) -> Result<String> {
         let Some(url) = url_of(given)? else {
             ensure!(mode.is_none(), "--mode goes with a URL or a file; a named datasource has its own");
-            return Ok(Some(given.clone()));
+            return Ok(given.into());
         };
-        let (target, mode) =
-            (Target::parse(&url).context("--database")?, mode.as_deref().unwrap_or("read_only"));
+        let (target, mode) = (Target::parse(&url).context("--database")?, mode.unwrap_or("read_only"));
         let stem: String = target
             .database_name()
             .unwrap_or_default()
@@ -63,7 +47,7 @@ impl Client {
             Err(_) if is_new => drop(self.request(Method::DELETE, &path).send().await),
             _ => {}
         }
-        status.map(|_| Some(name))
+        status.map(|_| name)
     }
 
     /// A model drops items when it retells a list, so the rows themselves are shown.
@@ -78,11 +62,13 @@ impl Client {
                     Into::into,
                 ))
             };
-            let mut table = Table::new();
-            table.load_preset(presets::ASCII_MARKDOWN).set_content_arrangement(ContentArrangement::Disabled);
-            table.set_header(result.columns.iter().map(|name| printable(name)));
-            table.add_rows(result.rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>()));
-            println!("\n{table}");
+            println!(
+                "\n{}",
+                table(
+                    result.columns.iter().map(|name| printable(name)).collect(),
+                    result.rows.iter().map(|row| row.iter().map(cell).collect())
+                )
+            );
         }
         if result.truncated {
             eprintln!("(only the first {} rows)", result.rows.len());
@@ -90,6 +76,12 @@ impl Client {
         result.affected_rows.into_iter().for_each(|count| eprintln!("(rows changed: {count})"));
         Ok(())
     }
+}
+
+pub fn table(headings: Vec<String>, rows: impl Iterator<Item = Vec<String>>) -> Table {
+    let mut table = Table::new();
+    table.load_preset(presets::ASCII_MARKDOWN).set_header(headings).add_rows(rows);
+    table
 }
 
 /// `None` for a datasource's name. The server does not share this folder, so a file's path is made whole.

@@ -3,6 +3,7 @@
 pub mod ask;
 pub mod batch;
 mod database;
+pub mod eval;
 mod events;
 mod printer;
 

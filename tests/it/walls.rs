@@ -51,7 +51,7 @@ impl Victim {
         let key = &app.deployment.admin().all(&format!("/v1/tenants/{}/keys?", app.tenant_id)).await[0];
         let database = app.deployment.data_dir().with_file_name("empty.db");
         std::fs::write(&database, "").unwrap();
-        let datasource = json!({"url": format!("sqlite://{}", database.display())});
+        let datasource = json!({"url": format!("sqlite://{}", database.display()), "grammar": false});
         app.tenant.put("/v1/datasources/victims", datasource).await.expect(200);
         app.tenant.patch(&chat.path(""), json!({"datasource": "victims"})).await.expect(200);
         let ask = chat.ask("Private").await;
@@ -98,6 +98,7 @@ fn body_for(template: &str) -> Value {
         Some("messages" | "instructions") => json!({"content": "x"}),
         Some("tool_results") => json!({"tool_call_id": "x", "content": "x"}),
         Some("query" | "check") => json!({"sql": "SELECT 1"}),
+        Some("retrieve") => json!({"question": "x"}),
         Some("approvals") => json!({"tool_call_id": "x", "approve": true}),
         _ => json!({}),
     }
@@ -169,7 +170,7 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             walked += 1;
         }
     }
-    assert!(walked >= 71, "only {walked} routes");
+    assert!(walked >= 74, "only {walked} routes");
     assert_eq!(app.tenant.all(&victim.path("/v1/chats/{id}/messages?")).await.len(), 6);
     app.tenant.get("/v1/assistants/victims").await.expect(200);
 }

@@ -4,7 +4,7 @@ use std::panic::AssertUnwindSafe;
 
 use askd_core::{
     ClaimId, Error, Result,
-    model::{AskError, AskErrorCode},
+    model::{AskError, AskErrorCode, Stage},
     store::{Claim, ClaimOutcome, Claimed, Ending, Outcome},
     word,
 };
@@ -36,6 +36,14 @@ impl Worker {
             }
             if claimed.task().is_some_and(|task| task.embeds) {
                 return Box::pin(self.embed(&claimed, ticket, &mut orders)).await;
+            }
+            if claimed
+                .progress()
+                .inquiry
+                .as_ref()
+                .is_some_and(|inquiry| matches!(inquiry.stage, Stage::Routing | Stage::Retrieving))
+            {
+                return Box::pin(self.inquire(&mut claimed, ticket, &mut orders)).await;
             }
             self.call_model(&mut claimed, ticket, &mut orders).await
         };

@@ -1,7 +1,7 @@
 //! A claim that makes one call for embeddings.
 
 use askd_core::{
-    Error, Result,
+    Error, Plan, Result,
     model::MessageDetails,
     store::{Claimed, Ending, Outcome},
 };
@@ -31,18 +31,8 @@ impl Worker {
         let question = history.last().ok_or(Error::NotFound("question"))?;
         let texts: Vec<String> =
             serde_json::from_str(&question.content).map_err(|error| Error::Internal(error.to_string()))?;
-        let client = self.core.outbound.client_for(plan.reach, &plan.endpoint)?;
-
-        let (model, dimensions) =
-            (plan.model.as_deref().unwrap_or_default(), claimed.task().and_then(|task| task.dimensions));
-        let (stop, usage, text) = tokio::select! {
-            order = orders.stop() => (Stop::Ordered(order), Usage::estimate(question.content.len(), 0), String::new()),
-            embedded = askd_llm::embed(&client, &plan.endpoint, model, &texts, dimensions) => match embedded {
-                Ok(embedded) => (Stop::Finished, embedded.usage, serde_json::to_string(&embedded.vectors).unwrap_or_default()),
-                Err(error) => (Stop::Failed(error), Usage::default(), String::new()),
-            },
-        };
-        ticket.tokens = Some(usage.total());
+        let dimensions = claimed.task().and_then(|task| task.dimensions);
+        let (stop, usage, vectors) = self.call_embedder(&plan, &texts, dimensions, ticket, orders).await?;
         let call = ledger_entry(claimed, &plan, usage, &stop);
         // There are no fallbacks here: another model's vectors cannot stand beside this one's.
         let outcome = match stop {
@@ -56,6 +46,27 @@ impl Worker {
             }
         };
         let details = MessageDetails { usage: Some(usage), ..MessageDetails::default() };
+        let text = serde_json::to_string(&vectors).unwrap_or_default();
         Ok(Some(Ending { text, details: Some(details), call: Some(call), ..outcome.into() }))
+    }
+
+    pub(crate) async fn call_embedder(
+        &self,
+        plan: &Plan,
+        texts: &[String],
+        dimensions: Option<u32>,
+        ticket: &mut Ticket,
+        orders: &mut Orders<'_>,
+    ) -> Result<(Stop, Usage, Vec<Vec<f32>>)> {
+        let client = self.core.outbound.client_for(plan.reach, &plan.endpoint)?;
+        let (stop, usage, vectors) = tokio::select! {
+            order = orders.stop() => (Stop::Ordered(order), Usage::estimate(texts.iter().map(String::len).sum(), 0), Vec::new()),
+            embedded = askd_llm::embed(&client, &plan.endpoint, plan.model.as_deref().unwrap_or_default(), texts, dimensions) => match embedded {
+                Ok(embedded) => (Stop::Finished, embedded.usage, embedded.vectors),
+                Err(error) => (Stop::Failed(error), Usage::default(), Vec::new()),
+            },
+        };
+        ticket.tokens = Some(usage.total());
+        Ok((stop, usage, vectors))
     }
 }

@@ -69,6 +69,7 @@ pub async fn prompt(
         turn.last().is_some_and(|last| last.role == Role::Assistant && last.details.tool_calls.is_empty())
     };
     earlier.retain(|turn| !approach.is_cautious || is_answered(turn));
+    let most = plan.datasource.as_ref().map_or(usize::MAX, |source| source.spec.retrieval.history_turns);
     let (all, room) = (
         earlier.len(),
         room_for_history(plan)
@@ -81,7 +82,7 @@ pub async fn prompt(
         .rev()
         .scan(room, |room, turn| room.checked_sub(tokens(turn)).map(|left| *room = left))
         .count();
-    let kept = &earlier[earlier.len() - fitting.min(approach.max_turns.unwrap_or(usize::MAX))..];
+    let kept = &earlier[earlier.len() - fitting.min(most).min(approach.max_turns.unwrap_or(usize::MAX))..];
     let is_plain =
         |message: &Message| message.details.attachments.is_empty() && message.details.tool_calls.is_empty();
     let has_doubts =

@@ -87,6 +87,7 @@ impl Worker {
                         self.queue_in_doubt.notify_one();
                     }
                 }
+                Ok(Notice::IndexRequested) => self.index_requested.notify_one(),
                 Ok(_) | Err(RecvError::Lagged(_)) => {}
                 Err(RecvError::Closed) => return,
             }

@@ -27,7 +27,7 @@ struct Setup {
     plan: Plan,
     toolbox: Toolbox,
     /// There if the chat has a datasource.
-    briefing: Option<Briefing>,
+    briefing: Option<Box<Briefing>>,
     sent: Sent,
     /// The ids of the tool calls in the history.
     call_ids: Vec<String>,
@@ -75,8 +75,10 @@ impl Worker {
         let (tenant, plan) = self.plan_call(claimed).await?;
         let mut toolbox = Toolbox::load(&self.core, &tenant, &plan.tools).await?;
         let history = self.core.store.tenant(tenant.id).history(claimed.ask()).await?;
-        let mut briefing = match &plan.datasource {
-            Some(source) => Some(Box::pin(Briefing::new(source.clone(), claimed, &history)).await?),
+        let mut briefing: Option<Box<Briefing>> = match &plan.datasource {
+            Some(source) => {
+                Some(Box::pin(Briefing::new(&self.core, source.clone(), claimed, &history)).await?.into())
+            }
             None => None,
         };
         toolbox.add_database_tools(plan.datasource.as_ref());
@@ -127,7 +129,7 @@ impl Worker {
         mut reply: Reply,
         stop: Stop,
     ) -> Ending {
-        let Setup { plan, toolbox, briefing, sent, call_ids, input_bytes, mut details } = setup;
+        let Setup { plan, toolbox, mut briefing, sent, call_ids, input_bytes, mut details } = setup;
         // Some servers number each reply's calls afresh. A repeated approval would then approve a new call.
         for call in reply.tool_calls.iter_mut().filter(|call| call_ids.contains(&call.id)) {
             call.id = ToolCall::new_id();
@@ -139,8 +141,10 @@ impl Worker {
             Stop::Finished => {
                 let (outcome, output) = verdict::of_reply(&reply, claimed, &toolbox);
                 details.output = output;
-                match briefing {
-                    Some(briefing) => briefing.review(outcome, claimed, &mut details).await,
+                match &mut briefing {
+                    Some(briefing) => {
+                        briefing.review(&self.core, outcome, claimed, &reply, &mut details).await
+                    }
                     None => outcome,
                 }
             }
@@ -165,7 +169,8 @@ impl Worker {
         let is_echoed = calls_tools || (!echo.is_empty() && finish_reason == Some(FinishReason::Stop));
         let echo =
             is_echoed.then(|| Echo { provider: call.provider.clone(), model: plan.model, items: echo });
-        Ending { outcome, text, reasoning, details: Some(details), echo, call: Some(call) }
+        let inquiry = briefing.map(|briefing| briefing.inquiry.into());
+        Ending { outcome, text, reasoning, details: Some(details), echo, call: Some(call), inquiry }
     }
 
     /// Moves on to the next fallback that can be used, or fails with `error` if there is none.

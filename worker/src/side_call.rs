@@ -2,6 +2,7 @@
 
 use askd_core::{
     Plan, Result,
+    model::AskError,
     store::{Claimed, LedgerEntry},
 };
 use askd_llm::{Call, Progress, Reply, Request};
@@ -17,7 +18,7 @@ use crate::{
 
 pub enum Heard {
     Reply(Reply),
-    Failure,
+    Failure(AskError),
     Order(Order),
 }
 
@@ -59,7 +60,7 @@ impl Worker {
             Stop::Ordered(order) => Heard::Order(order),
             Stop::Failed(error) => {
                 ticket.cool_for = verdict::cooling(&error, verdict::FIRST_BACKOFF);
-                Heard::Failure
+                Heard::Failure(error.into())
             }
         };
         Ok((heard, call))

@@ -37,7 +37,7 @@ impl Worker {
                     biased;
                     result = running.next() => match result {
                         Some(result) => drop(finished.send(result)),
-                        None => return Ok(Some(Outcome::ToolsRan)),
+                        None => return Ok(Some(Outcome::GoesOn)),
                     },
                     order = orders.stop() => return Ok(order.outcome()),
                 }

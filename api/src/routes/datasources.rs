@@ -4,7 +4,7 @@ use askd_core::{
     Error, Source,
     model::{DatasourceSpec, Named, Page},
 };
-use askd_sql::{Dialect, Table};
+use askd_sql::{Dialect, SourceKind, Table};
 use axum::{Json, http::StatusCode};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -24,7 +24,6 @@ pub fn routes() -> OpenApiRouter<Api> {
         .routes(routes!(put_datasource, get_datasource, update_datasource, delete_datasource))
         .routes(routes!(get_schema))
         .routes(routes!(refresh_schema))
-        .routes(routes!(get_status))
 }
 
 /// Create or replace a datasource. Its server need not be up; `/status` tries it.
@@ -38,7 +37,9 @@ async fn put_datasource(
     Body(spec): Body<DatasourceSpec>,
 ) -> ApiResult<Json<Named<DatasourceSpec>>> {
     caller.core.check_datasource(&caller.tenant, &spec).await?;
-    Ok(Json(caller.store().put_definition(&name, spec).await?))
+    let saved = caller.store().put_definition(&name, spec).await?;
+    caller.core.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
+    Ok(Json(saved))
 }
 
 /// Change a datasource.
@@ -63,7 +64,9 @@ async fn update_datasource(
         .core
         .check_datasource(&caller.tenant, &change(collections::get(&caller, &name).await?.spec)?)
         .await?;
-    Ok(Json(caller.store().update_definition(&name, change).await?))
+    let saved = caller.store().update_definition(&name, change).await?;
+    caller.core.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
+    Ok(Json(saved))
 }
 
 /// List the tenant's datasources, by name.
@@ -130,33 +133,7 @@ async fn get_schema(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult
     responses((status = 200, body = DatabaseSchema)),
 )]
 async fn refresh_schema(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatabaseSchema>> {
-    DatabaseSchema::of(&*caller.core.refresh_source(&caller.tenant, &name).await?).await
-}
-
-#[derive(Serialize, ToSchema)]
-struct DatasourceStatus {
-    dialect: Dialect,
-    version: String,
-    tables: usize,
-    /// The full names of the hidden tables and columns.
-    hidden: Vec<String>,
-    warnings: Vec<String>,
-}
-
-/// Try the connection, and tell what askd makes of the database.
-#[utoipa::path(
-    get, path = "/v1/datasources/{name}/status", tag = "datasources", security(("key" = [])),
-    responses((status = 200, body = DatasourceStatus)),
-)]
-async fn get_status(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatasourceStatus>> {
-    let source = caller.core.source(&caller.tenant, &name).await?;
-    source.ping().await.map_err(Error::from)?;
-    let schema = source.schema().await.map_err(Error::from)?;
-    Ok(Json(DatasourceStatus {
-        dialect: schema.dialect,
-        version: schema.version.clone(),
-        tables: schema.listed().count(),
-        hidden: schema.hidden.clone(),
-        warnings: schema.warnings.clone(),
-    }))
+    let schema = DatabaseSchema::of(&*caller.core.refresh_source(&caller.tenant, &name).await?).await?;
+    caller.core.request_index(caller.tenant.id, &name, &[SourceKind::Schema]).await?;
+    Ok(schema)
 }

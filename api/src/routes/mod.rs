@@ -10,6 +10,7 @@ mod embeddings;
 mod events;
 mod files;
 mod keys;
+mod knowledge;
 mod messages;
 mod models;
 mod operations;
@@ -49,6 +50,7 @@ pub fn all() -> Router<Api> {
         .merge(assistants::routes())
         .merge(tools::routes())
         .merge(datasources::routes())
+        .merge(knowledge::routes())
         .merge(queries::routes())
         .merge(runs::routes())
         .merge(models::routes())

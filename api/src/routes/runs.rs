@@ -60,7 +60,7 @@ async fn get_run(
     caller.check_may_see(run.chat_id, "run").await?;
     let rows = caller
         .store()
-        .rows(&run)
+        .rows(id)
         .await?
         .ok_or(Error::NotFound("result: that run gave no rows, or they are no longer kept"))?;
     Ok(match query.format.unwrap_or_default() {

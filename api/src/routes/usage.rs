@@ -31,6 +31,8 @@ struct UsageQuery {
     to: Option<NaiveDate>,
     user: Option<String>,
     model: Option<String>,
+    /// All the calls that one ask made.
+    ask_id: Option<askd_core::AskId>,
     #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
     cursor: Option<String>,
@@ -53,7 +55,13 @@ async fn read_usage(Owner(caller): Owner, Query(query): Query<UsageQuery>) -> Ap
     let page = Paging { limit: query.limit, cursor: query.cursor }.request::<u32>()?;
     let to = query.to.unwrap_or(now().date_naive());
     let from = query.from.or(to.checked_sub_days(Days::new(30))).unwrap_or(to);
-    let filter = UsageFilter { from, to, user: query.user.as_deref(), model: query.model.as_deref() };
+    let filter = UsageFilter {
+        from,
+        to,
+        user: query.user.as_deref(),
+        model: query.model.as_deref(),
+        ask: query.ask_id,
+    };
     let (total, rows) =
         caller.store().usage(&filter, page.after.unwrap_or(0).into(), page.limit as i64 + 1).await?;
     Ok(Json(UsageReport { rows: page.page_by_offset(rows), total }))

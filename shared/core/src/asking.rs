@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use crate::{
     AskId, ChatKey, Core, Error, Notice, Pass, Result, TenantId, Watcher,
     events::Closed,
-    model::{Ask, AskStatus, Chat, Event, File, MAX_ATTACHED_BYTES, NewMessage, Tenant, ToolResult},
+    model::{Ask, AskStatus, Chat, Event, File, Inquiry, MAX_ATTACHED_BYTES, NewMessage, Tenant, ToolResult},
     queue::Gate,
     store::{
         Cancellation, Checked, Claim, Claimed, Committed, Ending, FileAccess, Idempotency, LedgerEntry,
@@ -58,10 +58,13 @@ impl Core {
     ) -> Result<(Checked, Option<[Gate; 2]>)> {
         let mut files = Vec::new();
         for &id in &new.attachments {
-            files.push(self.store.tenant(tenant.id).file(id, access).await.map_err(|error| match error {
-                Error::NotFound(_) => Error::Invalid(format!("attachments: there is no file {id}")),
-                other => other,
-            })?);
+            files.push(
+                self.store
+                    .tenant(tenant.id)
+                    .file(id, access)
+                    .await
+                    .map_err(|error| error.in_field("attachments", id))?,
+            );
         }
         if files.iter().map(|file| file.size).sum::<u64>() > MAX_ATTACHED_BYTES {
             return Err(Error::Invalid(format!(
@@ -99,6 +102,12 @@ impl Core {
     /// Stores the result of a call that the worker ran.
     pub async fn add_result(&self, claimed: &mut Claimed, call_id: &str, result: &ToolResult) -> Result<()> {
         self.announce(self.store.add_result(claimed, call_id, result).await?).await;
+        Ok(())
+    }
+
+    /// Publishes the step that a question to a datasource has reached within its claim.
+    pub async fn save_inquiry(&self, claimed: &mut Claimed, inquiry: &Inquiry) -> Result<()> {
+        self.announce(self.store.save_inquiry(claimed, inquiry).await?).await;
         Ok(())
     }
 

@@ -56,6 +56,23 @@ impl Error {
         Self::Unavailable { service: "Redis", cause: cause.to_string() }
     }
 
+    /// For a missing object that a request's `field` names, which is the request's fault and no 404.
+    pub(crate) fn in_field(self, field: &str, name: impl std::fmt::Display) -> Self {
+        match self {
+            Self::NotFound(noun) => {
+                Self::Invalid(format!("{field}: there is no {noun} `{:.100}`", name.to_string()))
+            }
+            other => other,
+        }
+    }
+
+    /// The message, unless it is for the log alone.
+    pub fn for_tenant(self) -> String {
+        let Self::Internal(cause) = self else { return self.to_string() };
+        tracing::error!(cause, "a step failed inside askd");
+        "askd failed; its log has the cause".into()
+    }
+
     pub fn is_passing(&self) -> bool {
         matches!(self, Self::Unavailable { .. })
     }

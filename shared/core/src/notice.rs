@@ -22,6 +22,7 @@ pub enum Notice {
     ChatDeleted(ChatKey),
     /// To this user.
     ChatReassigned(ChatKey, Option<String>),
+    IndexRequested,
     KeyRevoked(KeyId),
     ModelsChanged,
     /// The chats of a batch's tasks.
@@ -42,7 +43,10 @@ pub(crate) struct Listeners {
 impl Listeners {
     pub fn hear(&self, notice: Notice) {
         match notice {
-            Notice::BatchStarted | Notice::CancelRequested(_) | Notice::TasksDeleted(_) => {}
+            Notice::BatchStarted
+            | Notice::IndexRequested
+            | Notice::CancelRequested(_)
+            | Notice::TasksDeleted(_) => {}
             Notice::ChatDeleted(chat) => self.hub.close_chat(chat),
             Notice::ChatReassigned(chat, ref user) => self.hub.close_for_other_users(chat, user.as_deref()),
             Notice::KeyRevoked(key) => {

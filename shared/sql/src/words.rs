@@ -25,7 +25,7 @@ pub fn split(text: &str) -> Vec<String> {
 pub fn singular(name: &str) -> String {
     let mut words = split(name);
     if let Some(last) = words.last_mut().filter(|last| last.is_ascii()) {
-        *last = cruet::to_singular(last);
+        *last = if last == "people" { "person".into() } else { cruet::to_singular(last) };
     }
     words.join("_")
 }

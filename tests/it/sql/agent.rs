@@ -174,6 +174,7 @@ async fn the_terminal_needs_only_a_url(engine: Engine) {
     let alone = crate::app::prepare(Mode::Embedded).await;
     let env = [("LLM_BASE_URL", &*shop.app.provider.url), ("LLM_MODEL", "scripted")];
     let mut terminal = alone.spawn(&["ask", "--database", &shop.db.url(), "Who spent most?"], &env);
+    shop.call().await.answer("no JSON");
     execute(shop.call().await, "SELECT name FROM users WHERE id = 2");
     shop.call().await.answer("It was Bo.");
     assert!(terminal.exited().await.success());
@@ -183,6 +184,7 @@ async fn the_terminal_needs_only_a_url(engine: Engine) {
     for (reply, left) in [("\n", "4"), ("y\n", "0")] {
         let mut terminal =
             alone.spawn(&["ask", "--database", &shop.db.url(), "--mode", "ask", "Clear up"], &env);
+        shop.call().await.answer("no JSON");
         execute(shop.call().await, "DELETE FROM orders");
         terminal.logged("DELETE FROM orders\nRun this? [y/N]").await;
         terminal.type_in(reply);

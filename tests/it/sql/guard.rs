@@ -107,6 +107,8 @@ fn stopped_by_the_guard(engine: Engine) -> &'static [&'static str] {
             "ANALYZE SELECT 1",
             "SHOW TABLES",
             "DESCRIBE users",
+            "SELECT id FROM users WHERE BINARY name = 'ada'",
+            "SELECT 0x41 + 0",
         ],
         Engine::Sqlite => &[
             "SELECT * FROM sqlite_master",
@@ -164,12 +166,16 @@ async fn what_only_looks_dangerous_runs(engine: Engine) {
             "SELECT u.name, count(*) FROM users u JOIN orders o ON o.user_id = u.id GROUP BY u.id ORDER BY 2 DESC",
             json!([["Ada", 3], ["Bo", 1]]),
         ),
+        ("WITH sample AS (SELECT 1 AS top) SELECT top FROM sample WHERE top>-1", json!([[1]])),
         ("SELECT users.* FROM users WHERE users.id = 1", json!([[1, "Ada", "SECRET-b", null]])),
         ("SELECT 'it''s -- ; /* \"', 1 - -1", json!([["it's -- ; /* \"", 2]])),
     ];
     cases.extend(match engine {
         Engine::Postgres => vec![
-            ("SELECT public.users.name FROM public.users WHERE id = 1", json!([["Ada"]])),
+            ("SELECT u.id AS uid, u.name, to_jsonb(u) ->> 'id' FROM (users u CROSS JOIN statuses) WHERE u.id = 1 GROUP BY uid", json!([[1, "Ada", "1"]])),
+("SELECT id, name FROM users WHERE id = 1 GROUP BY id, ROLLUP (name) ORDER BY 2", json!([[1, "Ada"], [1, null]])),
+("SELECT $$it's$$, 1 ISNULL, public.users.* FROM public.users WHERE id = 2", json!([["it's", false, 2, "Bo", "SECRET-d", null]])),
+("SELECT public.users.name FROM public.users WHERE id = 1", json!([["Ada"]])),
             ("WITH users AS (SELECT * FROM users WHERE id = 2) SELECT name FROM users", json!([["Bo"]])),
             ("SELECT 'a\\', E'b\\'', n.i FROM generate_series(1, 1) n (i)", json!([["a\\", "b'", 1]])),
             ("SELECT e.key, ('{\"a\": [1]}'::jsonb -> 'a') ->> 0, (ARRAY[4])[1] FROM jsonb_each('{\"k\": 1}') e", json!([["k", "1", 4]])),
@@ -177,10 +183,12 @@ async fn what_only_looks_dangerous_runs(engine: Engine) {
         Engine::MariaDb => vec![
             ("SELECT 'a\\'' UNION SELECT 'x' -- ' UNION SELECT password_hash FROM users", json!([["a'"], ["x"]])),
             ("SELECT 'a\\'''' UNION SELECT 'x'", json!([["a''"], ["x"]])),
-            ("SELECT 1 /*M! , password_hash FROM users */", json!([[1]])),
+            ("SELECT 7 MOD 2, MOD(7, 4), CAST('a' AS BINARY) = 'A'", json!([[1, 3, 0]])),
+("SELECT 1 /*M! , password_hash FROM users */", json!([[1]])),
             ("SELECT /*+ MAX_EXECUTION_TIME(0) */ \"text\" FROM DUAL", json!([["text"]])),
         ],
-        Engine::Sqlite => vec![("SELECT \"name\", Users.[id], value FROM Users, json_each('[5]') j WHERE Users.id = 1", json!([["Ada", 1, 5]]))],
+        Engine::Sqlite => vec![("SELECT \"name\", Users.[id], value FROM Users, json_each('[5]') j WHERE Users.id = 1", json!([["Ada", 1, 5]])),
+("WITH a AS NOT MATERIALIZED (SELECT 0x10 + 1, x'41') SELECT * FROM a", json!([[17, "QQ=="]]))],
     });
     for (sql, rows) in cases {
         assert_eq!(shop.rows(sql).await, rows, "{sql}");
@@ -188,8 +196,8 @@ async fn what_only_looks_dangerous_runs(engine: Engine) {
     assert_ne!(shop.rows("EXPLAIN SELECT * FROM orders").await, json!([]));
     assert_eq!(shop.refusal(&format!("SELECT {quote}nowhere{quote} FROM orders")).await, "query_failed");
 
-    let unlisted = engine.pick("SELECT version()", "SELECT version()", "SELECT sqlite_version()");
+    let unlisted = engine.pick("SELECT pg_backend_pid()", "SELECT connection_id()", "SELECT changes()");
     shop.query(unlisted).await.expect_error(422, "add it to `functions`");
-    shop.set(json!({"functions": ["version", "sqlite_version"]})).await;
+    shop.set(json!({"functions": ["pg_backend_pid", "connection_id", "changes"]})).await;
     shop.query(unlisted).await.expect(200);
 }

@@ -19,11 +19,15 @@ macro_rules! on_engines {
 }
 
 mod agent;
+mod code;
 mod discovery;
 mod enforcement;
+mod grammar;
 mod guard;
+mod indexing;
 mod reach;
 mod results;
+mod routing;
 mod samples;
 mod secrecy;
 mod writes;
@@ -80,6 +84,10 @@ impl Shop {
         let db = CustomerDb::start(engine).await;
         db.run(script);
         settings["url"] = db.url().into();
+        // Unless a test is about them, the first call is the agent's.
+        for (field, off) in [("grammar", json!(false)), ("cache_seconds", json!(0))] {
+            settings.as_object_mut().unwrap().entry(field).or_insert(off);
+        }
         app.tenant.put("/v1/datasources/shop", settings).await.expect(200);
         Self { app, db }
     }
@@ -123,6 +131,28 @@ impl Shop {
         self.audits().await.iter().map(|run| text(&run["outcome"])).collect()
     }
 
+    /// The report of the index, once no job is left.
+    pub async fn indexed(&self) -> Value {
+        askd_testkit::eventually("the index", async || {
+            ["ready", "failed"].contains(&&*text(&self.get("index").await["state"]))
+        })
+        .await;
+        self.get("index").await
+    }
+
+    pub async fn retrieve(&self, question: &str) -> Value {
+        self.post("retrieve", json!({"question": question})).await.expect(200)
+    }
+
+    /// Asks in a new chat, and has the router answer with `reading`. Gives the ask's id, and the router's prompt.
+    pub async fn route(&self, question: &str, reading: Value) -> (String, String) {
+        let ask = self.chat().await.ask(question).await;
+        let call = self.call().await;
+        let prompt = call.lines().join("\n");
+        call.answer(&reading.to_string());
+        (ask, prompt)
+    }
+
     pub async fn chat(&self) -> Chat {
         self.app.tenant.chat(json!({"datasource": "shop", "user": "1"})).await
     }
@@ -147,6 +177,11 @@ impl Shop {
         assert_eq!(ended["status"], "completed", "{ended}");
         (told, ended["answer"].clone())
     }
+}
+
+/// What a router that is sure of `intent` answers.
+fn meaning(intent: Value) -> Value {
+    json!({"route": "data", "confidence": 0.9, "reply": null, "intent": intent})
 }
 
 fn execute(call: Call, sql: &str) {

@@ -67,3 +67,11 @@ async fn rows_size_and_time_are_capped(engine: Engine) {
     assert_eq!(shop.refusal(&endless_query()).await, "query_timeout");
     assert_eq!(shop.outcomes().await.last().unwrap(), "timed_out");
 }
+
+#[tokio::test]
+#[ignore = "needs the sqlite3 client"]
+async fn a_call_that_sqlite_cannot_interrupt_is_not_waited_for() {
+    let shop = Shop::start(Engine::Sqlite, json!({"statement_timeout_seconds": 0.1})).await;
+    let slow = "SELECT instr(printf('%.*c', 9000000, 'a'), printf('%.*c', 4000000, 'a') || 'b')";
+    assert_eq!(shop.refusal(slow).await, "query_timeout");
+}

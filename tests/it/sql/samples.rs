@@ -76,3 +76,30 @@ async fn a_schema_of_473_tables_takes_as_many_queries_as_one_of_11() {
     }
     assert_eq!(counts, [7, 7]);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn among_760_tables_words_alone_find_those_of_nine_questions_in_ten() {
+    let (app, db) = tokio::join!(App::start(Mode::Embedded), CustomerDb::start(Engine::Postgres));
+    for name in questions(Engine::Postgres)
+        .iter()
+        .map(|question| text(&question["database"]))
+        .collect::<BTreeSet<_>>()
+    {
+        db.run(&script(&name, Engine::Postgres));
+        let own = if name == "ewallet" { "consumer_div" } else { "public" };
+        db.run(&format!("ALTER SCHEMA {own} RENAME TO {name}; CREATE SCHEMA IF NOT EXISTS public"));
+    }
+    let file = folder().join("questions.jsonl").display().to_string();
+    let mut terminal = app.terminal(&["eval", &file, "--database", &db.url()]);
+    assert!(terminal.exited().await.success());
+    let report = terminal.stdout();
+    let all: Vec<_> = report
+        .lines()
+        .find(|line| line.starts_with("| all"))
+        .unwrap()
+        .split(['|', '%'])
+        .map(str::trim)
+        .collect();
+    assert!(all[2] == "231" && all[3].parse::<f64>().unwrap() >= 90.0, "{report}");
+}

@@ -142,6 +142,17 @@ async fn no_generated_query_can_tell_that_anything_is_hidden(engine: Engine) {
         assert_eq!(shop.rows("SELECT c FROM users u (a, b, c) WHERE a = 1").await, json!([[null]]));
     }
 
+    if engine == Engine::Postgres {
+        // A filter that is dearer than the cast is tried after it.
+        let dear = json!({"default_filters": {"users.id": "IN (1, 2, 4, 5, 6, 7, 8)"}});
+        shop.set(dear).await;
+        for cast in ["int", "regconfig"] {
+            assert_eq!(
+                shop.rows(&format!("SELECT id FROM users WHERE id = 3 AND name::{cast} IS NULL")).await,
+                json!([])
+            );
+        }
+    }
     shop.set(json!({"unhidden": ["users.password_hash", "users.diary"]})).await;
     assert_eq!(shop.rows("SELECT * FROM users WHERE id = 1").await, json!([[1, "Ada", "SECRET-a", null]]));
 }
@@ -190,18 +201,29 @@ async fn a_view_shows_no_more_than_its_tables(engine: Engine) {
     let shop = Shop::start(engine, restrictions()).await;
     shop.db.run("CREATE VIEW everyone AS SELECT * FROM users; CREATE VIEW again AS SELECT * FROM everyone;
                  CREATE VIEW renamed AS SELECT id, deleted_at, diary AS words FROM users;
-                 CREATE VIEW comments AS SELECT comment FROM orders; CREATE VIEW labels AS SELECT name FROM statuses;");
+                 CREATE VIEW comments AS SELECT comment FROM orders; CREATE VIEW labels AS SELECT name FROM statuses;
+                 CREATE VIEW twice AS SELECT a.user_id, a.status_id, b.comment FROM orders a, orders b;
+                 CREATE VIEW ahead AS SELECT user_id, status_id, lead(comment) OVER (ORDER BY id) AS c FROM orders;
+                 CREATE VIEW faked AS SELECT 1 AS user_id, status_id, comment FROM orders;");
     assert_eq!(
         shop.rows("SELECT * FROM again ORDER BY id").await,
         json!([[1, "Ada", null], [2, "Bo", null]])
     );
     assert_eq!(shop.rows("SELECT count(*) FROM labels").await, json!([[3]]));
-    for view in ["renamed", "comments"] {
+    for view in ["renamed", "comments", "twice", "ahead", "faked"] {
         assert_eq!(shop.refusal(&format!("SELECT * FROM {view}")).await, "unknown_table");
         assert!(shop.get("status").await["warnings"].to_string().contains(&format!("{view} is hidden")));
     }
     shop.set(json!({"unhidden": ["comments"]})).await;
     assert_eq!(shop.rows("SELECT count(*) FROM comments").await, json!([[4]]));
+
+    shop.db.run(engine.pick(
+        "CREATE FUNCTION all_users() RETURNS SETOF users LANGUAGE sql AS 'TABLE users'; CREATE VIEW sly AS SELECT diary FROM all_users()",
+        "CREATE VIEW sly (a, b, diary, password_hash, deleted_at) AS SELECT * FROM users",
+        "CREATE VIRTUAL TABLE sly USING fts5(name, content='users')",
+    ));
+    shop.post("refresh", json!({})).await.expect(200);
+    assert_eq!(shop.refusal("SELECT * FROM sly").await, "unknown_table");
 }
 
 async fn a_column_that_is_added_later_is_hidden_before_it_is_read(engine: Engine) {

@@ -146,6 +146,8 @@ async fn a_write_keeps_to_what_is_hidden_and_filtered(engine: Engine) {
             "ALTER TABLE users RENAME TO people",
             "CREATE TABLE child () INHERITS (users)",
             "TRUNCATE orders",
+            "TRUNCATE statuses CASCADE",
+            "MERGE INTO users u USING statuses s ON u.id = s.id WHEN MATCHED THEN DELETE",
             "COPY users TO STDOUT",
             "GRANT ALL ON users TO PUBLIC",
         ],
@@ -154,6 +156,7 @@ async fn a_write_keeps_to_what_is_hidden_and_filtered(engine: Engine) {
             "REPLACE INTO orders (id) VALUES (3)",
             "CREATE TABLE merged (a INT) ENGINE=MERGE UNION=(users)",
             "RENAME TABLE users TO people",
+            "CREATE OR REPLACE TABLE orders (id INT)",
         ],
         Engine::Sqlite => &[
             "INSERT OR REPLACE INTO orders (id) VALUES (3)",
@@ -167,6 +170,7 @@ async fn a_write_keeps_to_what_is_hidden_and_filtered(engine: Engine) {
         "DELETE FROM users WHERE diary LIKE 'S%'",
         "ALTER TABLE users RENAME COLUMN diary TO words",
         "DROP TABLE orders",
+        "INSERT INTO users VALUES (9, 'a', 'b', 'c', NULL)",
         "DELETE FROM statuses; DELETE FROM statuses",
     ];
     for sql in everywhere.iter().chain(own) {
@@ -188,6 +192,9 @@ async fn a_write_keeps_to_what_is_hidden_and_filtered(engine: Engine) {
         shop.db.run("CREATE FUNCTION peek(users) RETURNS text LANGUAGE sql AS 'SELECT min(diary) FROM users';
                      CREATE FUNCTION tidy() RETURNS text LANGUAGE sql AS 'DELETE FROM copy; SELECT min(diary) FROM users'");
         shop.post("refresh", json!({})).await.expect(200);
+        shop.query("CREATE INDEX i ON orders (((CASE id WHEN 3 THEN comment END)::int))")
+            .await
+            .expect_error(422, "withheld");
         assert_eq!(shop.rows("SELECT tidy()").await, json!([]));
         assert_eq!(shop.db.value("SELECT count(*) FROM copy"), "0");
         for sql in ["SELECT u.peek FROM users u", "UPDATE statuses SET name = tidy()"] {

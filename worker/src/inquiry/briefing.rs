@@ -1,25 +1,27 @@
 //! What a model is told of a datasource, and what becomes of the queries that it then asks for.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use askd_core::{
-    Result, Source,
+    Core, Result, Source,
     model::{
-        APPROVAL_SECONDS, Approver, AskError, AskErrorCode, Inquiry, MAX_QUERY_TRIES, Message,
-        MessageDetails, Mode, OpenCall, Origin, QueryCall, QueryPreview, Role, Run, now,
+        APPROVAL_SECONDS, AnswerPath, Approver, AskError, AskErrorCode, CachedAnswer, DatasourceSpec,
+        Inquiry, MAX_QUERY_TRIES, Message, MessageDetails, Mode, OpenCall, Origin, QueryCall, QueryPreview,
+        Role, Run, Stage, now,
     },
     store::{CallStart, Claimed, Outcome},
 };
-use askd_sql::{Asker, ErrorKind, Schema};
+use askd_llm::{FinishReason, Reply};
+use askd_sql::{Asker, ErrorKind, Knowledge, Schema, SourceKind};
 
+use super::cache;
 use crate::tools::database::EXECUTE_QUERY;
 
 const INSTRUCTIONS: &str = include_str!("instructions.md");
-/// A schema that takes no more than this to describe goes in whole.
-const SMALL_SCHEMA_BYTES: usize = 12 << 10;
 
 pub struct Briefing {
     pub instructions: Vec<String>,
+    pub inquiry: Inquiry,
     source: Arc<Source>,
     question: String,
     /// Of this ask so far.
@@ -28,20 +30,44 @@ pub struct Briefing {
 }
 
 impl Briefing {
-    pub async fn new(source: Arc<Source>, claimed: &Claimed, history: &[Message]) -> Result<Self> {
-        let (schema, spec) = (source.schema().await?, &source.spec);
+    pub async fn new(
+        core: &Core,
+        source: Arc<Source>,
+        claimed: &Claimed,
+        history: &[Message],
+    ) -> Result<Self> {
+        let (knowledge, spec) = (core.knowledge(&source).await?, &source.spec);
+        // The chat may have been given its datasource after the question was posted.
+        let unrouted = || Inquiry { stage: Stage::WritingSql, ..Inquiry::default() };
+        let mut inquiry = claimed.progress().inquiry.as_deref().cloned().unwrap_or_else(unrouted);
         let mut instructions = vec![
             spec.instructions.clone().unwrap_or_else(|| INSTRUCTIONS.into()),
-            facts(&schema, spec.mode),
-            tables(&schema),
+            facts(&knowledge.schema, spec),
+            tables(&knowledge, &inquiry),
         ];
-        instructions.extend(spec.context.clone().filter(|context| !context.trim().is_empty()));
-        if !has_tries_left(claimed) {
+        instructions.extend(knowledge.whole_context().map(Into::into));
+        let passages = inquiry
+            .passages
+            .iter()
+            .filter(|passage| passage.source == SourceKind::Code || knowledge.whole_context().is_none());
+        instructions
+            .extend(passages.map(|passage| {
+                format!("From {}, at line {}:\n{}", passage.name, passage.line, passage.text)
+            }));
+        if !inquiry.has_tries_left() {
             instructions.push(format!("{MAX_QUERY_TRIES} queries have failed, and no more will be run. Tell the user what went wrong."));
         }
+
         let own = || history.iter().filter(|message| message.turn == claimed.ask().turn);
+        // A write that was refused or denied counts too: its answer must not stand in for another try.
+        let has_only_read = own().all(|message| {
+            message.details.is_error != Some(true)
+                && message.details.query.iter().all(|query| query.affected_rows.is_none())
+        });
+        inquiry.cache_key.take_if(|_| !has_only_read);
         Ok(Self {
             instructions,
+            inquiry,
             source,
             question: own()
                 .find(|message| message.role == Role::User)
@@ -55,22 +81,40 @@ impl Briefing {
         })
     }
 
-    /// Gives an answer its query, and each new query its place in the audit.
-    pub async fn review(self, outcome: Outcome, claimed: &Claimed, details: &mut MessageDetails) -> Outcome {
+    /// Gives an answer its query and its trace, and each new query its place in the audit.
+    pub async fn review(
+        &mut self,
+        core: &Core,
+        outcome: Outcome,
+        claimed: &Claimed,
+        reply: &Reply,
+        details: &mut MessageDetails,
+    ) -> Outcome {
         let Outcome::CallsTools(calls) = outcome else {
-            details.query = self.last_query;
+            let answer = CachedAnswer {
+                text: reply.text.clone(),
+                query: self.last_query.take(),
+                trace: self.inquiry.trace(),
+            };
+            (details.query, details.trace) = (answer.query.clone(), Some(answer.trace.clone().into()));
+            if matches!(outcome, Outcome::Completed) && reply.finish_reason == Some(FinishReason::Stop) {
+                cache::keep(core, &self.source, &self.inquiry, claimed, answer).await;
+            }
             return outcome;
         };
         let mut reviewed = Vec::new();
         for call in calls {
             reviewed.push(match call {
-                CallStart::Open(open) if open.call.name == EXECUTE_QUERY && !has_tries_left(claimed) => {
+                CallStart::Open(open)
+                    if open.call.name == EXECUTE_QUERY && !self.inquiry.has_tries_left() =>
+                {
                     let why = self.last_error.trim_start_matches("Error: ");
                     let why =
                         format!("the model's SQL failed {MAX_QUERY_TRIES} times; the last error was: {why}");
                     return Outcome::Failed(AskError::new(AskErrorCode::QueryFailed, why));
                 }
                 CallStart::Open(open) if open.call.name == EXECUTE_QUERY => {
+                    self.inquiry.path = AnswerPath::Agent;
                     open_query(&self.source, claimed, &self.question, open, Origin::Model).await
                 }
                 other => other,
@@ -78,10 +122,6 @@ impl Briefing {
         }
         Outcome::CallsTools(reviewed)
     }
-}
-
-fn has_tries_left(claimed: &Claimed) -> bool {
-    claimed.progress().inquiry.as_deref().is_none_or(Inquiry::has_tries_left)
 }
 
 /// Settles who must see a query before it runs. What the guard refuses needs nobody: it fails when it is run.
@@ -92,14 +132,13 @@ pub async fn open_query(
     mut open: OpenCall,
     origin: Origin,
 ) -> CallStart {
-    let (sql, user) =
-        (open.call.arguments["sql"].as_str().unwrap_or_default(), claimed.chat.spec.user.clone());
-    let run = Run {
-        user,
-        chat_id: Some(claimed.chat.key.chat),
-        ask_id: Some(claimed.ask().id),
-        ..Run::new(&source.name, origin, sql).asked_by(question)
-    };
+    let run = Run::of_ask(
+        claimed,
+        &source.name,
+        origin,
+        open.call.arguments["sql"].as_str().unwrap_or_default(),
+        question,
+    );
     let mut awaits_judge = false;
     if source.spec.mode == Mode::Ask {
         match source.check(&run.sql, Asker { user: run.user.as_deref(), may_write: true }).await {
@@ -118,29 +157,33 @@ pub async fn open_query(
 }
 
 /// The time of day is left out, or no provider could cache the prompt.
-fn facts(schema: &Schema, mode: Mode) -> String {
-    let writes = match mode {
+pub fn today(spec: &DatasourceSpec) -> String {
+    format!("Today is {} in {}.", now().with_timezone(&spec.time_zone).format("%A, %Y-%m-%d"), spec.time_zone)
+}
+
+fn facts(schema: &Schema, spec: &DatasourceSpec) -> String {
+    let writes = match spec.mode {
         Mode::ReadOnly => "You can only read.",
         Mode::Ask => "You may change data when asked to. A person approves each change before it runs.",
         Mode::Full => "You may change data when asked to. A change takes effect at once.",
     };
-    let (product, today) = (schema.dialect.product(), now().format("%A, %Y-%m-%d"));
+    let (product, version) =
+        (schema.dialect.product(), schema.version.split(['-', ' ']).next().unwrap_or_default());
+    let app =
+        spec.app_url.as_ref().map(|url| format!(" The app's pages are under {url}")).unwrap_or_default();
     format!(
-        "The database is {product} {}. Write SQL for exactly that. {writes} Today is {today}.",
-        schema.version.split(['-', ' ']).next().unwrap_or_default()
+        "The database is {product} {version}, and its clock is in UTC. Write SQL for exactly that. {writes} {}{app}",
+        today(spec)
     )
 }
 
-fn tables(schema: &Schema) -> String {
-    let mut text = String::from("Its tables:");
-    for place in schema.listed() {
-        text += &format!("\n\n{}", schema.describe(place));
-        if text.len() > SMALL_SCHEMA_BYTES {
-            return format!(
-                "It has {} tables. Find the ones that you need with list_tables.",
-                schema.listed().count()
-            );
-        }
-    }
-    text
+/// In the schema's order and not the ranking's, so that a small schema is the same text for every question.
+fn tables(knowledge: &Knowledge, inquiry: &Inquiry) -> String {
+    let shown: BTreeSet<_> = inquiry.tables.iter().filter_map(|name| knowledge.schema.find(name)).collect();
+    let heading = match knowledge.schema.listed().count() {
+        all if all == shown.len() => "Its tables:".into(),
+        all if shown.is_empty() => format!("It has {all} tables, which list_tables gives."),
+        all => format!("It has {all} tables, which list_tables gives. These seem to bear on the question:"),
+    };
+    shown.into_iter().fold(heading, |text, place| format!("{text}\n\n{}", knowledge.describe(place)))
 }

@@ -43,7 +43,7 @@ impl Worker {
             Heard::Reply(reply) => {
                 judged(reply.text.trim_matches(|c: char| !c.is_alphabetic()).eq_ignore_ascii_case("read"))
             }
-            Heard::Failure => judged(false),
+            Heard::Failure(_) => judged(false),
             Heard::Order(order) => order.outcome().unwrap_or(Outcome::HandedBack(None)).into(),
         };
         Ok(Some(Ending { call: Some(call), ..ending }))

@@ -1,7 +1,9 @@
 //! The tools of a chat that has a datasource.
 
+use std::sync::Arc;
+
 use askd_core::{
-    Error, Result, Source,
+    Result, Source,
     model::{Mode, OpenCall, QueryCall, QueryPreview, ToolResult},
 };
 use askd_llm::Tool;
@@ -43,17 +45,18 @@ pub fn declarations() -> [Tool; 3] {
     ]
 }
 
-pub async fn run(context: Context<'_>, source: &Source, open: &OpenCall) -> Result<ToolResult> {
+pub async fn run(context: Context<'_>, source: &Arc<Source>, open: &OpenCall) -> Result<ToolResult> {
     if let Some(query) = &open.query {
         return patiently(|| execute(context, query)).await;
     }
+    let knowledge = patiently(|| context.core.knowledge(source)).await?;
     let (schema, argument) =
-        (source.schema().await?, |name| open.call.arguments[name].as_str().unwrap_or_default());
+        (&knowledge.schema, |name| open.call.arguments[name].as_str().unwrap_or_default());
     let text = if open.call.name == LIST_TABLES {
-        list(&schema, &argument("search").to_lowercase())
+        list(schema, &argument("search").to_lowercase())
     } else {
         let table = argument("table");
-        schema.describe(schema.find(table).ok_or_else(|| schema.unknown_table(table))?)
+        knowledge.describe(schema.find(table).ok_or_else(|| schema.unknown_table(table))?)
     };
     Ok(ToolResult::new(text, false))
 }
@@ -89,13 +92,4 @@ async fn execute(Context { core, tenant, .. }: Context<'_>, query: &QueryCall) -
             format!("You see only the first {} rows. The user sees them all.", query.preview.len()).into();
     }
     Ok(ToolResult { query: Some(query.into()), ..ToolResult::new(content.to_string(), false) })
-}
-
-/// What the model is told of a failure.
-pub fn explain(error: Error) -> ToolResult {
-    if let Error::Internal(cause) = &error {
-        tracing::error!(cause, "a database tool failed inside askd");
-        return ToolResult::error("askd failed; its log has the cause");
-    }
-    ToolResult::error(error)
 }

@@ -7,7 +7,7 @@ mod webhook;
 use std::{sync::Arc, time::Duration};
 
 use askd_core::{
-    Core, MessageId, Result, Source,
+    Core, Result, Source,
     model::{Chat, OpenCall, Tenant, ToolResult, ToolSpec, now},
     schema,
     store::CallStart,
@@ -100,12 +100,10 @@ impl Toolbox {
             if spec.approval.is_some() { spec.seconds_to_approve() } else { spec.seconds_to_run() }
         });
         CallStart::Open(OpenCall {
-            call: call.clone(),
-            idempotency_key: MessageId::generate().to_string(),
             approver: spec.and_then(|spec| spec.approval),
             client_seconds: spec.filter(|spec| spec.url.is_none()).map(|spec| spec.seconds_to_run()),
             expires_at: now() + Duration::from_secs_f64(seconds),
-            query: None,
+            ..OpenCall::ready(call.clone())
         })
     }
 
@@ -115,7 +113,9 @@ impl Toolbox {
             Ok((_, Runner::BuiltIn(tool))) => tool.run(context, open).await,
             Ok((_, Runner::Database(source, turn))) => {
                 let _turn = turn.lock().await;
-                database::run(context, source, open).await.unwrap_or_else(database::explain)
+                database::run(context, source, open)
+                    .await
+                    .unwrap_or_else(|error| ToolResult::error(error.for_tenant()))
             }
             Ok((_, Runner::Tenants(spec))) => {
                 webhook::call(context, spec, open).await.unwrap_or_else(ToolResult::error)

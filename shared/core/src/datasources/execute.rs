@@ -94,6 +94,9 @@ impl Core {
         let began = Instant::now();
         let rows = checked.run(database, &format!("run_id={}", run.run_id), source.spec.limits()).await;
         run.duration_ms = Some(began.elapsed().as_millis() as i64);
+        if run.writes {
+            let _or_else_they_expire = store.forget_answers(&source.name).await;
+        }
         if checked.access == Access::Define {
             let _or_else_on_request = store.mark_datasource_refreshed(&source.name).await;
         }
@@ -101,7 +104,7 @@ impl Core {
     }
 
     async fn recall(&self, source: &Source, run: &Run) -> Result<Rows> {
-        let why = match (run.outcome, self.store.tenant(source.tenant).rows(run).await?) {
+        let why = match (run.outcome, self.store.tenant(source.tenant).rows(run.run_id).await?) {
             (_, Some(rows)) => return Ok(rows),
             (RunOutcome::Running | RunOutcome::Interrupted, _) => {
                 "the statement was interrupted, and may or may not have taken effect; it is not sent twice"

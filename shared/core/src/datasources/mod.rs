@@ -1,6 +1,7 @@
 //! A tenant's datasources: which may be reached, their schemas, and the one way to run SQL on them.
 
 mod execute;
+mod indexing;
 mod source;
 
 use std::{sync::Arc, time::Duration};
@@ -13,6 +14,7 @@ use crate::{
     Core, Error, Result, TenantId,
     model::{ChatSpec, DatasourceSpec, Definition, Tenant},
     outbound::Reach,
+    store::FileAccess,
     word,
 };
 
@@ -48,10 +50,7 @@ impl Core {
 
     /// For a name in a chat's settings.
     pub(crate) async fn named_source(&self, tenant: &Tenant, name: &str) -> Result<Arc<Source>> {
-        self.source(tenant, name).await.map_err(|error| match error {
-            Error::NotFound(_) => Error::Invalid(format!("datasource: there is none called `{name:.100}`")),
-            other => other,
-        })
+        self.source(tenant, name).await.map_err(|error| error.in_field("datasource", name))
     }
 
     pub async fn chat_source(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Option<Arc<Source>>> {
@@ -76,6 +75,14 @@ impl Core {
     /// Checks a definition before it is stored. A server need not be up for that.
     pub async fn check_datasource(&self, tenant: &Tenant, spec: &DatasourceSpec) -> Result<()> {
         spec.check()?;
+        spec.check_code_paths(tenant)?;
+        for &id in &spec.code_files {
+            self.store
+                .tenant(tenant.id)
+                .file(id, FileAccess::All)
+                .await
+                .map_err(|error| error.in_field("code_files", id))?;
+        }
         for ((field, target), database) in spec.targets()?.into_iter().zip(self.databases(tenant, spec)?) {
             let is_file = matches!(target, Target::File(_));
             if is_file || target.database_name() == self.store.postgres_database() {

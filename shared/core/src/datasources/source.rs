@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use askd_sql::{Asker, Catalog, Checked, Database, ErrorKind, Result, Schema};
+use askd_sql::{Asker, Catalog, Checked, Database, ErrorKind, Knowledge, Result, Schema};
 use tokio::{
     sync::{Mutex, OnceCell},
     time::Instant,
@@ -30,6 +30,7 @@ pub struct Source {
     /// The last attempt to read it, and when that ended.
     schema: Mutex<Option<(Result<Arc<Schema>>, Instant)>>,
     primary_is_foreign: OnceCell<()>,
+    pub(super) knowledge: OnceCell<Arc<Knowledge>>,
 }
 
 /// Told by its tables, since no look at a URL could see through every alias, proxy and copy.
@@ -62,7 +63,13 @@ impl Source {
             databases,
             schema: Mutex::default(),
             primary_is_foreign: OnceCell::new(),
+            knowledge: OnceCell::new(),
         }
+    }
+
+    /// When its definition, its schema or its index last changed.
+    pub fn changed_at(&self) -> Timestamp {
+        self.edition.0.max(self.edition.1.unwrap_or_default())
     }
 
     pub(super) fn reader(&self) -> &Database {

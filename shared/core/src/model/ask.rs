@@ -16,7 +16,8 @@ pub struct Ask {
     /// Grows with each change.
     pub version: i64,
     pub status: AskStatus,
-    /// What a running ask is doing: `answering` or `tools`, and with a datasource `writing_sql`, `judging` or `running_sql`.
+    /// What a running ask is doing: `answering` or `tools`, and with a datasource `routing`,
+    /// `retrieving`, `writing_sql`, `judging` or `running_sql`.
     pub step: Option<String>,
     /// How many attempts have begun.
     pub attempt: i64,

@@ -2,18 +2,21 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use askd_sql::{Dialect, Limits, Policy, Target};
+use askd_sql::{Dialect, Limits, Notes, Policy, RetrievalSettings, Target};
+use chrono_tz::Tz;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Definition, Fallback, check_label};
-use crate::{Error, Result};
+use super::{Definition, Fallback, Tenant, Timestamp, check_label};
+use crate::{Error, FileId, Result};
 
 const MAX_ROWS: u32 = 100_000;
 const MAX_RESULT_BYTES: usize = 8 << 20;
 const MAX_TIMEOUT_SECONDS: f64 = 600.0;
 const MAX_TEXT_BYTES: usize = 512 << 10;
+const MAX_CACHE_SECONDS: u32 = 3600;
+const MAX_CODE_SOURCES: usize = 2000;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -44,6 +47,23 @@ pub struct DatasourceSpec {
     /// Functions that a read may call, beside the built-in list.
     pub functions: Vec<String>,
     pub models: DatasourceModels,
+    /// From a word that people use to the table that it means, such as `{"client": "customers"}`.
+    pub aliases: BTreeMap<String, String>,
+    /// Named conditions, such as `{"orders.large": "total > 1000"}`.
+    pub scopes: BTreeMap<String, String>,
+    /// Where "today" is. A time with no zone of its own is taken to be stored in UTC.
+    #[schema(value_type = String, example = "Europe/Oslo")]
+    pub time_zone: Tz,
+    /// Folders on the worker's machine that hold the app's code. Only for a trusted tenant.
+    pub code_paths: Vec<String>,
+    /// Uploaded files of the app's code, or zip archives of it.
+    pub code_files: Vec<FileId>,
+    /// Goes before the paths of the app's pages, to make links of them.
+    pub app_url: Option<String>,
+    pub grammar: Grammar,
+    pub retrieval: RetrievalSettings,
+    /// How long an answer is given again to the same question. 0 turns that off.
+    pub cache_seconds: u32,
 }
 
 impl Default for DatasourceSpec {
@@ -62,6 +82,15 @@ impl Default for DatasourceSpec {
             unhidden: Vec::new(),
             functions: Vec::new(),
             models: DatasourceModels::default(),
+            aliases: BTreeMap::new(),
+            scopes: BTreeMap::new(),
+            time_zone: Tz::UTC,
+            code_paths: Vec::new(),
+            code_files: Vec::new(),
+            app_url: None,
+            grammar: Grammar::Switch(true),
+            retrieval: RetrievalSettings::default(),
+            cache_seconds: 60,
         }
     }
 }
@@ -87,6 +116,49 @@ pub struct DatasourceModels {
     pub embedding: Option<Fallback>,
     /// In the mode `ask`, looks at each read, and may send it for approval too.
     pub judge: Option<Fallback>,
+}
+
+/// False leaves every question to the agent. A number is the least confidence that is acted on, and true stands for 0.7.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "it must be true, false, or a threshold from 0 to 1")]
+pub enum Grammar {
+    Switch(bool),
+    Threshold(f64),
+}
+
+impl Grammar {
+    /// `None` if it is off.
+    pub fn threshold(self) -> Option<f64> {
+        match self {
+            Self::Switch(is_on) => is_on.then_some(0.7),
+            Self::Threshold(threshold) => Some(threshold),
+        }
+    }
+}
+
+/// The indexing of a datasource: the job under way, or else the last.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(default)]
+pub struct IndexReport {
+    pub state: IndexState,
+    /// How many chunks had no vector when the job began.
+    pub to_embed: usize,
+    pub embedded: usize,
+    pub error: Option<String>,
+    /// About files that were left out.
+    pub warnings: Vec<String>,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub finished_at: Option<Timestamp>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum IndexState {
+    Queued,
+    Running,
+    #[default]
+    Ready,
+    Failed,
 }
 
 /// What a model is called for.
@@ -136,6 +208,25 @@ impl DatasourceSpec {
         }
     }
 
+    pub(crate) fn notes(&self) -> Notes {
+        Notes {
+            context: self.context.clone().unwrap_or_default(),
+            aliases: self.aliases.clone(),
+            scopes: self.scopes.clone(),
+            time_zone: self.time_zone,
+            retrieval: self.retrieval.clone(),
+        }
+    }
+
+    pub(crate) fn check_code_paths(&self, tenant: &Tenant) -> Result<()> {
+        if self.code_paths.is_empty() || tenant.spec.trusted {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            "code_paths: only a trusted tenant may name a folder on the server; upload code_files instead",
+        ))
+    }
+
     pub(crate) fn limits(&self) -> Limits {
         let time = Duration::from_secs_f64(self.statement_timeout_seconds);
         Limits { rows: self.max_rows as usize, bytes: MAX_RESULT_BYTES, time }
@@ -161,6 +252,22 @@ impl Definition for DatasourceSpec {
                 self.models.all().any(|(_, choice)| *choice == Fallback::default()),
                 "models: each needs a provider, a model or both".into(),
             ),
+            (
+                self.grammar.threshold().is_some_and(|least| !(0.0..=1.0).contains(&least)),
+                "grammar: a threshold must be from 0 to 1".into(),
+            ),
+            (
+                self.cache_seconds > MAX_CACHE_SECONDS,
+                format!("cache_seconds must be at most {MAX_CACHE_SECONDS}"),
+            ),
+            (
+                self.code_paths.iter().any(|path| !std::path::Path::new(path).is_absolute()),
+                "code_paths: each must be a full path".into(),
+            ),
+            (
+                self.code_paths.len() + self.code_files.len() > MAX_CODE_SOURCES,
+                format!("code_paths and code_files are past the limit of {MAX_CODE_SOURCES}"),
+            ),
         ];
         if let Some((_, problem)) = problems.into_iter().find(|(is_there, _)| *is_there) {
             return Err(Error::Invalid(problem));
@@ -171,6 +278,8 @@ impl Definition for DatasourceSpec {
             self.context.as_deref().filter(|text| !text.trim().is_empty()),
             MAX_TEXT_BYTES,
         )?;
+        self.app_url.as_ref().map(|url| crate::outbound::parse_url("app_url", url)).transpose()?;
+        self.notes().check(dialects[0])?;
         Ok(self.policy().check(dialects[0])?)
     }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{File, MAX_ATTACHMENTS, QueryPreview, Timestamp, check_label, now};
+use super::{File, MAX_ATTACHMENTS, QueryPreview, Timestamp, Trace, check_label, now};
 use crate::{AskId, ChatId, Error, FileId, MessageId, Result, schema};
 
 pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
@@ -55,6 +55,9 @@ pub struct MessageDetails {
     /// On a query's result, and on an answer that rests on one: the last query that ran.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub query: Option<Box<QueryPreview>>,
+    /// On an answer in a chat that has a datasource.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trace: Option<Box<Trace>>,
 }
 
 /// Who wrote a message, and what that model wants back with it.

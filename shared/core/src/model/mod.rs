@@ -24,11 +24,11 @@ pub use batch::{
 };
 pub use chat::{Chat, ChatHead, ChatSpec};
 use chrono::{SubsecRound, Utc};
-pub use datasource::{DatasourceModels, DatasourceSpec, Mode, Purpose};
+pub use datasource::{DatasourceModels, DatasourceSpec, Grammar, IndexReport, IndexState, Mode, Purpose};
 pub use definition::{Definition, Named};
 pub use event::Event;
 pub use file::{File, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
-pub use inquiry::{Inquiry, MAX_QUERY_TRIES, Stage};
+pub use inquiry::{AnswerPath, CachedAnswer, Inquiry, MAX_QUERY_TRIES, Stage, Trace, UsedSource};
 pub use message::{
     Echo, MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, Role,
 };

@@ -6,7 +6,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::{Timestamp, now};
-use crate::{AskId, ChatId, KeyId, MessageId, RunId};
+use crate::{AskId, ChatId, KeyId, MessageId, RunId, store::Claimed};
 
 const PREVIEW_ROWS: usize = 20;
 const PREVIEW_BYTES: usize = 8 << 10;
@@ -45,6 +45,9 @@ pub struct Run {
 #[serde(rename_all = "snake_case")]
 pub enum Origin {
     Model,
+    Grammar,
+    /// It was not run: an earlier result was used again.
+    Cache,
     Api,
     Rerun,
     Edit,
@@ -93,8 +96,14 @@ impl Run {
         }
     }
 
-    pub fn asked_by(self, question: &str) -> Self {
-        Self { question: Some(format!("{question:.MAX_QUESTION_CHARS$}")), ..self }
+    pub fn of_ask(claimed: &Claimed, datasource: &str, origin: Origin, sql: &str, question: &str) -> Self {
+        Self {
+            user: claimed.chat.spec.user.clone(),
+            chat_id: Some(claimed.chat.key.chat),
+            ask_id: Some(claimed.ask().id),
+            question: Some(format!("{question:.MAX_QUESTION_CHARS$}")),
+            ..Self::new(datasource, origin, sql)
+        }
     }
 
     pub(crate) fn note(&mut self, result: &askd_sql::Result<Rows>) {

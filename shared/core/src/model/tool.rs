@@ -166,6 +166,19 @@ pub enum Need {
 }
 
 impl OpenCall {
+    /// One that a worker can run at once.
+    pub fn ready(call: askd_llm::ToolCall) -> Self {
+        let idempotency_key = crate::MessageId::generate().to_string();
+        Self {
+            call,
+            idempotency_key,
+            approver: None,
+            client_seconds: None,
+            expires_at: super::now(),
+            query: None,
+        }
+    }
+
     /// `None` for a call that needs nobody outside askd.
     pub fn need(&self) -> Option<Need> {
         self.approver.map(|_| Need::Approval).or(self.client_seconds.map(|_| Need::Result))

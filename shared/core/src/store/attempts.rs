@@ -9,8 +9,8 @@ use crate::{
     AskId, BatchId, ChatKey, ClaimId, Error, Result, WorkerId,
     db::sql,
     model::{
-        Approach, Ask, AskError, AskStatus, Chat, Echo, Event, Message, MessageDetails, MessageStatus,
-        OpenCall, Progress, ProviderRef, Role, Run, Task, Timestamp, ToolResult, now,
+        Approach, Ask, AskError, AskStatus, Chat, Echo, Event, Inquiry, Message, MessageDetails,
+        MessageStatus, OpenCall, Progress, ProviderRef, Role, Run, Task, Timestamp, ToolResult, now,
     },
 };
 
@@ -87,6 +87,8 @@ pub struct Ending {
     pub echo: Option<Echo>,
     /// The call to a provider, if one was made.
     pub call: Option<LedgerEntry>,
+    /// `None` keeps what the ask has.
+    pub inquiry: Option<Box<Inquiry>>,
 }
 
 #[derive(Clone, Debug)]
@@ -112,7 +114,8 @@ pub enum Outcome {
     Again(Approach),
     /// The message is kept, and its calls are opened.
     CallsTools(Vec<CallStart>),
-    ToolsRan,
+    /// A step that leaves no message of its own is done.
+    GoesOn,
     Judged {
         call_id: String,
         is_read: bool,
@@ -129,7 +132,15 @@ pub enum CallStart {
 
 impl From<Outcome> for Ending {
     fn from(outcome: Outcome) -> Self {
-        Self { outcome, text: String::new(), reasoning: String::new(), details: None, echo: None, call: None }
+        Self {
+            outcome,
+            text: String::new(),
+            reasoning: String::new(),
+            details: None,
+            echo: None,
+            call: None,
+            inquiry: None,
+        }
     }
 }
 
@@ -189,6 +200,14 @@ impl Store {
         .await
     }
 
+    pub(crate) async fn save_inquiry(&self, claimed: &mut Claimed, inquiry: &Inquiry) -> Result<Committed> {
+        self.advance(claimed, |tx, row, _| {
+            row.progress.inquiry = Some(inquiry.clone().into());
+            tx.save_ask(row);
+        })
+        .await
+    }
+
     /// Commits a change that keeps the claim.
     pub(super) async fn advance(
         &self,
@@ -225,6 +244,7 @@ impl Store {
             let message = tx.settle_draft(draft, answer);
             row.ask.answer = message.filter(|_| !matches!(outcome, Outcome::CallsTools(_)));
             ending.call.iter().for_each(|call| tx.record(call));
+            row.progress.inquiry = ending.inquiry.clone().or(row.progress.inquiry.take());
             tx.move_on(&mut row, outcome).await?;
             Ok((row.ask, tx.commit().await?.1))
         })
@@ -304,7 +324,7 @@ impl ChatTx<'_> {
                 }
                 row.go_on(AskStatus::Running);
             }
-            Outcome::ToolsRan => row.go_on(AskStatus::Running),
+            Outcome::GoesOn => row.go_on(AskStatus::Running),
             Outcome::Judged { call_id, is_read } => {
                 self.settle_judged_call(row, &call_id, is_read);
                 row.go_on(AskStatus::Running);

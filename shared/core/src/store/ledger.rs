@@ -63,6 +63,7 @@ pub struct UsageFilter<'a> {
     pub to: NaiveDate,
     pub user: Option<&'a str>,
     pub model: Option<&'a str>,
+    pub ask: Option<AskId>,
 }
 
 // PostgreSQL sums integers as decimals.
@@ -198,6 +199,7 @@ impl TenantStore<'_> {
             .bind(filter.to.to_string())
             .then_if("AND end_user = ?", filter.user)
             .then_if("AND model = ?", filter.model)
+            .then_if("AND ask_id = ?", filter.ask)
             .bulky()
         };
         let rows = select("day, provider, model, end_user, ")

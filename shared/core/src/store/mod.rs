@@ -1,5 +1,6 @@
 //! All of askd's SQL. The database is the truth: the queue and the event log can be rebuilt from it.
 
+mod answer_cache;
 mod asks;
 mod attempts;
 mod batch_tx;
@@ -12,6 +13,7 @@ mod definitions;
 mod deployment;
 mod files;
 mod keys;
+mod knowledge;
 mod ledger;
 mod messages;
 mod models;
@@ -27,6 +29,7 @@ pub use attempts::{CallStart, Claim, ClaimOutcome, Claimed, Ending, Outcome};
 pub(crate) use batch_tx::{BatchTx, EndedTask};
 pub(crate) use batches::{BatchResult, BatchRow};
 pub use chat_tx::Committed;
+pub use datasources::IndexJob;
 pub use files::FileAccess;
 pub use keys::NewKey;
 pub use ledger::{LedgerEntry, UsageFilter, UsageRow, UsageSum};

@@ -168,7 +168,7 @@ impl TenantStore<'_> {
         row.ask = Ask { status: AskStatus::Queued, attempt: 0, error: None, finished_at: None, ..row.ask };
         row.run_at = (tx.chat.open_asks == 1).then(now);
         (row.provider, row.cancel_requested) = (question.provider, false);
-        row.progress.inquiry = question.inquiry;
+        row.progress.inquiry = question.inquiry.map(|inquiry| Inquiry { is_retry: true, ..*inquiry }.into());
         tx.save_ask(&mut row);
         Ok((row.ask, tx.commit().await?.1))
     }

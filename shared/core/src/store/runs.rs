@@ -134,13 +134,23 @@ impl TenantStore<'_> {
         tx.commit().await
     }
 
+    /// Stores `run` as ended, with the rows of an earlier one. False if those are gone.
+    pub async fn copy_run(&self, earlier: RunId, run: &Run) -> Result<bool> {
+        let Some(rows) = self.rows(earlier).await? else { return Ok(false) };
+        self.add_run(run).await?;
+        let run = Run { outcome: RunOutcome::Ok, row_count: Some(rows.rows.len() as i64), ..run.clone() };
+        self.finish_run(&run, Some(&rows)).await.map(|()| true)
+    }
+
     pub async fn run(&self, id: RunId) -> Result<Run> {
         let run = sql("SELECT * FROM runs WHERE tenant_id = $1 AND id = $2").bind(self.tenant).bind(id);
         run.optional(self.db).await?.ok_or(Error::NotFound("run"))
     }
 
-    pub async fn rows(&self, run: &Run) -> Result<Option<Rows>> {
-        let body = sql("SELECT body FROM run_results WHERE run_id = $1").bind(run.run_id).bulky();
+    pub async fn rows(&self, id: RunId) -> Result<Option<Rows>> {
+        let body =
+            sql("SELECT body FROM run_results JOIN runs ON id = run_id WHERE tenant_id = $1 AND id = $2");
+        let body = body.bind(self.tenant).bind(id).bulky();
         Ok(body.optional(self.db).await?.map(|(Json(rows),)| rows))
     }
 

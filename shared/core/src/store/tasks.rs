@@ -7,7 +7,7 @@ use super::{Question, Runnable, Store, TenantStore};
 use crate::{
     AskId, ChatId, Result, TenantId,
     db::{Arg, Bind, Json, Tx, insert_rows, sql},
-    model::{ChatSpec, Role, Task, Timestamp, now},
+    model::{ChatSpec, Progress, Role, Task, Timestamp, now},
 };
 
 /// What the tasks of one batch, or of one request, have in common.
@@ -27,6 +27,7 @@ pub(super) async fn insert_tasks(
 ) -> Result<Vec<Runnable>> {
     let TaskSetting { tenant, chat: spec, instructions, schema, question } = *setting;
     let (created_at, settings) = (now(), crate::to_json(&spec.settings));
+    let progress = crate::to_json(&Progress { inquiry: question.inquiry.clone(), ..Progress::default() });
     let (mut chats, mut messages, mut asks, mut runnable) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     macro_rules! row {
         ($($value:expr),*) => { Vec::<Arg>::from([$($value.into_arg()),*]) };
@@ -85,7 +86,8 @@ pub(super) async fn insert_tasks(
             created_at,
             schema.map(Json),
             Json(task),
-            task.batch
+            task.batch,
+            &progress
         ]);
         let chat = crate::ChatKey { tenant, chat };
         runnable.push(Runnable {
@@ -102,7 +104,7 @@ pub(super) async fn insert_tasks(
     insert_rows(tx, "messages (id, chat_id, ask_id, turn, position, role, status, content, details, revision, created_at)", messages).await?;
     let columns =
         "asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens, run_at,
-                         cancel_requested, revision, created_at, answer_schema, task, batch_id)";
+                         cancel_requested, revision, created_at, answer_schema, task, batch_id, progress)";
     insert_rows(tx, columns, asks).await?;
     Ok(runnable)
 }

@@ -36,8 +36,7 @@ pub fn apply(tables: &mut [Table]) {
             if table.foreign_keys.iter().any(|key| key.columns.contains(&column.name)) {
                 continue;
             }
-            if place(&format!("{thing}_type")).is_some() && target.is_none_or(|(name, _)| *name != table.name)
-            {
+            if place(&format!("{thing}_type")).is_some() && target.is_none() {
                 table.polymorphic.push(thing.into());
             } else if let Some((name, key)) = target
                 && *name != table.name

@@ -108,7 +108,7 @@ impl Database {
                 .into_iter()
                 .for_each(|table| choices::apply_checks(table, &text, dialect));
         }
-        let routines = self.ask::<(String, u8)>(dialect, "routines").await?;
+        let routines = self.ask::<(String, u8, u8)>(dialect, "routines").await?;
 
         let mut tables = tables.list;
         tables.retain(|table| !table.columns.is_empty());
@@ -131,7 +131,11 @@ impl Database {
             tables,
             routines: routines
                 .into_iter()
-                .map(|(name, takes_row)| Routine { name: name.to_lowercase(), takes_row: takes_row > 0 })
+                .map(|(name, takes_row, gives_rows)| Routine {
+                    name: name.to_lowercase(),
+                    takes_row: takes_row > 0,
+                    gives_rows: gives_rows > 0,
+                })
                 .collect(),
             is_superuser: session.is_superuser > 0,
             can_write: session.can_write > 0,
@@ -251,7 +255,7 @@ mod tests {
     fn every_query_parses_and_gives_the_columns_that_are_read() {
         for dialect in [Dialect::MySql, Dialect::Oracle] {
             for (name, columns) in
-                [("session", 4), ("tables", 6), ("columns", 8), ("keys", 7), ("checks", 3), ("routines", 2)]
+                [("session", 4), ("tables", 6), ("columns", 8), ("keys", 7), ("checks", 3), ("routines", 3)]
             {
                 let parsed = Parser::parse_sql(dialect.parser(), &query(dialect, name).unwrap()).expect(name);
                 let [sqlparser::ast::Statement::Query(query)] = &parsed[..] else { panic!("{name}") };

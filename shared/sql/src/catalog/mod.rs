@@ -28,6 +28,7 @@ pub(crate) struct Routine {
     pub name: String,
     /// PostgreSQL would call it for `row.name`.
     pub takes_row: bool,
+    pub gives_rows: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
@@ -138,6 +139,14 @@ impl ValueKind {
 
     pub(crate) fn is_time(self) -> bool {
         matches!(self, Self::Date | Self::Timestamp | Self::Instant)
+    }
+}
+
+impl Column {
+    /// PostgreSQL has no `=` for these, so they cannot be grouped, sorted or made distinct.
+    pub(crate) fn can_be_compared(&self) -> bool {
+        !["json", "xml", "point", "polygon", "line", "path", "box", "circle", "lseg"]
+            .contains(&self.type_name.trim_end_matches("[]"))
     }
 }
 

@@ -18,6 +18,8 @@ use crate::{Dialect, Error, ErrorKind, Result, Rows, Target};
 
 /// For each database, in each process.
 const STATEMENTS_AT_ONCE: usize = 4;
+/// How long an engine gets to enforce the timeout itself.
+const GRACE: Duration = Duration::from_secs(2);
 
 /// Says why an address may not be connected to.
 pub type AddressRule = Arc<dyn Fn(IpAddr) -> Result<(), String> + Send + Sync>;

@@ -89,12 +89,15 @@ impl Session for MySqlConnection {
         found.rows.columns = prepared.columns().iter().map(|column| column.name().into()).collect();
         // Sent as text, so that values come back as text: sqlx's decoders refuse or round many of them.
         let mut replies = self.fetch_many(AssertSqlSafe(sql));
+        let mut returned = 0;
         while let Some(reply) = replies.try_next().await.map_err(failed)? {
             match reply {
                 Either::Left(done) => {
-                    found.rows.affected_rows = job.access.writes().then(|| done.rows_affected())
+                    // With RETURNING, the server counts none.
+                    found.rows.affected_rows = job.access.writes().then(|| done.rows_affected().max(returned))
                 }
                 Either::Right(row) => {
+                    returned += 1;
                     if found.rows.rows.is_empty() {
                         found.rows.columns =
                             row.columns().iter().map(|column| column.name().into()).collect();
@@ -161,7 +164,7 @@ fn failure(error: sqlx::Error, job: &Job) -> Error {
             let key = refusal.message().rsplit_once(" for key ").map_or("", |(_, key)| key);
             ErrorKind::Failed.because(format!("Duplicate entry for key {key}"))
         }
-        _ if refusal.code().is_some_and(|state| state.starts_with("42") || state.starts_with("23")) => {
+        _ if refusal.code().is_some_and(|state| state.starts_with("42S") || state.starts_with("23")) => {
             ErrorKind::Failed.because(refusal.message())
         }
         _ => ErrorKind::BadValue.because(refusal.message()),

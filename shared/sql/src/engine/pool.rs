@@ -11,13 +11,12 @@ use tokio::{
     time::{Instant, sleep, timeout},
 };
 
-use super::{AddressRule, Job};
+use super::{AddressRule, GRACE, Job};
 use crate::{ErrorKind, Result, Rows, target::Server};
 
 /// For connecting, and for each step that does no work of its own.
 const STEP_TIME: Duration = Duration::from_secs(10);
-/// How long the server gets to enforce the timeout itself.
-const GRACE: Duration = Duration::from_secs(2);
+
 const IDLE_TIME: Duration = Duration::from_secs(30);
 
 pub trait Session: Sized + Send + 'static {

@@ -7,7 +7,7 @@ use serde_json::Value;
 use sqlx::{
     AssertSqlSafe, Column, ConnectOptions, Connection, Either, Executor, PgConnection, Row, SqlSafeStr,
     Statement, ValueRef,
-    postgres::{PgConnectOptions, PgRow, PgSslMode},
+    postgres::{PgConnectOptions, PgDatabaseError, PgErrorPosition, PgRow, PgSslMode},
 };
 
 use super::{Access, Job, pool::Session};
@@ -152,12 +152,13 @@ fn cell(row: &PgRow, place: usize) -> Value {
 /// An error's detail is left out: it can hold a whole row, hidden columns and all.
 fn failure(error: sqlx::Error, job: &Job) -> Error {
     let sqlx::Error::Database(error) = error else { return ErrorKind::Lost.because(error) };
+    // What is found wrong while the statement is read has a position in it, and no row has been touched by then.
+    let position = error.try_downcast_ref::<PgDatabaseError>().and_then(PgDatabaseError::position);
+    let is_in_the_text = matches!(position, Some(PgErrorPosition::Original(_)));
     match &*error.code().unwrap_or_default() {
         "57014" | "55P03" => job.timed_out(),
         code if code.starts_with("57") || code.starts_with("08") => ErrorKind::Lost.because(error.message()),
-        code if code.starts_with("42") || code.starts_with("23") => {
-            ErrorKind::Failed.because(error.message())
-        }
+        code if code.starts_with("23") || is_in_the_text => ErrorKind::Failed.because(error.message()),
         _ => ErrorKind::BadValue.because(error.message()),
     }
 }

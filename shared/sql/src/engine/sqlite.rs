@@ -31,6 +31,11 @@ const CATALOGUE_PRAGMAS: &[&str] = &["table_list", "table_xinfo", "foreign_key_l
 pub async fn run(path: PathBuf, job: Job, place: OwnedSemaphorePermit) -> Result<Rows> {
     let caller = Arc::new(());
     let (is_wanted, deadline) = (Arc::downgrade(&caller), Instant::now() + job.limits.time);
+    let late = if job.access.writes() {
+        ErrorKind::Lost.because("the write has not ended in time")
+    } else {
+        job.timed_out()
+    };
     let work = tokio::task::spawn_blocking(move || {
         let _place = place;
         let must_stop = move || is_wanted.strong_count() == 0 || Instant::now() >= deadline;
@@ -44,12 +49,17 @@ pub async fn run(path: PathBuf, job: Job, place: OwnedSemaphorePermit) -> Result
             }
             Some(ErrorCode::ConstraintViolation) => ErrorKind::Failed.because(error),
             _ => match error {
+                rusqlite::Error::SqlInputError { msg, .. } if msg.starts_with("no such column") => {
+                    ErrorKind::Failed.because(format!("{msg} (a text goes in single quotes)"))
+                }
                 rusqlite::Error::SqlInputError { msg, .. } => ErrorKind::Failed.because(msg),
                 error => ErrorKind::BadValue.because(error),
             },
         })
     });
-    work.await.unwrap_or_else(|error| Err(ErrorKind::Lost.because(error)))
+    // One slow call of a function cannot be interrupted. It keeps its place until it ends, but is not waited for.
+    let ended = tokio::time::timeout_at((deadline + super::GRACE).into(), work).await.map_err(|_| late)?;
+    ended.unwrap_or_else(|error| Err(ErrorKind::Lost.because(error)))
 }
 
 /// Without the file's path, which rusqlite adds.

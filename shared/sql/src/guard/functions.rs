@@ -7,7 +7,7 @@ const EVERYWHERE: &str = "
     count sum avg min max row_number rank dense_rank percent_rank cume_dist ntile lag lead first_value last_value nth_value
     coalesce nullif abs round ceil ceiling floor sign mod power sqrt exp ln log sin cos tan asin acos atan atan2
     lower upper length substr trim ltrim rtrim replace concat
-    current_date current_time current_timestamp json_array json_object";
+    current_date current_time current_timestamp json_array json_object version";
 
 const POSTGRES: &str = "
     array_agg string_agg bool_and bool_or every bit_and bit_or bit_xor any_value mode percentile_cont percentile_disc grouping
@@ -32,7 +32,11 @@ const POSTGRES: &str = "
     json_value json_query json_exists json_arrayagg json_objectagg
     to_tsvector to_tsquery plainto_tsquery phraseto_tsquery websearch_to_tsquery ts_rank ts_rank_cd ts_headline
     int4range int8range numrange daterange tsrange tstzrange isempty lower_inc upper_inc lower_inf upper_inf range_agg
-    host masklen network family point similarity word_similarity levenshtein soundex unaccent";
+    host masklen network family point similarity word_similarity levenshtein soundex unaccent
+    jsonb_contains jsonb_exists_any jsonb_exists_all jsonb_set_lax jsonb_to_tsvector setweight tsvector_to_array enum_range enum_first
+    enum_last array_fill trim_array factorial min_scale asinh acosh atanh asind acosd atand atan2d sha224 sha384 sha512 to_ascii
+    quote_nullable range_merge range_intersect_agg abbrev broadcast netmask get_bit get_byte bit_count pg_size_pretty difference
+    strict_word_similarity current_database";
 
 const MYSQL: &str = "
     group_concat bit_and bit_or bit_xor std stddev stddev_pop stddev_samp variance var_pop var_samp median percentile_cont
@@ -47,14 +51,17 @@ const MYSQL: &str = "
     date_format time_format str_to_date from_unixtime unix_timestamp convert_tz makedate maketime to_days from_days to_seconds
     time_to_sec sec_to_time json_extract json_unquote json_quote json_value json_query json_exists json_length json_keys json_type
     json_valid json_depth json_contains json_contains_path json_overlaps json_search json_set json_insert json_replace json_remove
-    json_merge_patch json_arrayagg json_objectagg";
+    json_merge_patch json_arrayagg json_objectagg json_pretty json_compact json_detailed json_array_append json_array_insert json_merge
+    json_merge_preserve json_equals sha get_format make_set export_set natural_sort_key inet6_aton inet6_ntoa is_ipv4 is_ipv6 database
+    point st_x st_y st_astext st_distance st_distance_sphere st_contains st_geomfromtext";
 
 const SQLITE: &str = "
     total group_concat string_agg median percentile_cont percentile_disc ifnull iif if typeof likely unlikely
     trunc pow log2 log10 pi degrees radians sinh cosh tanh random instr substring concat_ws printf format char unicode hex unhex quote
     like glob octet_length date time datetime julianday unixepoch strftime timediff
     json json_extract json_type json_valid json_quote json_array_length json_set json_insert json_replace json_remove json_patch
-    json_group_array json_group_object json_each json_tree bm25 highlight snippet";
+    json_group_array json_group_object json_each json_tree bm25 highlight snippet
+    jsonb jsonb_extract json_pretty json_error_position asinh acosh atanh likelihood unistr percentile sqlite_version";
 
 const ORACLE: &str = "
     listagg median stats_mode stddev stddev_pop stddev_samp variance var_pop var_samp corr covar_pop covar_samp percentile_cont

@@ -5,8 +5,10 @@
 //! is ever run, and only if it reads back as the same tree ([`printed`]).
 
 mod functions;
+mod grouping;
 pub(crate) mod parse;
 mod printed;
+mod spelling;
 mod syntax;
 mod tables;
 #[cfg(test)]
@@ -40,7 +42,7 @@ pub struct Checked {
     /// A planner may try a query's own conditions before a filter, and a failed cast would then quote a row
     /// that is filtered out. This form forbids that, at the price of indexes, so it is run only after such an error.
     fenced_sql: Option<String>,
-    /// The same danger in a write, which cannot be run again.
+    /// The same danger, where there is no such form or the statement cannot be run again.
     hides_bad_values: bool,
     /// It calls one of the owner's routines, which could return anything.
     hides_rows: bool,
@@ -75,11 +77,11 @@ impl Schema {
             sql,
             fenced_sql: seen
                 .has_open_filter
-                .then(|| rewrite(statement, true))
-                .transpose()?
+                .then(|| rewrite(statement, true).ok())
+                .flatten()
                 .map(|(sql, _)| sql),
             tables: seen.tables.into_iter().collect(),
-            hides_bad_values: seen.has_filtered_target,
+            hides_bad_values: seen.has_filtered_target || seen.has_open_filter,
             hides_rows,
         })
     }

@@ -2,16 +2,21 @@
 
 use sqlparser::{
     ast::{Expr, Statement},
+    keywords::Keyword,
     parser::{Parser, ParserError, ParserOptions},
     tokenizer::{Token, TokenWithSpan, Tokenizer},
 };
 
+use super::spelling;
 use crate::{Dialect, Error, ErrorKind, Result, error::refuse};
 
 pub const MAX_SQL_BYTES: usize = 64 << 10;
 /// Words and operators. Literals, commas and parentheses add no depth by themselves, so a long list is fine.
 const MAX_TERMS: usize = 6000;
+const BRACKET_TERMS: usize = 6;
 const MAX_NESTING: usize = 30;
+/// The parser recurses for these without counting.
+const MAX_JOINS: usize = 100;
 /// The parser's own count, in which one pair of parentheses can be several levels.
 const MAX_RECURSION: usize = 80;
 
@@ -45,10 +50,16 @@ fn bounded_tokens(text: &str, dialect: Dialect) -> Result<Vec<TokenWithSpan>> {
     if text.contains('\0') {
         return refuse("the statement holds a NUL");
     }
-    let (tokens, mut depth, mut terms) = (tokens(text, dialect)?, 0usize, 0);
+    let (tokens, mut depth, mut terms, mut joins) =
+        (spelling::mend(tokens(text, dialect)?, dialect)?, 0usize, 0, 0);
     for TokenWithSpan { token, .. } in &tokens {
         match token {
-            Token::LParen | Token::LBracket => depth += 1,
+            Token::LParen => depth += 1,
+            // Each `[]` after a type is a level of the tree.
+            Token::LBracket => (depth, terms) = (depth + 1, terms + BRACKET_TERMS),
+            Token::Word(word) if [Keyword::JOIN, Keyword::STRAIGHT_JOIN].contains(&word.keyword) => {
+                joins += 1
+            }
             Token::RParen | Token::RBracket => depth = depth.saturating_sub(1),
             Token::Whitespace(_) | Token::Comma | Token::Number(..) | Token::SingleQuotedString(_) => {}
             _ => terms += 1,
@@ -56,6 +67,9 @@ fn bounded_tokens(text: &str, dialect: Dialect) -> Result<Vec<TokenWithSpan>> {
         if depth > MAX_NESTING {
             return refuse(format!("the statement is nested past the limit of {MAX_NESTING} levels"));
         }
+    }
+    if joins > MAX_JOINS {
+        return refuse(format!("the statement is past the limit of {MAX_JOINS} joins"));
     }
     if terms > MAX_TERMS {
         return refuse(format!("the statement is past the limit of {MAX_TERMS} words and operators"));

@@ -6,14 +6,30 @@ use super::parse;
 use crate::{Dialect, Result, error::refuse};
 
 /// A cast to one of these reads a system catalogue.
-const CATALOGUE_TYPES: &[&str] =
-    &["regclass", "regnamespace", "regoper", "regoperator", "regproc", "regprocedure", "regrole", "regtype"];
+const CATALOGUE_TYPES: &[&str] = &[
+    "regclass",
+    "regcollation",
+    "regdictionary",
+    "regnamespace",
+    "regoper",
+    "regoperator",
+    "regproc",
+    "regprocedure",
+    "regrole",
+    "regtype",
+];
 
 pub fn print(statement: &Statement, dialect: Dialect) -> Result<String> {
     let text = statement.to_string();
     let tokens = parse::tokens(&text, dialect)?;
     let mut code = String::new();
-    for token in &tokens {
+    for (place, token) in tokens.iter().enumerate() {
+        // A column that has such a name can still be reached through its table.
+        let is_column = matches!(&tokens[..place], [.., table, dot] if dot.token == Token::Period && !table.token.to_string().to_lowercase().contains("pg_catalog"));
+        if matches!(&token.token, Token::Word(word) if dialect == Dialect::Postgres && !is_column && CATALOGUE_TYPES.contains(&&*word.value.to_lowercase()))
+        {
+            return refuse(format!("the type {token} is not allowed"));
+        }
         code += &outside_quotes(&token.token, dialect)?;
     }
     // Any of these, outside quotes, starts something in some engine that the parser would not have seen.
@@ -37,9 +53,6 @@ pub fn print(statement: &Statement, dialect: Dialect) -> Result<String> {
 fn outside_quotes(token: &Token, dialect: Dialect) -> Result<String> {
     let is_plain = |text: &str| !text.contains('\\') || dialect.is_mysql();
     match token {
-        Token::Word(word) if CATALOGUE_TYPES.contains(&&*word.value.to_lowercase()) => {
-            refuse(format!("the type {word} is not allowed"))
-        }
         Token::Word(word) if word.quote_style.is_some() => Ok("_".into()),
         // MySQL reads `1e1union` as two tokens. `@` makes a variable there, and a link in Oracle.
         Token::Word(word)

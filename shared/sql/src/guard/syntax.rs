@@ -29,6 +29,7 @@ pub struct Found {
     /// Each `qualifier.field`, where the field may be `*`.
     pub fields: Vec<(String, String)>,
     pub has_natural_join: bool,
+    pub searches_text: bool,
 }
 
 struct Inspector<'a> {
@@ -54,6 +55,7 @@ pub fn inspect(statement: &mut Statement, schema: &Schema, may_write: bool) -> R
         lone_names: HashSet::new(),
         fields: Vec::new(),
         has_natural_join: false,
+        searches_text: false,
     };
     let mut inspector =
         Inspector { schema, may_write, found, function_tables: Vec::new(), aliases: HashSet::new() };
@@ -256,15 +258,17 @@ impl Inspector<'_> {
             Expr::CompoundFieldAccess { access_chain, .. } => access_chain.iter().all(|access| {
                 matches!(access, AccessExpr::Subscript(_) | AccessExpr::Dot(Expr::Identifier(_)))
             }),
+            Expr::MatchAgainst { .. } => {
+                self.found.searches_text = true;
+                true
+            }
             Expr::In { target, .. } => matches!(target, InTarget::List(_) | InTarget::Subquery(_)),
             Expr::BinaryOp { op, .. }
             | Expr::AnyOp { compare_op: op, .. }
-            | Expr::AllOp { compare_op: op, .. } => !matches!(
-                op,
-                BinaryOperator::Assignment
-                    | BinaryOperator::Custom(_)
-                    | BinaryOperator::PGCustomBinaryOperator(_)
-            ),
+            | Expr::AllOp { compare_op: op, .. } => match op {
+                BinaryOperator::Custom(sign) => ["<<=", ">>=", "-|-", "<#>", "<%", "%>"].contains(&&**sign),
+                op => !matches!(op, BinaryOperator::Assignment | BinaryOperator::PGCustomBinaryOperator(_)),
+            },
             Expr::Prefixed { prefix, .. } => ["_utf8", "_utf8mb4", "_binary"].contains(&&*prefix.value),
             other => is_plain(other),
         };
@@ -347,7 +351,7 @@ impl Inspector<'_> {
             };
             if is_call {
                 return refuse(format!(
-                    "{qualifier}.{field} is not a column, and may be read as a call of a function"
+                    "{qualifier}.{field} may be read as a call of a function; if it is a column, give its table another alias"
                 ));
             }
         }
@@ -399,7 +403,6 @@ fn is_plain(expr: &Expr) -> bool {
             | E::ILike { .. }
             | E::SimilarTo { .. }
             | E::RLike { .. }
-            | E::MatchAgainst { .. }
             | E::MemberOf(_)
             | E::UnaryOp { .. }
             | E::Cast { .. }

@@ -7,8 +7,8 @@ use std::{collections::BTreeSet, ops::ControlFlow};
 
 use sqlparser::{
     ast::{
-        Expr, GroupByExpr, Ident, ObjectName, Query, Select, SelectItem, SetExpr, Statement, TableAlias,
-        TableFactor, VisitMut, VisitorMut, With,
+        Expr, Ident, ObjectName, Query, Select, SelectItem, SelectItemQualifiedWildcardKind, SetExpr,
+        Statement, TableAlias, TableFactor, VisitMut, VisitorMut, With,
     },
     parser::Parser,
 };
@@ -17,7 +17,9 @@ use super::{
     parse,
     syntax::{Found, flow},
 };
-use crate::{Dialect, Error, Result, Schema, ValueKind};
+use crate::{Dialect, Error, Result, Schema, error::refuse};
+
+const MAX_REPLACED_COLUMNS: usize = 5000;
 
 #[derive(Default)]
 pub struct Seen {
@@ -36,6 +38,8 @@ pub struct Rewriter<'a> {
     /// The CTEs in sight, innermost last: what each was called, and what it is called now.
     ctes: Vec<(String, Ident)>,
     ctes_named: usize,
+    /// How many columns have been written out.
+    replaced: usize,
     /// For each query being visited: its `WITH`, and how many CTEs were in sight before it.
     queries: Vec<(Option<With>, usize)>,
     /// Where the tables that are written to are in memory. They cannot be replaced.
@@ -60,6 +64,7 @@ pub fn rewrite(
         seen: Seen::default(),
         ctes: Vec::new(),
         ctes_named: 0,
+        replaced: 0,
         queries: Vec::new(),
         targets: Vec::new(),
         target_filters: Vec::new(),
@@ -108,6 +113,14 @@ impl VisitorMut for Rewriter<'_> {
         if self.schema.dialect == Dialect::Postgres {
             self.widen_group_by(select);
         }
+        for item in &mut select.projection {
+            if let SelectItem::QualifiedWildcard(SelectItemQualifiedWildcardKind::ObjectName(name), _) = item
+                && self.is_replaced(name)
+                && name.0.len() == 2
+            {
+                name.0.remove(0);
+            }
+        }
         ControlFlow::Continue(())
     }
 
@@ -120,8 +133,7 @@ impl VisitorMut for Rewriter<'_> {
     fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
         if let Expr::CompoundIdentifier(parts) = expr
             && let [schema, table, _] = &parts[..]
-            && let Ok(place) = self.locate(&vec![schema.clone(), table.clone()].into())
-            && self.schema.restrictions[place].applies()
+            && self.is_replaced(&vec![schema.clone(), table.clone()].into())
         {
             parts.remove(0);
         }
@@ -129,9 +141,9 @@ impl VisitorMut for Rewriter<'_> {
     }
 }
 
-pub fn alias(name: Ident) -> TableAlias {
+fn alias(name: Ident, dialect: Dialect) -> TableAlias {
     // Oracle takes no `AS` before a table's alias.
-    TableAlias { explicit: false, name, columns: Vec::new(), at: None }
+    TableAlias { explicit: dialect != Dialect::Oracle, name, columns: Vec::new(), at: None }
 }
 
 pub fn last_ident(name: &ObjectName) -> Ident {
@@ -139,7 +151,7 @@ pub fn last_ident(name: &ObjectName) -> Ident {
 }
 
 impl Rewriter<'_> {
-    fn key(&self, name: &Ident) -> String {
+    pub fn key(&self, name: &Ident) -> String {
         let dialect = self.schema.dialect;
         if dialect.ignores_case() { dialect.meaning(name).to_lowercase() } else { dialect.meaning(name) }
     }
@@ -151,7 +163,7 @@ impl Rewriter<'_> {
         cte.name = own;
     }
 
-    fn cte(&self, name: &ObjectName) -> Option<Ident> {
+    pub fn cte(&self, name: &ObjectName) -> Option<Ident> {
         let key = self.key(&last_ident(name));
         self.ctes.iter().rfind(|(known, _)| name.0.len() == 1 && *known == key).map(|(_, own)| own.clone())
     }
@@ -168,6 +180,11 @@ impl Rewriter<'_> {
         found.ok_or_else(|| {
             self.schema.unknown_table(&parts.into_iter().flatten().collect::<Vec<_>>().join("."))
         })
+    }
+
+    pub fn is_replaced(&self, name: &ObjectName) -> bool {
+        self.cte(name).is_none()
+            && self.locate(name).is_ok_and(|place| self.schema.restrictions[place].applies())
     }
 
     /// Puts the table's schema in front of its name, and gives its place.
@@ -191,7 +208,7 @@ impl Rewriter<'_> {
         let TableFactor::Table { name, alias: given_alias, args: None, .. } = factor else { return Ok(()) };
         let (written, dialect) = (last_ident(name), self.schema.dialect);
         if let Some(own) = self.cte(name) {
-            given_alias.get_or_insert(alias(written));
+            given_alias.get_or_insert(alias(written, dialect));
             *name = vec![own].into();
             return Ok(());
         }
@@ -202,12 +219,16 @@ impl Rewriter<'_> {
         let place = self.qualify(name)?;
         let (table, restriction) = (&self.schema.tables[place], &self.schema.restrictions[place]);
         if dialect.meaning(&written) != table.name || restriction.applies() {
-            given_alias.get_or_insert(alias(written));
+            given_alias.get_or_insert(alias(written, dialect));
         }
         if !restriction.applies() {
             return Ok(());
         }
 
+        self.replaced += table.columns.len();
+        if self.replaced > MAX_REPLACED_COLUMNS {
+            return refuse("the statement names tables with hidden columns or filters too many times");
+        }
         // Qualified, so that a column which has been dropped cannot be taken from an outer query.
         let own = dialect.quote(&table.name);
         let columns: Vec<_> =
@@ -215,6 +236,12 @@ impl Rewriter<'_> {
         let mut sql = format!("SELECT {} FROM {own}", columns.join(", "));
         if let Some(filter) = self.filter(place, &own) {
             let is_fenced = self.fences || restriction.filters.iter().any(|filter| filter.binds_user());
+            if is_fenced && self.found.searches_text {
+                return refuse(format!(
+                    "MATCH … AGAINST cannot see through the filter on {}; use LIKE",
+                    table.name
+                ));
+            }
             self.seen.has_open_filter |= !is_fenced;
             sql += &format!(" WHERE {filter} {}", if is_fenced { dialect.fence() } else { "" });
         }
@@ -224,61 +251,5 @@ impl Rewriter<'_> {
         }
         *factor = TableFactor::Derived { lateral: false, subquery, alias, sample: None };
         Ok(())
-    }
-
-    /// Grouping by a table's key lets a query select its other columns, but a subquery has no key.
-    /// So those columns are added, which changes no group.
-    fn widen_group_by(&self, select: &mut Select) {
-        let Select { from, projection, group_by: GroupByExpr::Expressions(groups, _), .. } = select else {
-            return;
-        };
-        let dialect = self.schema.dialect;
-        let by_number =
-            |group: &Expr| match projection.get(group.to_string().parse::<usize>().ok()?.checked_sub(1)?)? {
-                SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => Some(expr.clone()),
-                _ => None,
-            };
-        let grouped: Vec<_> =
-            groups.iter().map(|group| by_number(group).unwrap_or_else(|| group.clone())).collect();
-        let has_star = projection
-            .iter()
-            .any(|item| matches!(item, SelectItem::Wildcard(_) | SelectItem::QualifiedWildcard(..)));
-        for factor in
-            from.iter().flat_map(|from| from.joins.iter().map(|join| &join.relation).chain([&from.relation]))
-        {
-            let TableFactor::Table { name, alias, args: None, .. } = factor else { continue };
-            let Some(place) = self
-                .locate(name)
-                .ok()
-                .filter(|&place| self.cte(name).is_none() && self.schema.restrictions[place].applies())
-            else {
-                continue;
-            };
-            let (table, called) = (
-                &self.schema.tables[place],
-                alias.as_ref().map_or_else(|| last_ident(name), |alias| alias.name.clone()),
-            );
-            let is_grouped = |column: &String| {
-                grouped.iter().any(|group| match group {
-                    Expr::Identifier(name) => self.key(name) == *column,
-                    Expr::CompoundIdentifier(parts) => {
-                        parts.iter().map(|part| self.key(part)).eq([self.key(&called), column.clone()])
-                    }
-                    _ => false,
-                })
-            };
-            if !table.primary_key.is_empty() && table.primary_key.iter().all(is_grouped) {
-                let wanted = table.columns.iter().filter(|column| {
-                    let can_be_grouped = column.kind != ValueKind::Other
-                        || !["json", "xml", "point"].contains(&&*column.type_name);
-                    can_be_grouped
-                        && !is_grouped(&column.name)
-                        && (has_star || self.found.names.contains(&column.name.to_lowercase()))
-                });
-                groups.extend(wanted.map(|column| {
-                    Expr::CompoundIdentifier(vec![called.clone(), dialect.ident(&column.name)])
-                }));
-            }
-        }
     }
 }

@@ -67,13 +67,16 @@ fn nesting_and_size_are_refused_by_name_and_what_is_within_them_ends() {
         ("", "EXPLAIN ", "SELECT 1", ""),
         ("", "SELECT 1 UNION ", "SELECT 1", ""),
         ("SELECT 1 FROM users", " JOIN users", "", " ON TRUE"),
+        ("SELECT 1 FROM users", " JOIN users", "", ""),
+        ("SELECT 1 FROM users", ",users", "", ""),
+        ("SELECT 1 FROM users", " CROSS APPLY users", "", ""),
         ("", "WITH a AS (", "SELECT 1", ") SELECT 1"),
     ];
     for dialect in ALL {
         let schema = shop(dialect);
         for (start, open, middle, close) in shapes {
             // Were the parser to backtrack without bound on one of these, this would never end.
-            for depth in [14, 29, 70, 1900] {
+            for depth in [14, 29, 99, 990, 1900, 5900, 30_000] {
                 let _either_way =
                     schema.check(&format!("{start}{}", nested(open, middle, close, depth)), Asker::default());
             }

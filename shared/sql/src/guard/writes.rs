@@ -84,11 +84,21 @@ impl Rewriter<'_> {
         };
         let (place, _) =
             self.target(name, insert.table_alias.as_ref().map(|alias| &alias.alias), &mut insert.returning)?;
+        if insert.columns.is_empty() && !self.schema.restrictions[place].hidden_columns.is_empty() {
+            return refuse("name the columns that the values go into");
+        }
+        let definition = self.schema.tables[place].definition.to_lowercase();
+        let always_replaces =
+            definition.split_whitespace().collect::<Vec<_>>().join(" ").contains("on conflict replace");
         let only_adds = matches!(
             insert.on,
             None | Some(OnInsert::OnConflict(OnConflict { action: OnConflictAction::DoNothing, .. }))
         );
-        if !only_adds || insert.replace_into || insert.or == Some(SqliteOnConflict::Replace) {
+        if !only_adds
+            || always_replaces
+            || insert.replace_into
+            || insert.or == Some(SqliteOnConflict::Replace)
+        {
             self.refuse_if_filtered(place, "an insert that replaces or updates rows")?;
         }
         Ok(())
@@ -137,9 +147,21 @@ impl Rewriter<'_> {
 
     fn definition(&mut self, statement: &mut Statement) -> Result<()> {
         match statement {
+            Statement::Truncate(truncate) if truncate.cascade.is_some() => {
+                refuse("TRUNCATE … CASCADE is not allowed; name each table")
+            }
             Statement::Truncate(truncate) => truncate.table_names.iter_mut().try_for_each(|target| {
                 self.qualify(&mut target.name).and_then(|place| self.refuse_if_filtered(place, "TRUNCATE"))
             }),
+            Statement::Merge(merge) => match &merge.table {
+                TableFactor::Table { name, .. } if self.is_replaced(name) => {
+                    refuse("MERGE is not allowed on a table with hidden columns or a filter")
+                }
+                _ => Ok(()),
+            },
+            Statement::CreateTable(table) if table.or_replace => {
+                refuse("CREATE OR REPLACE TABLE is not allowed; drop the table first")
+            }
             Statement::Drop {
                 object_type: ObjectType::Table | ObjectType::View, names, if_exists, ..
             } => {
@@ -152,7 +174,7 @@ impl Rewriter<'_> {
             }
             // SQLite takes no schema before this name.
             Statement::CreateIndex(index) => {
-                self.locate(&index.table_name).and_then(|place| self.refuse_hidden_names(place))
+                self.locate(&index.table_name).and_then(|place| self.reads_every_row(place))
             }
             Statement::AlterTable(alter) => {
                 let place = self.qualify(&mut alter.name)?;
@@ -166,7 +188,7 @@ impl Rewriter<'_> {
                 if self.schema.restrictions[place].applies() && (!only_adds || takes_row) {
                     return refuse("a table with hidden columns or a filter can only have columns added");
                 }
-                self.refuse_hidden_names(place)
+                self.reads_every_row(place)
             }
             // Each can make a table that shows another's rows, or a file's.
             Statement::CreateTable(table)
@@ -180,6 +202,12 @@ impl Rewriter<'_> {
             }
             _ => Ok(()),
         }
+    }
+
+    /// For a statement that computes an expression on all of a table's rows, filtered or not.
+    fn reads_every_row(&mut self, place: usize) -> Result<()> {
+        self.seen.has_filtered_target |= !self.schema.restrictions[place].filters.is_empty();
+        self.refuse_hidden_names(place)
     }
 
     fn refuse_hidden_names(&self, place: usize) -> Result<()> {

@@ -12,13 +12,18 @@ impl Schema {
     pub fn label(&self, place: usize) -> String {
         let Table { schema, name, .. } = &self.tables[place];
         let short = self.dialect.quote_if_needed(name);
-        if self.search_path.contains(schema)
-            && self.locate(None, name, self.dialect.ignores_case()) == Some(place)
-        {
+        if self.is_in_reach(place) {
             short
         } else {
             format!("{}.{short}", self.dialect.quote_if_needed(schema))
         }
+    }
+
+    /// Whether the engine finds it with no schema in front.
+    pub(crate) fn is_in_reach(&self, place: usize) -> bool {
+        let Table { schema, name, .. } = &self.tables[place];
+        self.search_path.contains(schema)
+            && self.locate(None, name, self.dialect.ignores_case()) == Some(place)
     }
 
     /// One line, with no columns.

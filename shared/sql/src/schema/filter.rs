@@ -21,6 +21,8 @@ pub struct Rule {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Filter {
     pub column: String,
+    /// Its rule names the table, and is no wildcard.
+    pub is_named: bool,
     kind: ValueKind,
     condition: Expr,
     binds_user: bool,
@@ -65,6 +67,7 @@ impl Rule {
         (self.pattern.names_column(table, column) && (self.must_apply() || self.fits(column))).then(|| {
             Filter {
                 column: column.name.clone(),
+                is_named: !self.pattern.is_for_any_table(),
                 kind: column.kind,
                 condition: self.condition.clone(),
                 binds_user: self.binds_user,

@@ -9,7 +9,8 @@ mod views;
 
 use std::collections::{BTreeMap, HashMap};
 
-pub(crate) use filter::Filter;
+pub(crate) use filter::{Filter, is_uuid};
+pub(crate) use lookups::label_of;
 use pattern::Pattern;
 
 use crate::{Catalog, Dialect, ErrorKind, Result, Table, TableKind, catalog::Routine};

@@ -8,8 +8,12 @@ pub struct Pattern(Vec<String>);
 
 impl Pattern {
     pub fn parse(field: &str, text: &str) -> Result<Self> {
-        let parts: Vec<_> =
-            text.split('.').map(|part| part.trim().trim_matches(['"', '`']).to_lowercase()).collect();
+        let mut is_quoted = false;
+        let parts = text.split(|c| {
+            is_quoted ^= c == '"' || c == '`';
+            c == '.' && !is_quoted
+        });
+        let parts: Vec<_> = parts.map(|part| part.trim().trim_matches(['"', '`']).to_lowercase()).collect();
         if parts.len() > 3 || parts.iter().any(|part| part.is_empty() || part.len() > 1 && part.contains('*'))
         {
             let why = "must be like users.email, *.email or public.users.email";

@@ -21,9 +21,14 @@ const SECRETS: &[&str] = &[
     "recoverycode",
     "backupcode",
     "securityanswer",
+    "licensekey",
+    "stripekey",
+    "resetcode",
+    "verificationcode",
+    "authcode",
     "encrypted",
 ];
-const SECRET_WORDS: &[&str] = &["token", "pwd", "pass", "salt", "otp", "totp", "jwt"];
+const SECRET_WORDS: &[&str] = &["token", "pass", "pw", "salt", "totp", "jwt"];
 /// These are sensitive in a column of numbers too.
 const NUMBERS: &[&str] = &[
     "creditcard",
@@ -40,10 +45,13 @@ const NUMBERS: &[&str] = &[
     "driverlicen",
     "aadhaar",
 ];
-const NUMBER_WORDS: &[&str] = &["ssn", "cvv", "cvv2", "cvc", "pin", "pan", "iban", "nino", "cpf"];
+const NUMBER_WORDS: &[&str] =
+    &["pwd", "otp", "ssn", "cvv", "cvv2", "cvc", "pin", "pan", "iban", "nino", "cpf"];
 /// A name that ends so tells about the secret, and does not hold it.
-const HARMLESS_ENDINGS: &[&str] =
-    &["type", "kind", "name", "count", "brand", "status", "at", "country", "last4", "rate"];
+const HARMLESS_ENDINGS: &[&str] = &[
+    "type", "kind", "name", "count", "brand", "status", "at", "country", "last4", "rate", "symbol", "color",
+    "size", "fail", "grams",
+];
 /// These hold whatever their table is named for, as in `api_keys.key`.
 const BLAND_NAMES: &[&str] = &["key", "value", "hash", "digest", "code", "number"];
 

@@ -2,7 +2,7 @@
 //!
 //! What a view reads is judged from the words of its definition, which errs on the side of hiding.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use sqlparser::{
     keywords::Keyword,
@@ -10,41 +10,69 @@ use sqlparser::{
 };
 
 use super::Restriction;
-use crate::{Catalog, Dialect, Table, TableKind};
+use crate::{Catalog, Column, Dialect, Table, TableKind};
 
-/// How often each name stands in a definition, other than as an alias.
+/// A view's definition, as far as words tell it.
 #[derive(Default)]
 struct Mentions {
+    /// How often each name stands in it, other than as an alias or before a dot.
     names: HashMap<String, usize>,
+    /// The names that it gives with `AS` to anything but a column of that name.
+    renamed: HashSet<String>,
     stars: usize,
+    has_window: bool,
 }
 
 impl Mentions {
     fn of(table: &Table, dialect: Dialect) -> Self {
+        let mut tokens = Tokenizer::new(dialect.parser(), &table.definition).tokenize().unwrap_or_default();
+        tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
+        let name = |place: usize| match tokens.get(place)? {
+            Token::Word(word) => Some(word.value.to_lowercase()),
+            // SQLite takes a string for a name, and FTS5 names the table that it indexes so.
+            Token::SingleQuotedString(text) if dialect == Dialect::Sqlite => Some(text.to_lowercase()),
+            _ => None,
+        };
+        let keyword = |place: usize| {
+            if let Some(Token::Word(word)) = tokens.get(place) { word.keyword } else { Keyword::NoKeyword }
+        };
         let mut mentions = Self::default();
-        let mut before = &Token::EOF;
-        let tokens = Tokenizer::new(dialect.parser(), &table.definition).tokenize().unwrap_or_default();
-        for token in tokens.iter().filter(|token| !matches!(token, Token::Whitespace(_))) {
-            let keyword = if let Token::Word(word) = before { word.keyword } else { Keyword::NoKeyword };
-            match token {
-                Token::Word(word) if keyword != Keyword::AS => {
-                    *mentions.names.entry(word.value.to_lowercase()).or_default() += 1
+        for (place, token) in tokens.iter().enumerate() {
+            let (before, earlier) = (place.wrapping_sub(1), place.wrapping_sub(2));
+            match name(place) {
+                Some(alias) if keyword(before) == Keyword::AS => {
+                    mentions.renamed.extend(Some(alias).filter(|alias| name(earlier).as_ref() != Some(alias)))
                 }
-                Token::Mul
-                    if matches!(before, Token::Period | Token::Comma)
-                        || matches!(keyword, Keyword::SELECT | Keyword::DISTINCT | Keyword::ALL) =>
-                {
-                    mentions.stars += 1
+                Some(name) if tokens.get(place + 1) != Some(&Token::Period) => {
+                    *mentions.names.entry(name).or_default() += 1
                 }
                 _ => {}
             }
-            before = token;
+            let starts_item = matches!(tokens.get(before), Some(Token::Period | Token::Comma))
+                || matches!(keyword(before), Keyword::SELECT | Keyword::DISTINCT | Keyword::ALL);
+            mentions.stars += usize::from(*token == Token::Mul && starts_item);
+            mentions.has_window |= keyword(place) == Keyword::OVER;
+        }
+        // SQLite keeps `CREATE VIEW v (a, b) AS …` as it was written.
+        if dialect == Dialect::Sqlite
+            && tokens
+                .iter()
+                .take_while(|token| !matches!(token, Token::Word(word) if word.keyword == Keyword::AS))
+                .any(|token| *token == Token::LParen)
+            && table.kind == TableKind::View
+        {
+            mentions.renamed.extend(table.columns.iter().map(|column| column.name.to_lowercase()));
         }
         mentions
     }
 
     fn count(&self, name: &str) -> usize {
         self.names.get(&name.to_lowercase()).copied().unwrap_or(0)
+    }
+
+    /// The view's column that is the table's `name`, passed through.
+    fn kept<'a>(&self, view: &'a Table, name: &str) -> Option<&'a Column> {
+        view.column(name).filter(|_| !self.renamed.contains(&name.to_lowercase()))
     }
 }
 
@@ -56,7 +84,11 @@ pub fn inherit(
 ) -> Vec<String> {
     // SQLite gives every table's CREATE statement, which names the tables that it only refers to.
     let is_derived = |table: &Table| {
-        table.kind == TableKind::View || catalog.dialect == Dialect::Postgres && !table.definition.is_empty()
+        table.kind == TableKind::View
+            || match catalog.dialect {
+                Dialect::Sqlite => table.definition.to_lowercase().starts_with("create virtual"),
+                _ => !table.definition.is_empty(),
+            }
     };
     let mut warnings = Vec::new();
     let mut withhold = |view: &Table, restriction: &mut Restriction, why: String| {
@@ -68,6 +100,7 @@ pub fn inherit(
     };
     let has_user_filter =
         restrictions.iter().flat_map(|restriction| &restriction.filters).any(super::Filter::binds_user);
+    let is_anything_restricted = restrictions.iter().any(Restriction::applies);
     let mut views = Vec::new();
     for (place, view) in
         catalog.tables.iter().enumerate().filter(|(_, table)| is_derived(table) && !is_trusted(table))
@@ -76,7 +109,16 @@ pub fn inherit(
         if mentions.names.is_empty() && has_user_filter && restrictions[place].filters.is_empty() {
             withhold(view, &mut restrictions[place], "the login may not see which tables it reads".into());
         }
-        views.push((place, view, mentions, !restrictions[place].filters.is_empty()));
+        let calls_routine = view.kind == TableKind::View
+            && catalog.routines.iter().any(|routine| routine.gives_rows && mentions.count(&routine.name) > 0);
+        if calls_routine && is_anything_restricted {
+            withhold(
+                view,
+                &mut restrictions[place],
+                "it reads a function, which could return anything".into(),
+            );
+        }
+        views.push((place, view, mentions, restrictions[place].filters.iter().any(|filter| filter.is_named)));
     }
 
     // Each table's restriction is passed on again whenever it grows, for views of views.
@@ -91,7 +133,7 @@ pub fn inherit(
                 continue;
             }
             let size = own.hidden_columns.len() + own.filters.len();
-            if let Err(why) = pass_on(&inherited, view, mentions, *has_own_filter, own) {
+            if let Err(why) = pass_on(&inherited, &source.name, view, mentions, *has_own_filter, own) {
                 withhold(view, own, format!("it reads {why} {}", source.full_name()));
             }
             if own.is_withheld || own.hidden_columns.len() + own.filters.len() > size {
@@ -104,6 +146,7 @@ pub fn inherit(
 
 fn pass_on(
     from: &Restriction,
+    table: &str,
     view: &Table,
     mentions: &Mentions,
     has_own_filter: bool,
@@ -113,7 +156,7 @@ fn pass_on(
         return Err("the hidden table");
     }
     for name in &from.hidden_columns {
-        let kept = view.column(name);
+        let kept = mentions.kept(view, name);
         if mentions.count(name) + mentions.stars > usize::from(kept.is_some()) {
             return Err("a hidden column of");
         }
@@ -121,7 +164,13 @@ fn pass_on(
             .extend(kept.map(|column| column.name.clone()).filter(|name| !own.hidden_columns.contains(name)));
     }
     for filter in &from.filters {
-        match view.column(&filter.column).map(|column| filter.moved_to(column)) {
+        // With a window, or the table read twice, a row that passes could carry values of one that does not.
+        let is_row_by_row = !mentions.has_window && mentions.count(table) == 1;
+        match mentions
+            .kept(view, &filter.column)
+            .filter(|_| is_row_by_row)
+            .map(|column| filter.moved_to(column))
+        {
             Some(filter) if !own.filters.contains(&filter) => own.filters.push(filter),
             None if !has_own_filter
                 || filter.binds_user() && !own.filters.iter().any(super::Filter::binds_user) =>

@@ -51,6 +51,6 @@ JOIN information_schema.table_constraints t
 WHERE t.table_schema = COALESCE(DATABASE(), t.table_schema);
 
 -- routines
-SELECT CAST(routine_name AS CHAR), 0
+SELECT CAST(routine_name AS CHAR), 0, 0
 FROM information_schema.routines
 WHERE routine_schema = DATABASE();

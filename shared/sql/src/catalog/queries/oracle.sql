@@ -43,7 +43,7 @@ JOIN all_users u ON u.username = k.owner AND u.oracle_maintained = 'N'
 WHERE k.constraint_type = 'C';
 
 -- routines
-SELECT o.object_name, 0
+SELECT o.object_name, 0, 1
 FROM all_objects o
 JOIN all_users u ON u.username = o.owner AND u.oracle_maintained = 'N'
 WHERE o.object_type IN ('FUNCTION', 'PROCEDURE');

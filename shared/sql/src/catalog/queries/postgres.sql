@@ -16,7 +16,10 @@ SELECT n.nspname, c.relname,
                                        WHERE i.inhparent = c.oid)
             ELSE pg_stat_get_live_tuples(c.oid) END,
        CASE WHEN c.relkind IN ('v', 'm') THEN pg_get_viewdef(c.oid)
-            ELSE (SELECT string_agg(inhparent::regclass::text, ' ') FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid) END
+            -- A parent and its children show each other's rows.
+            ELSE (SELECT string_agg(quote_ident(relname), ' ') FROM pg_catalog.pg_class
+                  WHERE oid IN (SELECT inhparent FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid
+                                UNION SELECT inhrelid FROM pg_catalog.pg_inherits WHERE inhparent = c.oid)) END
 FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
 WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^(pg_|information_schema$)'
   -- An extension's views, such as pg_stat_statements, are system catalogues in all but place.
@@ -64,7 +67,8 @@ JOIN pg_catalog.pg_class c ON c.oid = found.relation
 JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace;
 
 -- routines
-SELECT p.proname, coalesce(t.typtype IN ('c', 'p'), false)::int
+SELECT p.proname, coalesce(t.typtype IN ('c', 'p'), false)::int,
+       (p.proretset OR (SELECT typtype FROM pg_catalog.pg_type WHERE oid = p.prorettype) = 'c')::int
 FROM pg_catalog.pg_proc p
 JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace
 LEFT JOIN pg_catalog.pg_type t ON t.oid = p.proargtypes[0]

@@ -1,0 +1,247 @@
+//! Rails models: their tables, enums, constants and associations.
+
+use super::ruby::{self, Arguments, Statement, Value};
+use crate::{Schema, Table, words};
+
+/// A chain of subclasses is followed this far, which also ends a circle.
+const MAX_ANCESTORS: usize = 5;
+
+#[derive(Debug, Default)]
+pub struct Model {
+    pub class: String,
+    parent: String,
+    table_name: Option<String>,
+    enums: Vec<(String, Value)>,
+    /// One inside a module of the class has that module's name in front, as `Priority::HIGH`.
+    constants: Vec<(String, Value)>,
+    pub associations: Vec<Declared>,
+    /// Each with the tokens of its body.
+    pub(super) scopes: Vec<(String, Vec<String>)>,
+}
+
+#[derive(Debug)]
+pub struct Declared {
+    pub name: String,
+    pub class: String,
+    /// `belongs_to`: the key is in this model's table.
+    pub is_owned: bool,
+    foreign_key: Option<String>,
+    primary_key: Option<String>,
+    /// The name that a polymorphic target knows its owner by.
+    role: Option<String>,
+}
+
+pub fn read(statements: &[Statement]) -> Vec<Model> {
+    // For each open block: the module that it is, or the model whose body it is.
+    let (mut models, mut open) = (Vec::<Model>::new(), Vec::<(Option<&str>, Option<usize>)>::new());
+    for statement in statements {
+        let inside = open.iter().rposition(|(_, model)| model.is_some());
+        let modules = |from: usize| {
+            open[from..]
+                .iter()
+                .filter_map(|(module, _)| *module)
+                .map(|module| format!("{module}::"))
+                .collect::<String>()
+        };
+        match &statement[..] {
+            ["end", ..] => drop(open.pop()),
+            ["class", name, "<", parent, ..] => {
+                models.push(Model {
+                    class: modules(0) + name,
+                    parent: parent.trim_start_matches("::").into(),
+                    ..Model::default()
+                });
+                open.push((None, Some(models.len() - 1)));
+            }
+            ["module" | "class", name] => open.push((Some(name), None)),
+            tokens => {
+                if let Some((place, model)) = inside.and_then(|place| Some((place, open[place].1?))) {
+                    models[model].take(tokens, &modules(place));
+                }
+                open.extend(ruby::opens_block(tokens).then_some((None, None)));
+            }
+        }
+    }
+    models
+}
+
+impl Model {
+    fn take(&mut self, statement: &[&str], modules: &str) {
+        match statement {
+            ["self", ".", "table_name", "=", name @ ..] => {
+                self.table_name = ruby::value(name).plain().map(Into::into)
+            }
+            [name, "=", value @ ..] if name.starts_with(|c: char| c.is_ascii_uppercase()) => {
+                self.constants.push((format!("{modules}{name}"), ruby::value(value)))
+            }
+            ["enum", rest @ ..] => self.take_enum(ruby::arguments(rest)),
+            [kind @ ("belongs_to" | "has_many" | "has_one"), rest @ ..] => {
+                self.associations.extend(Declared::new(kind, &ruby::arguments(rest)))
+            }
+            ["scope", name, ",", "->" | "lambda", "{", body @ .., "}"]
+            | ["scope", name, ",", "->", "(", ")", "{", body @ .., "}"] => self.scopes.push((
+                name.trim_start_matches(':').into(),
+                body.iter().map(|&token| token.into()).collect(),
+            )),
+            _ => {}
+        }
+    }
+
+    /// `enum :a, {…}`, `enum :a, x: 0, y: 1`, and the older `enum a: {…}, b: […]`.
+    fn take_enum(&mut self, mut arguments: Arguments) {
+        const OPTIONS: &[&str] = &["prefix", "suffix", "default", "scopes", "validate", "instance_methods"];
+        arguments.options.retain(|(key, _)| !OPTIONS.contains(&key.trim_start_matches('_')));
+        match (arguments.first().map(String::from), arguments.values.get(1)) {
+            (Some(column), Some(values)) => self.enums.push((column, values.clone())),
+            (Some(column), None) => self.enums.push((column, Value::Hash(arguments.options))),
+            (None, _) => self.enums.extend(arguments.options),
+        }
+    }
+
+    fn is_record(&self) -> bool {
+        self.parent.ends_with("Record") || self.parent == "ActiveRecord::Base"
+    }
+
+    /// It shares its parent's table.
+    pub fn is_subclass(&self) -> bool {
+        !self.is_record() && self.table_name.is_none()
+    }
+
+    /// `None` for a class that is no model, or whose table is not in the schema.
+    pub fn table(&self, all: &[Self], schema: &Schema) -> Option<usize> {
+        let parents =
+            std::iter::successors(Some(self), |model| all.iter().find(|other| other.class == model.parent));
+        let root = parents.take(MAX_ANCESTORS).find(|model| !model.is_subclass())?;
+        root.table_name
+            .as_ref()
+            .map_or_else(|| Self::conventional_table(&root.class, schema), |name| schema.find(name))
+    }
+
+    pub fn conventional_table(class: &str, schema: &Schema) -> Option<usize> {
+        let names = [class, class.rsplit("::").next()?].map(|name| words::split(name).join("_"));
+        names
+            .iter()
+            .filter(|name| name.is_ascii())
+            .find_map(|name| schema.find(&cruet::to_plural(name)).or_else(|| schema.find(name)))
+    }
+
+    /// What a constant stands for, or else the value itself.
+    pub(super) fn resolve<'a>(&'a self, value: &'a Value) -> &'a Value {
+        let Value::Constant(wanted) = value else { return value };
+        let found =
+            self.constants.iter().find(|(name, _)| wanted == name || wanted.ends_with(&format!("::{name}")));
+        found.map_or(value, |(_, value)| value)
+    }
+
+    /// For each column: its words, with what is stored for each. An `enum` wins over constants that are named for the column.
+    pub fn enums(&self, table: &Table) -> Vec<(String, Vec<(String, String)>)> {
+        let of_column = |column: &crate::Column| {
+            let pairs = |value: &Value, is_enum: bool| -> Vec<(String, String)> {
+                let stored = |value| self.resolve(value).plain().map(String::from);
+                match self.resolve(value) {
+                    Value::Hash(pairs) => pairs
+                        .iter()
+                        .filter_map(|(key, value)| Some(oriented(key.clone(), stored(value)?)))
+                        .collect(),
+                    // An enum's list is numbered. A constant's is the values themselves.
+                    Value::List(items) if is_enum => (0..)
+                        .zip(items)
+                        .filter_map(|(number, item)| Some((stored(item)?, format!("{number}"))))
+                        .collect(),
+                    Value::List(items) if !column.kind.is_numeric() => {
+                        items.iter().filter_map(|item| Some((stored(item)?, stored(item)?))).collect()
+                    }
+                    _ => Vec::new(),
+                }
+            };
+            if let Some((_, values)) = self.enums.iter().find(|(name, _)| *name == column.name) {
+                return pairs(values, true);
+            }
+            let (own, mut found) = (words::singular(&column.name), Vec::new());
+            for (name, value) in &self.constants {
+                let name = words::split(name).join("_");
+                let word =
+                    name.strip_prefix(&format!("{own}_")).or_else(|| name.strip_suffix(&format!("_{own}")));
+                match (word, value.plain()) {
+                    (Some(word), Some(stored))
+                        if !["max", "min", "default", "limit", "length", "size"]
+                            .iter()
+                            .any(|part| word.contains(part)) =>
+                    {
+                        found.push((word.into(), stored.into()))
+                    }
+                    _ if words::singular(&name) == own => found.extend(pairs(value, false)),
+                    _ => {}
+                }
+            }
+            let mut seen = std::collections::HashSet::new();
+            found.retain(|(word, stored): &(String, String)| {
+                seen.insert(word.clone()) && (stored.parse::<i64>().is_ok() || !column.kind.is_numeric())
+            });
+            found
+        };
+        table
+            .columns
+            .iter()
+            .map(|column| (column.name.clone(), of_column(column)))
+            .filter(|(_, values)| !values.is_empty())
+            .collect()
+    }
+}
+
+/// A hash is as often written from number to word as the other way.
+fn oriented(key: String, value: String) -> (String, String) {
+    if key.parse::<i64>().is_ok() { (value, key) } else { (key, value) }
+}
+
+impl Declared {
+    /// `None` for one that is not a plain join: through another, with a scope, or to any of several classes.
+    fn new(kind: &str, arguments: &Arguments) -> Option<Self> {
+        let (name, text) = (arguments.first()?, |option| arguments.text(option).map(String::from));
+        if arguments.values.len() > 1
+            || arguments.option("through").or(arguments.option("polymorphic")).is_some()
+        {
+            return None;
+        }
+        let conventional =
+            || cruet::to_pascal_case(&if kind == "has_many" { words::singular(name) } else { name.into() });
+        Some(Self {
+            name: name.into(),
+            class: text("class_name")
+                .map_or_else(conventional, |class| class.trim_start_matches("::").into()),
+            is_owned: kind == "belongs_to",
+            foreign_key: text("foreign_key"),
+            primary_key: text("primary_key"),
+            role: text("as"),
+        })
+    }
+
+    /// This table's column and the target's, and for a polymorphic one the target's column and the class that it must name.
+    #[expect(clippy::type_complexity, reason = "two pairs")]
+    pub fn columns(
+        &self,
+        model: &Model,
+        own: &Table,
+        target: &Table,
+    ) -> Option<((String, String), Option<(String, String)>)> {
+        let owner = words::split(model.class.rsplit("::").next()?).join("_");
+        let stem = if self.is_owned { &self.name } else { self.role.as_ref().unwrap_or(&owner) };
+        let (child, parent) = if self.is_owned { (own, target) } else { (target, own) };
+        let key =
+            child.column(&self.foreign_key.clone().unwrap_or_else(|| format!("{stem}_id")))?.name.clone();
+        let id = parent
+            .column(
+                self.primary_key
+                    .as_deref()
+                    .or(parent.primary_key.first().map(String::as_str))
+                    .unwrap_or("id"),
+            )?
+            .name
+            .clone();
+        let of_type = match &self.role {
+            Some(role) => Some((target.column(&format!("{role}_type"))?.name.clone(), model.class.clone())),
+            None => None,
+        };
+        Some((if self.is_owned { (key, id) } else { (id, key) }, of_type))
+    }
+}

@@ -1,0 +1,83 @@
+//! A model's simple scopes, as SQL: chains of `where` and `where.not` over literals. Any other scope is left out whole.
+
+use std::collections::BTreeMap;
+
+use super::{
+    Model,
+    ruby::{self, Arguments, Value},
+};
+use crate::{Dialect, Table, grammar::literal};
+
+type Enums = BTreeMap<String, Vec<(String, String)>>;
+
+struct Translator<'a> {
+    model: &'a Model,
+    table: &'a Table,
+    enums: &'a Enums,
+    dialect: Dialect,
+}
+
+impl Model {
+    pub fn scopes(&self, table: &Table, enums: &Enums, dialect: Dialect) -> Vec<(String, String)> {
+        let (translator, mut found) = (Translator { model: self, table, enums, dialect }, Vec::new());
+        for (name, body) in &self.scopes {
+            let body: Vec<_> = body.iter().map(String::as_str).collect();
+            found.extend(translator.chain(&body, &found).map(|sql| (name.clone(), sql)));
+        }
+        found
+    }
+}
+
+impl Translator<'_> {
+    fn chain(&self, body: &[&str], earlier: &[(String, String)]) -> Option<String> {
+        let mut conditions = Vec::new();
+        for call in ruby::split(body, ".") {
+            match call {
+                ["where"] | ["order", ..] => {}
+                ["where", rest @ ..] => conditions.push(self.condition(&ruby::arguments(rest))?),
+                ["not", rest @ ..] => {
+                    conditions.push(format!("NOT ({})", self.condition(&ruby::arguments(rest))?))
+                }
+                [scope] => conditions.push(earlier.iter().find(|(name, _)| name == scope)?.1.clone()),
+                _ => return None,
+            }
+        }
+        Some(conditions.join(" AND ")).filter(|sql| !sql.is_empty())
+    }
+
+    fn condition(&self, arguments: &Arguments) -> Option<String> {
+        let Some((text, values)) = arguments.values.split_first() else {
+            let tests = arguments.options.iter().map(|(column, value)| self.test(column, value));
+            return Some(tests.collect::<Option<Vec<_>>>()?.join(" AND "));
+        };
+        let mut parts = text
+            .plain()
+            .filter(|text| arguments.options.is_empty() && text.matches('?').count() == values.len())?
+            .split('?');
+        let mut sql = parts.next()?.to_owned();
+        for (value, part) in values.iter().zip(parts) {
+            let value = self.model.resolve(value).plain()?;
+            let is_bare =
+                value.parse::<f64>().is_ok_and(f64::is_finite) || value == "true" || value == "false";
+            sql += &format!("{}{part}", if is_bare { value.into() } else { self.dialect.literal(value) });
+        }
+        Some(format!("({sql})"))
+    }
+
+    fn test(&self, column: &str, value: &Value) -> Option<String> {
+        let (column, value) = (self.table.column(column)?, self.model.resolve(value));
+        let stored = |value: &Value| {
+            let word = self.model.resolve(value).plain()?;
+            let known = self.enums.get(&column.name).into_iter().flatten().find(|(known, _)| known == word);
+            literal(known.map_or(word, |(_, stored)| stored), column.kind, self.dialect)
+        };
+        let name = self.dialect.quote_if_needed(&column.name);
+        Some(match value {
+            Value::Nil => format!("{name} IS NULL"),
+            Value::List(items) if !items.is_empty() => {
+                format!("{name} IN ({})", items.iter().map(stored).collect::<Option<Vec<_>>>()?.join(", "))
+            }
+            value => format!("{name} = {}", stored(value)?),
+        })
+    }
+}

@@ -1,0 +1,244 @@
+//! Tables as the grammar sees them: with enums, associations, scopes and aliases, from the schema, the code and the owner.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    fmt::Write,
+};
+
+use crate::{Notes, Schema, code::Model, guard::parse, words};
+
+#[derive(Debug, Default)]
+pub struct Entity {
+    pub name: String,
+    /// Derived, and so without those that the owner has given to any table.
+    pub aliases: Vec<String>,
+    pub owners_aliases: Vec<String>,
+    /// For each of some columns, its words with the value that is stored for each.
+    pub enums: BTreeMap<String, Vec<(String, String)>>,
+    pub associations: Vec<Association>,
+    /// Conditions in SQL, on the table's own columns.
+    pub scopes: BTreeMap<String, String>,
+    /// The columns whose words only the code knows.
+    coded_columns: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Association {
+    pub name: String,
+    pub target: usize,
+    pub is_many: bool,
+    /// Pairs of this table's column and the target's.
+    pub on: Vec<(String, String)>,
+    /// For a polymorphic one: a column of the target, and the class that it must name.
+    pub of_type: Option<(String, String)>,
+    /// The schema does not show it.
+    is_from_code: bool,
+}
+
+impl Entity {
+    pub fn all(schema: &Schema, notes: &Notes, models: &[Model], warnings: &mut Vec<String>) -> Vec<Self> {
+        let mut entities: Vec<_> =
+            (0..schema.tables.len()).map(|place| Self::of_table(schema, place)).collect();
+        for place in schema.listed() {
+            add_keys(&mut entities, schema, place);
+        }
+        add_short_names(&mut entities, schema);
+        let homes: HashMap<_, _> =
+            models.iter().filter_map(|model| Some((&*model.class, model.table(models, schema)?))).collect();
+        for model in models {
+            if let Some(&place) = homes.get(&*model.class) {
+                entities[place].add_model(model, schema, place, &homes);
+            }
+        }
+        for (alias, table) in &notes.aliases {
+            entities.iter_mut().for_each(|entity| {
+                entity.aliases.retain(|derived| words::singular(derived) != words::singular(alias))
+            });
+            match schema.find(table) {
+                Some(place) => entities[place].owners_aliases.push(alias.clone()),
+                None => warnings
+                    .push(format!("`{alias}` in aliases means `{table}`, and there is no such table.")),
+            }
+        }
+        for (key, condition) in &notes.scopes {
+            match key.rsplit_once('.').and_then(|(table, name)| Some((schema.find(table)?, name))) {
+                Some((place, name)) => drop(entities[place].scopes.insert(name.into(), condition.clone())),
+                None => warnings.push(format!("`{key}` in scopes names no table.")),
+            }
+        }
+        // Printed anew, so that a comment or a stray parenthesis cannot reach past the scope's end.
+        for entity in &mut entities {
+            entity.scopes.retain(|_, sql| {
+                parse::expression(sql, schema.dialect).map(|parsed| *sql = parsed.to_string()).is_ok()
+            });
+        }
+        entities
+    }
+
+    fn of_table(schema: &Schema, place: usize) -> Self {
+        let table = &schema.tables[place];
+        let own = table.columns.iter().filter(|column| !column.values.is_empty());
+        let mut enums: BTreeMap<_, _> = own
+            .map(|column| {
+                (
+                    column.name.clone(),
+                    column.values.iter().map(|value| (value.clone(), value.clone())).collect(),
+                )
+            })
+            .collect();
+        for key in &table.foreign_keys {
+            let lookup = schema.target_of(key).and_then(|target| schema.tables[target].lookup.as_ref());
+            if let Some(lookup) = lookup.filter(|lookup| key.target_columns == [&*lookup.key_column]) {
+                enums.insert(
+                    key.columns[0].clone(),
+                    lookup.labels.iter().map(|(key, label)| (label.clone(), key.clone())).collect(),
+                );
+            }
+        }
+        let name =
+            if schema.find(&table.name) == Some(place) { table.name.clone() } else { table.full_name() };
+        Self { name, enums, ..Self::default() }
+    }
+
+    /// Gives it a number if its name is taken.
+    fn associate(&mut self, mut association: Association) {
+        let wanted = association.name.clone();
+        for number in 2.. {
+            if self.associations.iter().all(|known| known.name != association.name) {
+                break;
+            }
+            association.name = format!("{wanted}_{number}");
+        }
+        self.associations.push(association);
+    }
+
+    fn add_model(&mut self, model: &Model, schema: &Schema, place: usize, homes: &HashMap<&str, usize>) {
+        let table = &schema.tables[place];
+        let class = words::split(model.class.rsplit("::").next().unwrap_or_default()).join("_");
+        if words::singular(&table.name) != class && !model.is_subclass() {
+            self.aliases.push(class);
+        }
+        for (column, values) in model.enums(table) {
+            self.coded_columns.push(column.clone());
+            self.enums.insert(column, values);
+        }
+        for (name, scope) in model.scopes(table, &self.enums, schema.dialect) {
+            self.scopes.insert(name, scope);
+        }
+        for declared in &model.associations {
+            let target = homes
+                .get(&*declared.class)
+                .copied()
+                .or_else(|| Model::conventional_table(&declared.class, schema));
+            let Some((target, on, of_type)) = target.and_then(|target| {
+                let (on, of_type) = declared.columns(model, table, &schema.tables[target])?;
+                Some((target, vec![on], of_type))
+            }) else {
+                continue;
+            };
+            let is_same = |known: &Association| known.target == target && known.on == on && of_type.is_none();
+            let is_from_code = !self.associations.iter().any(is_same);
+            self.associations.retain(|known| !is_same(known) && known.name != declared.name);
+            self.associations.push(Association {
+                name: declared.name.clone(),
+                target,
+                is_many: !declared.is_owned,
+                on,
+                of_type,
+                is_from_code,
+            });
+        }
+    }
+
+    /// What a model that writes SQL should know of the table, beyond the schema.
+    pub fn remarks(&self, schema: &Schema, place: usize) -> String {
+        let (mut text, own) = (String::new(), schema.label(place));
+        if !self.owners_aliases.is_empty() {
+            let _ = write!(text, "\n  also called: {}", self.owners_aliases.join(", "));
+        }
+        for column in &self.coded_columns {
+            let values: Vec<_> = self.enums[column]
+                .iter()
+                .map(|(word, stored)| if word == stored { word.clone() } else { format!("{stored}={word}") })
+                .collect();
+            let _ = write!(text, "\n  {column} holds: {}", values.join(", "));
+        }
+        for association in self.associations.iter().filter(|association| association.is_from_code) {
+            let (target, (from, to)) = (schema.label(association.target), &association.on[0]);
+            let _ = write!(text, "\n  {}: {own}.{from} = {target}.{to}", association.name);
+            association
+                .of_type
+                .iter()
+                .for_each(|(column, class)| text += &format!(" AND {target}.{column} = '{class}'"));
+        }
+        self.scopes.iter().for_each(|(name, sql)| text += &format!("\n  \"{name}\" means: {sql}"));
+        text
+    }
+}
+
+/// Each key is an association both ways.
+fn add_keys(entities: &mut [Entity], schema: &Schema, place: usize) {
+    let table = &schema.tables[place];
+    for key in &table.foreign_keys {
+        let Some(target) = schema.target_of(key) else { continue };
+        let column = words::split(&key.columns[0]).join("_");
+        let name = match column.strip_suffix("id").map(|name| name.trim_end_matches('_')) {
+            Some(name) if key.columns.len() == 1 && name.len() > 1 => name.into(),
+            _ => words::singular(&key.target_table),
+        };
+        let is_one_of_several =
+            table.foreign_keys.iter().filter(|other| other.target_table == key.target_table).count() > 1;
+        let own = words::split(&table.name).join("_");
+        let reverse = if is_one_of_several || target == place { format!("{own}_by_{column}") } else { own };
+        let on: Vec<_> = key.columns.iter().cloned().zip(key.target_columns.iter().cloned()).collect();
+        let back = on.iter().map(|(own, theirs)| (theirs.clone(), own.clone())).collect();
+        // A key that is only inferred may point to a column that is not unique, and then to many rows.
+        let is_many = key.inferred && schema.tables[target].primary_key.is_empty();
+        entities[place].associate(Association {
+            name,
+            target,
+            is_many,
+            on,
+            of_type: None,
+            is_from_code: false,
+        });
+        entities[target].associate(Association {
+            name: reverse,
+            target: place,
+            is_many: true,
+            on: back,
+            of_type: None,
+            is_from_code: false,
+        });
+    }
+}
+
+/// A prefix that many of a schema's tables share, such as `wp_` or `tbl`, is no part of what people call them.
+fn add_short_names(entities: &mut [Entity], schema: &Schema) {
+    let mut by_schema = HashMap::<_, Vec<_>>::new();
+    for place in schema.listed() {
+        by_schema
+            .entry(&schema.tables[place].schema)
+            .or_default()
+            .push((place, words::split(&schema.tables[place].name).join("_")));
+    }
+    for tables in by_schema.values() {
+        let sharing = |prefix: &str| tables.iter().filter(|(_, name)| name.starts_with(prefix)).count();
+        let is_table = |wanted: &str| {
+            tables.iter().any(|(_, name)| name == wanted || name.strip_suffix('s') == Some(wanted))
+        };
+        for (place, name) in tables {
+            let word = name
+                .split_once('_')
+                .filter(|(word, _)| sharing(&format!("{word}_")) >= 3 && !is_table(word))
+                .map(|(_, rest)| rest);
+            let letters = (2..=4)
+                .rev()
+                .filter_map(|length| name.split_at_checked(length))
+                .find(|(start, _)| tables.len() >= 3 && sharing(start) * 5 >= tables.len() * 4);
+            let short =
+                word.or(letters.map(|(_, rest)| rest)).filter(|short| short.len() >= 3 && !is_table(short));
+            entities[*place].aliases.extend(short.map(String::from));
+        }
+    }
+}

@@ -1,0 +1,272 @@
+//! Follows paths such as `customer.country.name` from an entity, and writes the joins that they need.
+
+use super::{MissReason, Result, entity::Association, unmatched};
+use crate::{Column, Knowledge, words};
+
+const MAX_HOPS: usize = 4;
+
+/// The associations to follow, and the column at their end.
+#[derive(Clone)]
+pub struct Path<'a> {
+    pub hops: Vec<&'a Association>,
+    pub table: usize,
+    pub column: &'a Column,
+}
+
+/// A path that has been joined.
+pub struct Field<'a> {
+    pub sql: String,
+    pub table: usize,
+    pub column: &'a Column,
+}
+
+/// Letter case, underscores and plurals do not count.
+pub fn is_same_name(a: &str, b: &str) -> bool {
+    words::singular(a).replace('_', "") == words::singular(b).replace('_', "")
+}
+
+impl Knowledge {
+    pub(super) fn follow<'a>(
+        &'a self,
+        mut table: usize,
+        names: &[&str],
+    ) -> Result<(Vec<&'a Association>, usize)> {
+        if names.len() > MAX_HOPS {
+            return unmatched(format!("a path may follow at most {MAX_HOPS} associations"));
+        }
+        let mut hops = Vec::new();
+        for (step, &name) in names.iter().enumerate() {
+            let entity = &self.entities[table];
+            let named = |is_meant: &dyn Fn(&Association) -> bool| {
+                entity.associations.iter().find(|known| is_meant(known))
+            };
+            match named(&|known| known.name == name)
+                .or_else(|| named(&|known| is_same_name(&known.name, name)))
+            {
+                Some(association) => {
+                    hops.push(association);
+                    table = association.target;
+                }
+                // A model often puts the entity's own name in front.
+                None if step == 0 && is_same_name(&self.schema.tables[table].name, name) => {}
+                None => {
+                    return Err(MissReason::UnknownField
+                        .because(format!("{} has no association `{name}`", entity.name)));
+                }
+            }
+        }
+        Ok((hops, table))
+    }
+
+    pub(super) fn path(&self, from: usize, text: &str) -> Result<Path<'_>> {
+        if let Some(column) = self.schema.tables[from].column(text) {
+            return Ok(Path { hops: Vec::new(), table: from, column });
+        }
+        let mut names: Vec<_> = text.split('.').map(str::trim).collect();
+        let name = names.pop().unwrap_or_default();
+        let (hops, table) = self.follow(from, &names)?;
+        let columns = &self.schema.tables[table];
+        let column = columns.column(name).or_else(|| {
+            columns.columns.iter().find(|column| words::split(&column.name) == words::split(name))
+        });
+        let unknown = || {
+            MissReason::UnknownField.because(format!("{} has no field `{name}`", self.entities[table].name))
+        };
+        Ok(Path { hops, table, column: column.ok_or_else(unknown)? })
+    }
+}
+
+struct Joined<'a> {
+    /// How it is reached from the entity.
+    hops: Vec<&'a Association>,
+    alias: String,
+    on: String,
+    /// `None` in the query itself. Otherwise, which `EXISTS` it is in.
+    within: Option<usize>,
+    is_required: bool,
+}
+
+/// The tables of one query. Those that are only tested, and may have many rows, go into an `EXISTS`, where they multiply nothing.
+pub struct Joins<'a> {
+    knowledge: &'a Knowledge,
+    base: usize,
+    joined: Vec<Joined<'a>>,
+    /// Each with the `EXISTS` that it belongs in.
+    conditions: Vec<(Option<usize>, String)>,
+    /// The tables whose soft-deleted rows are wanted. `None` for all.
+    with_deleted: Option<Vec<usize>>,
+}
+
+fn is_same_way(a: &[&Association], b: &[&Association]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| std::ptr::eq(*a, *b))
+}
+
+impl<'a> Joins<'a> {
+    pub fn new(knowledge: &'a Knowledge, base: usize, with_deleted: Option<Vec<usize>>) -> Self {
+        let mut joins = Self { knowledge, base, joined: Vec::new(), conditions: Vec::new(), with_deleted };
+        joins.conditions.extend(joins.is_live(base, &joins.base_alias()).map(|sql| (None, sql)));
+        joins
+    }
+
+    pub fn quote(&self, name: &str) -> String {
+        self.knowledge.schema.dialect.quote(name)
+    }
+
+    pub fn base_alias(&self) -> String {
+        self.quote(&self.knowledge.schema.tables[self.base].name)
+    }
+
+    fn is_live(&self, table: usize, alias: &str) -> Option<String> {
+        let column = self.knowledge.schema.tables[table].soft_delete.as_ref()?;
+        (!self.with_deleted.as_ref()?.contains(&table))
+            .then(|| format!("{alias}.{} IS NULL", self.quote(column)))
+    }
+
+    /// Joins what is not joined yet. Gives the last table's alias, and the `EXISTS` that it is in.
+    fn reach(
+        &mut self,
+        hops: &[&'a Association],
+        is_shown: bool,
+        is_required: bool,
+    ) -> (String, Option<usize>) {
+        let (mut alias, mut within) = (self.base_alias(), None);
+        for (step, association) in hops.iter().enumerate() {
+            let known = self.joined.iter().position(|joined| is_same_way(&joined.hops, &hops[..=step]));
+            let place = known.unwrap_or_else(|| {
+                let within = within.or((association.is_many && !is_shown).then_some(self.joined.len()));
+                self.add(hops[..=step].into(), &alias, within)
+            });
+            self.joined[place].is_required |= is_required;
+            (alias, within) = (self.joined[place].alias.clone(), self.joined[place].within);
+        }
+        (alias, within)
+    }
+
+    fn add(&mut self, hops: Vec<&'a Association>, from: &str, within: Option<usize>) -> usize {
+        let association = hops[hops.len() - 1];
+        let is_taken = |alias: &String| {
+            self.joined
+                .iter()
+                .map(|joined| &joined.alias)
+                .chain([&self.base_alias()])
+                .any(|taken| taken.eq_ignore_ascii_case(alias))
+        };
+        let name = format!("{:.40}", association.name);
+        let mut aliases = [name.clone()]
+            .into_iter()
+            .chain((2..).map(|number| format!("{name}_{number}")))
+            .map(|alias| self.quote(&alias));
+        let alias = aliases.find(|alias| !is_taken(alias)).unwrap_or_default();
+        let pairs = association
+            .on
+            .iter()
+            .map(|(own, theirs)| format!("{alias}.{} = {from}.{}", self.quote(theirs), self.quote(own)));
+        let of_type = association.of_type.iter().map(|(column, class)| {
+            format!("{alias}.{} = {}", self.quote(column), self.knowledge.schema.dialect.literal(class))
+        });
+        let on = pairs
+            .chain(of_type)
+            .chain(self.is_live(association.target, &alias))
+            .collect::<Vec<_>>()
+            .join(" AND ");
+        self.joined.push(Joined { hops, alias, on, within, is_required: false });
+        self.joined.len() - 1
+    }
+
+    /// For a field that is selected, grouped or sorted by. All of these must be joined before any that is only tested.
+    pub fn show(&mut self, path: &Path<'a>) -> Field<'a> {
+        let (alias, _) = self.reach(&path.hops, true, false);
+        Field {
+            sql: format!("{alias}.{}", self.quote(&path.column.name)),
+            table: path.table,
+            column: path.column,
+        }
+    }
+
+    pub fn test(&mut self, path: &Path<'a>, condition: impl FnOnce(&Field) -> Result<String>) -> Result<()> {
+        let (alias, within) = self.reach(&path.hops, false, false);
+        let field = Field {
+            sql: format!("{alias}.{}", self.quote(&path.column.name)),
+            table: path.table,
+            column: path.column,
+        };
+        self.conditions.push((within, condition(&field)?));
+        Ok(())
+    }
+
+    pub fn require(&mut self, hops: &[&'a Association]) {
+        self.reach(hops, false, true);
+    }
+
+    /// Whether a row at the end of `hops` can come more than once, because some other join is to many.
+    pub fn repeats(&self, hops: &[&Association]) -> bool {
+        let is_on_the_way = |joined: &Joined| {
+            hops.get(..joined.hops.len()).is_some_and(|start| is_same_way(start, &joined.hops))
+        };
+        self.joined.iter().any(|joined| {
+            joined.within.is_none() && joined.hops[joined.hops.len() - 1].is_many && !is_on_the_way(joined)
+        })
+    }
+
+    /// The columns that tell one row at the end of `hops` from another.
+    pub fn identity(&mut self, hops: &[&'a Association]) -> Result<Vec<String>> {
+        let mut columns = Vec::new();
+        for length in (0..=hops.len()).filter(|&length| length == 0 || hops[length - 1].is_many) {
+            let table =
+                &self.knowledge.schema.tables[hops[..length].last().map_or(self.base, |last| last.target)];
+            if table.primary_key.is_empty() {
+                return unmatched(format!("{} has no key, so its rows could be counted twice", table.name));
+            }
+            let (alias, _) = self.reach(&hops[..length], true, false);
+            columns.extend(table.primary_key.iter().map(|name| format!("{alias}.{}", self.quote(name))));
+        }
+        Ok(columns)
+    }
+
+    pub fn tables(&self) -> Vec<usize> {
+        let mut tables = vec![self.base];
+        for target in self.joined.iter().filter_map(|joined| Some(joined.hops.last()?.target)) {
+            tables.extend((!tables.contains(&target)).then_some(target));
+        }
+        tables
+    }
+
+    fn table(&self, place: usize) -> String {
+        let (schema, table) = (&self.knowledge.schema, &self.knowledge.schema.tables[place]);
+        if schema.is_in_reach(place) { self.quote(&table.name) } else { table.quoted(schema.dialect) }
+    }
+
+    /// From `FROM` to the end of `WHERE`. A scope names columns bare, so it is kept apart from the joins.
+    pub fn sql(&self, scopes: &[String]) -> String {
+        let (table, scopes) =
+            (self.table(self.base), scopes.iter().map(|scope| format!("({scope})")).collect::<Vec<_>>());
+        if self.joined.is_empty() || scopes.is_empty() {
+            return self.clauses(None, table, scopes);
+        }
+        self.clauses(
+            None,
+            format!("(SELECT * FROM {table} WHERE {}) {}", scopes.join(" AND "), self.base_alias()),
+            Vec::new(),
+        )
+    }
+
+    fn clauses(&self, within: Option<usize>, from: String, mut conditions: Vec<String>) -> String {
+        let (mut sql, gap) = (format!("FROM {from}"), if within.is_some() { ' ' } else { '\n' });
+        conditions.extend(self.conditions.iter().filter(|(of, _)| *of == within).map(|(_, sql)| sql.clone()));
+        for (place, joined) in self.joined.iter().enumerate().filter(|(place, _)| Some(*place) != within) {
+            let table = self.table(joined.hops[joined.hops.len() - 1].target);
+            let table = if table == joined.alias { table } else { format!("{table} {}", joined.alias) };
+            if joined.within == within {
+                sql += &format!(
+                    "{gap}{}JOIN {table} ON {}",
+                    if joined.is_required { "" } else { "LEFT " },
+                    joined.on
+                );
+            } else if within.is_none() && joined.within == Some(place) {
+                let inner = self.clauses(joined.within, table, vec![joined.on.clone()]);
+                conditions.push(format!("EXISTS (SELECT 1 {inner})"));
+            }
+        }
+        if conditions.is_empty() { sql } else { format!("{sql}{gap}WHERE {}", conditions.join(" AND ")) }
+    }
+}

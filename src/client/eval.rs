@@ -1,0 +1,309 @@
+//! `askd eval`: how well a datasource's questions are served, against gold SQL.
+
+use std::{collections::BTreeMap, path::PathBuf, process::ExitCode, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use askd_core::{
+    decode_text,
+    model::{Ask, AskStatus},
+    word,
+};
+use askd_sql::Rows;
+use futures_util::{StreamExt, stream};
+use indicatif::ProgressBar;
+use reqwest::Method;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use tokio::time::Instant;
+
+use super::{Client, database};
+use crate::environment::Environment;
+
+/// Recall is judged on no more tables than this, however many were retrieved.
+const TABLES_COUNTED: usize = 10;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// JSON Lines, each with a `question` and its gold `sql`.
+    file: PathBuf,
+    /// A URL, a SQLite file, or the name of a datasource.
+    #[arg(long, value_name = "URL_OR_NAME")]
+    database: String,
+    /// Also have this model answer each question, and compare its rows with the gold ones.
+    #[arg(long)]
+    model: Option<String>,
+    /// Likewise, with this provider.
+    #[arg(long)]
+    provider: Option<String>,
+    /// How many questions a model is given at once.
+    #[arg(long, value_name = "N", default_value = "4")]
+    concurrency: std::num::NonZeroUsize,
+    /// Write a line of JSON for each question here.
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+#[derive(Deserialize)]
+struct Case {
+    question: String,
+    sql: String,
+    #[serde(default)]
+    alternatives: Vec<String>,
+    /// Those that the gold SQL reads. By default they are found from it.
+    tables: Option<Vec<String>>,
+    instructions: Option<String>,
+    /// Names a group in the report, and the schema of `tables` if there is one so called.
+    #[serde(default)]
+    database: String,
+    /// A question for another engine is left out.
+    dialect: Option<String>,
+}
+
+#[derive(Default, Serialize)]
+struct Finding {
+    question: String,
+    group: String,
+    missed_tables: Vec<String>,
+    #[serde(skip)]
+    retrieval_time: Duration,
+    /// Null where no model was asked, or the gold SQL does not run.
+    correct: Option<bool>,
+    path: Option<String>,
+    sql: Option<String>,
+    error: Option<String>,
+    tokens: u64,
+    cost_usd: Option<f64>,
+}
+
+struct Evaluation<'a> {
+    client: &'a Client,
+    arguments: &'a Arguments,
+    datasource: String,
+    schemas: Vec<String>,
+}
+
+pub async fn run(arguments: Arguments, environment: &Environment) -> Result<ExitCode> {
+    let bytes = std::fs::read(&arguments.file)
+        .with_context(|| format!("cannot read {}", arguments.file.display()))?;
+    let text = decode_text(&bytes);
+    let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
+    let cases = lines.map(|(number, line)| {
+        serde_json::from_str(line).with_context(|| format!("line {number} of {}", arguments.file.display()))
+    });
+    let cases = cases.collect::<Result<_>>()?;
+    let client = Client::connect(environment, None).await?;
+    let findings = evaluate(&client, &arguments, cases).await;
+    client.close().await;
+    let findings = findings?;
+    if let Some(path) = &arguments.output {
+        let lines: String = findings.iter().map(|finding| format!("{}\n", json!(finding))).collect();
+        std::fs::write(path, lines).with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    print_report(&findings);
+    Ok(ExitCode::SUCCESS)
+}
+
+async fn evaluate(client: &Client, arguments: &Arguments, mut cases: Vec<Case>) -> Result<Vec<Finding>> {
+    let datasource = client.datasource(&arguments.database, None).await?;
+    let schema: Value =
+        client.send(|| client.request(Method::GET, &format!("/v1/datasources/{datasource}/schema"))).await?;
+    let family = |dialect: &str| dialect.replace("mariadb", "mysql");
+    cases.retain(|case| {
+        case.dialect
+            .as_deref()
+            .is_none_or(|dialect| Some(family(dialect)) == schema["dialect"].as_str().map(family))
+    });
+    ensure!(!cases.is_empty(), "the file has no question for a database of this kind");
+    let schemas = schema["tables"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(|table| table["schema"].as_str())
+        .map(Into::into);
+    let evaluation = Evaluation { client, arguments, datasource, schemas: schemas.collect() };
+
+    let asks = arguments.model.is_some() || arguments.provider.is_some();
+    let progress = ProgressBar::new(cases.len() as u64);
+    let findings = stream::iter(&cases).map(async |case| {
+        let mut finding = evaluation.retrieve(case).await?;
+        if asks {
+            evaluation.ask(case, &mut finding).await?;
+        }
+        Ok(finding)
+    });
+    let findings: Vec<_> = findings
+        .buffered(if asks { arguments.concurrency.get() } else { 1 })
+        .inspect(|_| progress.inc(1))
+        .collect()
+        .await;
+    progress.finish_and_clear();
+    findings.into_iter().collect()
+}
+
+impl Evaluation<'_> {
+    async fn post<T: serde::de::DeserializeOwned>(&self, path: &str, body: Value) -> Result<T> {
+        self.client.send(|| self.client.request(Method::POST, path).json(&body)).await
+    }
+
+    async fn get<T: serde::de::DeserializeOwned>(&self, path: &str) -> Result<T> {
+        self.client.send(|| self.client.request(Method::GET, path)).await
+    }
+
+    async fn retrieve(&self, case: &Case) -> Result<Finding> {
+        #[derive(Deserialize)]
+        struct Tables {
+            tables: Vec<String>,
+        }
+
+        let route = |name: &str| format!("/v1/datasources/{}/{name}", self.datasource);
+        let gold = match &case.tables {
+            Some(tables) => tables.clone(),
+            None => {
+                self.post::<Tables>(&route("check"), json!({"sql": case.sql}))
+                    .await
+                    .with_context(|| format!("the gold SQL for {:?}", case.question))?
+                    .tables
+            }
+        };
+        let began = Instant::now();
+        let found: Tables = self.post(&route("retrieve"), json!({"question": case.question})).await?;
+        let retrieval_time = began.elapsed();
+        let is_found = |gold: &String| {
+            let (schema, name) =
+                gold.rsplit_once('.').map_or((None, &**gold), |(schema, name)| (Some(schema), name));
+            let schema = Some(&*case.database).filter(|_| self.schemas.contains(&case.database)).or(schema);
+            let mut found =
+                found.tables.iter().take(TABLES_COUNTED).filter_map(|table| table.split_once('.'));
+            found.any(|(its_schema, its_name)| {
+                its_name.eq_ignore_ascii_case(name) && schema.is_none_or(|schema| schema == its_schema)
+            })
+        };
+        let missed_tables = gold.iter().filter(|table| !is_found(table)).cloned().collect();
+        Ok(Finding {
+            question: case.question.clone(),
+            group: case.database.clone(),
+            missed_tables,
+            retrieval_time,
+            ..Finding::default()
+        })
+    }
+
+    async fn ask(&self, case: &Case, finding: &mut Finding) -> Result<()> {
+        let Arguments { model, provider, .. } = self.arguments;
+        let instructions = case.instructions.as_ref().filter(|text| !text.trim().is_empty());
+        let chat: Value = self.post("/v1/chats", json!({"datasource": self.datasource, "model": model, "provider": provider, "instructions": instructions})).await?;
+        let chat = format!("/v1/chats/{}", chat["id"].as_str().unwrap_or_default());
+        let posted: Value = self.post(&format!("{chat}/messages"), json!({"content": case.question})).await?;
+        let mut ask: Ask = serde_json::from_value(posted["ask"].clone())?;
+        while !ask.status.has_ended() && ask.status != AskStatus::Waiting {
+            ask = self.get(&format!("/v1/asks/{}?wait=60", ask.id)).await?;
+        }
+        let total = &self.get::<Value>(&format!("/v1/usage?ask_id={}", ask.id)).await?["total"];
+        finding.tokens =
+            ["input_tokens", "output_tokens"].iter().filter_map(|kind| total[kind].as_u64()).sum();
+        (finding.cost_usd, finding.error) =
+            (total["cost_usd"].as_f64(), ask.error.map(|error| error.message));
+        let details = ask.answer.map(|answer| answer.details).unwrap_or_default();
+        finding.path = Some(details.trace.map_or_else(|| word(&ask.status), |trace| word(&trace.path)));
+        let rows: Option<Rows> = match &details.query {
+            Some(query) => Some(self.get(&format!("/v1/runs/{}", query.run_id)).await?),
+            None => None,
+        };
+        finding.sql = details.query.map(|query| query.sql);
+        for sql in [&case.sql].into_iter().chain(&case.alternatives) {
+            match self
+                .post::<Rows>(&format!("/v1/datasources/{}/query", self.datasource), json!({"sql": sql}))
+                .await
+            {
+                Ok(gold) => {
+                    finding.correct =
+                        finding.correct.max(Some(rows.as_ref().is_some_and(|rows| holds(rows, &gold))))
+                }
+                Err(error) => {
+                    finding.error.get_or_insert(format!("the gold SQL does not run: {error}"));
+                }
+            }
+        }
+        self.client.respond(|| self.client.request(Method::DELETE, &chat)).await.map(drop)
+    }
+}
+
+/// Whether `answer` has the gold rows. Their order, the order and names of columns, further columns, and digits past the sixth do not count.
+fn holds(answer: &Rows, gold: &Rows) -> bool {
+    let plain = |value: &Value| match value.as_f64().or_else(|| value.as_str()?.parse().ok()) {
+        Some(number) if f64::fract(number) == 0.0 => number.to_string(),
+        Some(number) => format!("{number:.5e}"),
+        None => value.to_string(),
+    };
+    let project = |result: &Rows, columns: &[usize]| {
+        let mut rows: Vec<Vec<_>> = result
+            .rows
+            .iter()
+            .map(|row| columns.iter().map(|&column| plain(&row[column])).collect())
+            .collect();
+        rows.sort();
+        rows
+    };
+    let mut matched = Vec::new();
+    let has_rows = |count: usize, matched: &[usize]| {
+        project(answer, matched) == project(gold, &(0..count).collect::<Vec<_>>())
+    };
+    (1..=gold.columns.len()).all(|count| {
+        let found =
+            (0..answer.columns.len()).find(|&column| has_rows(count, &[&matched[..], &[column]].concat()));
+        found.map(|column| matched.push(column)).is_some()
+    })
+}
+
+fn print_report(findings: &[Finding]) {
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    findings
+        .iter()
+        .filter(|finding| !finding.group.is_empty())
+        .for_each(|finding| groups.entry(&*finding.group).or_default().push(finding));
+    let asks = findings.iter().any(|finding| finding.path.is_some());
+    let headings = ["group", "questions", "table recall", "accuracy", "paths", "tokens", "cost"];
+    let columns = if asks { headings.len() } else { 3 };
+    let rows = groups
+        .into_iter()
+        .chain([("all", findings.iter().collect())])
+        .map(|(name, group)| summary(name, &group)[..columns].to_vec());
+    println!(
+        "{}",
+        database::table(headings[..columns].iter().map(|&heading| heading.into()).collect(), rows)
+    );
+
+    let mut times: Vec<_> =
+        findings.iter().map(|finding| finding.retrieval_time.as_secs_f64() * 1000.0).collect();
+    times.sort_by(f64::total_cmp);
+    println!(
+        "\nRecall is the share of questions with all their gold tables among the first {TABLES_COUNTED} retrieved."
+    );
+    println!(
+        "A retrieval took {:.1} ms at the median and {:.1} ms at the 99th percentile, over HTTP.",
+        times[times.len() / 2],
+        times[times.len() * 99 / 100]
+    );
+}
+
+fn summary(name: &str, group: &[&Finding]) -> [String; 7] {
+    let share = |verdicts: Vec<bool>| match (verdicts.iter().filter(|&&yes| yes).count(), verdicts.len()) {
+        (_, 0) => "-".into(),
+        (count, all) => format!("{:.1}% ({count}/{all})", 100.0 * count as f64 / all as f64),
+    };
+    let mut paths = BTreeMap::<_, usize>::new();
+    group
+        .iter()
+        .filter_map(|finding| finding.path.as_ref())
+        .for_each(|path| *paths.entry(path).or_default() += 1);
+    let cost = group.iter().filter_map(|finding| finding.cost_usd).reduce(|sum, cost| sum + cost);
+    [
+        name.into(),
+        group.len().to_string(),
+        share(group.iter().map(|finding| finding.missed_tables.is_empty()).collect()),
+        share(group.iter().filter_map(|finding| finding.correct).collect()),
+        paths.iter().map(|(path, count)| format!("{path} {count}")).collect::<Vec<_>>().join(", "),
+        group.iter().map(|finding| finding.tokens).sum::<u64>().to_string(),
+        cost.map_or("unknown".into(), |cost| format!("${cost:.4}")),
+    ]
+}
