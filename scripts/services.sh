@@ -24,6 +24,19 @@ install_services() {
   install_missing ${missing[@]+"${missing[@]}"}
 }
 
+# For the checks of the browser code, and the tests that run in Node.
+install_node_packages() {
+  local missing=()
+  command -v npm >/dev/null || missing+=(nodejs npm)
+  [[ -n ${CHROMIUM:-} ]] || command -v chromium >/dev/null || missing+=(chromium)
+  install_missing ${missing[@]+"${missing[@]}"}
+  if ! node -e 'process.exit(parseInt(process.versions.node) >= 20 ? 0 : 1)'; then
+    echo "The tests need Node 20.19 or later, and this is $(node --version)." >&2
+    exit 1
+  fi
+  [[ node_modules/.package-lock.json -nt package-lock.json ]] || npm ci --no-audit --no-fund
+}
+
 use_own_temp_folder() {
   # Under /tmp and open to all, because when this runs as root PostgreSQL runs as another user.
   TMPDIR=$(mktemp -d /tmp/askd.XXXXXX)

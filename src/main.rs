@@ -13,7 +13,7 @@ use std::{io::IsTerminal, process::ExitCode};
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
 use environment::Environment;
-use server::Role;
+use server::{Options, Role};
 use tracing_subscriber::EnvFilter;
 
 #[global_allocator]
@@ -30,7 +30,11 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run the API and a worker in one process. Needs nothing else.
-    Serve,
+    Serve {
+        /// Add a small made-up shop as the datasource `demo`.
+        #[arg(long)]
+        demo: bool,
+    },
     /// Run the API alone. Needs DATABASE_URL and REDIS_URL.
     Api,
     /// Run a worker alone. Needs DATABASE_URL and REDIS_URL.
@@ -76,9 +80,13 @@ fn run(command: Command) -> Result<ExitCode> {
     let runtime = tokio::runtime::Runtime::new().context("could not start the runtime")?;
     let outcome = runtime.block_on(async {
         match command {
-            Command::Serve => server::run(Role::Serve, None, &environment).await?,
-            Command::Api => server::run(Role::Api, None, &environment).await?,
-            Command::Worker { queues } => server::run(Role::Worker, Some(queues), &environment).await?,
+            Command::Serve { demo } => {
+                server::run(Role::Serve, Options { demo, queues: None }, &environment).await?
+            }
+            Command::Api => server::run(Role::Api, Options::default(), &environment).await?,
+            Command::Worker { queues } => {
+                server::run(Role::Worker, Options { demo: false, queues: Some(queues) }, &environment).await?
+            }
             Command::Migrate => server::migrate(&environment).await?,
             Command::Tenant(command) => tenants::run(command, &environment).await?,
             Command::Batch(arguments) => return client::batch::ask(arguments, &environment).await,

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use askd_core::{
-    Store,
+    Core, KeyId, KeyLookup, Store, TenantId,
     model::{PageRequest, TenantSpec},
 };
 use clap::Subcommand;
@@ -75,4 +75,10 @@ pub async fn create_default(store: &Store, data_dir: &DataDir) -> Result<Option<
             Ok(Some(secret))
         }
     }
+}
+
+/// The key in the data folder and its tenant, unless it has been revoked or is another database's.
+pub async fn default_key(core: &Core, data_dir: &DataDir) -> Result<Option<(KeyId, TenantId)>> {
+    let Some(key) = data_dir.read(data_dir::DEFAULT_KEY)? else { return Ok(None) };
+    Ok(core.directory.key(KeyLookup::secret(&key)).await?)
 }

@@ -39,6 +39,17 @@ pub struct Caller {
 /// A [`Caller`] whose token may come as `?token=`, because browsers cannot set a header on a socket.
 pub struct Reader(pub Caller);
 
+/// A [`Caller`] of a route that changes nothing, though it takes a body. A token's call counts as a read.
+pub struct Looker;
+
+impl FromRequestParts<Api> for Looker {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> ApiResult<Self> {
+        Caller::identify(api, bearer(parts)?).await?.admit(parts, true).await.map(|_| Self)
+    }
+}
+
 impl FromRequestParts<Api> for Admin {
     type Rejection = ApiError;
 
@@ -69,7 +80,7 @@ impl FromRequestParts<Api> for Caller {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> ApiResult<Self> {
-        Self::identify(api, bearer(parts)?).await?.admit(parts).await
+        Self::identify(api, bearer(parts)?).await?.admit(parts, parts.method.is_safe()).await
     }
 }
 
@@ -80,16 +91,15 @@ impl FromRequestParts<Api> for Reader {
         let mut query = url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
         let caller = match query.find(|(name, _)| name == "token") {
             None => Caller::identify(api, bearer(parts)?).await?,
-            Some((_, token)) if Token::looks_like_one(&token) && !is_admin_key(api, &token) => {
-                Caller::identify(api, &token).await?
-            }
-            Some(_) => {
-                return Err(ApiError::Unauthorized(
+            Some((_, token)) => {
+                let is_token = Token::looks_like_one(&token) && !is_admin_key(api, &token);
+                let caller = if is_token { Some(Caller::identify(api, &token).await?) } else { None };
+                caller.filter(|caller| !caller.is_owner()).ok_or(ApiError::Unauthorized(
                     "?token= takes a token, never a key: URLs end up in logs",
-                ));
+                ))?
             }
         };
-        caller.admit(parts).await.map(Self)
+        caller.admit(parts, true).await.map(Self)
     }
 }
 
@@ -125,11 +135,11 @@ impl Caller {
         }
     }
 
-    async fn admit(self, parts: &Parts) -> ApiResult<Self> {
+    async fn admit(self, parts: &Parts, only_reads: bool) -> ApiResult<Self> {
         cors::check_origin(&self.tenant, &parts.headers)?;
         let writes = self.tenant.spec.user_writes_per_minute;
         let reads = writes.saturating_mul(READS_PER_WRITE);
-        let (bucket, per_minute) = match (self.scope(), parts.method.is_safe()) {
+        let (bucket, per_minute) = match (self.scope(), only_reads) {
             (None, _) => return Ok(self),
             (Some(Scope::Chat(_)), false) => return Err(ApiError::forbidden("a chat token may only read")),
             (Some(Scope::Chat(chat)), true) => (chat.to_string(), reads),
@@ -143,11 +153,11 @@ impl Caller {
     }
 
     pub fn is_owner(&self) -> bool {
-        self.token.is_none()
+        self.scope().is_none()
     }
 
     pub fn scope(&self) -> Option<&Scope> {
-        self.token.as_ref().map(|token| &token.scope)
+        self.token.as_ref()?.scope.as_ref()
     }
 
     pub fn pass(&self) -> Pass {

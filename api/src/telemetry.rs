@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use askd_core::{Core, model::now};
+use askd_core::Core;
 use metrics::{describe_counter, describe_gauge, describe_histogram, gauge};
 use metrics_exporter_prometheus::{BuildError, PrometheusBuilder, PrometheusHandle};
 
@@ -49,8 +49,7 @@ impl Metrics {
         // With the database down the other metrics matter most, so the queue's keep their last values.
         if let Ok(backlog) = core.store.backlog().await {
             gauge!("askd_queue_depth").set(backlog.depth as f64);
-            gauge!("askd_queue_age_seconds")
-                .set(backlog.oldest.map_or(0.0, |oldest| (now() - oldest).as_seconds_f64()));
+            gauge!("askd_queue_age_seconds").set(backlog.age_seconds());
         }
         gauge!("askd_open_sockets").increment(0);
         self.0.render()

@@ -6,11 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{ApiError, ApiResult};
 
+const SESSION_TIME: std::time::Duration = std::time::Duration::from_secs(7 * 86_400);
+
 #[derive(Serialize, Deserialize)]
 pub struct Token {
     /// The key that made it. Revoking the key revokes the token.
     pub key: KeyId,
-    pub scope: Scope,
+    /// `None` for a session, which may do all that its key may.
+    pub scope: Option<Scope>,
     /// In seconds since 1970.
     pub exp: i64,
 }
@@ -20,6 +23,11 @@ pub struct Token {
 pub enum Scope {
     Chat(ChatId),
     User { name: String, assistants: Vec<String> },
+}
+
+/// What the link that `askd serve` prints signs in with. Unlike the key it expires, since such output ends up in logs.
+pub fn session(key: KeyId, keyring: &Keyring) -> Option<String> {
+    Token { key, scope: None, exp: (now() + SESSION_TIME).timestamp() }.sign(keyring).ok()
 }
 
 impl Token {

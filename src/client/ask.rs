@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context, Result, anyhow};
 use askd_core::{
     ChatId, FileId, MessageId,
-    model::{Ask, AskStatus, Need},
+    model::{AnswerPath, Ask, AskStatus, Need},
     word,
 };
 use reqwest::Method;
@@ -179,8 +179,13 @@ impl Conversation<'_> {
                 }
             }
         };
-        if let Some(query) = ask.answer.and_then(|answer| answer.details.query) {
-            client.show_result(&query).await?;
+        match ask.answer.map(|answer| (answer.details.query, answer.details.trace)) {
+            Some((Some(query), _)) => client.show_result(&query).await?,
+            // A weak model can make a figure up.
+            Some((None, Some(trace))) if trace.path == AnswerPath::Agent => {
+                eprintln!("(no query was run for this answer)")
+            }
+            _ => {}
         }
         match (ask.status, ask.error) {
             (AskStatus::Completed, _) => Ok(ExitCode::SUCCESS),

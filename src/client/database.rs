@@ -93,6 +93,5 @@ fn url_of(given: &str) -> Result<Option<String>> {
         None if Path::new(given).is_file() || given.contains('/') => given,
         None => return Ok(None),
     };
-    let path = std::path::absolute(path).context("--database")?.display().to_string();
-    Ok(Some(format!("sqlite://{}", path.replace('%', "%25").replace('?', "%3F"))))
+    Ok(Some(Target::file_url(&std::path::absolute(path).context("--database")?)))
 }

@@ -1,5 +1,6 @@
 //! Starts and stops the servers: `serve`, `api`, `worker`, and the guest that a terminal command runs.
 
+mod demo;
 mod welcome;
 
 use std::net::{Ipv4Addr, SocketAddr};
@@ -38,8 +39,14 @@ pub async fn migrate(environment: &Environment) -> Result<()> {
     Ok(())
 }
 
-/// `queues` are those that its worker takes from, if not all.
-pub async fn run(role: Role, queues: Option<Vec<String>>, environment: &Environment) -> Result<()> {
+#[derive(Default)]
+pub struct Options {
+    pub demo: bool,
+    /// Those that its worker takes from, if not all.
+    pub queues: Option<Vec<String>>,
+}
+
+pub async fn run(role: Role, Options { demo, queues }: Options, environment: &Environment) -> Result<()> {
     let storage = Storage::read(environment)?;
     if role != Role::Serve && storage.is_embedded() {
         bail!(
@@ -92,7 +99,15 @@ pub async fn run(role: Role, queues: Option<Vec<String>>, environment: &Environm
             _address_is_true = Some(storage.data_dir.lock(data_dir::SERVING)?);
         }
     }
-    welcome::print(role, url.as_deref(), &core, &storage, new_key);
+    let default =
+        if storage.is_embedded() { tenants::default_key(&core, &storage.data_dir).await? } else { None };
+    if demo {
+        let (_, tenant) = default
+            .context("--demo needs the tenant `default`, which only a server without REDIS_URL makes")?;
+        demo::install(&core, tenant, &storage.data_dir).await?;
+    }
+    let session = default.and_then(|(key, _)| askd_api::session(key, core.store.keyring()));
+    welcome::print(role, url.as_deref(), &core, &storage, new_key, session);
 
     let api = Api::new(core, &admin_key, metrics, stop.clone());
     tokio::select! {

@@ -7,7 +7,14 @@ use secrecy::{ExposeSecret, SecretString};
 use super::Role;
 use crate::{data_dir, settings::Storage};
 
-pub fn print(role: Role, url: Option<&str>, core: &Core, storage: &Storage, new_key: Option<SecretString>) {
+pub fn print(
+    role: Role,
+    url: Option<&str>,
+    core: &Core,
+    storage: &Storage,
+    new_key: Option<SecretString>,
+    session: Option<String>,
+) {
     let mut lines = vec![match (role, url) {
         (Role::Serve | Role::Api, Some(url)) => {
             format!("askd is listening on {url} (API reference: {url}/docs)")
@@ -36,8 +43,13 @@ pub fn print(role: Role, url: Option<&str>, core: &Core, storage: &Storage, new_
             None => format!("\nThe key of the tenant `default` is in {}", file.display()),
         });
         let program = std::env::args().next().unwrap_or_else(|| "askd".into());
+        if let Some((url, session)) = url.zip(session) {
+            lines.push(format!(
+                "\nOpen the web app. This link signs you in for a week:\n\n  {url}/#session={session}"
+            ));
+        }
         lines.push(format!(
-            "\nTry it, in another terminal:\n\n  {program} ask \"What is the capital of Japan?\"\n"
+            "\nOr try it in another terminal:\n\n  {program} ask \"What is the capital of Japan?\"\n"
         ));
     }
     // Not `println!`, which panics if nobody is reading.

@@ -25,6 +25,8 @@ const CHAT_TOKEN_MAY: &[&str] = &[
     "GET /v1/files/{id}/content",
     "GET /v1/runs/{id}",
     "GET /v1/messages/{id}/sql",
+    "POST /v1/render/markdown",
+    "POST /v1/render/chart",
 ];
 const USER_TOKEN_MAY_ALSO: &[&str] = &[
     "GET /v1/chats",
@@ -148,7 +150,7 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
                     (false, "GET") => &[200],
                     (false, _) => &[200, 201, 202, 400, 403, 422],
                 };
-            if template.starts_with("/v1/tenants") || template == "/metrics" {
+            if template.starts_with("/v1/tenants") || ["/metrics", "/v1/deployment"].contains(&&**template) {
                 expect("a tenant's key", &app.tenant, &[403]).await;
             } else {
                 expect("the admin key", &app.deployment.admin(), &[403]).await;
@@ -170,7 +172,7 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             walked += 1;
         }
     }
-    assert!(walked >= 74, "only {walked} routes");
+    assert!(walked >= 77, "only {walked} routes");
     assert_eq!(app.tenant.all(&victim.path("/v1/chats/{id}/messages?")).await.len(), 6);
     app.tenant.get("/v1/assistants/victims").await.expect(200);
 }

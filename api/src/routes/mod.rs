@@ -6,6 +6,7 @@ mod batches;
 mod chats;
 mod collections;
 mod datasources;
+mod deployment;
 mod embeddings;
 mod events;
 mod files;
@@ -16,18 +17,18 @@ mod models;
 mod operations;
 mod providers;
 mod queries;
+mod rendering;
 mod runs;
 mod tenants;
 mod tokens;
 mod tool_calls;
 mod tools;
 mod usage;
+mod web;
 
 use axum::{
     Router,
     http::{HeaderName, Method, Uri, header},
-    response::Redirect,
-    routing::get,
 };
 use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
@@ -55,14 +56,16 @@ pub fn all() -> Router<Api> {
         .merge(runs::routes())
         .merge(models::routes())
         .merge(usage::routes())
+        .merge(rendering::routes())
         .merge(tenants::routes())
         .merge(keys::routes())
         .merge(operations::routes())
+        .merge(deployment::routes())
         .split_for_parts();
     // With a validator URL the page would call out to the internet.
     let docs = SwaggerUi::new("/docs").url("/openapi.json", openapi::complete(document));
     let docs = docs.config(Config::default().validator_url("none"));
-    with_fallbacks(router.merge(docs).route("/", get(|| async { Redirect::temporary("/docs/") })))
+    with_fallbacks(router.merge(docs).merge(web::routes()))
 }
 
 pub fn operations_only() -> Router<Api> {

@@ -261,6 +261,9 @@ impl Core {
             let base = all.remove(id).unwrap_or_default();
             all.insert(id.clone(), facts.clone().over(base));
         }
+        if let Some(default) = provider.spec.model() {
+            all.entry(default.into()).or_default();
+        }
         Ok(all)
     }
 

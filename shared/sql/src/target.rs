@@ -122,6 +122,11 @@ impl Target {
         Ok(Self::Server(Box::new(server)))
     }
 
+    /// `path` must be a full one.
+    pub fn file_url(path: &std::path::Path) -> String {
+        format!("sqlite://{}", path.display().to_string().replace('%', "%25").replace('?', "%3F"))
+    }
+
     fn file(rest: &str) -> Result<Self> {
         let (path, options) = rest.split_once('?').unwrap_or((rest, ""));
         let path = PathBuf::from(decoded(path.strip_prefix("//").unwrap_or(path))?);

@@ -37,8 +37,8 @@ fn script(engine: Engine) -> String {
     ];
     let order = |id: usize| {
         let (buyer, deleted) = (
-            if id % 9 == 0 { "NULL".into() } else { (id % 4 + 1).to_string() },
-            if id % 10 == 0 { "'2026-01-01'" } else { "NULL" },
+            if id.is_multiple_of(9) { "NULL".into() } else { (id % 4 + 1).to_string() },
+            if id.is_multiple_of(10) { "'2026-01-01'" } else { "NULL" },
         );
         let (group, state) = (["north", "south", "west"][id % 3], ["new", "on_hold"][id % 5 / 3]);
         format!(

@@ -64,6 +64,10 @@ pub struct DatasourceSpec {
     pub retrieval: RetrievalSettings,
     /// How long an answer is given again to the same question. 0 turns that off.
     pub cache_seconds: u32,
+    /// Questions that the web app offers in an empty chat.
+    pub examples: Vec<String>,
+    /// Makes the web app's "Open in" link, such as `https://example.com/blazer/queries/new?statement={sql}`.
+    pub open_in_url: Option<String>,
 }
 
 impl Default for DatasourceSpec {
@@ -91,6 +95,8 @@ impl Default for DatasourceSpec {
             grammar: Grammar::Switch(true),
             retrieval: RetrievalSettings::default(),
             cache_seconds: 60,
+            examples: Vec::new(),
+            open_in_url: None,
         }
     }
 }
@@ -278,7 +284,9 @@ impl Definition for DatasourceSpec {
             self.context.as_deref().filter(|text| !text.trim().is_empty()),
             MAX_TEXT_BYTES,
         )?;
-        self.app_url.as_ref().map(|url| crate::outbound::parse_url("app_url", url)).transpose()?;
+        for (field, url) in [("app_url", &self.app_url), ("open_in_url", &self.open_in_url)] {
+            url.as_ref().map(|url| crate::outbound::parse_url(field, url)).transpose()?;
+        }
         self.notes().check(dialects[0])?;
         Ok(self.policy().check(dialects[0])?)
     }

@@ -124,6 +124,7 @@ impl Run {
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct QueryPreview {
     pub run_id: RunId,
+    pub datasource: String,
     pub sql: String,
     pub columns: Vec<String>,
     /// The first rows, with long values cut.
@@ -154,6 +155,7 @@ impl QueryPreview {
         }
         Self {
             run_id: run.run_id,
+            datasource: run.datasource.clone(),
             sql: run.sql.clone(),
             columns: rows.columns.clone(),
             preview,

@@ -40,7 +40,7 @@ pub use runs::RunFilter;
 pub(crate) use runs::Start;
 pub(crate) use tasks::TaskSetting;
 pub use tool_calls::Response;
-pub use upkeep::{Backlog, RunningAsk};
+pub use upkeep::{Backlog, LiveWorker, RunningAsk};
 
 use crate::{
     ChatId, ChatKey, Database, Membership, Result, ServerLock, TenantId,

@@ -24,7 +24,22 @@ impl FromRow for RunningAsk {
 /// The asks that could run now and have no worker yet.
 pub struct Backlog {
     pub depth: i64,
-    pub oldest: Option<Timestamp>,
+    oldest: Option<Timestamp>,
+}
+
+impl Backlog {
+    pub fn age_seconds(&self) -> f64 {
+        self.oldest.map_or(0.0, |oldest| (now() - oldest).as_seconds_f64())
+    }
+}
+
+#[derive(serde::Serialize, utoipa::ToSchema)]
+pub struct LiveWorker {
+    pub id: WorkerId,
+    pub running_asks: i64,
+    /// It is taken for dead unless it renews its lease by then.
+    #[schema(value_type = String, format = DateTime)]
+    pub lease_expires_at: Timestamp,
 }
 
 const RUNNING: &str = "SELECT tenant_id, chat_id, id, claim_id, cancel_requested, batch_id FROM asks";
@@ -54,6 +69,14 @@ impl Store {
 
     pub(crate) async fn leased_workers(&self) -> Result<Vec<WorkerId>> {
         Ok(sql("SELECT id FROM workers").all(&self.db).await?.into_iter().map(|(id,)| id).collect())
+    }
+
+    pub async fn live_workers(&self) -> Result<Vec<LiveWorker>> {
+        let rows = sql(
+            "SELECT id, (SELECT COUNT(*) FROM asks WHERE worker_id = workers.id), expires_at FROM workers ORDER BY id",
+        );
+        let worker = |(id, running_asks, lease_expires_at)| LiveWorker { id, running_asks, lease_expires_at };
+        Ok(rows.bulky().all(&self.db).await?.into_iter().map(worker).collect())
     }
 
     pub async fn asks_of_worker(&self, worker: WorkerId) -> Result<Vec<RunningAsk>> {

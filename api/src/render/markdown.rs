@@ -1,0 +1,130 @@
+//! Markdown to HTML that is safe to put in a page, whoever wrote it.
+
+use std::{
+    sync::LazyLock,
+    time::{Duration, Instant},
+};
+
+use pulldown_cmark::{CodeBlockKind, CowStr, Event, LinkType, Options, Parser, Tag, TagEnd};
+use syntect::{
+    html::{ClassStyle, ClassedHTMLGenerator},
+    parsing::SyntaxSet,
+    util::LinesWithEndings,
+};
+
+/// Highlighting runs regular expressions over a stranger's text. Past either limit, code is left plain.
+pub const HIGHLIGHT_TIME: Duration = Duration::from_secs(2);
+const MAX_HIGHLIGHTED_LINE_BYTES: usize = 2000;
+/// The sanitiser takes quadratic time on deep trees.
+const MAX_DEPTH: usize = 40;
+
+static SYNTAXES: LazyLock<SyntaxSet> = LazyLock::new(SyntaxSet::load_defaults_newlines);
+
+/// The second line of defence: by now the only markup is our own.
+static SANITISER: LazyLock<ammonia::Builder> = LazyLock::new(|| {
+    let mut builder = ammonia::Builder::default();
+    builder
+        .rm_tags(["img"])
+        .add_tag_attributes("span", ["class"])
+        .add_tag_attributes("ol", ["start"])
+        .url_schemes(["http", "https", "mailto"].into())
+        .set_tag_attribute_value("a", "target", "_blank");
+    builder
+});
+
+/// HTML in the text stays text. An image becomes a link, since loading one tells its server that the answer was read, and whatever is in its URL.
+pub fn to_html(markdown: &str, highlight_until: Instant) -> String {
+    let (mut events, mut code, mut depth) = (Vec::new(), None::<(CowStr, String)>, 0usize);
+    for event in Parser::new_ext(markdown, Options::ENABLE_TABLES | Options::ENABLE_STRIKETHROUGH) {
+        depth += usize::from(matches!(event, Event::Start(_)));
+        if depth > MAX_DEPTH {
+            return format!("<pre>{}</pre>", ammonia::clean_text(markdown));
+        }
+        depth -= usize::from(matches!(event, Event::End(_)));
+        match (event, &mut code) {
+            (Event::Start(Tag::CodeBlock(CodeBlockKind::Fenced(language))), _) => {
+                code = Some((language, String::new()))
+            }
+            (Event::Text(text), Some((_, source))) => *source += &text,
+            (Event::End(TagEnd::CodeBlock), Some((language, source))) => {
+                let html = highlighted(language, source, highlight_until)
+                    .unwrap_or_else(|| ammonia::clean_text(source));
+                events.push(Event::Html(format!("<pre><code>{html}</code></pre>").into()));
+                code = None;
+            }
+            (Event::Start(Tag::Image { dest_url, title, id, .. }), _) => {
+                events.extend([
+                    Event::Start(Tag::Link { link_type: LinkType::Inline, dest_url, title, id }),
+                    Event::Text("Image: ".into()),
+                ]);
+            }
+            (Event::End(TagEnd::Image), _) => events.push(Event::End(TagEnd::Link)),
+            (Event::Start(Tag::HtmlBlock), _) => events.push(Event::Start(Tag::Paragraph)),
+            (Event::End(TagEnd::HtmlBlock), _) => events.push(Event::End(TagEnd::Paragraph)),
+            (Event::Html(text), _) => events.extend([Event::Text(text), Event::HardBreak]),
+            (Event::InlineHtml(text), _) => events.push(Event::Text(text)),
+            // Models write one line to a thought, and mean it.
+            (Event::SoftBreak, _) => events.push(Event::HardBreak),
+            (other, _) => events.push(other),
+        }
+    }
+    let mut html = String::new();
+    pulldown_cmark::html::push_html(&mut html, events.into_iter());
+    SANITISER.clean(&html).to_string()
+}
+
+fn highlighted(language: &str, source: &str, until: Instant) -> Option<String> {
+    let syntax = SYNTAXES.find_syntax_by_token(match language.split([' ', ',']).next()? {
+        "ts" | "typescript" | "tsx" | "jsx" => "js",
+        "shell" | "console" => "sh",
+        "postgresql" | "mysql" | "sqlite" => "sql",
+        other => other,
+    })?;
+    let mut generator = ClassedHTMLGenerator::new_with_class_style(
+        syntax,
+        &SYNTAXES,
+        ClassStyle::SpacedPrefixed { prefix: "hl-" },
+    );
+    for line in LinesWithEndings::from(source) {
+        (line.len() <= MAX_HIGHLIGHTED_LINE_BYTES && Instant::now() < until).then_some(())?;
+        generator.parse_html_for_line_which_includes_newline(line).ok()?;
+    }
+    Some(generator.finalize()).filter(|html| depth_of_spans(html) <= MAX_DEPTH * 4)
+}
+
+fn depth_of_spans(html: &str) -> usize {
+    let steps = html.split('<').scan(0usize, |depth, tag| {
+        *depth = if tag.starts_with('/') { depth.saturating_sub(1) } else { *depth + 1 };
+        Some(*depth)
+    });
+    steps.max().unwrap_or(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn html(markdown: &str) -> String {
+        to_html(markdown, Instant::now() + Duration::from_secs(600))
+    }
+
+    #[test]
+    fn markup_stays_text_and_nothing_loads_or_runs() {
+        assert_eq!(html("a <b onclick=x>c"), "<p>a &lt;b onclick=x&gt;c</p>\n");
+        assert!(html("<script>alert(1)</script>").starts_with("<p>&lt;script&gt;alert(1)"));
+        assert!(!html("[a](javascript:alert(1)) [b](data:text/html,x)").contains("href"));
+        assert!(!html("```\"><img src=x>\n</code><img src=x>\n```").contains("<img"));
+        let image = html("![a cat](https://example.com/cat.png)");
+        assert!(
+            image.contains(">Image: a cat</a>") && image.contains("noreferrer") && !image.contains("<img"),
+            "{image}"
+        );
+        assert!(html(&">".repeat(100_000)).starts_with("<pre>"));
+    }
+
+    #[test]
+    fn code_is_highlighted_while_there_is_time() {
+        assert!(html("```sql\nSELECT 1\n```").contains("hl-keyword"));
+        assert_eq!(to_html("```sql\nSELECT 1\n```", Instant::now()), "<pre><code>SELECT 1\n</code></pre>");
+    }
+}

@@ -1,0 +1,4 @@
+//! Makes what the web app shows and a browser cannot make without a library: formatted text, and charts.
+
+pub mod chart;
+pub mod markdown;

@@ -1,0 +1,64 @@
+/** What a chat, an assistant or a batch can be set to use. */
+
+/** @import { Field } from "./form.js" */
+
+/** @typedef {{ id: string, provider: string, name: string | null, capabilities: string[] | null }} Model */
+/** @typedef {{ models: Model[], providers: string[], ownProviders: string[], datasources: { name: string, examples: string[] }[], assistants: string[], tools: string[] }} Choices */
+
+/** @param {import("../client.js").Client} client @returns {Promise<Choices>} */
+export async function loadChoices(client) {
+  const lists = ["models?available=true", "providers", "datasources", "assistants", "tools"].map((path) =>
+    client.list(`v1/${path}`),
+  );
+  const [models, providers, datasources, assistants, tools] = await Promise.all(lists);
+  const names = (/** @type {{ name: string }[]} */ items) => items.map(({ name }) => name);
+  return {
+    models,
+    datasources,
+    providers: [...new Set([...names(providers), ...models.map((model) => model.provider)])],
+    ownProviders: names(providers),
+    assistants: names(assistants),
+    tools: [...new Set([...names(tools), "current_time"])],
+  };
+}
+
+/** @param {Choices} choices @returns {Field[]} */
+export function modelFields({ providers, models }) {
+  return [
+    { name: "provider", label: "Provider", type: "select", options: providers, placeholder: "The default" },
+    {
+      name: "model",
+      label: "Model",
+      options: models.map(({ id }) => id),
+      placeholder: "The provider's default",
+    },
+  ];
+}
+
+/** @param {Choices} choices @returns {Field[]} */
+export function settingFields(choices) {
+  return [
+    {
+      name: "instructions",
+      label: "Instructions",
+      type: "area",
+      placeholder: "Answer briefly, and in the user's language.",
+    },
+    ...modelFields(choices),
+    {
+      name: "datasource",
+      label: "Datasource",
+      type: "select",
+      options: choices.datasources.map(({ name }) => name),
+    },
+    { name: "tools", label: "Tools", type: "checks", options: choices.tools },
+    { name: "params.temperature", label: "Temperature", type: "number", advanced: true },
+    { name: "params.max_tokens", label: "Most tokens in an answer", type: "number", advanced: true },
+    {
+      name: "params.reasoning_effort",
+      label: "Reasoning effort",
+      options: ["low", "medium", "high"],
+      advanced: true,
+    },
+  ];
+}

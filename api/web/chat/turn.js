@@ -1,0 +1,151 @@
+/** A question, and all that came of it. */
+
+import { button, copyButton, download, iconButton, problem } from "../ui/controls.js";
+import { fill, h, memo } from "../ui/dom.js";
+import { counted, money } from "../ui/format.js";
+import { icon } from "../ui/icons.js";
+import { markdown } from "./markdown.js";
+import { answerResult } from "./result.js";
+import { pendingCall, toolCall } from "./tool-calls.js";
+import { tracePanel } from "./trace.js";
+
+/** @import { Ask, Client, Message, StoredFile } from "../client.js" */
+/** @typedef {{ client: Client, isOwner: boolean, formatter: import("./markdown.js").Formatter }} Context */
+
+/** @type {Record<string, string>} */
+const STEPS = {
+  routing: "Reading the question",
+  retrieving: "Finding the right tables",
+  writing_sql: "Writing SQL",
+  judging: "Checking the query",
+  running_sql: "Running the query",
+  tools: "Using tools",
+  answering: "Answering",
+};
+
+/** @param {Ask} ask */
+export const isOpen = (ask) => ["queued", "running", "waiting"].includes(ask.status);
+
+/** @param {Client} client @param {string} text @param {StoredFile[]} files */
+export function question(client, text, files) {
+  const chip = (/** @type {StoredFile} */ file) =>
+    button(file.filename, () => download(client, `v1/files/${file.id}/content`, file.filename), {
+      icon: "file",
+      kind: "chip",
+    });
+  return h(
+    "div",
+    { class: "question", role: "group", "aria-label": "You" },
+    files.length > 0 && h("div", { class: "chips" }, files.map(chip)),
+    text && h("div", { class: "bubble-text", dir: "auto" }, text),
+  );
+}
+
+/** What the assistant said in one message: its reasoning, folded, and its text. @param {Context} context */
+function saying({ formatter }) {
+  const [text, thoughts] = [markdown(formatter), h("div", { class: "fold-body plain" })];
+  const reasoning = h(
+    "details",
+    { class: "fold" },
+    h("summary", {}, icon("assistant"), "Reasoning"),
+    thoughts,
+  );
+  /** @type {Message | undefined} */
+  let shown;
+  return (/** @type {Message} */ message) => {
+    if (message.reasoning !== shown?.reasoning) thoughts.textContent = message.reasoning;
+    if (message !== shown) text.update(message.content, message.status !== "streaming");
+    shown = message;
+    return [message.reasoning && reasoning, message.content && text.element];
+  };
+}
+
+/** @param {Ask} ask @param {Message | undefined} last */
+function progressOf(ask, last) {
+  if (ask.status === "queued")
+    return ask.error ? `${ask.error.message}. Trying again` : "Waiting for its turn";
+  if (ask.status !== "running" || (last?.status === "streaming" && last.content)) return "";
+  return STEPS[ask.step ?? ""] ?? "Working";
+}
+
+/** @param {Context} context @param {Message[]} said @param {Ask | undefined} retryable */
+function footer({ client, isOwner }, said, retryable) {
+  const last = said.at(-1);
+  const tokens = said.reduce(
+    (sum, { usage }) => sum + (usage ? usage.input_tokens + usage.output_tokens : 0),
+    0,
+  );
+  const cost =
+    said.some((message) => message.cost_usd != null) &&
+    money(said.reduce((sum, message) => sum + (message.cost_usd ?? 0), 0));
+  const endings = /** @type {Record<string, string>} */ ({
+    cancelled: "Stopped",
+    length: "Cut off at the token limit",
+  });
+  const ending = endings[retryable?.status === "cancelled" ? "cancelled" : (last?.finish_reason ?? "")];
+  const facts = [
+    ending,
+    ...(isOwner ? [last?.model, tokens > 0 && counted(tokens, "token"), cost] : []),
+  ].filter(Boolean);
+  return h(
+    "div",
+    { class: "turn-footer" },
+    last?.content && copyButton("Copy answer", () => last.content),
+    retryable && iconButton("retry", "Retry", () => client.request("POST", `v1/asks/${retryable.id}/retry`)),
+    h("span", {}, facts.join(" · ")),
+  );
+}
+
+/** @param {Context} context */
+export function turnView(context) {
+  const reply = h("div", { class: "reply", role: "group", "aria-label": "Assistant" });
+  const [element, progress] = [h("div", { class: "turn" }), h("p", { class: "working", role: "status" })];
+  const once = memo();
+
+  /** @param {Message[]} messages @param {Ask | undefined} ask @param {{ isLast: boolean, hasLatestResult: boolean }} place */
+  function update(messages, ask, { isLast, hasLatestResult }) {
+    const asked = messages.find(({ role }) => role === "user");
+    const said = messages.filter(({ role }) => role === "assistant");
+    const [last, hasEnded] = [said.at(-1), !ask || !isOpen(ask)];
+
+    const rounds = said.map((message) => {
+      const calls = message.tool_calls.filter((call) => !ask?.pending.some(({ id }) => id === call.id));
+      const folded = calls.map((call) => {
+        const result = messages.find(
+          (later) => later.tool_call_id === call.id && later.position > message.position,
+        );
+        return once(`call ${message.id} ${call.id}`, result?.id, () => toolCall(context, call, result));
+      });
+      return [once(message.id, null, () => saying(context))(message), folded];
+    });
+    const { query, trace } = last ?? {};
+    const result = last && query && once("result", last.id, () => answerResult(context, last.id, query));
+    result?.setLatest(hasLatestResult);
+
+    const step = ask ? progressOf(ask, last) : "";
+    if (progress.textContent !== step) progress.textContent = step;
+    const failure = ask?.status === "failed" && ask.error?.message;
+    fill(
+      reply,
+      rounds,
+      result?.element,
+      trace && once("trace", last?.id, () => tracePanel(trace, Boolean(query))),
+      ask?.pending.map((call) =>
+        once(`pending ${call.id}`, call.needs, () => pendingCall(context, ask, call)),
+      ),
+      step && progress,
+      failure && once("failure", ask.version, () => problem(failure)),
+      hasEnded &&
+        (last || ask) &&
+        once("footer", `${last?.id} ${ask?.version} ${isLast}`, () =>
+          footer(context, said, isLast ? ask : undefined),
+        ),
+    );
+    fill(
+      element,
+      asked && once("question", asked.id, () => question(context.client, asked.content, asked.attachments)),
+      reply,
+    );
+  }
+  return { element, update };
+}
