@@ -37,6 +37,19 @@ install_node_packages() {
   [[ node_modules/.package-lock.json -nt package-lock.json ]] || npm ci --no-audit --no-fund
 }
 
+# Puts the Python packages in a folder of the build's, and their commands on the PATH.
+install_python_packages() {
+  local folder
+  folder=$(realpath -m "${CARGO_TARGET_DIR:-target}/python")
+  python3 -c 'import ensurepip' 2>/dev/null || install_missing python3 python3-venv
+  if ! cmp -s requirements-dev.txt "$folder/installed"; then
+    python3 -m venv "$folder"
+    "$folder/bin/pip" install --quiet --disable-pip-version-check -r requirements-dev.txt
+    cp requirements-dev.txt "$folder/installed"
+  fi
+  PATH=$folder/bin:$PATH
+}
+
 use_own_temp_folder() {
   # Under /tmp and open to all, because when this runs as root PostgreSQL runs as another user.
   TMPDIR=$(mktemp -d /tmp/askd.XXXXXX)

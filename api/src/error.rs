@@ -42,6 +42,14 @@ impl From<Error> for ApiError {
     }
 }
 
+/// An error in words. Its reply carries it along, for routes whose errors have another shape.
+#[derive(Clone)]
+pub struct Failure {
+    pub status: StatusCode,
+    pub code: String,
+    pub message: String,
+}
+
 #[derive(Serialize, ToSchema)]
 pub struct ErrorReply {
     error: ErrorDetails,
@@ -61,17 +69,14 @@ impl ApiError {
         Error::Forbidden(message.into()).into()
     }
 
-    fn describe(self) -> (StatusCode, String, String) {
+    pub fn describe(self) -> Failure {
         use StatusCode as Status;
         let (status, code, message) = match self {
             Self::CallFailed(AskError { code, message }) => {
                 let is_the_input =
                     matches!(code, AskErrorCode::ProviderRejected | AskErrorCode::ContextTooLong);
-                return (
-                    if is_the_input { Status::UNPROCESSABLE_ENTITY } else { Status::BAD_GATEWAY },
-                    askd_core::word(&code),
-                    message,
-                );
+                let status = if is_the_input { Status::UNPROCESSABLE_ENTITY } else { Status::BAD_GATEWAY };
+                return Failure { status, code: askd_core::word(&code), message };
             }
             Self::Core(error @ Error::NotFound(_)) => (Status::NOT_FOUND, "not_found", error.to_string()),
             Self::Core(Error::Invalid(message)) => (Status::UNPROCESSABLE_ENTITY, "invalid_request", message),
@@ -125,7 +130,7 @@ impl ApiError {
                 (Status::TOO_MANY_REQUESTS, "rate_limited", message.into())
             }
         };
-        (status, code.into(), message)
+        Failure { status, code: code.into(), message }
     }
 }
 
@@ -145,7 +150,9 @@ impl IntoResponse for ApiError {
             Self::OriginNotAllowed(_) => drop(parts.extensions.insert(OriginRefused)),
             _ => {}
         }
-        let (status, code, message) = self.describe();
+        let failure = self.describe();
+        parts.extensions.insert(failure.clone());
+        let Failure { status, code, message } = failure;
         (status, parts.headers, parts.extensions, Json(ErrorReply { error: ErrorDetails { code, message } }))
             .into_response()
     }

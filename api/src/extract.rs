@@ -17,22 +17,22 @@ use utoipa::IntoParams;
 
 use crate::error::{ApiError, ApiResult};
 
-const MAX_BODY_BYTES: usize = MAX_MESSAGE_BYTES;
-/// A body that is too large is still read this far, or the client would see a reset and not the error.
+/// A body that is too large is still read this much further, or the client would see a reset and not the error.
 const MAX_DISCARDED_BYTES: usize = 32 << 20;
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 const DEFAULT_PAGE_SIZE: usize = 100;
 const MAX_PAGE_SIZE: usize = 1000;
 
 /// A JSON object. An empty body counts as `{}`, and the content type is not checked.
-pub struct Body<T>(pub T);
+pub struct Body<T, const MAX_BYTES: usize = MAX_MESSAGE_BYTES>(pub T);
 
-impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Body<T> {
+impl<T: DeserializeOwned, S: Sync, const MAX_BYTES: usize> FromRequest<S> for Body<T, MAX_BYTES> {
     type Rejection = ApiError;
 
     async fn from_request(request: Request, _: &S) -> ApiResult<Self> {
-        let bytes =
-            tokio::time::timeout(BODY_TIMEOUT, read(request)).await.map_err(|_| ApiError::BodyTimeout)??;
+        let bytes = tokio::time::timeout(BODY_TIMEOUT, read(request, MAX_BYTES))
+            .await
+            .map_err(|_| ApiError::BodyTimeout)??;
         let text = str::from_utf8(&bytes).map_err(|_| ApiError::Malformed("the body is not UTF-8".into()))?;
         let text = text.trim_start_matches('\u{feff}').trim();
         let fields = match askd_llm::text::parse_json(if text.is_empty() { "{}" } else { text }) {
@@ -44,21 +44,19 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Body<T> {
     }
 }
 
-async fn read(request: Request) -> ApiResult<Vec<u8>> {
+async fn read(request: Request, max_bytes: usize) -> ApiResult<Vec<u8>> {
     let (mut chunks, mut bytes, mut size) = (request.into_body().into_data_stream(), Vec::new(), 0);
-    while size < MAX_DISCARDED_BYTES
+    while size < max_bytes + MAX_DISCARDED_BYTES
         && let Some(chunk) = chunks.next().await
     {
         let chunk = chunk.map_err(|error| ApiError::Malformed(format!("the body broke off: {error}")))?;
         size += chunk.len();
-        if size <= MAX_BODY_BYTES {
+        if size <= max_bytes {
             bytes.extend_from_slice(&chunk);
         }
     }
-    if size > MAX_BODY_BYTES {
-        return Err(
-            Error::TooLarge(format!("the body is past the limit of {} MiB", MAX_BODY_BYTES >> 20)).into()
-        );
+    if size > max_bytes {
+        return Err(Error::TooLarge(format!("the body is past the limit of {} MiB", max_bytes >> 20)).into());
     }
     Ok(bytes)
 }

@@ -43,8 +43,8 @@ CREATE TABLE batch_results (
 );
 
 -- A task is an ask that no reader follows, in a chat of its own that no list shows.
-ALTER TABLE chats ADD COLUMN is_hidden BOOLEAN NOT NULL DEFAULT FALSE;
-CREATE INDEX chats_hidden ON chats (id) WHERE is_hidden;
+ALTER TABLE chats ADD COLUMN kind TEXT NOT NULL DEFAULT 'listed';
+CREATE INDEX chats_of_tasks ON chats (id) WHERE kind = 'task';
 ALTER TABLE asks ADD COLUMN task TEXT;
 ALTER TABLE asks ADD COLUMN batch_id UUID;
 CREATE INDEX asks_by_batch ON asks (batch_id, finished_at) WHERE batch_id IS NOT NULL;

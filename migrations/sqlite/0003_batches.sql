@@ -39,8 +39,8 @@ CREATE TABLE batch_results (
     PRIMARY KEY (batch_id, number, prompt)
 );
 
-ALTER TABLE chats ADD COLUMN is_hidden INTEGER NOT NULL DEFAULT FALSE;
-CREATE INDEX chats_hidden ON chats (id) WHERE is_hidden;
+ALTER TABLE chats ADD COLUMN kind TEXT NOT NULL DEFAULT 'listed';
+CREATE INDEX chats_of_tasks ON chats (id) WHERE kind = 'task';
 ALTER TABLE asks ADD COLUMN task TEXT;
 ALTER TABLE asks ADD COLUMN batch_id BLOB;
 CREATE INDEX asks_by_batch ON asks (batch_id, finished_at) WHERE batch_id IS NOT NULL;

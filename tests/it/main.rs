@@ -36,6 +36,7 @@ mod events;
 mod files;
 mod limits;
 mod models;
+mod openai;
 mod operating;
 mod outages;
 mod provider_faults;

@@ -2,6 +2,7 @@
 //! been through: other providers, refused files, interrupted tool rounds, or sheer length.
 
 use std::{
+    collections::HashSet,
     hash::{DefaultHasher, Hash, Hasher},
     sync::Arc,
 };
@@ -11,7 +12,7 @@ use askd_core::{
     model::{File, MAX_ATTACHED_BYTES, Message, Role},
     store::Claimed,
 };
-use askd_llm::{Attachment, Message as Said, Request, Tool, Usage};
+use askd_llm::{Attachment, Kind, Message as Said, Request, Tool, Usage};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 /// About what an image costs. Other files are at least as dear, and the provider corrects a low guess.
@@ -44,7 +45,11 @@ pub async fn prompt(
     tools: Vec<Tool>,
     file_memory: &Arc<Semaphore>,
 ) -> Result<Prompt> {
-    let approach = &claimed.progress().approach;
+    let (approach, terms) = (&claimed.progress().approach, claimed.terms());
+    // A completion's caller has chosen the messages, and would not learn that some were left out.
+    let may_trim = terms.is_none_or(|terms| terms.may_trim);
+    let is_cautious = approach.is_cautious && may_trim;
+    let keeps_ids = terms.is_some() && has_portable_ids(&history, plan);
 
     let (system, history): (Vec<_>, Vec<_>) =
         history.into_iter().partition(|message| message.role == Role::System);
@@ -55,20 +60,22 @@ pub async fn prompt(
         instructions: briefing
             .into_iter()
             .chain(plan.instructions.clone())
+            .chain(terms.and_then(|terms| terms.instructions.clone()))
             .chain(system.into_iter().map(|message| message.content))
             .collect(),
         messages: Vec::new(),
         params: plan.params.clone(),
         schema: claimed.schema().cloned(),
         tools,
+        tool_use: terms.map(|terms| terms.tool_use.clone()).unwrap_or_default(),
     };
 
-    let mut earlier: Vec<_> = history.chunk_by(|a, b| a.turn == b.turn).collect();
+    let mut earlier: Vec<_> = history.chunk_by(|_, next| !may_trim || next.role != Role::User).collect();
     let newest = earlier.pop().unwrap_or_default();
     let is_answered = |turn: &&[Message]| {
         turn.last().is_some_and(|last| last.role == Role::Assistant && last.details.tool_calls.is_empty())
     };
-    earlier.retain(|turn| !approach.is_cautious || is_answered(turn));
+    earlier.retain(|turn| !is_cautious || is_answered(turn));
     let most = plan.datasource.as_ref().map_or(usize::MAX, |source| source.spec.retrieval.history_turns);
     let (all, room) = (
         earlier.len(),
@@ -99,10 +106,10 @@ pub async fn prompt(
     let memory = file_memory.clone().acquire_many_owned(attached).await.ok();
 
     // Newest first, so that it is the oldest files for which no room is left.
-    let mut files = Files { core, plan, claimed, room: MAX_ATTACHED_BYTES };
+    let mut files = Files { core, plan, claimed, keeps_ids, room: MAX_ATTACHED_BYTES };
     let mut turns = vec![files.turn(newest, true).await?];
     for turn in kept.iter().rev() {
-        turns.push(files.turn(turn, !approach.is_cautious).await?);
+        turns.push(files.turn(turn, !is_cautious).await?);
     }
     request.messages = turns.into_iter().rev().flatten().collect();
     if let Some(((answer, problem), schema)) = approach.correction.clone().zip(claimed.schema()) {
@@ -143,6 +150,7 @@ struct Files<'a> {
     core: &'a Core,
     plan: &'a Plan,
     claimed: &'a Claimed,
+    keeps_ids: bool,
     /// The bytes that may still be attached.
     room: u64,
 }
@@ -154,8 +162,11 @@ impl Files<'_> {
         for (place, message) in turn.iter().enumerate() {
             match message.role {
                 Role::User => said.push(self.question(message, in_full).await?),
+                // Providers refuse an empty message.
+                Role::Assistant
+                    if message.content.trim().is_empty() && message.details.tool_calls.is_empty() => {}
                 Role::Assistant if in_full || message.details.tool_calls.is_empty() => {
-                    said.extend(round(message, &turn[place + 1..], self.plan))
+                    said.extend(round(message, &turn[place + 1..], self.plan, self.keeps_ids))
                 }
                 // A result goes with its call, and providers refuse one that has none.
                 Role::Assistant | Role::Tool | Role::System => {}
@@ -198,7 +209,7 @@ impl Files<'_> {
 }
 
 /// An assistant message, and then a result for each of its calls, in their order.
-fn round(message: &Message, later: &[Message], plan: &Plan) -> Vec<Said> {
+fn round(message: &Message, later: &[Message], plan: &Plan, keeps_ids: bool) -> Vec<Said> {
     let own = message
         .echo
         .as_ref()
@@ -207,7 +218,7 @@ fn round(message: &Message, later: &[Message], plan: &Plan) -> Vec<Said> {
     let (mut tool_calls, mut said) = (message.details.tool_calls.clone(), Vec::new());
     for (place, call) in tool_calls.iter_mut().enumerate() {
         let result = results.iter().find(|result| result.details.tool_call_id.as_ref() == Some(&call.id));
-        if own.is_none() {
+        if own.is_none() && !keeps_ids {
             call.id = portable_id(message, place);
         }
         // A model can make up a name that no provider would take back.
@@ -224,6 +235,15 @@ fn round(message: &Message, later: &[Message], plan: &Plan) -> Vec<Said> {
     let echo = own.map(|own| own.items.clone()).unwrap_or_default();
     said.insert(0, Said::Assistant { text: message.content.clone(), reasoning, tool_calls, echo });
     said
+}
+
+/// Whether the provider will take the ids of the tool calls as they are.
+fn has_portable_ids(history: &[Message], plan: &Plan) -> bool {
+    let is_plain =
+        |id: &str| id.len() <= 40 && id.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
+    let (mut calls, mut seen) =
+        (history.iter().flat_map(|message| &message.details.tool_calls), HashSet::new());
+    plan.endpoint.kind != Kind::Mistral && calls.all(|call| is_plain(&call.id) && seen.insert(&call.id))
 }
 
 /// Nine letters and digits, which is all that the strictest provider takes, and the same each time.

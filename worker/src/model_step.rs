@@ -84,7 +84,7 @@ impl Worker {
         toolbox.add_database_tools(plan.datasource.as_ref());
         let instructions =
             briefing.as_mut().map(|briefing| std::mem::take(&mut briefing.instructions)).unwrap_or_default();
-        if claimed.chat.is_hidden {
+        if claimed.chat.holds_task() {
             toolbox.drop_tools_that_wait();
         }
         let prompt = history::prompt(
@@ -93,7 +93,7 @@ impl Worker {
             claimed,
             history,
             instructions,
-            toolbox.declarations(),
+            claimed.terms().map_or_else(|| toolbox.declarations(), |terms| terms.tools.clone()),
             &self.file_memory,
         )
         .await?;
@@ -134,6 +134,9 @@ impl Worker {
         for call in reply.tool_calls.iter_mut().filter(|call| call_ids.contains(&call.id)) {
             call.id = ToolCall::new_id();
         }
+        if claimed.terms().is_some_and(|terms| terms.tool_use.is_single) {
+            reply.tool_calls.truncate(1);
+        }
         let usage = usage_of(&reply, &stop, input_bytes);
         ticket.tokens = Some(usage.total());
         let call = ledger_entry(claimed, &plan, usage, &stop);
@@ -161,7 +164,8 @@ impl Worker {
         };
 
         let Reply { text, reasoning, tool_calls, echo, finish_reason, model, .. } = reply;
-        let calls_tools = matches!(outcome, Outcome::CallsTools(_));
+        let calls_tools = finish_reason == Some(FinishReason::ToolCalls)
+            && matches!(outcome, Outcome::CallsTools(_) | Outcome::Completed);
         details.tool_calls = if calls_tools { tool_calls } else { Vec::new() };
         (details.finish_reason, details.model) =
             (finish_reason.or(Some(FinishReason::Stop)), model.or(details.model));

@@ -85,7 +85,7 @@ impl<'a> Relay<'a> {
         // Nobody reads a task, so it has no streaming message and publishes nothing.
         self.draft
             .as_ref()
-            .map_or(reply.has_output() && !self.claimed.chat.is_hidden, |draft| draft.is_behind(reply))
+            .map_or(reply.has_output() && !self.claimed.chat.holds_task(), |draft| draft.is_behind(reply))
     }
 
     /// Fails with `NotFound` if the ask is not ours any more.

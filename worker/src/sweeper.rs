@@ -133,6 +133,7 @@ impl Worker {
             sleep(self.settings.lease).await;
             report(self.core.remove_unfinished_files().await);
             report(self.core.remove_batch_leftovers().await);
+            report(self.core.remove_stray_completions().await);
             report(self.core.store.tidy_runs().await);
             report(self.core.store.remove_expired_answers().await);
             for tenant in report(self.core.store.closed_tenants().await).unwrap_or_default() {

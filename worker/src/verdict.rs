@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use askd_core::{
-    model::{Approach, AskError, AskErrorCode, now},
+    model::{Approach, AskError, AskErrorCode, Terms, now},
     schema,
     store::{Claimed, Outcome},
 };
@@ -25,6 +25,11 @@ pub fn of_reply(reply: &Reply, claimed: &Claimed, toolbox: &Toolbox) -> (Outcome
     // Part of a plain answer is still worth keeping. Part of a JSON value is not.
     let is_worth_keeping = has_text && claimed.schema().is_none();
     match reply.finish_reason {
+        Some(FinishReason::ToolCalls) if let Some(terms) = claimed.terms() => (hand_over(reply, terms), None),
+        // A completion's caller is told how it ended, and decides for itself what that is worth.
+        Some(FinishReason::Length | FinishReason::ContentFilter) if claimed.terms().is_some() => {
+            (Outcome::Completed, None)
+        }
         Some(FinishReason::ToolCalls) if progress.tool_rounds >= MAX_TOOL_ROUNDS => failed(
             AskErrorCode::ToolLimit,
             &format!("the model still called tools after the limit of {MAX_TOOL_ROUNDS} rounds"),
@@ -44,10 +49,9 @@ pub fn of_reply(reply: &Reply, claimed: &Claimed, toolbox: &Toolbox) -> (Outcome
         _ => match claimed.schema().filter(|_| has_text).map(|schema| parse(&reply.text, schema)) {
             None => failed(AskErrorCode::EmptyAnswer, "the model answered with no text"),
             Some(Ok(output)) => (Outcome::Completed, Some(output)),
-            Some(Err(problem)) if progress.approach.correction.is_some() => failed(
-                AskErrorCode::SchemaMismatch,
-                &format!("the answer does not match the schema: {problem}"),
-            ),
+            Some(Err(problem)) if progress.approach.correction.is_some() => {
+                (Outcome::Failed(AskError::schema_mismatch(&problem)), None)
+            }
             Some(Err(problem)) => (
                 Outcome::Again(Approach {
                     correction: Some((reply.text.clone(), problem)),
@@ -57,6 +61,20 @@ pub fn of_reply(reply: &Reply, claimed: &Claimed, toolbox: &Toolbox) -> (Outcome
             ),
         },
     }
+}
+
+/// The calls of a completion are its answer.
+fn hand_over(reply: &Reply, terms: &Terms) -> Outcome {
+    let mismatch =
+        reply.tool_calls.iter().filter(|call| terms.tool_use.strict.contains(&call.name)).find_map(|call| {
+            let tool = terms.tools.iter().find(|tool| tool.name == call.name)?;
+            Some(format!(
+                "in the call to {}, {}",
+                call.name,
+                schema::validate(&tool.parameters, &call.arguments).err()?
+            ))
+        });
+    mismatch.map_or(Outcome::Completed, |problem| Outcome::Failed(AskError::schema_mismatch(&problem)))
 }
 
 fn parse(text: &str, schema: &Value) -> Result<Value, String> {

@@ -24,7 +24,7 @@ struct EmbeddingRequest {
     provider: Option<String>,
     model: String,
     assume_model_exists: Option<bool>,
-    #[schema(min_items = 1, max_items = 256)]
+    #[schema(min_items = 1, max_items = 2048)]
     input: Vec<String>,
     /// The length of each vector, for a model that lets you choose.
     dimensions: Option<u32>,

@@ -28,13 +28,16 @@ mod web;
 
 use axum::{
     Router,
-    http::{HeaderName, Method, Uri, header},
+    extract::OriginalUri,
+    http::{HeaderName, Method, header},
 };
+pub use events::{Feed, Item, event_stream};
+pub use files::download_file;
 use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
-use crate::{Api, error::ApiError, openapi};
+use crate::{Api, error::ApiError, openai, openapi};
 
 pub fn all() -> Router<Api> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::Document::openapi())
@@ -65,17 +68,19 @@ pub fn all() -> Router<Api> {
     // With a validator URL the page would call out to the internet.
     let docs = SwaggerUi::new("/docs").url("/openapi.json", openapi::complete(document));
     let docs = docs.config(Config::default().validator_url("none"));
-    with_fallbacks(router.merge(docs).merge(web::routes()))
+    with_fallbacks(router.merge(docs).merge(web::routes())).merge(openai::routes())
 }
 
 pub fn operations_only() -> Router<Api> {
     with_fallbacks(operations::routes().into())
 }
 
-fn with_fallbacks(router: Router<Api>) -> Router<Api> {
+pub fn with_fallbacks(router: Router<Api>) -> Router<Api> {
     router
-        .fallback(|uri: Uri| async move { ApiError::NoSuchPath(format!("there is no route {}", uri.path())) })
-        .method_not_allowed_fallback(|method: Method, uri: Uri| async move {
+        .fallback(|OriginalUri(uri): OriginalUri| async move {
+            ApiError::NoSuchPath(format!("there is no route {}", uri.path()))
+        })
+        .method_not_allowed_fallback(|method: Method, OriginalUri(uri): OriginalUri| async move {
             ApiError::MethodNotAllowed(format!("{} does not take {method}", uri.path()))
         })
 }

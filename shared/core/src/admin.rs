@@ -90,9 +90,11 @@ impl Core {
     }
 
     pub async fn delete_chat(&self, chat: ChatKey) -> Result<()> {
-        self.store.tenant(chat.tenant).delete_chat(chat.chat).await?;
+        let store = self.store.tenant(chat.tenant);
+        let files = store.inline_files_of(chat.chat).await?;
+        store.delete_chat(chat.chat).await?;
         self.chat_deleted(chat).await;
-        Ok(())
+        store.hide_unattached_inline_files(&files).await
     }
 
     /// Deletes the tenant's chats that have been idle for longer than its retention period, its ended batches, and its files of

@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use crate::{
     AskId, ChatKey, Core, Error, Notice, Pass, Result, TenantId, Watcher,
     events::Closed,
-    model::{Ask, AskStatus, Chat, Event, File, Inquiry, MAX_ATTACHED_BYTES, NewMessage, Tenant, ToolResult},
+    model::{Ask, AskStatus, Chat, Event, Inquiry, MAX_ATTACHED_BYTES, NewMessage, Tenant, ToolResult},
     queue::Gate,
     store::{
         Cancellation, Checked, Claim, Claimed, Committed, Ending, FileAccess, Idempotency, LedgerEntry,
@@ -77,12 +77,7 @@ impl Core {
         }
         self.check_budget(tenant).await?;
         let plan = self.plan(tenant, &chat.spec).await?;
-        if let Some(File { filename, content_type, .. }) = files.iter().find(|file| !plan.takes(file)) {
-            let model = plan.model.as_deref().unwrap_or("this model");
-            return Err(Error::Invalid(format!(
-                "attachments: {model} cannot take {filename}, which is {content_type}"
-            )));
-        }
+        files.iter().try_for_each(|file| plan.check_takes(file))?;
         Ok((Checked { files, question: Some(plan.question(tenant)) }, Some(plan.gates)))
     }
 

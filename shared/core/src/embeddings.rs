@@ -9,16 +9,27 @@ use tokio::time::{Instant, sleep};
 use crate::{
     Core, Error, Result,
     model::{Ask, AskError, AskErrorCode, ChatSpec, MAX_MESSAGE_BYTES, Task, Tenant, check_label},
-    store::{Runnable, TaskSetting},
+    store::{Runnable, TaskInput, TaskSetting},
 };
 
-const MAX_TEXTS: usize = 256;
+const MAX_TEXTS: usize = 2048;
 const PATIENCE: Duration = Duration::from_secs(120);
 
 #[derive(Default)]
 pub struct Embedded {
     pub vectors: Vec<Vec<f32>>,
     pub usage: Usage,
+}
+
+pub(crate) fn check_texts(texts: &[String]) -> Result<()> {
+    if !(1..=MAX_TEXTS).contains(&texts.len()) {
+        return Err(Error::Invalid(format!(
+            "input must have from 1 to {MAX_TEXTS} texts; a batch takes more"
+        )));
+    }
+    (0..)
+        .zip(texts)
+        .try_for_each(|(index, text)| check_label(&format!("input[{index}]"), Some(text), MAX_MESSAGE_BYTES))
 }
 
 impl Core {
@@ -30,18 +41,13 @@ impl Core {
         texts: &[String],
         dimensions: Option<u32>,
     ) -> Result<Result<Embedded, AskError>> {
-        if !(1..=MAX_TEXTS).contains(&texts.len()) {
-            return Err(Error::Invalid(format!(
-                "input must have from 1 to {MAX_TEXTS} texts; a batch takes more"
-            )));
-        }
-        (0..).zip(texts).try_for_each(|(index, text)| {
-            check_label(&format!("input[{index}]"), Some(text), MAX_MESSAGE_BYTES)
-        })?;
+        check_texts(texts)?;
         chat.check()?;
         self.check_budget(tenant).await?;
         let (plan, store) = (self.plan(tenant, chat).await?, self.store.tenant(tenant.id));
-        let task = |texts| (Task { embeds: true, dimensions, ..Task::default() }, crate::to_json(&texts));
+        let task = |texts| {
+            (Task { embeds: true, dimensions, ..Task::default() }, TaskInput::Text(crate::to_json(&texts)))
+        };
         let tasks: Vec<_> = texts.chunks(plan.texts_per_call()?).map(task).collect();
         let setting = TaskSetting {
             tenant: tenant.id,

@@ -24,6 +24,11 @@ macro_rules! id {
             pub fn generate() -> Self {
                 Self(Uuid::now_v7())
             }
+
+            /// In seconds since 1970.
+            pub fn made_at(self) -> u64 {
+                self.0.get_timestamp().map_or(0, |time| time.to_unix().0)
+            }
         }
 
         impl fmt::Display for $name {

@@ -49,6 +49,15 @@ impl Plan {
             })
     }
 
+    pub(crate) fn check_takes(&self, file: &File) -> Result<()> {
+        if self.takes(file) {
+            return Ok(());
+        }
+        let (model, File { filename, content_type, .. }) =
+            (self.model.as_deref().unwrap_or("this model"), file);
+        Err(Error::Invalid(format!("attachments: {model} cannot take {filename}, which is {content_type}")))
+    }
+
     /// How many texts one call for embeddings takes. Fails if this is no model for embeddings.
     pub(crate) fn texts_per_call(&self) -> Result<usize> {
         let model =
@@ -138,7 +147,8 @@ impl Core {
         // The chat's fallbacks cannot stand in for a judge, or for a model that embeds.
         let choice =
             if matches!(purpose, Purpose::Sql | Purpose::Answer) { progress.approach.choice } else { 0 };
-        self.plan_call(tenant, &claimed.chat.spec, choice, purpose).await
+        let own = claimed.terms().map(|terms| terms.chat(None));
+        self.plan_call(tenant, own.as_ref().unwrap_or(&claimed.chat.spec), choice, purpose).await
     }
 
     /// Checks what `chat` names. It may name no provider yet: it could be for imported history.

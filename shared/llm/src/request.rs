@@ -18,6 +18,7 @@ pub struct Request {
     pub messages: Vec<Message>,
     pub params: Params,
     pub tools: Vec<Tool>,
+    pub tool_use: ToolUse,
     /// A JSON schema for the answer.
     pub schema: Option<Value>,
 }
@@ -79,7 +80,27 @@ impl Message {
     }
 }
 
-#[derive(Clone, Debug, PartialEq)]
+/// How the model may use its tools.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ToolUse {
+    pub choice: ToolChoice,
+    /// At most one call in a reply. Not every provider can be told so.
+    pub is_single: bool,
+    /// The tools whose arguments must match their schema.
+    pub strict: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ToolChoice {
+    #[default]
+    Auto,
+    Required,
+    Named(String),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tool {
     pub name: String,
     pub description: String,

@@ -143,7 +143,7 @@ pub async fn open_query(
     if source.spec.mode == Mode::Ask {
         match source.check(&run.sql, Asker { user: run.user.as_deref(), may_write: true }).await {
             // In a batch nobody could say yes, so the write goes on to be refused.
-            Ok(checked) if checked.access.writes() && claimed.chat.is_hidden => {}
+            Ok(checked) if checked.access.writes() && claimed.chat.holds_task() => {}
             Ok(checked) if checked.access.writes() => {
                 (open.approver, open.expires_at) =
                     (Some(Approver::Tenant), now() + Duration::from_secs_f64(APPROVAL_SECONDS));

@@ -77,7 +77,7 @@ pub async fn recall(core: &Core, case: &Case, claimed: &Claimed) -> Result<Optio
 
 /// For the answer of an ask that has done nothing but read. A task's chat is gone too soon to keep it.
 pub async fn keep(core: &Core, source: &Source, inquiry: &Inquiry, claimed: &Claimed, answer: CachedAnswer) {
-    if let Some(key) = inquiry.cache_key.as_ref().filter(|_| !claimed.chat.is_hidden) {
+    if let Some(key) = inquiry.cache_key.as_ref().filter(|_| !claimed.chat.holds_task()) {
         let (chat, until) = (claimed.chat.key, now() + Duration::from_secs(source.spec.cache_seconds.into()));
         let _only_a_saving =
             core.store.tenant(chat.tenant).cache_answer(&source.name, key, chat.chat, &answer, until).await;

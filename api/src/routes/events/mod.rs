@@ -4,13 +4,15 @@ mod feed;
 mod sse;
 mod websocket;
 
+pub use feed::{Feed, Item};
+pub use sse::event_stream;
+
 use askd_core::{ChatId, model::Event};
 use axum::{
     extract::{State, WebSocketUpgrade, ws::rejection::WebSocketUpgradeRejection},
     http::HeaderMap,
     response::Response,
 };
-use feed::Feed;
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};

@@ -8,7 +8,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use bytes::Bytes;
-use futures_util::{StreamExt, stream};
+use futures_util::{Stream, StreamExt, stream};
 
 use super::feed::{Feed, Item};
 
@@ -26,10 +26,14 @@ pub fn respond(feed: Feed) -> Response {
     });
     // Something to send at once, so that a client which resumes sees the stream open.
     let opening = stream::iter([Bytes::from_static(b": open\n\n")]);
+    event_stream(opening.chain(frames))
+}
+
+pub fn event_stream(frames: impl Stream<Item = impl Into<Bytes> + 'static> + Send + 'static) -> Response {
     let headers = [
         (header::CONTENT_TYPE, "text/event-stream"),
         (header::CACHE_CONTROL, "no-cache, no-transform"),
         (header::HeaderName::from_static("x-accel-buffering"), "no"),
     ];
-    (headers, Body::from_stream(opening.chain(frames).map(Ok::<_, Infallible>))).into_response()
+    (headers, Body::from_stream(frames.map(Ok::<_, Infallible>))).into_response()
 }

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::{
     Core, Csv, Error, Result,
-    model::{AskError, Batch, BatchKind, BatchStatus, cell_text},
+    model::{Answered, AskError, Batch, BatchKind, BatchStatus, cell_text},
     store::{BatchResult, BatchRow},
 };
 
@@ -93,8 +93,13 @@ impl RowResult {
             (false, _) if batch.status == BatchStatus::Cancelled => "cancelled",
             (false, _) => "pending",
         };
-        let answer =
-            |prompt: u32| results.iter().find(|result| result.prompt == prompt)?.outcome.clone().ok();
+        let answer = |prompt: u32| {
+            let stored = results.iter().find(|result| result.prompt == prompt)?.outcome.as_ref().ok()?;
+            match spec.requests {
+                Some(_) => serde_json::from_str(stored).ok().map(|answer: Answered| answer.content),
+                None => Some(stored.clone()),
+            }
+        };
         let value = |text: String| {
             if spec.schema.is_some() {
                 crate::schema::parse_answer(&text).unwrap_or_default()

@@ -5,7 +5,7 @@ use std::{
     io::{Seek, Write},
 };
 
-use futures_util::TryStreamExt;
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use serde_json::{Map, Value};
 use tokio::{sync::mpsc, task::spawn_blocking};
 
@@ -14,7 +14,7 @@ use super::{
     template,
 };
 use crate::{
-    BatchId, Core, Error, Plan, Result,
+    BatchId, Core, Error, FileId, Plan, Result,
     model::{
         Batch, BatchKind, BatchSpec, MAX_BATCH_ROWS, MAX_MESSAGE_BYTES, NewBatch, Prompt, Tenant, ToolSpec,
         cell_text, check_label,
@@ -23,7 +23,7 @@ use crate::{
     store::{BatchRow, FileAccess, Idempotency},
 };
 
-const DEFAULT_CONCURRENCY: u32 = 100;
+pub(super) const DEFAULT_CONCURRENCY: u32 = 100;
 const MAX_CONCURRENCY: u32 = 10_000;
 const ROWS_PER_INSERT: usize = 256;
 
@@ -82,6 +82,7 @@ impl Core {
             schema: new.schema.clone(),
             concurrency: new.concurrency.unwrap_or(DEFAULT_CONCURRENCY),
             dimensions: new.dimensions,
+            requests: None,
         };
         let embeds = new.kind == BatchKind::Embed;
         let problems = [
@@ -126,6 +127,13 @@ impl Core {
             (None, Some(id)) => id,
             _ => return Err(Error::invalid("give either items or file_id")),
         };
+        let in_prompts =
+            prompts.iter().flat_map(|prompt| &prompt.pieces).filter_map(|(_, column)| column.clone());
+        self.open_file(tenant, id, in_prompts.chain(new.column.clone()).collect()).await
+    }
+
+    /// `named` are the columns that the request names.
+    pub(super) async fn open_file(&self, tenant: &Tenant, id: FileId, named: Vec<String>) -> Result<Table> {
         let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await?;
         let copy =
             self.download(tenant.id, &file).try_fold(tempfile::tempfile()?, |mut copy, chunk| async move {
@@ -134,52 +142,50 @@ impl Core {
             });
         let mut copy = copy.await?;
         copy.rewind()?;
-        let named: Vec<_> = prompts
-            .iter()
-            .flat_map(|prompt| &prompt.pieces)
-            .filter_map(|(_, column)| column.clone())
-            .chain(new.column.clone())
-            .collect();
         blocking(move || {
             Table::open(copy, &file.filename, &named.iter().map(String::as_str).collect::<Vec<_>>())
         })
         .await
     }
 
-    async fn store_rows(
+    async fn store_rows(&self, tenant: &Tenant, id: BatchId, table: Table, spec: &BatchSpec) -> Result<()> {
+        let id_column = id_column(&spec.columns);
+        let rows = read_rows(table).enumerate().map(|(number, row)| {
+            row.map(|(_, input)| BatchRow {
+                number: number as i64,
+                custom_id: custom_id(id_column.as_ref(), &input),
+                input,
+            })
+        });
+        self.add_rows(tenant, id, rows).await
+    }
+
+    pub(super) async fn add_rows(
         &self,
         tenant: &Tenant,
         id: BatchId,
-        mut table: Table,
-        spec: &BatchSpec,
+        rows: impl Stream<Item = Result<BatchRow>>,
     ) -> Result<()> {
-        let (sender, mut rows) = mpsc::channel(ROWS_PER_INSERT);
-        let (id_column, mut number) = (id_column(&spec.columns), -1);
-        let reading = spawn_blocking(move || {
-            table.for_each(&mut |_, input| {
-                number += 1;
-                sender
-                    .blocking_send(BatchRow {
-                        number,
-                        custom_id: custom_id(id_column.as_ref(), &input),
-                        input,
-                    })
-                    .map_err(Error::internal)
-            })
-        });
-        let mut gathered = Vec::new();
-        while let Some(row) = rows.recv().await {
-            gathered.push(row);
-            if gathered.len() == ROWS_PER_INSERT {
-                self.store.tenant(tenant.id).add_batch_rows(id, &std::mem::take(&mut gathered)).await?;
-            }
-        }
-        reading.await.map_err(Error::internal)??;
-        self.store.tenant(tenant.id).add_batch_rows(id, &gathered).await
+        let store = self.store.tenant(tenant.id);
+        let lots = rows.try_chunks(ROWS_PER_INSERT).map_err(|error| error.1);
+        lots.try_for_each(|rows| async move { store.add_batch_rows(id, &rows).await }).await
     }
 }
 
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+/// The rows of a table that has been checked, read on a thread of their own.
+pub(super) fn read_rows(mut table: Table) -> impl Stream<Item = Result<(Place, Map<String, Value>)>> {
+    let (sender, mut rows) = mpsc::channel(ROWS_PER_INSERT);
+    let reading = spawn_blocking(move || {
+        table.for_each(&mut |place, row| sender.blocking_send(Ok((place, row))).map_err(Error::internal))
+    });
+    let failure = stream::once(reading)
+        .filter_map(|read| std::future::ready(read.map_err(Error::internal).flatten().err().map(Err)));
+    stream::poll_fn(move |context| rows.poll_recv(context)).chain(failure)
+}
+
+pub(super) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
     spawn_blocking(work).await.map_err(|_| Error::invalid("the file could not be read"))?
 }
 

@@ -3,6 +3,7 @@
 
 mod export;
 mod intake;
+mod requests;
 mod table;
 mod template;
 mod tending;
@@ -12,6 +13,7 @@ use std::{collections::HashSet, time::Duration};
 pub use export::{ResultFormat, RowResult};
 use moka::sync::Cache;
 use parking_lot::Mutex;
+pub use requests::{Line, Settled};
 use tokio::time::Instant;
 
 use crate::{

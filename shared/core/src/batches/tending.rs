@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use crate::{
     BatchId, ChatId, Core, Error, Notice, Plan, Result, TenantId,
     model::{AskError, AskErrorCode, Batch, BatchKind, BatchStatus, MAX_MESSAGE_BYTES, Task, Tenant, now},
-    store::{BatchResult, BatchTx, EndedTask, Runnable, TaskSetting},
+    store::{BatchResult, BatchTx, EndedTask, Runnable, TaskInput, TaskSetting},
 };
 
 /// The most results, and the most questions, that one transaction handles: on SQLite every other
@@ -59,7 +59,7 @@ impl Core {
         if batch.status == BatchStatus::Cancelled && !stopped.is_empty() {
             self.notify(Notice::TasksDeleted(stopped)).await;
         }
-        if batch.status != BatchStatus::Running && batch.open_tasks == 0 {
+        if batch.has_settled() {
             self.batches.started_here.lock().remove(&id);
             self.queue.forget_batch(tenant, id);
         }
@@ -68,7 +68,11 @@ impl Core {
 
     async fn plan_batch(&self, tenant: &Tenant, batch: &Batch) -> Result<(Plan, usize)> {
         let plan = self.plan(tenant, &batch.spec.chat()).await?;
-        let rows_per_task = if batch.spec.kind == BatchKind::Embed { plan.texts_per_call()? } else { 1 };
+        let rows_per_task = if batch.spec.kind == BatchKind::Embed && batch.spec.requests.is_none() {
+            plan.texts_per_call()?
+        } else {
+            1
+        };
         Ok((plan, rows_per_task))
     }
 }
@@ -80,14 +84,18 @@ fn pause(batch: &mut Batch, why: AskError) {
 }
 
 /// Turns ended tasks into results. Gives the questions that must be asked again by themselves.
-async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, String)>> {
+async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, TaskInput)>> {
     let (chats, mut results, mut again): (Vec<_>, _, _) =
         (ended.iter().map(|ended| ended.chat).collect(), Vec::new(), Vec::new());
     for EndedTask { task, outcome, .. } in ended {
         let result = |number, outcome| BatchResult { number, prompt: task.prompt, outcome };
         match outcome {
-            Some(Ok(vectors)) if task.embeds => {
-                let vectors: Vec<&RawValue> = serde_json::from_str(&vectors).map_err(Error::internal)?;
+            Some(Ok(answer)) if tx.batch.spec.requests.is_some() => {
+                results.push(result(task.rows[0], Ok(crate::to_json(&answer))))
+            }
+            Some(Ok(answer)) if task.embeds => {
+                let vectors: Vec<&RawValue> =
+                    serde_json::from_str(&answer.content).map_err(Error::internal)?;
                 results.extend(
                     task.rows.iter().zip(vectors).map(|(&row, vector)| result(row, Ok(vector.get().into()))),
                 );
@@ -108,10 +116,16 @@ async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, St
                         .iter()
                         .map(|row| tx.batch.spec.prompts[0].fill(&row.input))
                         .collect::<Vec<_>>();
-                    again.push((Task { rows: vec![number], ..task.clone() }, crate::to_json(&text)));
+                    again.push((
+                        Task { rows: vec![number], ..task.clone() },
+                        TaskInput::Text(crate::to_json(&text)),
+                    ));
                 }
             }
-            Some(outcome) => results.extend(task.rows.iter().map(|&row| result(row, outcome.clone()))),
+            Some(outcome) => {
+                let outcome = outcome.map(|answer| answer.content);
+                results.extend(task.rows.iter().map(|&row| result(row, outcome.clone())))
+            }
             None => {
                 pause(&mut tx.batch, AskError::new(AskErrorCode::Internal, "one of its asks was cancelled"))
             }
@@ -126,8 +140,8 @@ async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, St
 async fn next_questions(
     tx: &mut BatchTx,
     rows_per_task: usize,
-    pending: &[(Task, String)],
-) -> Result<Vec<(Task, String)>> {
+    pending: &[(Task, TaskInput)],
+) -> Result<Vec<(Task, TaskInput)>> {
     let Batch { id, total, next_row, open_tasks, .. } = tx.batch;
     let (spec, prompts) = (tx.batch.spec.clone(), tx.batch.spec.prompts.len() as i64);
     let embeds = spec.kind == BatchKind::Embed;
@@ -144,6 +158,10 @@ async fn next_questions(
     }
     let rows = tx.rows(numbers.clone()).await?;
     tx.batch.next_row = numbers.end;
+    if spec.requests.is_some() {
+        let open = rows.iter().filter(|row| !taken.contains(&(row.number, 0)));
+        return open.map(|row| super::requests::task_for(id, row)).collect();
+    }
 
     let mut groups: Vec<(Task, Vec<String>)> = Vec::new();
     for (row, (index, prompt)) in
@@ -176,7 +194,9 @@ async fn next_questions(
     }
     Ok(groups
         .into_iter()
-        .map(|(task, texts)| (task, if embeds { crate::to_json(&texts) } else { texts.concat() }))
+        .map(|(task, texts)| {
+            (task, TaskInput::Text(if embeds { crate::to_json(&texts) } else { texts.concat() }))
+        })
         .collect())
 }
 
@@ -184,7 +204,7 @@ async fn hand_out(
     tx: &mut BatchTx,
     tenant: &Tenant,
     plan: &Plan,
-    questions: &[(Task, String)],
+    questions: &[(Task, TaskInput)],
 ) -> Result<Vec<Runnable>> {
     let (spec, chat) = (tx.batch.spec.clone(), tx.batch.spec.chat());
     let (instructions, schema, question) =

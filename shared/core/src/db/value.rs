@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use crate::{
     Error, Result,
-    model::{AskStatus, BatchStatus, MessageStatus, Origin, Role, RunOutcome, Timestamp},
+    model::{AskStatus, BatchStatus, ChatKind, MessageStatus, Origin, Role, RunOutcome, Timestamp},
 };
 
 /// A parameter. A null keeps its type, because PostgreSQL prepares a statement for exact types.
@@ -170,4 +170,4 @@ macro_rules! words {
     )*};
 }
 
-words!(AskStatus, BatchStatus, MessageStatus, Origin, Role, RunOutcome);
+words!(AskStatus, BatchStatus, ChatKind, MessageStatus, Origin, Role, RunOutcome);

@@ -7,7 +7,7 @@ impl Core {
     /// Appends a commit's events, after those of any earlier commit whose publisher is late or dead.
     /// Gives where the log stands, if it did not have to catch up.
     pub(crate) async fn publish(&self, committed: &Committed) -> Result<Option<Position>> {
-        if committed.events.is_empty() || committed.is_hidden {
+        if committed.events.is_empty() || committed.is_unread {
             return Ok(None);
         }
         let position = self.append(committed).await?;

@@ -1,5 +1,7 @@
 //! A chat as it stands at one exact place in its log.
 
+use std::ops::Range;
+
 use serde::Deserialize;
 
 use super::{Entry, entry::Unnumbered, log::Position};
@@ -79,6 +81,35 @@ impl Core {
 
     /// `None` if some of the deltas up to `position` are gone.
     pub(super) async fn read_draft(&self, chat: ChatKey, position: Position) -> Result<Option<DraftText>> {
+        let mut draft = DraftText::default();
+        let Some((id, start)) = position.draft else { return Ok(Some(draft)) };
+        let reached = self.read_deltas(chat, id, start..position.seq, |more| {
+            draft.text += &more.text;
+            draft.reasoning += &more.reasoning;
+        });
+        Ok((reached.await? >= position.seq).then_some(draft))
+    }
+
+    /// Where in `text` each of a message's deltas ended, or nothing if the log has lost the first of them.
+    pub async fn delta_ends(&self, chat: ChatKey, message: MessageId, text: &str) -> Result<Vec<usize>> {
+        let Some(start) = self.log.start(chat).await? else { return Ok(Vec::new()) };
+        let (mut logged, mut ends) = (String::new(), Vec::new());
+        self.read_deltas(chat, message, start..u64::MAX, |more| {
+            logged += &more.text;
+            ends.push(logged.len());
+        })
+        .await?;
+        Ok(if text.starts_with(&logged) || logged.starts_with(text) { ends } else { Vec::new() })
+    }
+
+    /// Reads from after `seqs.start` up to `seqs.end`, and gives the `seq` that it reached.
+    async fn read_deltas(
+        &self,
+        chat: ChatKey,
+        message: MessageId,
+        seqs: Range<u64>,
+        mut each: impl FnMut(DraftText),
+    ) -> Result<u64> {
         #[derive(Deserialize)]
         struct Delta {
             message_id: MessageId,
@@ -86,20 +117,18 @@ impl Core {
             more: DraftText,
         }
 
-        let mut draft = DraftText::default();
-        let Some((id, mut seq)) = position.draft else { return Ok(Some(draft)) };
-        while seq < position.seq {
+        let mut seq = seqs.start;
+        while seq < seqs.end {
             let entries = self.log.after(chat, seq).await?.unwrap_or_default();
-            let Some(last) = entries.last() else { return Ok(None) };
+            let Some(last) = entries.last() else { break };
             seq = last.seq;
-            for entry in entries.iter().filter(|entry| entry.is_delta && entry.seq <= position.seq) {
+            for entry in entries.iter().filter(|entry| entry.is_delta && entry.seq <= seqs.end) {
                 let delta: Delta = serde_json::from_slice(&entry.json).map_err(Error::internal)?;
-                if delta.message_id == id {
-                    draft.text += &delta.more.text;
-                    draft.reasoning += &delta.more.reasoning;
+                if delta.message_id == message {
+                    each(delta.more);
                 }
             }
         }
-        Ok(Some(draft))
+        Ok(seq)
     }
 }

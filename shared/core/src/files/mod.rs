@@ -2,6 +2,7 @@
 //! where it reaches every worker with no shared disk.
 
 mod content_type;
+mod sources;
 
 use std::{
     io::{self, ErrorKind, SeekFrom},
@@ -18,7 +19,7 @@ use tokio::{
 
 use crate::{
     Core, Error, FileId, Result, TenantId,
-    model::{File, MAX_FILE_BYTES, now},
+    model::{File, FileOrigin, MAX_FILE_BYTES, now},
 };
 
 /// Part of the stored format: every chunk but a file's last has this size.
@@ -32,14 +33,14 @@ impl Core {
     pub async fn upload(
         &self,
         tenant: TenantId,
-        user: Option<&str>,
+        origin: FileOrigin<'_>,
         filename: &str,
         content: impl Stream<Item = Result<Bytes>> + Unpin,
     ) -> Result<File> {
         let (id, store) = (FileId::generate(), self.store.tenant(tenant));
-        store.begin_file(id, user).await?;
+        store.begin_file(id, origin).await?;
         let stored = async {
-            let file = self.write_content(tenant, id, plain_name(filename), content).await?;
+            let file = self.write_content(tenant, id, origin, plain_name(filename), content).await?;
             store.finish_file(&file).await.map(|()| file)
         };
         let stored = stored.await;
@@ -89,6 +90,7 @@ impl Core {
         &self,
         tenant: TenantId,
         id: FileId,
+        origin: FileOrigin<'_>,
         filename: String,
         mut content: impl Stream<Item = Result<Bytes>> + Unpin,
     ) -> Result<File> {
@@ -98,7 +100,13 @@ impl Core {
             on_disk =
                 Some((fs::File::create(folder.join(id.to_string())).await?, fs::File::open(folder).await));
         }
-        let mut file = File { id, filename, content_type: String::new(), size: 0 };
+        let mut file = File {
+            id,
+            filename,
+            content_type: String::new(),
+            size: 0,
+            purpose: origin.purpose().map(Into::into),
+        };
         let (mut unwritten, mut has_ended) = (Vec::new(), false);
         for number in 0.. {
             while unwritten.len() < CHUNK_BYTES && !has_ended {
@@ -116,7 +124,7 @@ impl Core {
                     content_type::detect(&chunk[..chunk.len().min(8192)], &file.filename).into();
             }
             file.size += chunk.len() as u64;
-            if file.size > MAX_FILE_BYTES {
+            if file.size > MAX_FILE_BYTES && !matches!(origin, FileOrigin::BatchOutput) {
                 return Err(Error::TooLarge(format!(
                     "the file is past the limit of {} MiB",
                     MAX_FILE_BYTES >> 20

@@ -81,11 +81,11 @@ pub enum AskErrorCode {
 
 impl Ask {
     /// An ask as it stands at the moment when its question is accepted.
-    pub(crate) fn accepted(id: AskId, question: &Message) -> Self {
+    pub(crate) fn accepted(id: AskId, chat_id: ChatId, turn: i64, created_at: Timestamp) -> Self {
         Self {
             id,
-            chat_id: question.chat_id,
-            turn: question.turn,
+            chat_id,
+            turn,
             version: 1,
             status: AskStatus::Queued,
             step: None,
@@ -93,7 +93,7 @@ impl Ask {
             error: None,
             pending: Vec::new(),
             answer: None,
-            created_at: question.created_at,
+            created_at,
             finished_at: None,
         }
     }
@@ -122,6 +122,10 @@ impl AskErrorCode {
 impl AskError {
     pub fn new(code: AskErrorCode, message: impl Into<String>) -> Self {
         Self { code, message: message.into() }
+    }
+
+    pub fn schema_mismatch(problem: &str) -> Self {
+        Self::new(AskErrorCode::SchemaMismatch, format!("the answer does not match the schema: {problem}"))
     }
 }
 

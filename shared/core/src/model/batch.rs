@@ -59,7 +59,7 @@ pub enum BatchStatus {
 }
 
 /// All that is settled when a batch is made.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct BatchSpec {
     pub kind: BatchKind,
     pub assistant: Option<String>,
@@ -72,6 +72,9 @@ pub struct BatchSpec {
     pub schema: Option<Value>,
     pub concurrency: u32,
     pub dimensions: Option<u32>,
+    /// There if each row is a whole request. It holds whatever the API wants to find again with the batch.
+    #[serde(default)]
+    pub requests: Option<Value>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -94,8 +97,17 @@ pub struct Batch {
     pub(crate) next_row: i64,
     pub(crate) open_tasks: i64,
     pub(crate) is_rerun: bool,
+    /// There once its results have been written to files.
+    pub result_files: Option<ResultFiles>,
     pub created_at: Timestamp,
     pub finished_at: Option<Timestamp>,
+}
+
+/// Each is there if it has a line.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct ResultFiles {
+    pub answers: Option<FileId>,
+    pub errors: Option<FileId>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -140,6 +152,11 @@ impl Batch {
     pub(crate) fn room(&self) -> i64 {
         i64::from(self.spec.concurrency) + if self.spec.kind == BatchKind::Embed { 8 } else { 512 }
             - self.open_tasks
+    }
+
+    /// Whether its results are all that they will be, unless it is retried.
+    pub fn has_settled(&self) -> bool {
+        self.status != BatchStatus::Running && self.open_tasks == 0
     }
 
     /// Whether it has rows that could be handed out now.

@@ -1,9 +1,10 @@
 //! Chats.
 
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{ChatSettings, Timestamp, check_label};
-use crate::{ChatKey, Error, MessageId, Result};
+use super::{ChatSettings, Timestamp, check_label, now};
+use crate::{ChatId, ChatKey, Error, MessageId, Result, TenantId};
 
 const MAX_METADATA_BYTES: usize = 16 << 10;
 
@@ -18,10 +19,21 @@ pub struct Chat {
     pub open_asks: i64,
     pub text_bytes: i64,
     pub draft: Option<MessageId>,
-    /// It holds a task, and nobody reads it.
-    pub is_hidden: bool,
+    pub kind: ChatKind,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ChatKind {
+    Listed,
+    /// It holds a completion that is kept.
+    Unlisted,
+    /// It holds a completion, and goes when the request for that has its answer.
+    Passing,
+    /// It holds a task, and nobody reads it.
+    Task,
 }
 
 /// The part of a chat that its owner chooses.
@@ -44,6 +56,29 @@ pub struct ChatHead {
 }
 
 impl Chat {
+    /// One that is yet to be stored.
+    pub(crate) fn new(tenant: TenantId, spec: ChatSpec, kind: ChatKind) -> Self {
+        let created_at = now();
+        Self {
+            key: ChatKey { tenant, chat: ChatId::generate() },
+            spec,
+            kind,
+            version: 0,
+            revision: 0,
+            turns: 0,
+            last_position: 0,
+            open_asks: 0,
+            text_bytes: 0,
+            draft: None,
+            created_at,
+            updated_at: created_at,
+        }
+    }
+
+    pub fn holds_task(&self) -> bool {
+        self.kind == ChatKind::Task
+    }
+
     pub fn head(&self) -> ChatHead {
         ChatHead {
             key: self.key,

@@ -4,7 +4,7 @@ use askd_llm::Media;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::FileId;
+use crate::{BatchId, FileId};
 
 pub const MAX_FILE_BYTES: u64 = 200 << 20;
 /// Of all the files in one message, and in one call to a model.
@@ -17,6 +17,30 @@ pub struct File {
     pub filename: String,
     pub content_type: String,
     pub size: u64,
+    /// What its uploader says that it is for.
+    #[serde(skip)]
+    pub purpose: Option<String>,
+}
+
+/// Where a file comes from, which decides who may read it and how long it stays.
+#[derive(Clone, Copy)]
+pub enum FileOrigin<'a> {
+    /// With the user whose token uploaded it.
+    Upload(Option<&'a str>),
+    /// Inside a message. It goes with its batch, or else with the last chat that has it.
+    Inline(Option<BatchId>),
+    /// askd wrote it, so it may have any size.
+    BatchOutput,
+}
+
+impl FileOrigin<'_> {
+    pub(crate) fn purpose(self) -> Option<&'static str> {
+        match self {
+            Self::Upload(_) => None,
+            Self::Inline(_) => Some("inline"),
+            Self::BatchOutput => Some("batch_output"),
+        }
+    }
 }
 
 impl File {

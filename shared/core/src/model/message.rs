@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{File, MAX_ATTACHMENTS, QueryPreview, Timestamp, Trace, check_label, now};
+use super::{Ask, File, MAX_ATTACHMENTS, QueryPreview, Timestamp, Trace, check_label, now};
 use crate::{AskId, ChatId, Error, FileId, MessageId, Result, schema};
 
 pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
@@ -103,6 +103,16 @@ impl Message {
             echo: None,
             created_at: now(),
         }
+    }
+
+    /// The same words in another chat.
+    pub(crate) fn copy_for(&self, chat_id: ChatId) -> Self {
+        Self { id: MessageId::generate(), chat_id, ask_id: None, turn: 0, position: 0, ..self.clone() }
+    }
+
+    /// The ask that this message began, as it stood then.
+    pub(crate) fn accepted_ask(&self) -> Option<Ask> {
+        self.ask_id.map(|id| Ask::accepted(id, self.chat_id, self.turn, self.created_at))
     }
 
     /// The bytes of text that a model reads of it.

@@ -3,6 +3,7 @@
 mod ask;
 mod batch;
 mod chat;
+mod completion;
 mod datasource;
 mod definition;
 mod event;
@@ -20,14 +21,17 @@ mod tool;
 pub use ask::{Ask, AskError, AskErrorCode, AskStatus};
 pub(crate) use batch::cell_text;
 pub use batch::{
-    Batch, BatchKind, BatchReport, BatchSpec, BatchStatus, Counts, MAX_BATCH_ROWS, NewBatch, Prompt, Task,
+    Batch, BatchKind, BatchReport, BatchSpec, BatchStatus, Counts, MAX_BATCH_ROWS, NewBatch, Prompt,
+    ResultFiles, Task,
 };
-pub use chat::{Chat, ChatHead, ChatSpec};
+pub use chat::{Chat, ChatHead, ChatKind, ChatSpec};
 use chrono::{SubsecRound, Utc};
+pub use completion::{Answered, Completion, FileSource, Given, Request, Terms};
+pub(crate) use completion::{check_messages, check_tool_rounds};
 pub use datasource::{DatasourceModels, DatasourceSpec, Grammar, IndexReport, IndexState, Mode, Purpose};
 pub use definition::{Definition, Named};
 pub use event::Event;
-pub use file::{File, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
+pub use file::{File, FileOrigin, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
 pub use inquiry::{AnswerPath, CachedAnswer, Inquiry, MAX_QUERY_TRIES, Stage, Trace, UsedSource};
 pub use message::{
     Echo, MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, Role,

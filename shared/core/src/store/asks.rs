@@ -8,7 +8,9 @@ use super::{TenantStore, chat_tx::ChatTx};
 use crate::{
     AskId, BatchId, ChatId, ChatKey, ClaimId, Error, MessageId, Result, TenantId, WorkerId,
     db::{Db, FromRow, Json, Row, sql},
-    model::{Ask, AskStatus, Event, Message, Page, PageRequest, Progress, ProviderRef, Task, Timestamp, now},
+    model::{
+        Ask, AskStatus, Event, Message, Page, PageRequest, Progress, ProviderRef, Task, Terms, Timestamp, now,
+    },
 };
 
 /// An ask with the columns that the API does not show. Its `answer` is not loaded.
@@ -25,6 +27,7 @@ pub(super) struct AskRow {
     pub schema: Option<Value>,
     pub progress: Progress,
     pub task: Option<Task>,
+    pub terms: Option<Box<Terms>>,
 }
 
 /// An ask that is ready for a worker: all that the queue needs to know of it.
@@ -73,6 +76,7 @@ impl FromRow for AskRow {
             schema: row.get::<Option<Json<_>>>("answer_schema")?.map(|schema| schema.0),
             progress: row.get::<Json<_>>("progress")?.0,
             task: row.get::<Option<Json<_>>>("task")?.map(|task| task.0),
+            terms: row.get::<Option<Json<_>>>("terms")?.map(|terms| terms.0),
         };
         read.show_progress();
         Ok(read)
@@ -142,8 +146,8 @@ impl ChatTx<'_> {
 
     pub fn insert_ask(&mut self, row: &AskRow) {
         let insert = sql("INSERT INTO asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens,
-                               run_at, cancel_requested, revision, created_at, answer_schema, progress)
-             SELECT $1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11, $12, $13 WHERE TRUE")
+                               run_at, cancel_requested, revision, created_at, answer_schema, progress, terms)
+             SELECT $1, $2, $3, $4, $5, $6, 0, $7, $8, $9, FALSE, $10, $11, $12, $13, $14 WHERE TRUE")
         .bind(row.ask.id)
         .bind(row.tenant)
         .bind(row.ask.chat_id)
@@ -156,7 +160,7 @@ impl ChatTx<'_> {
         .bind(self.revision())
         .bind(row.ask.created_at)
         .bind(row.schema.as_ref().map(Json))
-        .bind(Json(&row.progress));
+        .bind(Json(&row.progress)).bind(row.terms.as_ref().map(Json));
         self.write(insert);
         self.changed(row);
     }

@@ -9,8 +9,9 @@ use crate::{
     AskId, BatchId, ChatKey, ClaimId, Error, Result, WorkerId,
     db::sql,
     model::{
-        Approach, Ask, AskError, AskStatus, Chat, Echo, Event, Inquiry, Message, MessageDetails,
-        MessageStatus, OpenCall, Progress, ProviderRef, Role, Run, Task, Timestamp, ToolResult, now,
+        Approach, Ask, AskError, AskErrorCode, AskStatus, Chat, Echo, Event, Inquiry, Message,
+        MessageDetails, MessageStatus, OpenCall, Progress, ProviderRef, Role, Run, Task, Terms, Timestamp,
+        ToolResult, now,
     },
 };
 
@@ -49,6 +50,10 @@ impl Claimed {
 
     pub fn task(&self) -> Option<&Task> {
         self.row.task.as_ref()
+    }
+
+    pub fn terms(&self) -> Option<&Terms> {
+        self.row.terms.as_deref()
     }
 
     pub fn batch(&self) -> Option<BatchId> {
@@ -229,17 +234,7 @@ impl Store {
     pub(crate) async fn end_attempt(&self, claimed: &Claimed, ending: &Ending) -> Result<(Ask, Committed)> {
         ChatTx::run(&self.db, &claimed.chat, |mut tx| async move {
             let (mut row, draft) = tx.current(claimed).await?;
-            let outcome = match &ending.outcome {
-                Outcome::Completed => Outcome::Completed,
-                _ if row.cancel_requested => Outcome::Cancelled,
-                Outcome::Retry { error, max_attempts, .. }
-                    if row.ask.attempt - row.progress.approach.earlier_attempts
-                        >= i64::from(*max_attempts) =>
-                {
-                    Outcome::Failed(error.clone())
-                }
-                other => other.clone(),
-            };
+            let outcome = outcome_of(ending, &row, draft.is_some());
             let answer = answer(&row.ask, draft.as_ref(), &outcome, ending);
             let message = tx.settle_draft(draft, answer);
             row.ask.answer = message.filter(|_| !matches!(outcome, Outcome::CallsTools(_)));
@@ -332,6 +327,28 @@ impl ChatTx<'_> {
         }
         self.save_ask(row);
         Ok(())
+    }
+}
+
+/// The outcome that `ending` asks for, unless the ask as it now stands rules that out.
+fn outcome_of(ending: &Ending, row: &AskRow, has_draft: bool) -> Outcome {
+    // An ending that comes from someone else than the worker does not know the text.
+    let may_have_shown_text = has_draft && (!ending.text.is_empty() || ending.details.is_none());
+    let is_last = may_have_shown_text && row.terms.as_ref().is_some_and(|terms| terms.is_streamed);
+    let attempts = row.ask.attempt - row.progress.approach.earlier_attempts;
+    match &ending.outcome {
+        Outcome::Completed => Outcome::Completed,
+        _ if row.cancel_requested => Outcome::Cancelled,
+        Outcome::Retry { error, max_attempts, .. } if is_last || attempts >= i64::from(*max_attempts) => {
+            Outcome::Failed(error.clone())
+        }
+        Outcome::Again(Approach { correction: Some((_, problem)), .. }) if is_last => {
+            Outcome::Failed(AskError::schema_mismatch(problem))
+        }
+        Outcome::Again(_) | Outcome::HandedBack(_) if is_last => {
+            Outcome::Failed(AskError::new(AskErrorCode::WorkerLost, "the answer was interrupted"))
+        }
+        other => other.clone(),
     }
 }
 

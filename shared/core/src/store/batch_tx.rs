@@ -3,14 +3,14 @@
 use std::{collections::HashSet, ops::Range};
 
 use super::{
-    BatchResult, BatchRow, Runnable, TaskSetting, TenantStore,
+    BatchResult, BatchRow, Runnable, TaskInput, TaskSetting, TenantStore,
     batches::{VISIBLE, rows_in},
     tasks::insert_tasks,
 };
 use crate::{
     BatchId, ChatId, Error, Result,
     db::{Bind, FromRow, Json, Row, Tx, insert_rows, sql},
-    model::{AskError, Batch, Task},
+    model::{Answered, AskError, Batch, Task},
 };
 
 pub(crate) struct BatchTx {
@@ -22,13 +22,14 @@ pub(crate) struct EndedTask {
     pub chat: ChatId,
     pub task: Task,
     /// `None` if it was cancelled.
-    pub outcome: Option<Result<String, AskError>>,
+    pub outcome: Option<Result<Answered, AskError>>,
 }
 
 impl FromRow for EndedTask {
     fn from_row(row: &Row) -> Result<Self> {
         let error = row.get::<Option<Json<_>>>("error")?.map(|error| Err(error.0));
-        let outcome = error.or(row.get::<Option<String>>("content")?.map(Ok));
+        let answer = row.get::<Option<String>>("content")?.zip(row.get("details")?);
+        let outcome = error.or(answer.map(|(content, Json(details))| Ok(Answered { content, details })));
         Ok(Self { chat: row.get("chat_id")?, task: row.get::<Json<_>>("task")?.0, outcome })
     }
 }
@@ -43,7 +44,7 @@ impl TenantStore<'_> {
 
 impl BatchTx {
     pub async fn ended_tasks(&mut self, limit: i64) -> Result<Vec<EndedTask>> {
-        sql("SELECT a.chat_id, a.task, a.error, m.content
+        sql("SELECT a.chat_id, a.task, a.error, m.content, m.details
              FROM asks a LEFT JOIN messages m ON m.id = a.answer_id AND a.status = 'completed'
              WHERE a.batch_id = $1 AND a.finished_at IS NOT NULL LIMIT $2")
         .bind(self.batch.id)
@@ -70,7 +71,7 @@ impl BatchTx {
     pub async fn add_tasks(
         &mut self,
         setting: &TaskSetting<'_>,
-        tasks: &[(Task, String)],
+        tasks: &[(Task, TaskInput)],
     ) -> Result<Vec<Runnable>> {
         self.batch.open_tasks += tasks.len() as i64;
         insert_tasks(&mut self.tx, setting, tasks).await

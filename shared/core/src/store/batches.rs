@@ -6,7 +6,7 @@ use super::{Idempotency, Store, TenantStore};
 use crate::{
     BatchId, Error, Result, TenantId,
     db::{Bind, Executor, FromRow, Json, Row, insert_rows, sql},
-    model::{AskError, Batch, BatchSpec, BatchStatus, Page, PageRequest, Timestamp, now},
+    model::{AskError, Batch, BatchSpec, BatchStatus, Page, PageRequest, ResultFiles, Timestamp, now},
 };
 
 pub(super) const VISIBLE: &str = "SELECT * FROM batches WHERE tenant_id = $1 AND status IS NOT NULL";
@@ -39,6 +39,7 @@ impl FromRow for Batch {
             next_row: row.get("next_row")?,
             open_tasks: row.get("open_tasks")?,
             is_rerun: row.get("is_rerun")?,
+            result_files: row.get::<Option<Json<_>>>("result_files")?.map(|files| files.0),
             created_at: row.get("created_at")?,
             finished_at: row.get("finished_at")?,
         })
@@ -157,6 +158,13 @@ impl TenantStore<'_> {
         Ok((rows_in(self.db, batch.id, numbers).await?, results))
     }
 
+    /// False if it has some already, or has been retried in the meantime.
+    pub async fn set_result_files(&self, id: BatchId, files: ResultFiles) -> Result<bool> {
+        let set = sql("UPDATE batches SET result_files = $3
+                       WHERE tenant_id = $1 AND id = $2 AND result_files IS NULL AND status <> 'running' RETURNING 1");
+        Ok(!self.db.write::<()>(set.bind(self.tenant).bind(id).bind(Json(files))).await?.is_empty())
+    }
+
     /// Cancels the batch, unless it has ended.
     pub(crate) async fn stop_batch(&self, id: BatchId) -> Result<()> {
         let stop = sql("UPDATE batches SET status = $3, error = NULL, finished_at = $4
@@ -168,7 +176,7 @@ impl TenantStore<'_> {
     pub(crate) async fn restart_batch(&self, id: BatchId) -> Result<()> {
         let mut tx = self.db.begin().await?;
         let restart = sql("UPDATE batches SET status = 'running', error = NULL, finished_at = NULL, failed = 0,
-                                              next_row = 0, is_rerun = TRUE
+                                              next_row = 0, is_rerun = TRUE, result_files = NULL
                            WHERE tenant_id = $1 AND id = $2 AND status IS NOT NULL AND completed < total RETURNING 1");
         if restart.bind(self.tenant).bind(id).optional::<()>(&mut tx).await?.is_some() {
             sql("DELETE FROM batch_results WHERE batch_id = $1 AND error IS NOT NULL")
@@ -196,6 +204,7 @@ impl TenantStore<'_> {
                     .bulky(),
             )
             .await?;
+        self.db.execute(sql("UPDATE files SET size = NULL WHERE batch_id = $1").bind(id).bulky()).await?;
         for end in (ROWS_PER_DELETE..total + ROWS_PER_DELETE).step_by(ROWS_PER_DELETE as usize) {
             for table in ["batch_results", "batch_rows"] {
                 let delete =

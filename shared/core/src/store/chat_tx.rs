@@ -29,7 +29,7 @@ pub struct Committed {
     pub(crate) base: i64,
     pub(crate) head: ChatHead,
     pub(crate) events: Vec<Event>,
-    pub(crate) is_hidden: bool,
+    pub(crate) is_unread: bool,
     pub(crate) runnable: Option<Runnable>,
 }
 
@@ -107,7 +107,7 @@ impl<'a> ChatTx<'a> {
         if !db.commit_guarded(lock, guarded).await? {
             return Err(Error::internal("the chat has changed"));
         }
-        let committed = Committed { base, head: chat.head(), events, is_hidden: chat.is_hidden, runnable };
+        let committed = Committed { base, head: chat.head(), events, is_unread: chat.holds_task(), runnable };
         Ok((chat, committed))
     }
 

@@ -4,7 +4,9 @@ use super::{Store, TenantStore, chat_tx::ChatTx, tenants::CHATS_PER_DELETE};
 use crate::{
     ChatId, ChatKey, Error, Result,
     db::{FromRow, Json, Row, Sql, sql},
-    model::{Chat, ChatHead, ChatSpec, MAX_MESSAGE_BYTES, Page, PageRequest, Timestamp, check_label, now},
+    model::{
+        Chat, ChatHead, ChatKind, ChatSpec, MAX_MESSAGE_BYTES, Page, PageRequest, Timestamp, check_label,
+    },
 };
 
 fn key_of(row: &Row) -> Result<ChatKey> {
@@ -29,7 +31,7 @@ impl FromRow for Chat {
             open_asks: row.get("open_asks")?,
             text_bytes: row.get("text_bytes")?,
             draft: row.get("draft_id")?,
-            is_hidden: row.get("is_hidden")?,
+            kind: row.get("kind")?,
             created_at: row.get("created_at")?,
             updated_at: row.get("updated_at")?,
         })
@@ -52,36 +54,26 @@ pub(super) fn select_chat(key: ChatKey) -> Sql<'static> {
     sql("SELECT * FROM chats WHERE tenant_id = $1 AND id = $2").bind(key.tenant).bind(key.chat)
 }
 
+pub(super) fn insert_chat(chat: &Chat) -> Sql<'static> {
+    sql("INSERT INTO chats (tenant_id, id, end_user, title, metadata, assistant, settings, kind, created_at, updated_at)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $9)")
+    .bind(chat.key.tenant)
+    .bind(chat.key.chat)
+    .bind(chat.spec.user.clone())
+    .bind(chat.spec.title.clone())
+    .bind(Json(&chat.spec.metadata))
+    .bind(chat.spec.assistant.clone())
+    .bind(Json(&chat.spec.settings))
+    .bind(chat.kind)
+    .bind(chat.created_at)
+}
+
 impl TenantStore<'_> {
     pub async fn create_chat(&self, spec: ChatSpec, instructions: Option<String>) -> Result<Chat> {
         spec.check()?;
         check_label("instructions", instructions.as_deref(), MAX_MESSAGE_BYTES)?;
-        let created_at = now();
-        let chat = Chat {
-            key: self.key(ChatId::generate()),
-            spec,
-            version: 0,
-            revision: 0,
-            turns: 0,
-            last_position: 0,
-            open_asks: 0,
-            text_bytes: 0,
-            draft: None,
-            is_hidden: false,
-            created_at,
-            updated_at: created_at,
-        };
-        let insert = sql("INSERT INTO chats (tenant_id, id, end_user, title, metadata, assistant, settings,
-                                             created_at, updated_at)
-                          VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $8)")
-        .bind(chat.key.tenant)
-        .bind(chat.key.chat)
-        .bind(chat.spec.user.as_deref())
-        .bind(chat.spec.title.as_deref())
-        .bind(Json(&chat.spec.metadata))
-        .bind(chat.spec.assistant.as_deref())
-        .bind(Json(&chat.spec.settings))
-        .bind(created_at);
+        let chat = Chat::new(self.tenant, spec, ChatKind::Listed);
+        let insert = insert_chat(&chat);
         let Some(instructions) = instructions else {
             self.db.execute(insert).await?;
             return Ok(chat);
@@ -99,7 +91,7 @@ impl TenantStore<'_> {
 
     /// Newest first.
     pub async fn chats(&self, user: Option<&str>, page: PageRequest<ChatId>) -> Result<Page<Chat>> {
-        let rows = sql("SELECT * FROM chats WHERE tenant_id = $1 AND id < $2 AND NOT is_hidden")
+        let rows = sql("SELECT * FROM chats WHERE tenant_id = $1 AND id < $2 AND kind = 'listed'")
             .bind(self.tenant)
             .bind(page.after.unwrap_or(ChatId::MAX))
             .then_if("AND end_user = ?", user)
@@ -141,7 +133,7 @@ impl TenantStore<'_> {
         // stand outside too, because only those are checked again after waiting for a chat's lock.
         let delete = sql("DELETE FROM chats WHERE updated_at < $2 AND open_asks = 0 AND id IN (
                               SELECT id FROM chats
-                              WHERE tenant_id = $1 AND id < $3 AND updated_at < $2 AND open_asks = 0 AND NOT is_hidden
+                              WHERE tenant_id = $1 AND id < $3 AND updated_at < $2 AND open_asks = 0 AND kind <> 'task'
                               LIMIT $4)
                           RETURNING id")
         .bind(self.tenant)

@@ -4,7 +4,7 @@ use super::{Store, TenantStore, chat_tx::ChatTx};
 use crate::{
     ChatId, Error, FileId, Result, TenantId,
     db::{FromRow, Row, sql},
-    model::{File, Timestamp, now},
+    model::{File, FileOrigin, Order, Page, PageRequest, Timestamp, now},
 };
 
 /// Whose files a caller may read.
@@ -24,6 +24,7 @@ impl FromRow for File {
             filename: row.get("filename")?,
             content_type: row.get("content_type")?,
             size: row.get::<i64>("size")?.unsigned_abs(),
+            purpose: row.get("purpose")?,
         })
     }
 }
@@ -45,11 +46,60 @@ impl TenantStore<'_> {
     }
 
     /// The row comes before the content, so that the sweeper can find an upload that never ends.
-    pub(crate) async fn begin_file(&self, id: FileId, user: Option<&str>) -> Result<()> {
-        let insert = sql(
-            "INSERT INTO files (id, tenant_id, end_user, filename, content_type, created_at) VALUES ($1, $2, $3, '', '', $4)",
-        );
-        self.db.execute(insert.bind(id).bind(self.tenant).bind(user).bind(now())).await
+    pub(crate) async fn begin_file(&self, id: FileId, origin: FileOrigin<'_>) -> Result<()> {
+        let (user, batch) = match origin {
+            FileOrigin::Upload(user) => (user, None),
+            FileOrigin::Inline(batch) => (None, batch),
+            FileOrigin::BatchOutput => (None, None),
+        };
+        let insert = sql("INSERT INTO files (id, tenant_id, end_user, batch_id, purpose, filename, content_type, created_at)
+                          VALUES ($1, $2, $3, $4, $5, '', '', $6)");
+        self.db
+            .execute(
+                insert.bind(id).bind(self.tenant).bind(user).bind(batch).bind(origin.purpose()).bind(now()),
+            )
+            .await
+    }
+
+    pub async fn set_purpose(&self, id: FileId, purpose: &str) -> Result<()> {
+        let set = sql("UPDATE files SET purpose = $3 WHERE tenant_id = $1 AND id = $2");
+        self.db.execute(set.bind(self.tenant).bind(id).bind(purpose)).await
+    }
+
+    /// By age, without those that came inside a message.
+    pub async fn files(
+        &self,
+        purpose: Option<&str>,
+        order: Order,
+        page: PageRequest<FileId>,
+    ) -> Result<Page<File>> {
+        let (beyond, direction, start) = match order {
+            Order::Asc => (">", "ASC", FileId::MIN),
+            Order::Desc => ("<", "DESC", FileId::MAX),
+        };
+        let files = sql(format!(
+            "SELECT * FROM files WHERE tenant_id = $1 AND id {beyond} $2 AND size IS NOT NULL
+             AND COALESCE(purpose, '') <> 'inline' AND ($3 = '' OR purpose = $3) ORDER BY id {direction} LIMIT $4"
+        ));
+        let files =
+            files.bind(self.tenant).bind(page.after.unwrap_or(start)).bind(purpose.unwrap_or_default());
+        Ok(page.page(files.bind(page.rows_to_fetch()).all(self.db).await?, |file: &File| file.id))
+    }
+
+    pub(crate) async fn inline_files_of(&self, chat: ChatId) -> Result<Vec<File>> {
+        let files = sql("SELECT f.* FROM chat_files JOIN files f ON f.id = file_id
+                         WHERE chat_id = $1 AND purpose = 'inline' AND size IS NOT NULL");
+        files.bind(chat).all(self.db).await
+    }
+
+    /// The sweeper then takes them for unfinished uploads.
+    pub(crate) async fn hide_unattached_inline_files(&self, files: &[File]) -> Result<()> {
+        for file in files {
+            let hide = sql("UPDATE files SET size = NULL WHERE tenant_id = $1 AND id = $2 AND purpose = 'inline'
+                            AND batch_id IS NULL AND NOT EXISTS (SELECT 1 FROM chat_files WHERE file_id = $2)");
+            self.db.execute(hide.bind(self.tenant).bind(file.id)).await?;
+        }
+        Ok(())
     }
 
     pub(crate) async fn finish_file(&self, file: &File) -> Result<()> {

@@ -35,7 +35,7 @@ impl FromRow for Message {
 }
 
 /// Most details of most messages are empty, and are not worth a million copies.
-fn stored_details(details: &MessageDetails) -> String {
+pub(super) fn stored_details(details: &MessageDetails) -> String {
     let mut json = serde_json::json!(details);
     if let Value::Object(fields) = &mut json {
         fields.retain(|name, value| {

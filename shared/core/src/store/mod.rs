@@ -8,6 +8,7 @@ mod batches;
 mod changes;
 mod chat_tx;
 mod chats;
+mod completions;
 mod datasources;
 mod definitions;
 mod deployment;
@@ -38,7 +39,7 @@ pub use posting::Posted;
 pub(crate) use posting::{Cancellation, Checked, Idempotency, Question};
 pub use runs::RunFilter;
 pub(crate) use runs::Start;
-pub(crate) use tasks::TaskSetting;
+pub(crate) use tasks::{TaskInput, TaskSetting};
 pub use tool_calls::Response;
 pub use upkeep::{Backlog, LiveWorker, RunningAsk};
 

@@ -11,7 +11,9 @@ use super::{Claim, Committed, TenantStore, asks::AskRow, chat_tx::ChatTx};
 use crate::{
     AskId, ChatId, Error, MessageId, Result,
     db::sql,
-    model::{Ask, AskStatus, Chat, File, Inquiry, Message, NewMessage, Progress, ProviderRef, Role, now},
+    model::{
+        Ask, AskStatus, Chat, File, Inquiry, Message, NewMessage, Progress, ProviderRef, Role, Terms, now,
+    },
 };
 
 /// What an answer is taken to cost until the provider has counted it, when no `max_tokens` is lower.
@@ -97,29 +99,17 @@ impl TenantStore<'_> {
             {
                 return tx.release().await.map(|()| (first, None));
             }
-            if matches!(new.role, Role::Assistant | Role::Tool) && tx.chat.open_asks > 0 {
-                return Err(Error::Conflict(
-                    "role: this chat has an open ask, which will write the next answer".into(),
-                ));
-            }
             let Checked { files, question } = checked.as_ref().map_err(Error::clone)?;
-            tx.check_size(&new.content)?;
-            if new.role == Role::User {
-                tx.cancel_waiting_ask().await?;
-            }
             let mut message = Message::new(chat.key.chat, new.role, new.content.clone());
             message.details.tool_call_id.clone_from(&new.tool_call_id);
             message.details.tool_calls.clone_from(&new.tool_calls);
             message.details.attachments.clone_from(files);
-            files.iter().for_each(|file| tx.attach(file.id));
             message.ask_id = question.is_some().then(AskId::generate);
-            tx.chat.turns += i64::from(new.role == Role::User);
-            message.turn = if new.role == Role::System { 0 } else { tx.chat.turns };
-            tx.append(&mut message, idempotency);
+            tx.add_given(&mut message, idempotency).await?;
 
-            let ask = message.ask_id.map(|id| Ask::accepted(id, &message));
+            let ask = message.accepted_ask();
             if let Some((ask, question)) = ask.clone().zip(question.as_ref()) {
-                tx.open_ask(ask, question, new.schema.clone()).await?;
+                tx.open_ask(ask, question, new.schema.clone(), None).await?;
             }
             Ok((Posted { message, ask }, Some(tx.commit().await?.1)))
         })
@@ -175,10 +165,34 @@ impl TenantStore<'_> {
 }
 
 impl ChatTx<'_> {
+    /// Stores a client's message. A user's begins a turn.
+    pub async fn add_given(
+        &mut self,
+        message: &mut Message,
+        idempotency: Option<&Idempotency>,
+    ) -> Result<()> {
+        if matches!(message.role, Role::Assistant | Role::Tool) && self.chat.open_asks > 0 {
+            return Err(Error::Conflict(
+                "role: this chat has an open ask, which will write the next answer".into(),
+            ));
+        }
+        self.check_size(&message.content)?;
+        if message.role == Role::User {
+            self.cancel_waiting_ask().await?;
+            self.chat.turns += 1;
+        }
+        message.details.attachments.iter().for_each(|file| self.attach(file.id));
+        message.turn = if message.role == Role::System { 0 } else { self.chat.turns };
+        self.append(message, idempotency);
+        Ok(())
+    }
+
     /// Whoever writes again has moved on from the tool call that was waiting for them.
     async fn cancel_waiting_ask(&mut self) -> Result<()> {
         let waiting = sql("SELECT * FROM asks WHERE chat_id = $1 AND status = 'waiting'");
+        // A second message in one change would not see that the first has cancelled it.
         if self.chat.open_asks > 0
+            && self.events.is_empty()
             && let Some(mut row) = waiting.bind(self.chat.key.chat).optional::<AskRow>(&mut *self).await?
         {
             self.end_ask(&mut row, AskStatus::Cancelled).await?;
@@ -186,7 +200,13 @@ impl ChatTx<'_> {
         Ok(())
     }
 
-    async fn open_ask(&mut self, ask: Ask, question: &Question, schema: Option<Value>) -> Result<()> {
+    pub async fn open_ask(
+        &mut self,
+        ask: Ask,
+        question: &Question,
+        schema: Option<Value>,
+        terms: Option<Terms>,
+    ) -> Result<()> {
         self.check_room(question.max_queued).await?;
         self.chat.open_asks += 1;
         self.insert_ask(&AskRow {
@@ -201,6 +221,7 @@ impl ChatTx<'_> {
             schema,
             progress: Progress { inquiry: question.inquiry.clone(), ..Progress::default() },
             task: None,
+            terms: terms.map(Box::new),
         });
         Ok(())
     }
@@ -215,7 +236,7 @@ impl ChatTx<'_> {
         let Some((id, request_hash)) = earlier else { return Ok(None) };
         idempotency.check(&request_hash)?;
         let message: Message = sql("SELECT * FROM messages WHERE id = $1").bind(id).one(&mut *self).await?;
-        Ok(Some(Posted { ask: message.ask_id.map(|id| Ask::accepted(id, &message)), message }))
+        Ok(Some(Posted { ask: message.accepted_ask(), message }))
     }
 
     async fn check_room(&mut self, max_queued: Option<NonZeroU32>) -> Result<()> {

@@ -121,7 +121,7 @@ impl TenantStore<'_> {
             .bind(run.duration_ms);
         if let Some(((), rows)) = update.optional(&mut tx).await?.zip(rows) {
             let insert = sql("INSERT INTO run_results (run_id, chat_id, body, created_at)
-                              VALUES ($1, (SELECT id FROM chats WHERE id = $2 AND NOT is_hidden), $3, $4)");
+                              VALUES ($1, (SELECT id FROM chats WHERE id = $2 AND kind <> 'task'), $3, $4)");
             insert
                 .bind(run.run_id)
                 .bind(run.chat_id)

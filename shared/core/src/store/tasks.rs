@@ -1,13 +1,13 @@
-//! Tasks: asks that no reader follows, each in a hidden chat of its own. They take the same path
+//! Tasks: asks that no reader follows, each in a chat of its own that no list shows. They take the same path
 //! through the queue and the worker as any other ask.
 
 use serde_json::Value;
 
-use super::{Question, Runnable, Store, TenantStore};
+use super::{Question, Runnable, Store, TenantStore, messages::stored_details};
 use crate::{
     AskId, ChatId, Result, TenantId,
     db::{Arg, Bind, Json, Tx, insert_rows, sql},
-    model::{ChatSpec, Progress, Role, Task, Timestamp, now},
+    model::{ChatKind, ChatSpec, Completion, File, Given, Message, Progress, Role, Task, Timestamp, now},
 };
 
 /// What the tasks of one batch, or of one request, have in common.
@@ -19,11 +19,31 @@ pub(crate) struct TaskSetting<'a> {
     pub question: &'a Question,
 }
 
+pub(crate) enum TaskInput {
+    Text(String),
+    /// It takes the place of the instructions and the schema that tasks otherwise share.
+    Completion(Box<Completion<File>>),
+}
+
+impl TaskInput {
+    fn messages(&self, chat: ChatId, instructions: Option<&str>) -> Vec<Message> {
+        let given = match self {
+            Self::Completion(completion) => completion.messages.clone(),
+            Self::Text(text) => {
+                let said =
+                    instructions.map(|text| (Role::System, text)).into_iter().chain([(Role::User, &**text)]);
+                said.map(|(role, text)| Given::text(role, text.into())).collect()
+            }
+        };
+        given.into_iter().map(|given| given.into_message(chat)).collect()
+    }
+}
+
 /// Stores each task with its question.
 pub(super) async fn insert_tasks(
     tx: &mut Tx,
     setting: &TaskSetting<'_>,
-    tasks: &[(Task, String)],
+    tasks: &[(Task, TaskInput)],
 ) -> Result<Vec<Runnable>> {
     let TaskSetting { tenant, chat: spec, instructions, schema, question } = *setting;
     let (created_at, settings) = (now(), crate::to_json(&spec.settings));
@@ -32,41 +52,35 @@ pub(super) async fn insert_tasks(
     macro_rules! row {
         ($($value:expr),*) => { Vec::<Arg>::from([$($value.into_arg()),*]) };
     }
-    for (task, content) in tasks {
+    for (task, input) in tasks {
         let (chat, ask) = (ChatId::generate(), AskId::generate());
-        let estimated_tokens = question.estimate(content.len() + instructions.map_or(0, str::len));
+        let (user, schema, terms) = match input {
+            TaskInput::Text(_) => (spec.user.as_deref(), schema, None),
+            TaskInput::Completion(own) => (own.user.as_deref(), own.schema.as_ref(), Some(Json(&own.terms))),
+        };
+        let said = input.messages(chat, instructions);
+        let estimated_tokens = question.estimate(said.iter().map(|message| message.content.len()).sum());
+        let last_position = said.len() as i64;
         chats.push(row![
             chat,
             tenant,
-            spec.user.as_deref(),
+            user,
             "{}",
             spec.assistant.as_deref(),
             &settings,
             1u32,
+            last_position,
             1u32,
-            true,
+            ChatKind::Task,
             created_at,
             created_at
         ]);
-        let said = instructions.map(|text| (None, 0u32, Role::System, text)).into_iter().chain([(
-            Some(ask),
-            1,
-            Role::User,
-            content.as_str(),
-        )]);
-        for (ask, turn, role, text) in said {
+        // However many questions it holds, a task is one turn.
+        for (position, Message { id, role, content, details, .. }) in (0i64..).zip(said) {
+            let ask = Some(ask).filter(|_| role != Role::System);
+            let (turn, details) = (u32::from(ask.is_some()), stored_details(&details));
             messages.push(row![
-                crate::MessageId::generate(),
-                chat,
-                ask,
-                turn,
-                0u32,
-                role,
-                "complete",
-                text,
-                "{}",
-                0u32,
-                created_at
+                id, chat, ask, turn, position, role, "complete", content, details, 0u32, created_at
             ]);
         }
         let provider = question.provider.to_string();
@@ -87,7 +101,8 @@ pub(super) async fn insert_tasks(
             schema.map(Json),
             Json(task),
             task.batch,
-            &progress
+            &progress,
+            terms
         ]);
         let chat = crate::ChatKey { tenant, chat };
         runnable.push(Runnable {
@@ -100,11 +115,11 @@ pub(super) async fn insert_tasks(
             asked_at: created_at,
         });
     }
-    insert_rows(tx, "chats (id, tenant_id, end_user, metadata, assistant, settings, turns, open_asks, is_hidden, created_at, updated_at)", chats).await?;
+    insert_rows(tx, "chats (id, tenant_id, end_user, metadata, assistant, settings, turns, last_position, open_asks, kind, created_at, updated_at)", chats).await?;
     insert_rows(tx, "messages (id, chat_id, ask_id, turn, position, role, status, content, details, revision, created_at)", messages).await?;
     let columns =
         "asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens, run_at,
-                         cancel_requested, revision, created_at, answer_schema, task, batch_id, progress)";
+                         cancel_requested, revision, created_at, answer_schema, task, batch_id, progress, terms)";
     insert_rows(tx, columns, asks).await?;
     Ok(runnable)
 }
@@ -113,7 +128,7 @@ impl TenantStore<'_> {
     pub(crate) async fn create_tasks(
         &self,
         setting: &TaskSetting<'_>,
-        tasks: &[(Task, String)],
+        tasks: &[(Task, TaskInput)],
     ) -> Result<Vec<Runnable>> {
         let mut tx = self.db.begin().await?;
         let runnable = insert_tasks(&mut tx, setting, tasks).await?;
@@ -124,7 +139,7 @@ impl TenantStore<'_> {
 impl Store {
     /// Removes the tasks of requests that ended without doing so themselves.
     pub async fn delete_stray_tasks(&self, before: Timestamp) -> Result<()> {
-        let delete = sql("DELETE FROM chats WHERE is_hidden AND id < $1
+        let delete = sql("DELETE FROM chats WHERE kind = 'task' AND id < $1
                           AND NOT EXISTS (SELECT 1 FROM asks WHERE chat_id = chats.id AND batch_id IS NOT NULL)");
         self.db.execute(delete.bind(ChatId::first_at(before)).bulky()).await
     }

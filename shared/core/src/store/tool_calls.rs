@@ -152,7 +152,7 @@ impl ChatTx<'_> {
         if !is_read {
             (open.approver, open.expires_at) =
                 (Some(Approver::Tenant), now() + Duration::from_secs_f64(APPROVAL_SECONDS));
-            if self.chat.is_hidden {
+            if self.chat.holds_task() {
                 self.deny_call(row, call_id, "The query needs an approval, which a batch cannot get.");
             }
         }

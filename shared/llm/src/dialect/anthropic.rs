@@ -6,7 +6,7 @@ use super::{
     Decoder, alternating_turns, arguments_of, base64, claude_limits, count, schema, tools_or_stand_ins,
     unless_blank, unless_empty,
 };
-use crate::{Attachment, FinishReason, Media, Message, Reply, Request, Tool, ToolCall, Usage};
+use crate::{Attachment, FinishReason, Media, Message, Reply, Request, Tool, ToolCall, ToolChoice, Usage};
 
 pub(super) fn request(request: &Request) -> (String, Value) {
     let (max_tokens, thinking) = claude_limits(request);
@@ -24,11 +24,23 @@ pub(super) fn request(request: &Request) -> (String, Value) {
         "top_p": request.params.top_p.filter(|_| thinking.is_none()),
         "stop_sequences": request.params.stop,
         "thinking": thinking,
-        "tool_choice": (request.tools.is_empty() && !tools.is_null()).then(|| json!({"type": "none"})),
+        "tool_choice": (!tools.is_null()).then(|| tool_choice(request)),
         "tools": tools,
         "output_config": request.schema.as_ref().map(format),
     });
     ("/messages".into(), body)
+}
+
+fn tool_choice(request: &Request) -> Value {
+    let mut choice = match &request.tool_use.choice {
+        _ if request.tools.is_empty() => return json!({"type": "none"}),
+        ToolChoice::Auto if !request.tool_use.is_single => return Value::Null,
+        ToolChoice::Auto => json!({"type": "auto"}),
+        ToolChoice::Required => json!({"type": "any"}),
+        ToolChoice::Named(name) => json!({"type": "tool", "name": name}),
+    };
+    choice["disable_parallel_tool_use"] = request.tool_use.is_single.into();
+    choice
 }
 
 fn text(text: &str) -> Value {

@@ -6,7 +6,7 @@ use super::{
     Decoder, alternating_turns, anthropic::finish_reason, arguments_of, base64, claude_limits, count, schema,
     tools_or_stand_ins, unless_blank, unless_empty, without_nulls,
 };
-use crate::{Attachment, Error, Media, Message, Reply, Request, Tool, ToolCall, Usage, http};
+use crate::{Attachment, Error, Media, Message, Reply, Request, Tool, ToolCall, ToolChoice, Usage, http};
 
 pub(super) fn request(request: &Request) -> (String, Value) {
     let (model, params) = (request.model.as_deref().unwrap_or_default(), &request.params);
@@ -19,6 +19,11 @@ pub(super) fn request(request: &Request) -> (String, Value) {
             json!({"jsonSchema": {"name": "answer", "schema": schema::for_claude(wanted).to_string()}});
         json!({"textFormat": {"type": "json_schema", "structure": structure}})
     };
+    let choice = match &request.tool_use.choice {
+        ToolChoice::Auto => None,
+        ToolChoice::Required => Some(json!({"any": {}})),
+        ToolChoice::Named(name) => Some(json!({"tool": {"name": name}})),
+    };
     let mut files = 0;
     let body = json!({
         "system": unless_empty(request.instructions.iter().map(|instruction| text(instruction))),
@@ -29,7 +34,7 @@ pub(super) fn request(request: &Request) -> (String, Value) {
             "topP": params.top_p.filter(|_| thinking.is_none()),
             "stopSequences": params.stop,
         })),
-        "toolConfig": (!tools.is_null()).then(|| json!({"tools": tools})),
+        "toolConfig": (!tools.is_null()).then(|| without_nulls(json!({"tools": tools, "toolChoice": choice}))),
         "outputConfig": request.schema.as_ref().map(format),
         "additionalModelRequestFields": thinking.map(|thinking| json!({"thinking": thinking})),
     });

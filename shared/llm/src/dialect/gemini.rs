@@ -6,7 +6,7 @@ use super::{
     Decoder, alternating_turns, arguments_of, base64, count, schema, thinking_budget, unless_blank,
     unless_empty, without_nulls,
 };
-use crate::{Attachment, Error, FinishReason, Message, Reply, Request, Tool, Usage, http};
+use crate::{Attachment, Error, FinishReason, Message, Reply, Request, Tool, ToolChoice, Usage, http};
 
 /// The base64 of `skip_thought_signature_validator`, which Gemini takes for a call that another model made.
 const UNSIGNED: &str = "c2tpcF90aG91Z2h0X3NpZ25hdHVyZV92YWxpZGF0b3I=";
@@ -26,10 +26,16 @@ pub(super) fn request(request: &Request) -> (String, Value) {
     let tools = unless_empty(request.tools.iter().map(tool));
     let thinking =
         |effort| json!({"includeThoughts": effort != "none", "thinkingBudget": thinking_budget(effort)});
+    let calling = match &request.tool_use.choice {
+        ToolChoice::Auto => None,
+        ToolChoice::Required => Some(json!({"mode": "ANY"})),
+        ToolChoice::Named(name) => Some(json!({"mode": "ANY", "allowedFunctionNames": [name]})),
+    };
     let body = json!({
         "systemInstruction": (!instructions.is_null()).then(|| json!({"parts": instructions})),
         "contents": alternating_turns(request, ("model", "parts"), text, parts),
         "tools": (!tools.is_null()).then(|| json!([{"functionDeclarations": tools}])),
+        "toolConfig": calling.map(|calling| json!({"functionCallingConfig": calling})),
         "generationConfig": without_nulls(json!({
             "temperature": params.temperature,
             "topP": params.top_p,

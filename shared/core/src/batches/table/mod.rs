@@ -30,6 +30,11 @@ impl Place {
     pub fn error(self, why: impl fmt::Display) -> Error {
         Error::Invalid(format!("{self}: {why}"))
     }
+
+    /// Names this place in an error that is the row's fault.
+    pub fn locate(self, error: Error) -> Error {
+        if let Error::Invalid(why) = error { self.error(why) } else { error }
+    }
 }
 
 impl fmt::Display for Place {

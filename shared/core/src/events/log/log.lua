@@ -118,6 +118,12 @@ function operations.after()
   return entries
 end
 
+function operations.oldest()
+  local _, stream = keys(arg())
+  local oldest = redis.call('XRANGE', stream, '-', '+', 'COUNT', 1)[1]
+  return oldest and oldest[1]:sub(1, -3) or false
+end
+
 function operations.remove()
   return redis.call('DEL', keys(arg()))
 end

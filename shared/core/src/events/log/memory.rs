@@ -88,6 +88,10 @@ impl MemoryLog {
         Some(log.entries.range(start..).take(ENTRIES_PER_READ).cloned().collect())
     }
 
+    pub fn oldest(&self, chat: ChatKey) -> Option<u64> {
+        Some(self.logs.lock().get(&chat)?.entries.front()?.seq)
+    }
+
     pub fn remove(&self, chat: ChatKey) {
         self.logs.lock().remove(&chat);
     }

@@ -92,6 +92,15 @@ impl Log {
         }
     }
 
+    /// The `seq` that the oldest entry follows. `None` if there are no entries.
+    pub async fn start(&self, chat: ChatKey) -> Result<Option<u64>> {
+        let oldest = match &*self.backend {
+            Backend::Memory(log) => log.oldest(chat),
+            Backend::Redis(log) => log.oldest(chat).await?,
+        };
+        Ok(oldest.map(|seq| seq - 1))
+    }
+
     pub async fn remove(&self, chat: ChatKey) -> Result<()> {
         match &*self.backend {
             Backend::Memory(log) => {

@@ -59,6 +59,13 @@ impl RedisLog {
         entries.map(|entries| entries.into_iter().map(Entry::parse).collect()).transpose()
     }
 
+    pub async fn oldest(&self, chat: ChatKey) -> Result<Option<u64>> {
+        run(&self.0, "oldest", |command| {
+            command.arg(chat.to_string());
+        })
+        .await
+    }
+
     pub async fn remove(&self, chat: ChatKey) -> Result<()> {
         run(&self.0, "remove", |command| {
             command.arg(chat.to_string());

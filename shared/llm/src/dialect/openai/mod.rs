@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 pub(super) use think_tags::ThinkTags;
 
 use super::{arguments_of, base64, schema, unless_blank, unless_empty, without_nulls};
-use crate::{Attachment, Kind, Media, Message, Params, Request, Tool, ToolCall};
+use crate::{Attachment, Kind, Media, Message, Params, Request, Tool, ToolCall, ToolChoice};
 
 pub(super) fn request(kind: Kind, request: &Request) -> (String, Value) {
     let mut instructions = request.instructions.clone();
@@ -22,7 +22,13 @@ pub(super) fn request(kind: Kind, request: &Request) -> (String, Value) {
     // OpenAI's reasoning models refuse the name that everyone else uses.
     body[if kind == Kind::Openai { "max_completion_tokens" } else { "max_tokens" }] =
         request.params.max_tokens.into();
-    body["tools"] = unless_empty(request.tools.iter().map(tool));
+    body["tools"] = unless_empty(request.tools.iter().map(|declared| tool(declared, request)));
+    body["tool_choice"] = match &request.tool_use.choice {
+        ToolChoice::Auto => Value::Null,
+        ToolChoice::Required => "required".into(),
+        ToolChoice::Named(name) => json!({"type": "function", "function": {"name": name}}),
+    };
+    body["parallel_tool_calls"] = request.tool_use.is_single.then_some(false).into();
     body["response_format"] = match &request.schema {
         None => Value::Null,
         Some(wanted) if kind == Kind::Deepseek => {
@@ -50,8 +56,11 @@ pub(super) fn request(kind: Kind, request: &Request) -> (String, Value) {
     ("/chat/completions".into(), body)
 }
 
-fn tool(Tool { name, description, parameters }: &Tool) -> Value {
-    json!({"type": "function", "function": {"name": name, "description": description, "parameters": parameters}})
+fn tool(Tool { name, description, parameters }: &Tool, request: &Request) -> Value {
+    let strict = (request.tool_use.strict.contains(name) && schema::is_strict(parameters)).then_some(true);
+    let function =
+        json!({"name": name, "description": description, "parameters": parameters, "strict": strict});
+    json!({"type": "function", "function": without_nulls(function)})
 }
 
 fn message(kind: Kind, message: &Message) -> Value {

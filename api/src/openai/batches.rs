@@ -1,0 +1,194 @@
+//! Batches of requests, a line of JSON each.
+
+use askd_core::{
+    BatchId, Error, FileId, Line, Result, Settled,
+    model::{Batch, BatchKind, BatchStatus, FileOrigin, Request, ResultFiles, check_label},
+};
+use axum::Json;
+use bytes::Bytes;
+use futures_util::StreamExt;
+use serde_json::{Map, Value, json};
+
+use super::{
+    LargeBody, chat, embeddings, error,
+    fields::Fields,
+    list::{self, ListQuery},
+    options,
+};
+use crate::{
+    auth::{Caller, Owner},
+    error::ApiResult,
+    extract::{Body, Path, Query},
+};
+
+pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Json<Value>> {
+    let mut body = Fields::new(body);
+    let (file, endpoint): (FileId, String) = (body.require("input_file_id")?, body.require("endpoint")?);
+    let kind = match &*endpoint {
+        "/v1/chat/completions" => BatchKind::Ask,
+        "/v1/embeddings" => BatchKind::Embed,
+        _ => {
+            return Err(body
+                .error("endpoint", "askd supports /v1/chat/completions and /v1/embeddings")
+                .into());
+        }
+    };
+    body.only("completion_window", "24h")?;
+    let memo = json!({"input_file_id": file, "endpoint": endpoint, "completion_window": "24h", "metadata": options::metadata(&mut body)?});
+    body.finish()?;
+    let read = move |line| read_line(line, &endpoint, kind);
+    Ok(Json(
+        show(&caller, caller.core.create_request_batch(&caller.tenant, file, kind, memo, read).await?)
+            .await?,
+    ))
+}
+
+fn read_line(line: Map<String, Value>, endpoint: &str, kind: BatchKind) -> Result<Line> {
+    let mut line = Fields::new(line);
+    line.only("method", "POST")?;
+    if line.require::<String>("url")? != endpoint {
+        return Err(line.error("url", format!("it must be the batch's endpoint, {endpoint}")));
+    }
+    let (custom_id, body): (String, _) = (line.require("custom_id")?, line.require_object("body")?);
+    check_label("custom_id", Some(&custom_id), 512)?;
+    line.finish()?;
+    let (model, request, encoding) = match kind {
+        BatchKind::Ask => chat::read(body)
+            .map(|(model, completion)| (model, Request::Completion(completion.into()), None))?,
+        BatchKind::Embed => {
+            let embeddings::Wanted { model, texts, dimensions, encoding, .. } = embeddings::read(body)?;
+            (model, Request::Embedding { texts, dimensions }, Some(encoding))
+        }
+    };
+    Ok(Line { custom_id, memo: json!({"model": model, "encoding": encoding}), model, request })
+}
+
+pub async fn retrieve(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResult<Json<Value>> {
+    Ok(Json(show(&caller, find(&caller, id).await?).await?))
+}
+
+pub async fn cancel(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResult<Json<Value>> {
+    find(&caller, id).await?;
+    Ok(Json(show(&caller, caller.core.cancel_batch(caller.tenant.id, id).await?).await?))
+}
+
+pub async fn list(Owner(caller): Owner, Query(query): Query<ListQuery>) -> ApiResult<Json<Value>> {
+    let (mut page, mut data) = (query.page(20, 100)?, Vec::new());
+    // The tenant's other batches lie in between.
+    loop {
+        let batches = caller.store().batches(None, page.clone()).await?;
+        page.after = batches.data.last().map(|batch| batch.id);
+        for batch in batches.data.into_iter().filter(|batch| batch.spec.requests.is_some()) {
+            if data.len() == page.limit {
+                return Ok(list::list(data, true));
+            }
+            data.push(show(&caller, batch).await?);
+        }
+        if batches.next_cursor.is_none() {
+            return Ok(list::list(data, false));
+        }
+    }
+}
+
+async fn find(caller: &Caller, id: BatchId) -> Result<Batch> {
+    Some(caller.store().batch(id).await?)
+        .filter(|batch| batch.spec.requests.is_some())
+        .ok_or(Error::NotFound("batch"))
+}
+
+async fn show(caller: &Caller, mut batch: Batch) -> Result<Value> {
+    if batch.has_settled() && batch.result_files.is_none() {
+        write_files(caller, &batch).await?;
+        batch = caller.store().batch(batch.id).await?;
+    }
+    let (files, mut shown) = (batch.result_files, batch.spec.requests.clone().unwrap_or_default());
+    let status = match (batch.status, files) {
+        (BatchStatus::Cancelled, None) => "cancelling",
+        (BatchStatus::Running, _) | (_, None) => "in_progress",
+        (BatchStatus::Completed, _) => "completed",
+        (BatchStatus::Cancelled, _) => "cancelled",
+        (BatchStatus::Paused, _) => "failed",
+    };
+    let report = caller.core.batch_report(batch).await?;
+    let ended_at = |wanted| report.finished_at.filter(|_| status == wanted).map(|time| time.timestamp());
+    let errors = report.error.as_ref().map(|why| json!({"object": "list", "data": [error::of_call(why).1]}));
+    let own = json!({
+        "id": report.id,
+        "object": "batch",
+        "status": status,
+        "errors": errors,
+        "output_file_id": files.and_then(|files| files.answers),
+        "error_file_id": files.and_then(|files| files.errors),
+        "created_at": report.created_at.timestamp(),
+        "in_progress_at": report.created_at.timestamp(),
+        "completed_at": ended_at("completed"),
+        "cancelled_at": ended_at("cancelled"),
+        "request_counts": {"total": report.counts.total, "completed": report.counts.completed, "failed": report.counts.failed},
+    });
+    own.as_object().into_iter().flatten().for_each(|(name, value)| shown[name] = value.clone());
+    Ok(shown)
+}
+
+/// Whoever first sees that a batch has ended does this. If two do, the later one's files are dropped.
+async fn write_files(caller: &Caller, batch: &Batch) -> Result<()> {
+    let write = async |count: i64, are_answers: bool, name: &str| {
+        if count == 0 {
+            return Ok(None);
+        }
+        let lines = caller.core.settled_requests(batch).map(|some| {
+            let wanted = some?.into_iter().filter(|settled| settled.outcome.is_ok() == are_answers);
+            wanted
+                .map(|settled| Ok(format!("{}\n", result_line(batch, settled)?)))
+                .collect::<Result<String>>()
+                .map(Bytes::from)
+        });
+        let filename = format!("{}_{name}.jsonl", batch.id);
+        caller
+            .core
+            .upload(batch.tenant, FileOrigin::BatchOutput, &filename, Box::pin(lines))
+            .await
+            .map(|file| Some(file.id))
+    };
+    let files = ResultFiles {
+        answers: write(batch.completed, true, "output").await?,
+        errors: write(batch.failed, false, "error").await?,
+    };
+    if !caller.store().set_result_files(batch.id, files).await? {
+        for file in files.answers.into_iter().chain(files.errors) {
+            caller.core.delete_file(batch.tenant, file).await?;
+        }
+    }
+    Ok(())
+}
+
+fn result_line(batch: &Batch, Settled { number, custom_id, memo, outcome }: Settled) -> Result<Value> {
+    let id = |prefix: &str| format!("{}_{number}", batch.id.to_string().replace("batch_", prefix));
+    let model = memo["model"].as_str().unwrap_or_default();
+    let (status, body) = match outcome {
+        Err(why) => {
+            let (status, error) = error::of_call(&why);
+            (status.as_u16(), json!({"error": error}))
+        }
+        Ok(answer) if batch.spec.kind == BatchKind::Ask => (
+            200,
+            chat::Head { id: id("chatcmpl-"), created: batch.id.made_at(), model: model.into() }
+                .whole(&answer),
+        ),
+        Ok(answer) => {
+            let unreadable = |why: serde_json::Error| Error::Internal(why.to_string());
+            let vectors: Vec<_> = serde_json::from_str(&answer.content).map_err(unreadable)?;
+            let encoding = serde_json::from_value(memo["encoding"].clone()).map_err(unreadable)?;
+            (
+                200,
+                embeddings::show(
+                    model,
+                    &vectors,
+                    encoding,
+                    answer.details.usage.unwrap_or_default().input_tokens,
+                ),
+            )
+        }
+    };
+    let response = json!({"status_code": status, "request_id": id("req_"), "body": body});
+    Ok(json!({"id": id("batch_req_"), "custom_id": custom_id, "response": response, "error": null}))
+}

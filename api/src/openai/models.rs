@@ -1,0 +1,46 @@
+//! The models that a tenant can use.
+
+use std::collections::HashMap;
+
+use askd_core::{Error, Model};
+use axum::Json;
+use serde_json::{Value, json};
+
+use crate::{
+    auth::{Caller, Owner},
+    error::ApiResult,
+    extract::Path,
+};
+
+pub async fn list(Owner(caller): Owner) -> ApiResult<Json<Value>> {
+    let (models, mut holders) = (available(&caller).await?, HashMap::<_, usize>::new());
+    models.iter().for_each(|model| *holders.entry(&model.id).or_default() += 1);
+    // An id stands by itself only where it cannot be taken for another provider's.
+    let is_plain = |model: &Model| holders[&model.id] == 1 && !model.id.contains('/');
+    let data = models
+        .iter()
+        .map(|model| show(model, if is_plain(model) { model.id.clone() } else { full_name(model) }));
+    Ok(Json(json!({"object": "list", "data": data.collect::<Value>()})))
+}
+
+pub async fn retrieve(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<Value>> {
+    let models = available(&caller).await?;
+    let found = models
+        .iter()
+        .find(|model| full_name(model) == name)
+        .or_else(|| models.iter().find(|model| model.id == name));
+    Ok(Json(show(found.ok_or(Error::NotFound("model"))?, name)))
+}
+
+async fn available(caller: &Caller) -> ApiResult<Vec<Model>> {
+    Ok(caller.core.models(&caller.tenant).await?.into_iter().filter(|model| model.available).collect())
+}
+
+fn full_name(model: &Model) -> String {
+    format!("{}/{}", model.provider, model.id)
+}
+
+/// The registry does not know when a model was made.
+fn show(model: &Model, name: String) -> Value {
+    json!({"id": name, "object": "model", "created": 0, "owned_by": model.provider})
+}

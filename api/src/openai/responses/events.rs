@@ -1,0 +1,195 @@
+//! A response as a stream of events.
+//!
+//! A delta's `sequence_number` is the offset at which its text ends, plus [`TEXT_BEGINS`]. So a number
+//! means the same place to every process, whether or not the log still has the deltas.
+
+use askd_core::{
+    ChatKey, Core, MessageId,
+    model::{Ask, AskStatus},
+};
+use axum::response::Response;
+use futures_util::stream;
+use serde_json::{Value, json};
+
+use super::object;
+use crate::{
+    auth::Caller,
+    error::ApiError,
+    openai::{
+        answer::{Following, HEARTBEAT, Pending, Step},
+        error, items,
+    },
+    routes::event_stream,
+};
+
+/// The number of the last event before the text: created, in progress, item added, part added.
+const TEXT_BEGINS: u64 = 3;
+
+pub struct Events {
+    following: Following,
+    writer: Writer,
+}
+
+struct Writer {
+    core: Core,
+    chat: ChatKey,
+    echo: Value,
+    /// The number of the last event that the client has.
+    position: Option<u64>,
+    has_caught_up: bool,
+    frames: String,
+}
+
+impl Events {
+    pub async fn respond(caller: &Caller, pending: Pending, echo: Value, after: Option<u64>) -> Response {
+        let has_schema = echo["text"]["format"]["type"] != "text";
+        let (core, chat) = (caller.core.clone(), pending.chat.key);
+        let mut writer =
+            Writer { core, chat, echo, position: after, has_caught_up: false, frames: String::new() };
+        writer.opening(&pending.ask);
+        let events = Self { following: pending.follow(caller, has_schema).await, writer };
+        event_stream(stream::unfold(Some(events), |events| async { Some(events?.next().await) }))
+    }
+
+    /// Some frames, and what gives the rest.
+    async fn next(mut self) -> (String, Option<Self>) {
+        let (writer, mut goes_on) = (&mut self.writer, true);
+        while writer.frames.is_empty() && goes_on {
+            match self.following.next().await {
+                Ok(Step::Heartbeat) => writer.frames += HEARTBEAT,
+                Ok(Step::Grew(draft)) => writer.text(draft.id, &draft.content).await,
+                Ok(Step::Ended(ask)) => {
+                    writer.ending(&ask).await;
+                    goes_on = false;
+                }
+                Err(why) => {
+                    writer.broken(why.into());
+                    goes_on = false;
+                }
+            }
+        }
+        (std::mem::take(&mut writer.frames), goes_on.then_some(self))
+    }
+}
+
+impl Writer {
+    /// Writes the event, unless the client has it.
+    fn event(&mut self, number: u64, kind: &str, fields: impl FnOnce() -> Value) {
+        if self.position < Some(number) {
+            self.position = Some(number);
+            self.write(number, kind, fields());
+        }
+    }
+
+    fn write(&mut self, number: u64, kind: &str, mut fields: Value) {
+        (fields["type"], fields["sequence_number"]) = (kind.into(), number.into());
+        self.frames += &format!("event: {kind}\ndata: {fields}\n\n");
+    }
+
+    fn opening(&mut self, ask: &Ask) {
+        let unanswered = Ask { attempt: 0, answer: None, ..ask.clone() };
+        for (number, kind, status) in
+            [(0, "response.created", AskStatus::Queued), (1, "response.in_progress", AskStatus::Running)]
+        {
+            let response = object::show(&Ask { status, ..unanswered.clone() }, &self.echo);
+            self.event(number, kind, || json!({"response": response}));
+        }
+    }
+
+    async fn text(&mut self, message: MessageId, text: &str) {
+        self.event(
+            2,
+            "response.output_item.added",
+            || json!({"output_index": 0, "item": items::assistant_item(message, "in_progress", json!([]))}),
+        );
+        self.event(TEXT_BEGINS, "response.content_part.added", || {
+            in_part(message, json!({"part": items::text_part("")}))
+        });
+        // The SDKs' helper resumes by replaying from the start and dropping what it has seen, so the
+        // deltas must end where they ended the first time.
+        let mut ends = Vec::new();
+        if !std::mem::replace(&mut self.has_caught_up, true) {
+            ends = self.core.delta_ends(self.chat, message, text).await.unwrap_or_default();
+        }
+        for end in ends.into_iter().filter(|&end| end < text.len()).chain([text.len()]) {
+            let start = usize::try_from(self.position.unwrap_or(0) - TEXT_BEGINS).unwrap_or(usize::MAX);
+            self.event(TEXT_BEGINS + end as u64, "response.output_text.delta", || {
+                in_part(
+                    message,
+                    json!({"delta": text.get(text.floor_char_boundary(start)..end), "logprobs": []}),
+                )
+            });
+        }
+    }
+
+    async fn ending(&mut self, ask: &Ask) {
+        let response = object::show(ask, &self.echo);
+        let mut number = 1;
+        for (index, item) in response["output"].as_array().into_iter().flatten().enumerate() {
+            let events = match ask.answer.as_ref().zip(item["content"][0]["text"].as_str()) {
+                Some((answer, text)) => {
+                    self.text(answer.id, text).await;
+                    number = TEXT_BEGINS + text.len() as u64;
+                    vec![
+                        (
+                            "response.output_text.done",
+                            in_part(answer.id, json!({"text": text, "logprobs": []})),
+                        ),
+                        (
+                            "response.content_part.done",
+                            in_part(answer.id, json!({"part": item["content"][0]})),
+                        ),
+                    ]
+                }
+                None => call_events(item),
+            };
+            for (kind, mut fields) in
+                events.into_iter().chain([("response.output_item.done", json!({"item": item}))])
+            {
+                (fields["output_index"], number) = (index.into(), number + 1);
+                self.event(number, kind, || fields);
+            }
+        }
+        let kind = match response["status"].as_str() {
+            Some("completed") => "response.completed",
+            Some("failed") => "response.failed",
+            _ => "response.incomplete",
+        };
+        // The client may hold text that the ask did not keep, and must still hear that it has ended so.
+        if ask.status != AskStatus::Completed {
+            number = number.max(self.position.unwrap_or(0)).min(u64::MAX - 1);
+        }
+        self.event(number + 1, kind, || json!({"response": response}));
+    }
+
+    /// It takes no number of its own, so that a client can resume from the last one that it saw.
+    fn broken(&mut self, why: ApiError) {
+        let (_, error) = error::translate(why.describe());
+        let fields =
+            json!({"code": error["code"], "message": error["message"], "param": null, "error": error});
+        self.write(self.position.unwrap_or(0), "error", fields);
+    }
+}
+
+fn in_part(message: MessageId, mut fields: Value) -> Value {
+    (fields["item_id"], fields["output_index"], fields["content_index"]) =
+        (json!(message), 0.into(), 0.into());
+    fields
+}
+
+/// A call is known only once it is whole, so its arguments come in one delta.
+fn call_events(call: &Value) -> Vec<(&'static str, Value)> {
+    let mut begun = call.clone();
+    (begun["status"], begun["arguments"]) = ("in_progress".into(), "".into());
+    vec![
+        ("response.output_item.added", json!({"item": begun})),
+        (
+            "response.function_call_arguments.delta",
+            json!({"item_id": call["id"], "delta": call["arguments"]}),
+        ),
+        (
+            "response.function_call_arguments.done",
+            json!({"item_id": call["id"], "name": call["name"], "arguments": call["arguments"]}),
+        ),
+    ]
+}

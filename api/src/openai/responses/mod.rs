@@ -1,0 +1,135 @@
+//! Responses. Each is an ask, in its conversation or in an unlisted chat of its own.
+
+mod events;
+mod object;
+mod request;
+
+use askd_core::{
+    AskId, Error, Venue,
+    model::{Ask, Chat, ChatKind, Message, Terms},
+};
+use axum::{
+    Json,
+    response::{IntoResponse, Response},
+};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use self::{events::Events, request::Wanted};
+use super::{LargeBody, answer::Pending, conversations, fields::Fields, items, list::ListQuery};
+use crate::{
+    auth::{Caller, Owner},
+    error::ApiResult,
+    extract::{Body, Path, Query},
+};
+
+const MISSING: Error = Error::NotFound("response");
+
+struct Stored {
+    chat: Chat,
+    ask: Ask,
+    /// What the response object repeats of its request.
+    echo: Value,
+    is_streamed: bool,
+}
+
+impl Stored {
+    async fn find(caller: &Caller, id: &str) -> ApiResult<Self> {
+        let id: AskId =
+            id.strip_prefix("resp_").and_then(|rest| format!("ask_{rest}").parse().ok()).ok_or(MISSING)?;
+        let store = caller.store();
+        let Some(Terms { memo: Some(echo), is_streamed, .. }) = store.terms(id).await? else {
+            return Err(MISSING.into());
+        };
+        let ask = store.ask(id).await?;
+        Ok(Self { chat: store.chat(ask.chat_id).await?, ask, echo, is_streamed })
+    }
+
+    /// What the model read, and then what it wrote.
+    async fn messages(&self, caller: &Caller) -> ApiResult<Vec<Message>> {
+        Ok(caller.store().history(&self.ask).await?)
+    }
+}
+
+pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Response> {
+    let Wanted { model, completion, echo, previous, conversation } =
+        request::read(&caller, Fields::new(body)).await?;
+    let conversation = match conversation {
+        Some(id) => Some(conversations::find(&caller, id).await?),
+        None => None,
+    };
+    let kind = if echo["store"] == true { ChatKind::Unlisted } else { ChatKind::Passing };
+    let venue = match (&conversation, previous) {
+        (Some(chat), _) => Venue::Existing(chat),
+        (None, None) => Venue::New { kind, earlier: Vec::new() },
+        (None, Some(id)) => Venue::New { kind, earlier: messages_to_go_on_from(&caller, &id).await? },
+    };
+    let is_streamed = completion.terms.is_streamed;
+    let pending = Pending::post(&caller, &model, completion, venue).await?;
+    if is_streamed {
+        return Ok(Events::respond(&caller, pending, echo, None).await);
+    }
+    let ask = if echo["background"] == true { pending.ask.clone() } else { pending.wait(&caller).await? };
+    Ok(Json(object::show(&ask, &echo)).into_response())
+}
+
+async fn messages_to_go_on_from(caller: &Caller, id: &str) -> ApiResult<Vec<Message>> {
+    let refuse = |why: &str| Error::Invalid(format!("previous_response_id: {why}")).into();
+    match Stored::find(caller, id).await {
+        Ok(previous) if previous.ask.status.has_ended() => previous.messages(caller).await,
+        Ok(_) => Err(refuse("that response has not ended")),
+        Err(crate::error::ApiError::Core(Error::NotFound(_))) => Err(refuse("there is no such response")),
+        Err(error) => Err(error),
+    }
+}
+
+#[derive(Deserialize)]
+pub struct RetrieveQuery {
+    #[serde(default)]
+    stream: bool,
+    starting_after: Option<u64>,
+}
+
+pub async fn retrieve(
+    Owner(caller): Owner,
+    Path(id): Path<String>,
+    Query(query): Query<RetrieveQuery>,
+) -> ApiResult<Response> {
+    let Stored { chat, ask, echo, is_streamed } = Stored::find(&caller, &id).await?;
+    if !query.stream {
+        return Ok(Json(object::show(&ask, &echo)).into_response());
+    }
+    if !is_streamed && !ask.status.has_ended() {
+        caller.core.mark_streamed(chat.key, ask.id).await?;
+    }
+    Ok(Events::respond(&caller, Pending::of(&caller, chat, ask), echo, query.starting_after).await)
+}
+
+pub async fn cancel(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<Json<Value>> {
+    let Stored { chat, ask, echo, .. } = Stored::find(&caller, &id).await?;
+    Ok(Json(object::show(&caller.core.cancel(chat.key, ask.id, caller.pass()).await?, &echo)))
+}
+
+/// A conversation keeps the items of a response that is deleted.
+pub async fn delete(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<Json<Value>> {
+    let Stored { chat, ask, .. } = Stored::find(&caller, &id).await?;
+    if chat.kind == ChatKind::Listed {
+        caller.core.cancel(chat.key, ask.id, caller.pass()).await?;
+        caller.store().change_terms(chat.key.chat, ask.id, |terms| terms.memo = None).await?;
+    } else {
+        caller.core.delete_chat(chat.key).await?;
+    }
+    Ok(Json(json!({"id": id, "object": "response", "deleted": true})))
+}
+
+pub async fn input_items(
+    Owner(caller): Owner,
+    Path(id): Path<String>,
+    Query(query): Query<ListQuery>,
+) -> ApiResult<Json<Value>> {
+    let stored = Stored::find(&caller, &id).await?;
+    let messages = stored.messages(&caller).await?;
+    let answer = stored.ask.answer.map(|answer| answer.id);
+    let input = messages.iter().filter(|message| Some(message.id) != answer);
+    Ok(query.page_of(input.flat_map(items::of_message).collect())?)
+}

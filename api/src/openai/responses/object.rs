@@ -1,0 +1,58 @@
+//! The response object.
+
+use askd_core::model::{Ask, AskStatus};
+use askd_llm::FinishReason;
+use serde_json::{Value, json};
+
+use crate::openai::{error, items};
+
+pub fn show(ask: &Ask, echo: &Value) -> Value {
+    let details = ask.answer.as_ref().map(|answer| &answer.details);
+    let cut_short = match details.and_then(|details| details.finish_reason) {
+        Some(FinishReason::Length) => Some("max_output_tokens"),
+        Some(FinishReason::ContentFilter) => Some("content_filter"),
+        _ => None,
+    };
+    let status = match ask.status {
+        AskStatus::Queued if ask.attempt == 0 && echo["background"] == true => "queued",
+        AskStatus::Queued | AskStatus::Running | AskStatus::Waiting => "in_progress",
+        AskStatus::Completed if cut_short.is_some() => "incomplete",
+        AskStatus::Completed => "completed",
+        AskStatus::Failed => "failed",
+        AskStatus::Cancelled => "cancelled",
+    };
+    let error = ask.error.as_ref().filter(|_| status == "failed").map(|why| {
+        let (status, error) = error::of_call(why);
+        // The SDKs know only a few codes here.
+        let code = match status.as_u16() {
+            400 => "invalid_prompt",
+            429 => "rate_limit_exceeded",
+            _ => "server_error",
+        };
+        json!({"code": code, "message": error["message"]})
+    });
+    let usage = details.and_then(|details| details.usage).map(|usage| {
+        json!({
+            "input_tokens": usage.input_tokens,
+            "output_tokens": usage.output_tokens,
+            "total_tokens": usage.total(),
+            "input_tokens_details": {"cached_tokens": usage.cached_tokens, "cache_write_tokens": usage.cache_write_tokens},
+            "output_tokens_details": {"reasoning_tokens": usage.reasoning_tokens},
+        })
+    });
+    let mut response = json!({
+        "id": ask.id.to_string().replace("ask_", "resp_"),
+        "object": "response",
+        "created_at": ask.created_at.timestamp(),
+        "completed_at": ask.finished_at.filter(|_| status == "completed").map(|time| time.timestamp()),
+        "status": status,
+        "incomplete_details": cut_short.map(|reason| json!({"reason": reason})),
+        "error": error,
+        "output": ask.answer.iter().flat_map(items::of_message).collect::<Value>(),
+        "usage": usage,
+    });
+    for (name, value) in echo.as_object().into_iter().flatten() {
+        response[name] = value.clone();
+    }
+    response
+}

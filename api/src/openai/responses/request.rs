@@ -1,0 +1,112 @@
+//! Reads the request for a response.
+
+use askd_core::{ChatId, Result, model::Completion};
+use serde_json::{Value, json};
+
+use crate::{
+    auth::Caller,
+    openai::{
+        fields::Fields,
+        items,
+        options::{self, Layout},
+    },
+};
+
+pub struct Wanted {
+    pub model: String,
+    pub completion: Completion,
+    /// What the response object repeats of its request.
+    pub echo: Value,
+    pub previous: Option<String>,
+    pub conversation: Option<ChatId>,
+}
+
+pub async fn read(caller: &Caller, mut body: Fields) -> Result<Wanted> {
+    let mut echo = echo_of(&body);
+    echo["metadata"] = options::metadata(&mut body)?.into();
+    body.ignore(options::WITHOUT_EFFECT);
+    // `max_tool_calls` is about OpenAI's built-in tools, which are refused.
+    body.ignore(&["stream_options", "max_tool_calls"]);
+    if body.take::<Vec<String>>("include")?.iter().flatten().any(|extra| extra.ends_with("logprobs")) {
+        return Err(body.error("include", "askd does not support logprobs"));
+    }
+
+    let mut terms = options::terms(&mut body, Layout::Flat)?;
+    terms.instructions = body.take::<String>("instructions")?.filter(|text| !text.trim().is_empty());
+    terms.is_streamed = body.take("stream")? == Some(true);
+    terms.settings.params.max_tokens = body.take("max_output_tokens")?;
+    terms.may_trim = match body.take::<String>("truncation")?.as_deref() {
+        None | Some("disabled") => false,
+        Some("auto") => true,
+        Some(_) => return Err(body.error("truncation", "it must be auto or disabled")),
+    };
+    if let Some(mut reasoning) = body.object("reasoning")? {
+        terms.settings.params.reasoning_effort = reasoning.take("effort")?;
+        reasoning.only("summary", "auto")?;
+        reasoning.finish()?;
+    }
+    let mut schema = None;
+    if let Some(mut text) = body.object("text")? {
+        schema = options::schema(text.object("format")?, Layout::Flat)?;
+        text.only("verbosity", "medium")?;
+        text.finish()?;
+    }
+    let (is_stored, is_background) =
+        (body.take("store")? != Some(false), body.take("background")? == Some(true));
+    if is_background && !is_stored {
+        return Err(body.error("store", "a background response must be stored"));
+    }
+
+    let conversation = match body.peek("conversation") {
+        Value::Object(_) => Some(body.require_object("conversation")?.require("id")?),
+        _ => body.take("conversation")?,
+    };
+    let previous = body.take("previous_response_id")?;
+    if conversation.is_some() && previous.is_some() {
+        return Err(body.error("previous_response_id", "give it or conversation, not both"));
+    }
+    echo["conversation"] = conversation.map(|id: ChatId| json!({"id": id})).into();
+    terms.memo = is_stored.then(|| echo.clone());
+    let completion = Completion {
+        user: body.take("user")?,
+        terms,
+        schema,
+        messages: items::read(caller, &mut body, "input").await?,
+    };
+    let model = body.require("model")?;
+    body.finish().map(|()| Wanted { model, completion, echo, previous, conversation })
+}
+
+/// With every field that the Open Responses specification requires, at its default where the request has none.
+fn echo_of(body: &Fields) -> Value {
+    let mut echo = json!({
+        "model": null, "instructions": null, "previous_response_id": null, "user": null,
+        "store": true, "background": false, "truncation": "disabled",
+        "temperature": 1.0, "top_p": 1.0, "presence_penalty": 0.0, "frequency_penalty": 0.0, "top_logprobs": 0,
+        "max_output_tokens": null, "max_tool_calls": null, "tool_choice": "auto", "parallel_tool_calls": true,
+        "safety_identifier": null, "prompt_cache_key": null,
+    });
+    for (name, usual) in
+        echo.as_object_mut().into_iter().flatten().filter(|(name, _)| !body.peek(name).is_null())
+    {
+        *usual = body.peek(name).clone();
+    }
+    let with_defaults = |given: &Value, mut defaults: Value| {
+        for (name, value) in given.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null()) {
+            defaults[name] = value.clone();
+        }
+        defaults
+    };
+    let tools = body.peek("tools").as_array().into_iter().flatten();
+    let blank_tool = json!({"type": "function", "description": null, "parameters": null, "strict": false});
+    echo["tools"] = tools.map(|tool| with_defaults(tool, blank_tool.clone())).collect();
+    echo["reasoning"] = with_defaults(body.peek("reasoning"), json!({"effort": null, "summary": null}));
+    let format = &body.peek("text")["format"];
+    let blank_format = match format["type"].as_str() {
+        Some("json_schema") => json!({"name": "answer", "description": null, "strict": false}),
+        _ => json!({"type": "text"}),
+    };
+    echo["text"] = json!({"format": with_defaults(format, blank_format), "verbosity": "medium"});
+    echo["service_tier"] = "default".into();
+    echo
+}

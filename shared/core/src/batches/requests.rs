@@ -1,0 +1,194 @@
+//! Batches whose rows are whole requests, each with its own messages, tools and settings.
+
+use std::collections::HashMap;
+
+use futures_util::{Stream, StreamExt, stream};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::{
+    intake::{DEFAULT_CONCURRENCY, blocking, read_rows},
+    table::Place,
+};
+use crate::{
+    BatchId, ChatId, Core, Error, FileId, Plan, Result,
+    model::{
+        Answered, AskError, Batch, BatchKind, BatchSpec, ChatSettings, File, MAX_BATCH_ROWS, Prompt, Request,
+        Task, Tenant, check_tool_rounds,
+    },
+    store::{BatchRow, TaskInput},
+};
+
+const ROWS_PER_READ: i64 = 50;
+
+/// One line of the file, in our terms.
+pub struct Line {
+    pub custom_id: String,
+    /// As [`Core::settings_for_model`] reads it.
+    pub model: String,
+    pub request: Request,
+    /// Whatever the API wants to find again with the result.
+    pub memo: Value,
+}
+
+/// A line that has been answered, or has failed.
+pub struct Settled {
+    pub number: i64,
+    pub custom_id: Option<String>,
+    pub memo: Value,
+    pub outcome: Result<Answered, AskError>,
+}
+
+/// A row's `input`.
+#[derive(Serialize, Deserialize)]
+struct StoredLine {
+    request: Request<File>,
+    memo: Value,
+}
+
+impl Core {
+    /// `read` turns a row of the file into a request of that `kind`. Every row is checked before any is run.
+    pub async fn create_request_batch(
+        &self,
+        tenant: &Tenant,
+        file: FileId,
+        kind: BatchKind,
+        memo: Value,
+        read: impl Fn(Map<String, Value>) -> Result<Line> + Clone + Send + Sync + 'static,
+    ) -> Result<Batch> {
+        self.check_budget(tenant).await?;
+        let (mut table, check) = (self.open_file(tenant, file, Vec::new()).await?, read.clone());
+        let (table, model, total) = blocking(move || {
+            let mut lines = Lines::default();
+            table.for_each(&mut |place, row| {
+                check(row).and_then(|line| lines.add(place, line)).map_err(|why| place.locate(why))
+            })?;
+            let model = lines.model.ok_or_else(|| Error::invalid("the file has no requests"))?;
+            Ok((table, model, lines.places.len() as i64))
+        })
+        .await?;
+        let spec = BatchSpec {
+            kind,
+            settings: self.settings_for_model(tenant, &model).await?,
+            columns: vec!["request".into()],
+            prompts: vec![Prompt { name: None, pieces: Vec::new() }],
+            concurrency: DEFAULT_CONCURRENCY,
+            requests: Some(memo),
+            ..BatchSpec::default()
+        };
+        let plan = self.plan(tenant, &spec.chat()).await?;
+
+        let (id, store) = (BatchId::generate(), self.store.tenant(tenant.id));
+        store.begin_batch(id, &spec, total).await?;
+        let (plan, settings) = (&plan, &spec.settings);
+        let rows = read_rows(table).enumerate().then(|(number, row)| {
+            let line = row.and_then(|(place, row)| Ok((place, read(row)?)));
+            async move {
+                let (place, Line { custom_id, request, memo, .. }) = line?;
+                let request = self
+                    .store_request(tenant, plan, settings, id, request)
+                    .await
+                    .map_err(|why| place.locate(why))?;
+                let input = serde_json::from_value(serde_json::json!(StoredLine { request, memo }))
+                    .map_err(Error::internal)?;
+                Ok(BatchRow { number: number as i64, custom_id: Some(custom_id), input })
+            }
+        });
+        if let Err(error) = self.add_rows(tenant, id, rows.boxed()).await {
+            let _or_else_the_sweeper = store.delete_batch(id).await;
+            return Err(error);
+        }
+        store.start_batch(id, None).await?;
+        self.batch_started(id).await;
+        store.batch(id).await
+    }
+
+    async fn store_request(
+        &self,
+        tenant: &Tenant,
+        plan: &Plan,
+        model: &ChatSettings,
+        batch: BatchId,
+        request: Request,
+    ) -> Result<Request<File>> {
+        match request {
+            Request::Embedding { texts, .. } if texts.len() > plan.texts_per_call()? => {
+                Err(Error::Invalid(format!(
+                    "input: in a batch, one request to this model takes at most {} texts",
+                    plan.texts_per_call()?
+                )))
+            }
+            Request::Embedding { texts, dimensions } => Ok(Request::Embedding { texts, dimensions }),
+            Request::Completion(mut completion) => {
+                let params = std::mem::take(&mut completion.terms.settings.params);
+                completion.terms.settings = ChatSettings { params, ..model.clone() };
+                let completion = self.store_files_of(tenant, plan, *completion, Some(batch)).await?;
+                let messages: Vec<_> =
+                    completion.messages.iter().map(|given| given.clone().into_message(ChatId::MIN)).collect();
+                check_tool_rounds(&messages).map(|()| Request::Completion(completion.into()))
+            }
+        }
+    }
+
+    /// In the order of the file, a few at a time.
+    pub fn settled_requests(&self, batch: &Batch) -> impl Stream<Item = Result<Vec<Settled>>> + use<> {
+        let (core, batch) = (self.clone(), std::sync::Arc::new(batch.clone()));
+        stream::iter((0..batch.total).step_by(ROWS_PER_READ as usize)).then(move |start| {
+            let (core, batch) = (core.clone(), batch.clone());
+            async move {
+                let (mut rows, results) =
+                    core.store.tenant(batch.tenant).batch_rows(&batch, start..start + ROWS_PER_READ).await?;
+                let settle = |result: crate::store::BatchResult| {
+                    let row =
+                        rows.get_mut((result.number - start) as usize).ok_or(Error::NotFound("batch"))?;
+                    let outcome = match result.outcome {
+                        Ok(answer) => Ok(serde_json::from_str(&answer).map_err(Error::internal)?),
+                        Err(error) => Err(error),
+                    };
+                    let memo = row.input.remove("memo").unwrap_or_default();
+                    Ok(Settled { number: result.number, custom_id: row.custom_id.take(), memo, outcome })
+                };
+                results.into_iter().map(settle).collect()
+            }
+        })
+    }
+}
+
+/// The task that answers a row of such a batch.
+pub(super) fn task_for(batch: BatchId, row: &BatchRow) -> Result<(Task, TaskInput)> {
+    let task = Task { batch: Some(batch), rows: vec![row.number], ..Task::default() };
+    Ok(match StoredLine::deserialize(&row.input).map_err(Error::internal)?.request {
+        Request::Completion(completion) => (task, TaskInput::Completion(completion)),
+        Request::Embedding { texts, dimensions } => {
+            (Task { embeds: true, dimensions, ..task }, TaskInput::Text(crate::to_json(&texts)))
+        }
+    })
+}
+
+/// What must hold across the lines.
+#[derive(Default)]
+struct Lines {
+    model: Option<String>,
+    places: HashMap<[u8; 32], Place>,
+}
+
+impl Lines {
+    fn add(&mut self, place: Place, Line { custom_id, model, request, .. }: Line) -> Result<()> {
+        match &request {
+            Request::Completion(completion) => completion.check()?,
+            Request::Embedding { texts, .. } => crate::embeddings::check_texts(texts)?,
+        }
+        let first_model = self.model.get_or_insert_with(|| model.clone());
+        let why = match self.places.insert(crate::secrets::hash(custom_id.as_bytes()), place) {
+            Some(first) => format!("custom_id `{custom_id:.100}` is also on {first}"),
+            None if *first_model != model => {
+                format!("a batch takes one model, and this one's is {first_model}")
+            }
+            None if self.places.len() as i64 > MAX_BATCH_ROWS => {
+                format!("the batch is past the limit of {MAX_BATCH_ROWS} rows")
+            }
+            None => return Ok(()),
+        };
+        Err(Error::Invalid(why))
+    }
+}

@@ -1,0 +1,125 @@
+//! Completions, and the other changes to a chat that take several messages or a part of one.
+
+use serde_json::Value;
+
+use super::{Committed, Question, Store, TenantStore, chat_tx::ChatTx, chats::insert_chat};
+use crate::{
+    AskId, ChatId, ChatKey, Error, Result,
+    db::{Json, sql},
+    model::{Ask, Chat, Event, Message, MessageStatus, Order, PageRequest, Role, Terms, Timestamp},
+};
+
+/// An assistant message, and a result for each of the most calls that it can have.
+const LONGEST_ROUND: usize = 129;
+
+impl TenantStore<'_> {
+    /// Stores the messages, and an ask for what follows them.
+    pub(crate) async fn post_completion(
+        &self,
+        chat: Chat,
+        is_new: bool,
+        mut messages: Vec<Message>,
+        (question, terms, schema): (Question, Terms, Option<Value>),
+    ) -> Result<(Chat, Ask, Committed)> {
+        let mut tx = if is_new {
+            let mut tx = self.db.begin().await?;
+            insert_chat(&chat).run(&mut tx).await?;
+            ChatTx::new(self.db, Some(tx), chat)
+        } else {
+            ChatTx::lock(self.db, chat.key).await?
+        };
+        // Of the messages in its turn, an ask reads those that name it.
+        let (id, question_place) =
+            (AskId::generate(), messages.iter().rposition(|message| message.role == Role::User));
+        for message in messages.iter_mut().skip(question_place.unwrap_or(usize::MAX)) {
+            message.ask_id = Some(id).filter(|_| message.role != Role::System);
+        }
+        for message in &mut messages {
+            tx.add_given(message, None).await?;
+        }
+        if is_new {
+            // Its first reader is yet to come, and will start from a snapshot.
+            tx.events.clear();
+        }
+        // One that follows a tool's output has no question, and still needs a turn.
+        tx.chat.turns += i64::from(question_place.is_none());
+        let ask = Ask::accepted(id, tx.chat.key.chat, tx.chat.turns, crate::model::now());
+        tx.open_ask(ask.clone(), &question, schema, Some(terms)).await?;
+        let (chat, committed) = tx.commit().await?;
+        Ok((chat, ask, committed))
+    }
+
+    pub(crate) async fn import(
+        &self,
+        chat: ChatId,
+        mut messages: Vec<Message>,
+    ) -> Result<(Vec<Message>, Committed)> {
+        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
+        for message in &mut messages {
+            tx.add_given(message, None).await?;
+        }
+        Ok((messages, tx.commit().await?.1))
+    }
+
+    /// The chat's last message that is not a tool's result, and the results that follow it.
+    pub(crate) async fn last_round(&self, chat: &Chat) -> Result<Vec<Message>> {
+        let page = PageRequest { after: None, limit: LONGEST_ROUND };
+        let mut latest = self.messages(chat, false, Order::Desc, page).await?.data;
+        latest.truncate(latest.iter().take_while(|message| message.role == Role::Tool).count() + 1);
+        latest.reverse();
+        Ok(latest)
+    }
+
+    pub(crate) async fn remove_from_message(
+        &self,
+        seen: &Message,
+        call_id: Option<&str>,
+    ) -> Result<Committed> {
+        let mut tx = ChatTx::lock(self.db, self.key(seen.chat_id)).await?;
+        let message = sql("SELECT * FROM messages WHERE id = $1").bind(seen.id).optional(&mut tx).await?;
+        let mut message: Message = message.ok_or(Error::NotFound("message"))?;
+        if message.status == MessageStatus::Streaming
+            || (tx.chat.open_asks > 0 && message.role != Role::System)
+        {
+            return Err(Error::Conflict("this chat has an open ask, which is reading its messages".into()));
+        }
+        let whole = message.clone();
+        match call_id {
+            Some(id) => message.details.tool_calls.retain(|call| call.id != id),
+            None => message.content.clear(),
+        }
+        if message.content.is_empty() && message.details.tool_calls.is_empty() {
+            tx.delete_message(&whole);
+        } else {
+            // A signature is for the message as the model wrote it.
+            message.echo = None;
+            tx.chat.text_bytes -= whole.size();
+            tx.complete_draft(&message);
+            tx.events.push(Event::completed(&message));
+        }
+        Ok(tx.commit().await?.1)
+    }
+
+    /// `None` for an ask that is not a completion.
+    pub async fn terms(&self, id: AskId) -> Result<Option<Terms>> {
+        let terms = sql("SELECT terms FROM asks WHERE tenant_id = $1 AND id = $2 AND terms IS NOT NULL");
+        Ok(terms.bind(self.tenant).bind(id).optional(self.db).await?.map(|(Json(terms),)| terms))
+    }
+
+    /// A change to the chat like any other, so the ask's worker reads the new terms before it writes again.
+    pub async fn change_terms(&self, chat: ChatId, id: AskId, change: impl FnOnce(&mut Terms)) -> Result<()> {
+        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
+        let mut terms = tx.ask(id).await?.terms.ok_or(Error::NotFound("ask"))?;
+        change(&mut terms);
+        tx.write(sql("UPDATE asks SET terms = $2 WHERE id = $1").bind(id).bind(Json(&terms)));
+        tx.commit().await.map(drop)
+    }
+}
+
+impl Store {
+    pub(crate) async fn passing_chats(&self, before: Timestamp) -> Result<Vec<ChatKey>> {
+        let old = sql("SELECT tenant_id, id FROM chats WHERE kind = 'passing' AND id < $1 LIMIT 1000");
+        let old = old.bind(ChatId::first_at(before)).all(&self.db).await?;
+        Ok(old.into_iter().map(|(tenant, chat)| ChatKey { tenant, chat }).collect())
+    }
+}
