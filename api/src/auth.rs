@@ -4,7 +4,7 @@ use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
 use askd_core::{
     AskId, ChatId, Core, Error, FileId, KeyId, KeyLookup, Pass,
-    model::{Ask, Chat, ChatSpec, File, Tenant, now},
+    model::{Ask, Chat, ChatKind, ChatSpec, File, Tenant, now},
     secrets,
     store::{FileAccess, TenantStore},
 };
@@ -184,7 +184,9 @@ impl Caller {
         let may_see = match self.scope() {
             None => true,
             Some(Scope::Chat(own)) => *own == id,
-            Some(Scope::User { name, .. }) => chat.spec.user.as_ref() == Some(name),
+            Some(Scope::User { name, .. }) => {
+                chat.kind == ChatKind::Listed && chat.spec.user.as_ref() == Some(name)
+            }
         };
         if may_see { Ok(chat) } else { Err(Error::NotFound("chat").into()) }
     }

@@ -26,6 +26,10 @@ const IDLE_CONNECTION_TIMEOUT: Duration = Duration::from_secs(120);
 pub const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// Tells the handler of a change that nobody waits for its reply any more.
+#[derive(Clone)]
+pub struct HungUp(pub CancellationToken);
+
 pub async fn run(api: &Api, router: Router, listener: TcpListener, close: CancellationToken) {
     while let Some(accepted) = close.run_until_cancelled(listener.accept()).await {
         match accepted {
@@ -62,7 +66,7 @@ async fn serve(api: Api, router: Router, stream: TcpStream, close: CancellationT
     }
 }
 
-async fn respond(api: &Api, router: Router, request: Request) -> Response {
+async fn respond(api: &Api, router: Router, mut request: Request) -> Response {
     let origin = cors::known_origin(api, request.headers()).await;
     let response = if cors::is_preflight(&request) {
         cors::preflight(origin.is_some())
@@ -72,10 +76,11 @@ async fn respond(api: &Api, router: Router, request: Request) -> Response {
         route(router, request).await
     } else {
         // A task of its own: a client that hangs up must not stop a change between commit and publish.
+        let hung_up = CancellationToken::new();
+        let _rings_when_dropped = hung_up.clone().drop_guard();
+        request.extensions_mut().insert(HungUp(hung_up));
         let change = api.tasks.spawn(route(router, request)).await;
-        change.unwrap_or_else(|panic| {
-            ApiError::from(askd_core::Error::Internal(panic.to_string())).into_response()
-        })
+        change.unwrap_or_else(|panic| ApiError::from(askd_core::Error::internal(panic)).into_response())
     };
     cors::allow(origin, response)
 }

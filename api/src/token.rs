@@ -34,7 +34,7 @@ impl Token {
     pub fn sign(&self, keyring: &Keyring) -> ApiResult<String> {
         let key = EncodingKey::from_secret(keyring.token_keys().next().unwrap_or_default());
         let signed = key.and_then(|key| jsonwebtoken::encode(&Header::default(), self, &key));
-        Ok(signed.map_err(|error| Error::Internal(error.to_string()))?)
+        Ok(signed.map_err(Error::internal)?)
     }
 
     pub fn verify(text: &str, keyring: &Keyring) -> ApiResult<Self> {

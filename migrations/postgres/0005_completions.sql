@@ -1,7 +1,7 @@
 -- What an ask brings in place of its chat's settings.
 ALTER TABLE asks ADD COLUMN terms TEXT;
 
-CREATE INDEX chats_passing ON chats (id) WHERE kind = 'passing';
+CREATE INDEX chats_ephemeral ON chats (id) WHERE kind = 'ephemeral';
 
 -- What its uploader says that it is for, or `inline` for one that came inside a message.
 ALTER TABLE files ADD COLUMN purpose TEXT;

@@ -2,7 +2,7 @@
 
 ALTER TABLE asks ADD COLUMN terms TEXT;
 
-CREATE INDEX chats_passing ON chats (id) WHERE kind = 'passing';
+CREATE INDEX chats_ephemeral ON chats (id) WHERE kind = 'ephemeral';
 
 ALTER TABLE files ADD COLUMN purpose TEXT;
 ALTER TABLE files ADD COLUMN batch_id BLOB;

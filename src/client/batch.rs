@@ -167,10 +167,7 @@ async fn start(client: &Client, file: &Path, mut new: NewBatch, fresh: bool) -> 
 
     let content = std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
     let options = serde_json::to_vec(&NewBatch { concurrency: None, ..new.clone() })?;
-    let key: String = secrets::hash(&[secrets::hash(&content), secrets::hash(&options)].concat())
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect();
+    let key = hex::encode(secrets::hash(&[secrets::hash(&content), secrets::hash(&options)].concat()));
     drop(content);
     let found: Found =
         client.send(|| client.request(Method::GET, &format!("/v1/batches?idempotency_key={key}"))).await?;

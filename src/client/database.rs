@@ -93,5 +93,6 @@ fn url_of(given: &str) -> Result<Option<String>> {
         None if Path::new(given).is_file() || given.contains('/') => given,
         None => return Ok(None),
     };
+    ensure!(Path::new(path).is_file(), "--database: there is no file {path}");
     Ok(Some(Target::file_url(&std::path::absolute(path).context("--database")?)))
 }

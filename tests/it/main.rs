@@ -39,6 +39,7 @@ mod models;
 mod openai;
 mod operating;
 mod outages;
+mod promises;
 mod provider_faults;
 mod providers;
 mod schemas;

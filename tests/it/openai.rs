@@ -11,6 +11,7 @@ on_both! {
     a_lost_worker_fails_only_what_has_been_streamed,
     no_other_caller_reaches_a_tenants_objects,
     a_completion_and_its_image_are_not_kept,
+    a_completion_stops_when_its_client_leaves,
 }
 
 const RESPONSES: &str = "/openai/v1/responses";
@@ -40,7 +41,7 @@ impl Events {
 }
 
 async fn in_background(app: &App) -> String {
-    let request = json!({"model": "main/m", "input": "Q", "background": true});
+    let request = json!({"model": "main/m", "input": "Q", "background": true, "user": "ada"});
     text(&app.tenant.post(RESPONSES, request).await.expect(200)["id"])
 }
 
@@ -79,6 +80,8 @@ async fn a_lost_worker_fails_only_what_has_been_streamed(mode: Mode) {
     let failed = Events::open(&app.tenant, &read, &after).await.until("failed").await;
     assert_eq!(failed["response"]["output"], json!([]));
     assert!(!app.provider.has_call().await);
+    let retry = format!("/v1/asks/{}/retry", read.replace("resp_", "ask_"));
+    app.tenant.post(&retry, json!({})).await.expect_error(409, "/openai/v1");
 }
 
 async fn no_other_caller_reaches_a_tenants_objects(mode: Mode) {
@@ -117,6 +120,8 @@ async fn no_other_caller_reaches_a_tenants_objects(mode: Mode) {
             assert_eq!(reply.status(), status, "{method} {path}");
         }
     }
+    assert_eq!(token.get("/v1/asks").await.expect(200)["data"], json!([]));
+    token.get(&format!("/v1/asks/{}", response.replace("resp_", "ask_"))).await.expect(404);
     for list in ["files", "batches"] {
         assert_eq!(stranger.get(&format!("/openai/v1/{list}")).await.expect(200)["data"], json!([]));
     }
@@ -150,7 +155,40 @@ async fn a_completion_and_its_image_are_not_kept(mode: Mode) {
     let answer = async { app.provider.next_call().await.answer("A") };
     let (reply, ()) = tokio::join!(app.tenant.post("/openai/v1/chat/completions", request), answer);
     assert_eq!(reply.expect(200)["choices"][0]["message"]["content"], "A");
-    let kept = "SELECT (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM files WHERE size IS NOT NULL)";
+    let kept = "SELECT (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM files)";
     eventually("the chat and its image to go", async || app.deployment.count(kept).await == 0).await;
     assert_eq!(app.deployment.count("SELECT COUNT(*) FROM ledger").await, 1);
+}
+
+async fn a_completion_stops_when_its_client_leaves(mode: Mode) {
+    let app = App::start(mode).await;
+    let request = json!({"model": "main/m", "messages": [{"role": "user", "content": "Q"}]});
+    let call = tokio::select! {
+        reply = app.tenant.post("/openai/v1/chat/completions", request) => panic!("{reply:?}"),
+        call = app.provider.next_call() => call,
+    };
+    call.closed().await;
+}
+
+#[tokio::test]
+async fn what_is_past_a_limit_is_refused_by_name() {
+    let app = App::start(Mode::Embedded).await;
+    let items = json!({"items": [{"role": "user", "content": "x".repeat(2 << 20)}]});
+    let chat = text(&app.tenant.post("/openai/v1/conversations", json!({})).await.expect(200)["id"]);
+    let large = app.tenant.post(&format!("/openai/v1/conversations/{chat}/items"), items).await.expect(200)["first_id"].take();
+    let call = json!({"type": "function_call", "call_id": "a", "name": "f", "arguments": "{}"});
+    for (field, value, cause) in [
+        ("input", json!(vec![json!({"id": large}); 17]), "32 MiB"),
+        ("input", json!(vec![call; 129]), "128 tool calls"),
+        (
+            "input",
+            json!([{"role": "user", "content": vec![json!({"type": "input_file", "file_data": "eA=="}); 101]}]),
+            "100 images",
+        ),
+        ("tools", json!(vec![json!({"name": "f"}); 129]), "128 entries"),
+    ] {
+        let mut request = json!({"model": "main/m", "input": "Q"});
+        request[field] = value;
+        app.tenant.post(RESPONSES, request).await.expect_error(400, cause);
+    }
 }

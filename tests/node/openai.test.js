@@ -194,6 +194,13 @@ test("errors have OpenAI's statuses, and name their parameter", async (t) => {
   );
   assert.deepEqual([refused.result.status, refused.result.headers.get("x-should-retry")], [502, "false"]);
 
+  const early = await exchange(
+    complete({ stream: true }).catch((error) => error),
+    (call) => call.reply(400, { error: { message: "No" } }),
+  );
+  assert.equal(early.result.status, 400);
+  assert.equal((await exchange(complete(), say(""))).result.choices[0].message.content, "");
+
   const tenant = await askd.admin.request("POST", "v1/tenants", { name: "claude", trusted: true });
   const other = openai.withOptions({ apiKey: tenant.api_key });
   const body = { kind: "anthropic", api_key: "sk-1", base_url: askd.model.url };

@@ -114,7 +114,7 @@ def model() -> Iterator[Model]:
 def askd(model: Model, tmp_path: Path) -> Iterator[Askd]:
     env = {"ASKD_DATA_DIR": str(tmp_path), "PORT": "0"}
     env |= {"ANTHROPIC_API_KEY": "sk-1", "ANTHROPIC_BASE_URL": model.url}
-    env |= {"OPENAI_API_KEY": "sk-2", "OPENAI_BASE_URL": model.url}
+    env |= {"MISTRAL_API_KEY": "sk-2", "MISTRAL_BASE_URL": model.url}
     with subprocess.Popen(
         [PROGRAM, "serve", "--demo"], env=env, cwd=tmp_path, stdout=subprocess.PIPE, text=True
     ) as server:

@@ -11,7 +11,7 @@ from openai import OpenAI
 from pydantic import BaseModel
 
 MODEL = "claude-sonnet-4-6"
-EMBEDDER = "openai/text-embedding-3-small"
+EMBEDDER = "mistral/mistral-embed"
 PNG = base64.b64encode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR").decode()
 DELTA = "response.output_text.delta"
 

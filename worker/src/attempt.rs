@@ -1,4 +1,4 @@
-//! One claim on an ask, from its start to its end. It makes one call to a model, or runs tools.
+//! One claim on an ask, from its start to its end. It takes whichever one step the ask needs next.
 
 use std::panic::AssertUnwindSafe;
 

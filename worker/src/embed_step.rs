@@ -29,8 +29,7 @@ impl Worker {
         })
         .await?;
         let question = history.last().ok_or(Error::NotFound("question"))?;
-        let texts: Vec<String> =
-            serde_json::from_str(&question.content).map_err(|error| Error::Internal(error.to_string()))?;
+        let texts: Vec<String> = serde_json::from_str(&question.content).map_err(Error::internal)?;
         let dimensions = claimed.task().and_then(|task| task.dimensions);
         let (stop, usage, vectors) = self.call_embedder(&plan, &texts, dimensions, ticket, orders).await?;
         let call = ledger_entry(claimed, &plan, usage, &stop);

@@ -1,19 +1,17 @@
-//! Turns a chat's stored messages into a request that the model can take, whatever the chat has
-//! been through: other providers, refused files, interrupted tool rounds, or sheer length.
+//! Chooses which of a chat's turns go into a request, whatever the chat has been through: other providers,
+//! refused files, interrupted tool rounds, or sheer length.
 
-use std::{
-    collections::HashSet,
-    hash::{DefaultHasher, Hash, Hasher},
-    sync::Arc,
-};
+use std::sync::Arc;
 
 use askd_core::{
-    Core, Error, Plan, Result, decode_text,
+    Core, Error, Plan, Result,
     model::{File, MAX_ATTACHED_BYTES, Message, Role},
     store::Claimed,
 };
-use askd_llm::{Attachment, Kind, Message as Said, Request, Tool, Usage};
+use askd_llm::{Message as Said, Request, Tool, Usage};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::wording::Wording;
 
 /// About what an image costs. Other files are at least as dear, and the provider corrects a low guess.
 const TOKENS_PER_FILE: usize = 1500;
@@ -49,7 +47,6 @@ pub async fn prompt(
     // A completion's caller has chosen the messages, and would not learn that some were left out.
     let may_trim = terms.is_none_or(|terms| terms.may_trim);
     let is_cautious = approach.is_cautious && may_trim;
-    let keeps_ids = terms.is_some() && has_portable_ids(&history, plan);
 
     let (system, history): (Vec<_>, Vec<_>) =
         history.into_iter().partition(|message| message.role == Role::System);
@@ -102,14 +99,20 @@ pub async fn prompt(
 
     let attached =
         kept.iter().copied().chain([newest]).flatten().flat_map(|message| &message.details.attachments);
-    let attached = attached.map(|file| file.size).sum::<u64>().min(MAX_ATTACHED_BYTES) as u32;
-    let memory = file_memory.clone().acquire_many_owned(attached).await.ok();
+    let attached = attached.map(|file| file.size).sum::<u64>();
+    if attached > MAX_ATTACHED_BYTES && !may_trim {
+        return Err(Error::Invalid(format!(
+            "the conversation's files are past the limit of {} MiB",
+            MAX_ATTACHED_BYTES >> 20
+        )));
+    }
+    let memory = file_memory.clone().acquire_many_owned(attached.min(MAX_ATTACHED_BYTES) as u32).await.ok();
 
     // Newest first, so that it is the oldest files for which no room is left.
-    let mut files = Files { core, plan, claimed, keeps_ids, room: MAX_ATTACHED_BYTES };
-    let mut turns = vec![files.turn(newest, true).await?];
+    let mut wording = Wording::new(core, plan, claimed, &history);
+    let mut turns = vec![wording.turn(newest, true).await?];
     for turn in kept.iter().rev() {
-        turns.push(files.turn(turn, !is_cautious).await?);
+        turns.push(wording.turn(turn, !is_cautious).await?);
     }
     request.messages = turns.into_iter().rev().flatten().collect();
     if let Some(((answer, problem), schema)) = approach.correction.clone().zip(claimed.schema()) {
@@ -144,111 +147,4 @@ fn tokens(turn: &[Message]) -> usize {
             + details.attachments.iter().map(of_file).sum::<usize>()
     };
     turn.iter().map(of_message).sum()
-}
-
-struct Files<'a> {
-    core: &'a Core,
-    plan: &'a Plan,
-    claimed: &'a Claimed,
-    keeps_ids: bool,
-    /// The bytes that may still be attached.
-    room: u64,
-}
-
-impl Files<'_> {
-    /// Unless `in_full`, without its files and tool rounds.
-    async fn turn(&mut self, turn: &[Message], in_full: bool) -> Result<Vec<Said>> {
-        let mut said = Vec::with_capacity(turn.len());
-        for (place, message) in turn.iter().enumerate() {
-            match message.role {
-                Role::User => said.push(self.question(message, in_full).await?),
-                // Providers refuse an empty message.
-                Role::Assistant
-                    if message.content.trim().is_empty() && message.details.tool_calls.is_empty() => {}
-                Role::Assistant if in_full || message.details.tool_calls.is_empty() => {
-                    said.extend(round(message, &turn[place + 1..], self.plan, self.keeps_ids))
-                }
-                // A result goes with its call, and providers refuse one that has none.
-                Role::Assistant | Role::Tool | Role::System => {}
-            }
-        }
-        Ok(said)
-    }
-
-    async fn question(&mut self, message: &Message, with_files: bool) -> Result<Said> {
-        let (mut text, mut attachments) = (message.content.clone(), Vec::new());
-        for file in &message.details.attachments {
-            let bytes = match with_files && self.plan.takes(file) && file.size <= self.room {
-                true => self.core.read_file(self.claimed.chat.key.tenant, file).await,
-                false => Err(Error::NotFound("file")),
-            };
-            match (bytes, file.media()) {
-                (Err(Error::NotFound(_)), _) => {
-                    text += &format!("\n\n[The attached file {:?} is not available here.]", file.filename)
-                }
-                (bytes, media) => {
-                    self.room -= file.size;
-                    match (bytes?, media) {
-                        (bytes, None) => {
-                            text += &format!(
-                                "\n\n<file name={:?}>\n{}\n</file>",
-                                file.filename,
-                                decode_text(&bytes)
-                            )
-                        }
-                        (bytes, Some(media)) => {
-                            let (filename, media_type) = (file.filename.clone(), file.content_type.clone());
-                            attachments.push(Attachment { filename, media, media_type, bytes: bytes.into() });
-                        }
-                    }
-                }
-            }
-        }
-        Ok(Said::User { text, attachments })
-    }
-}
-
-/// An assistant message, and then a result for each of its calls, in their order.
-fn round(message: &Message, later: &[Message], plan: &Plan, keeps_ids: bool) -> Vec<Said> {
-    let own = message
-        .echo
-        .as_ref()
-        .filter(|echo| echo.provider == plan.provider.name() && echo.model == plan.model);
-    let results: Vec<_> = later.iter().take_while(|message| message.role == Role::Tool).collect();
-    let (mut tool_calls, mut said) = (message.details.tool_calls.clone(), Vec::new());
-    for (place, call) in tool_calls.iter_mut().enumerate() {
-        let result = results.iter().find(|result| result.details.tool_call_id.as_ref() == Some(&call.id));
-        if own.is_none() && !keeps_ids {
-            call.id = portable_id(message, place);
-        }
-        // A model can make up a name that no provider would take back.
-        call.name =
-            format!("{:_<1.64}", call.name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_"));
-        said.push(Said::Tool {
-            call_id: call.id.clone(),
-            name: call.name.clone(),
-            text: result.map_or("Error: The call was not run.", |result| &result.content).into(),
-            is_error: result.is_none_or(|result| result.details.is_error == Some(true)),
-        });
-    }
-    let reasoning = message.reasoning.clone().filter(|_| own.is_some()).unwrap_or_default();
-    let echo = own.map(|own| own.items.clone()).unwrap_or_default();
-    said.insert(0, Said::Assistant { text: message.content.clone(), reasoning, tool_calls, echo });
-    said
-}
-
-/// Whether the provider will take the ids of the tool calls as they are.
-fn has_portable_ids(history: &[Message], plan: &Plan) -> bool {
-    let is_plain =
-        |id: &str| id.len() <= 40 && id.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-    let (mut calls, mut seen) =
-        (history.iter().flat_map(|message| &message.details.tool_calls), HashSet::new());
-    plan.endpoint.kind != Kind::Mistral && calls.all(|call| is_plain(&call.id) && seen.insert(&call.id))
-}
-
-/// Nine letters and digits, which is all that the strictest provider takes, and the same each time.
-fn portable_id(message: &Message, place: usize) -> String {
-    let mut hasher = DefaultHasher::new();
-    (message.id, place).hash(&mut hasher);
-    format!("{:09x}", hasher.finish() >> 28)
 }

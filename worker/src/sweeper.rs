@@ -160,7 +160,7 @@ impl Worker {
 pub fn report<T>(outcome: Result<T>) -> Option<T> {
     match outcome {
         Err(error) if !error.is_passing() && !matches!(error, Error::NotFound(_)) => {
-            tracing::error!(%error, "could not sweep")
+            tracing::error!(%error, "a background job failed")
         }
         outcome => return outcome.ok(),
     }

@@ -47,6 +47,7 @@ pub fn of_reply(reply: &Reply, claimed: &Claimed, toolbox: &Toolbox) -> (Outcome
             "the model ran out of tokens before it had an answer; see params.max_tokens",
         ),
         _ => match claimed.schema().filter(|_| has_text).map(|schema| parse(&reply.text, schema)) {
+            None if claimed.terms().is_some() && claimed.schema().is_none() => (Outcome::Completed, None),
             None => failed(AskErrorCode::EmptyAnswer, "the model answered with no text"),
             Some(Ok(output)) => (Outcome::Completed, Some(output)),
             Some(Err(problem)) if progress.approach.correction.is_some() => {

@@ -3,61 +3,70 @@
 use std::time::Duration;
 
 use askd_core::{
-    AskId, ChatKey, Closed, Core, Error, Result, Venue,
-    model::{Ask, AskStatus, Chat, ChatKind, ChatSettings, Completion, Event, Message, MessageStatus},
+    AskId, ChatKey, Closed, Error, Result, Venue,
+    model::{Ask, AskStatus, Chat, ChatKind, Completion, Event, Message, MessageStatus},
 };
 
 use crate::{
+    Api,
     auth::Caller,
     error::{ApiError, ApiResult},
     routes::{Feed, Item},
+    server::HungUp,
 };
 
 /// Longer than the SDKs wait.
 const PATIENCE: Duration = Duration::from_secs(3600);
 pub const HEARTBEAT: &str = ": heartbeat\n\n";
 
-/// A completion that has been posted. A passing chat is deleted with it, which also stops its call.
+/// A completion that has been posted. An ephemeral chat is deleted with it, which also stops its call.
 pub struct Pending {
-    core: Core,
+    api: Api,
     pub chat: Chat,
     pub ask: Ask,
 }
 
 impl Drop for Pending {
     fn drop(&mut self) {
-        if self.chat.kind == ChatKind::Passing {
-            let (core, chat) = (self.core.clone(), self.chat.key);
-            tokio::spawn(async move { core.delete_chat(chat).await });
+        if self.chat.kind == ChatKind::Ephemeral {
+            let (core, chat) = (self.api.core.clone(), self.chat.key);
+            self.api.tasks.spawn(async move { core.delete_chat(chat).await });
         }
     }
 }
 
 impl Pending {
     pub async fn post(
+        api: Api,
         caller: &Caller,
         model: &str,
         mut completion: Completion,
         venue: Venue<'_>,
     ) -> Result<Self> {
-        let (settings, named) =
-            (&mut completion.terms.settings, caller.core.settings_for_model(&caller.tenant, model).await?);
-        *settings = ChatSettings { params: std::mem::take(&mut settings.params), ..named };
+        completion.terms.use_model(caller.core.settings_for_model(&caller.tenant, model).await?);
         let (chat, ask) = Box::pin(caller.core.complete(&caller.tenant, completion, venue)).await?;
-        Ok(Self::of(caller, chat, ask))
+        Ok(Self::of(api, chat, ask))
     }
 
-    pub fn of(caller: &Caller, chat: Chat, ask: Ask) -> Self {
-        Self { core: caller.core.clone(), chat, ask }
+    pub fn of(api: Api, chat: Chat, ask: Ask) -> Self {
+        Self { api, chat, ask }
     }
 
     /// The ask once it has ended, unless it has failed.
-    pub async fn wait(self, caller: &Caller) -> ApiResult<Ask> {
-        let ask = self.core.wait_for_ask(self.chat.key, self.ask.id, caller.pass(), PATIENCE).await?;
-        match (ask.status, &ask.error) {
-            (AskStatus::Failed, Some(error)) => Err(ApiError::CallFailed(error.clone())),
-            (status, _) if status.has_ended() => Ok(ask),
-            _ => Err(interrupted().into()),
+    pub async fn wait(self, caller: &Caller, HungUp(hung_up): HungUp) -> ApiResult<Ask> {
+        let waiting = caller.core.wait_for_ask(self.chat.key, self.ask.id, caller.pass(), PATIENCE);
+        match hung_up.run_until_cancelled(waiting).await {
+            Some(Ok(Ask { status: AskStatus::Failed, error: Some(error), .. })) => {
+                Err(ApiError::CallFailed(error))
+            }
+            Some(Ok(ask)) if ask.status.has_ended() => Ok(ask),
+            _ if self.chat.kind == ChatKind::Ephemeral => Err(interrupted().into()),
+            // The SDKs would repeat the request after a 503, and it would be stored and paid for twice.
+            _ => Err(Error::Conflict(format!(
+                "the wait was interrupted; retrieve {} later",
+                response_id(self.ask.id)
+            ))
+            .into()),
         }
     }
 
@@ -83,12 +92,10 @@ pub enum Step<'a> {
 impl Following {
     pub async fn next(&mut self) -> Result<Step<'_>> {
         let (ChatKey { tenant, .. }, id) = (self.pending.chat.key, self.pending.ask.id);
-        let store = self.pending.core.store.tenant(tenant);
+        let store = self.pending.api.core.store.tenant(tenant);
         loop {
             let event = match self.feed.next().await {
-                Item::Event(entry) => {
-                    serde_json::from_slice(&entry.json).map_err(|why| Error::Internal(why.to_string()))?
-                }
+                Item::Event(entry) => serde_json::from_slice(&entry.json).map_err(Error::internal)?,
                 // While Redis is away, only the database can tell of the end.
                 Item::Heartbeat => {
                     return Ok(match store.ask(id).await {
@@ -148,7 +155,11 @@ pub fn text_of(content: &str, details: &askd_core::model::MessageDetails) -> Str
         .map_or_else(|| content.into(), ToString::to_string)
 }
 
-pub fn interrupted() -> Error {
+pub fn response_id(ask: AskId) -> String {
+    ask.to_string().replace("ask_", "resp_")
+}
+
+fn interrupted() -> Error {
     Error::Unavailable {
         service: "this connection",
         cause: "it was closed before the answer was whole".into(),

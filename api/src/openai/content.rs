@@ -10,6 +10,8 @@ use serde_json::Value;
 
 use super::fields::Fields;
 
+const MAX_PARTS: usize = 1000;
+
 pub fn role(message: &mut Fields) -> Result<Role> {
     match &*message.require::<String>("role")? {
         "system" | "developer" => Ok(Role::System),
@@ -25,7 +27,7 @@ pub fn read(message: &mut Fields, name: &str, role: Role) -> Result<Given> {
         return Ok(Given::text(role, message.take(name)?.unwrap_or_default()));
     }
     let (mut texts, mut files) = (Vec::<String>::new(), Vec::new());
-    for mut part in message.objects(name)? {
+    for mut part in message.objects(name, MAX_PARTS)? {
         match &*part.require::<String>("type")? {
             "text" | "input_text" | "output_text" => texts.push(part.require("text")?),
             "refusal" => texts.push(part.require("refusal")?),
@@ -53,9 +55,6 @@ fn inner_file(part: &mut Fields, name: &str, data_field: &str) -> Result<FileSou
 /// `data_field` holds a URL, a data URL or base64.
 fn file(part: &mut Fields, data_field: &str) -> Result<FileSource> {
     // The model always gets the whole image, and a file's type is told from its bytes.
-    if part.peek("detail") == "low" {
-        return Err(part.error("detail", "askd does not support \"low\"; make the image smaller instead"));
-    }
     part.ignore(&["detail", "format"]);
     let filename = part.take("filename")?.unwrap_or_else(|| "file".into());
     if let Some(id) = part.take("file_id")? {

@@ -29,7 +29,7 @@ pub enum Encoding {
     Base64,
 }
 
-pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Json<Value>> {
+pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Json<impl Serialize>> {
     let Wanted { model, texts, dimensions, encoding, user } = read(Fields::new(body))?;
     let chat = ChatSpec {
         user,
@@ -38,7 +38,7 @@ pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Js
     };
     let embedded =
         caller.core.embed(&caller.tenant, &chat, &texts, dimensions).await?.map_err(ApiError::CallFailed)?;
-    Ok(Json(show(&model, &embedded.vectors, encoding, embedded.usage.input_tokens)))
+    Ok(Json(show(model, embedded.vectors, encoding, embedded.usage.input_tokens)))
 }
 
 pub fn read(mut body: Fields) -> Result<Wanted> {
@@ -61,17 +61,43 @@ pub fn read(mut body: Fields) -> Result<Wanted> {
     body.finish().map(|()| wanted)
 }
 
-pub fn show(model: &str, vectors: &[Vec<f32>], encoding: Encoding, tokens: u32) -> Value {
-    let encode = |vector: &Vec<f32>| match encoding {
-        // Through its text, or 0.1 would be widened to 0.10000000149011612.
-        Encoding::Float => vector.iter().map(|number| number.to_string().parse::<f64>().ok()).collect(),
-        Encoding::Base64 => Value::from(
-            BASE64_STANDARD.encode(vector.iter().flat_map(|number| number.to_le_bytes()).collect::<Vec<_>>()),
+/// Millions of numbers, so they are not made into `Value`s.
+pub fn show(model: String, vectors: Vec<Vec<f32>>, encoding: Encoding, tokens: u32) -> impl Serialize {
+    #[derive(Serialize)]
+    struct List {
+        object: &'static str,
+        model: String,
+        data: Vec<Item>,
+        usage: Value,
+    }
+    #[derive(Serialize)]
+    struct Item {
+        object: &'static str,
+        index: usize,
+        embedding: Vector,
+    }
+    #[derive(Serialize)]
+    #[serde(untagged)]
+    enum Vector {
+        Floats(Vec<f32>),
+        Base64(String),
+    }
+
+    let encode = |vector: Vec<f32>| match encoding {
+        Encoding::Float => Vector::Floats(vector),
+        Encoding::Base64 => Vector::Base64(
+            BASE64_STANDARD.encode(vector.into_iter().flat_map(f32::to_le_bytes).collect::<Vec<_>>()),
         ),
     };
-    let data = vectors
-        .iter()
-        .enumerate()
-        .map(|(index, vector)| json!({"object": "embedding", "index": index, "embedding": encode(vector)}));
-    json!({"object": "list", "model": model, "data": data.collect::<Value>(), "usage": {"prompt_tokens": tokens, "total_tokens": tokens}})
+    let data = vectors.into_iter().enumerate().map(|(index, vector)| Item {
+        object: "embedding",
+        index,
+        embedding: encode(vector),
+    });
+    List {
+        object: "list",
+        model,
+        data: data.collect(),
+        usage: json!({"prompt_tokens": tokens, "total_tokens": tokens}),
+    }
 }

@@ -1,6 +1,6 @@
 //! Errors in OpenAI's shape, with OpenAI's statuses.
 
-use askd_core::model::AskError;
+use askd_core::{ASSUME_HINT, model::AskError};
 use axum::{
     Json,
     http::{HeaderValue, StatusCode},
@@ -35,9 +35,7 @@ pub fn translate(Failure { status, code, message }: Failure) -> (StatusCode, Val
         "queue_full" | "provider_rate_limited" => (StatusCode::TOO_MANY_REQUESTS, "rate_limit_exceeded"),
         "context_too_long" => (StatusCode::BAD_REQUEST, "context_length_exceeded"),
         "provider_timeout" => (StatusCode::GATEWAY_TIMEOUT, &*code),
-        "invalid_request" if message.starts_with("model: ") && message.contains("assume_model_exists") => {
-            (StatusCode::NOT_FOUND, "model_not_found")
-        }
+        "invalid_request" if message.ends_with(ASSUME_HINT) => (StatusCode::NOT_FOUND, "model_not_found"),
         "invalid_request" | "provider_rejected" | "refused" => (StatusCode::BAD_REQUEST, &*code),
         other => (status, other),
     };
@@ -51,6 +49,9 @@ pub fn translate(Failure { status, code, message }: Failure) -> (StatusCode, Val
         name.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || "_.[]".contains(c))
     };
     let param = message.split_once(": ").map(|(name, _)| name).filter(is_path);
-    let message = message.replace("set assume_model_exists", "write it as provider/model");
+    let message = message.replace(
+        ASSUME_HINT,
+        "To use it anyway, put the name of one of the tenant's providers and a slash in front.",
+    );
     (status, json!({"message": message, "type": kind, "param": param, "code": code}))
 }

@@ -63,7 +63,10 @@ impl Fields {
     }
 
     /// Empty if it is left out.
-    pub fn objects(&mut self, name: &str) -> Result<Vec<Self>> {
+    pub fn objects(&mut self, name: &str, most: usize) -> Result<Vec<Self>> {
+        if self.peek(name).as_array().is_some_and(|list| list.len() > most) {
+            return Err(self.error(name, format!("it is past the limit of {most} entries")));
+        }
         let objects = self.take::<Vec<_>>(name)?.into_iter().flatten().enumerate();
         Ok(objects
             .map(|(place, fields)| Self::at(format!("{}{name}[{place}].", self.path), fields))

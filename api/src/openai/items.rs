@@ -3,7 +3,8 @@
 
 use askd_core::{
     Error, MessageId, Result,
-    model::{Chat, File, Given, Message, MessageStatus, Order, PageRequest, Role},
+    model::{Chat, File, Given, MAX_MESSAGES, Message, MessageStatus, Order, PageRequest, Role},
+    store::MAX_CHAT_BYTES,
 };
 use askd_llm::{FinishReason, Media, ToolCall};
 use serde_json::{Value, json};
@@ -16,8 +17,8 @@ pub async fn read(caller: &Caller, body: &mut Fields, name: &str) -> Result<Vec<
     if body.peek(name).is_string() {
         return Ok(vec![Given::text(Role::User, body.require(name)?)]);
     }
-    let mut messages: Vec<Given> = Vec::new();
-    for mut item in body.objects(name)? {
+    let (mut messages, mut referred_bytes) = (Vec::<Given>::new(), 0);
+    for mut item in body.objects(name, MAX_MESSAGES)? {
         let is_reference = item.peek("type") == "item_reference"
             || (item.peek("type").is_null() && item.peek("role").is_null());
         if is_reference && let Some(id) = item.take::<String>("id")? {
@@ -25,6 +26,13 @@ pub async fn read(caller: &Caller, body: &mut Fields, name: &str) -> Result<Vec<
                 Err(Error::NotFound(_)) => return Err(item.error("id", "there is no such item")),
                 found => found?.1,
             };
+            referred_bytes += found.to_string().len() as i64;
+            if referred_bytes > MAX_CHAT_BYTES {
+                return Err(item.error(
+                    "id",
+                    format!("the items referred to are past the limit of {} MiB", MAX_CHAT_BYTES >> 20),
+                ));
+            }
             found.as_object().into_iter().flatten().for_each(|(name, value)| item.set(name, value.clone()));
         }
         match item.take::<String>("type")?.as_deref() {

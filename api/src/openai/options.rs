@@ -1,6 +1,9 @@
 //! What chat completions and Responses have in common beside their messages.
 
-use askd_core::{Result, model::Terms};
+use askd_core::{
+    Result,
+    model::{MAX_TOOLS, Terms},
+};
 use askd_llm::{Params, Tool, ToolChoice};
 use serde_json::{Map, Value, json};
 
@@ -51,7 +54,7 @@ pub fn terms(body: &mut Fields, layout: Layout) -> Result<Terms> {
         frequency_penalty: body.within("frequency_penalty", -2.0..=2.0)?,
         ..Params::default()
     };
-    for declared in body.objects("tools")? {
+    for declared in body.objects("tools", MAX_TOOLS)? {
         let (tool, is_strict) = layout.read(declared, "function", tool)?;
         if terms.tools.iter().any(|other| other.name == tool.name) {
             return Err(body.error("tools", format!("two are called {}", tool.name)));

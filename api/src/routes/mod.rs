@@ -78,7 +78,9 @@ pub fn operations_only() -> Router<Api> {
 pub fn with_fallbacks(router: Router<Api>) -> Router<Api> {
     router
         .fallback(|OriginalUri(uri): OriginalUri| async move {
-            ApiError::NoSuchPath(format!("there is no route {}", uri.path()))
+            let is_openais = ["/v1/chat/completions", "/v1/responses"].contains(&uri.path());
+            let hint = if is_openais { "; an OpenAI client's base URL ends in /openai/v1" } else { "" };
+            ApiError::NoSuchPath(format!("there is no route {}{hint}", uri.path()))
         })
         .method_not_allowed_fallback(|method: Method, OriginalUri(uri): OriginalUri| async move {
             ApiError::MethodNotAllowed(format!("{} does not take {method}", uri.path()))

@@ -28,7 +28,7 @@ pub fn routes() -> OpenApiRouter<Api> {
 
 async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> ApiResult<Json<T>> {
     let _place = RENDERERS.acquire().await;
-    Ok(Json(tokio::task::spawn_blocking(work).await.map_err(|panic| Error::Internal(panic.to_string()))?))
+    Ok(Json(tokio::task::spawn_blocking(work).await.map_err(Error::internal)?))
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -40,10 +40,7 @@ fn file(name: &str, request: &HeaderMap) -> Response {
         Some("svg") => "image/svg+xml",
         _ => "text/plain; charset=utf-8",
     };
-    let tag = format!(
-        "\"{}\"",
-        file.metadata.sha256_hash()[..12].iter().map(|byte| format!("{byte:02x}")).collect::<String>()
-    );
+    let tag = format!("\"{}\"", hex::encode(&file.metadata.sha256_hash()[..12]));
     // A proxy that compresses marks the tag as weak.
     let is_known = request
         .get(header::IF_NONE_MATCH)

@@ -94,7 +94,8 @@ impl Core {
         let files = store.inline_files_of(chat.chat).await?;
         store.delete_chat(chat.chat).await?;
         self.chat_deleted(chat).await;
-        store.hide_unattached_inline_files(&files).await
+        self.remove_spent_files(chat.tenant, &files).await;
+        Ok(())
     }
 
     /// Deletes the tenant's chats that have been idle for longer than its retention period, its ended batches, and its files of

@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use crate::{
     AskId, ChatKey, Core, Error, Notice, Pass, Result, TenantId, Watcher,
     events::Closed,
-    model::{Ask, AskStatus, Chat, Event, Inquiry, MAX_ATTACHED_BYTES, NewMessage, Tenant, ToolResult},
+    model::{Ask, AskStatus, Chat, Event, Inquiry, NewMessage, Tenant, ToolResult, check_attached_size},
     queue::Gate,
     store::{
         Cancellation, Checked, Claim, Claimed, Committed, Ending, FileAccess, Idempotency, LedgerEntry,
@@ -66,12 +66,7 @@ impl Core {
                     .map_err(|error| error.in_field("attachments", id))?,
             );
         }
-        if files.iter().map(|file| file.size).sum::<u64>() > MAX_ATTACHED_BYTES {
-            return Err(Error::Invalid(format!(
-                "attachments: together they are past the limit of {} MiB",
-                MAX_ATTACHED_BYTES >> 20
-            )));
-        }
+        check_attached_size(&files)?;
         if !new.ask {
             return Ok((Checked { files, question: None }, None));
         }

@@ -3,15 +3,14 @@
 use std::time::Duration;
 
 use crate::{
-    AskId, BatchId, ChatId, ChatKey, Core, Error, Plan, Result,
+    AskId, ChatId, ChatKey, Core, Error, Result,
     model::{
-        Ask, Chat, ChatKind, ChatSettings, Completion, File, Given, MAX_ATTACHED_BYTES, Message, Role,
-        Tenant, check_messages, check_tool_rounds, now,
+        Ask, Chat, ChatKind, Completion, Given, Message, Role, Tenant, check_messages, check_tool_rounds, now,
     },
 };
 
 /// No request waits this long for its answer.
-const PASSING_LIFE: Duration = Duration::from_secs(3 * 3600);
+const EPHEMERAL_LIFE: Duration = Duration::from_secs(3 * 3600);
 
 /// The chat that a completion goes into.
 pub enum Venue<'a> {
@@ -24,24 +23,6 @@ pub enum Venue<'a> {
 }
 
 impl Core {
-    /// Reads `provider/model` if the tenant has such a provider, and otherwise takes it all for a model's id.
-    pub async fn settings_for_model(&self, tenant: &Tenant, name: &str) -> Result<ChatSettings> {
-        if let Some((provider, model)) = name.split_once('/') {
-            match self.named_provider(tenant, provider).await {
-                Err(Error::Invalid(_)) => {}
-                found => {
-                    return found.map(|_| ChatSettings {
-                        provider: Some(provider.into()),
-                        model: Some(model.into()),
-                        assume_model_exists: Some(true),
-                        ..ChatSettings::default()
-                    });
-                }
-            }
-        }
-        Ok(ChatSettings { model: Some(name.into()), ..ChatSettings::default() })
-    }
-
     pub async fn complete(
         &self,
         tenant: &Tenant,
@@ -51,10 +32,10 @@ impl Core {
         completion.check()?;
         self.check_budget(tenant).await?;
         let plan = self.plan(tenant, &completion.chat()).await?;
+        plan.check_honours(&completion.terms.settings.params)?;
         let (spec, store) = (completion.chat(), self.store.tenant(tenant.id));
-        let Completion { terms, schema, messages, .. } =
-            self.store_files_of(tenant, &plan, completion, None).await?;
-        let files: Vec<_> = messages.iter().flat_map(|given| given.files.clone()).collect();
+        let Completion { terms, schema, messages, .. } = completion;
+        let (messages, files) = self.store_given_files(tenant, Some(&plan), messages, None).await?;
 
         let posted = async {
             let (mut chat, mut messages_before) = match venue {
@@ -79,7 +60,7 @@ impl Core {
         };
         let posted = posted.await;
         if posted.is_err() {
-            let _or_else_retention = store.hide_unattached_inline_files(&files).await;
+            self.remove_spent_files(tenant.id, &files).await;
         }
         posted
     }
@@ -87,9 +68,13 @@ impl Core {
     /// Adds messages to a chat without asking anything, all or none.
     pub async fn import(&self, tenant: &Tenant, chat: ChatId, messages: Vec<Given>) -> Result<Vec<Message>> {
         check_messages(&messages)?;
-        let messages = self.store_given_files(tenant, None, messages, None).await?;
+        let (messages, files) = self.store_given_files(tenant, None, messages, None).await?;
         let messages = messages.into_iter().map(|given| given.into_message(chat)).collect();
-        let (messages, committed) = self.store.tenant(tenant.id).import(chat, messages).await?;
+        let imported = self.store.tenant(tenant.id).import(chat, messages).await;
+        if imported.is_err() {
+            self.remove_spent_files(tenant.id, &files).await;
+        }
+        let (messages, committed) = imported?;
         self.announce(committed).await;
         Ok(messages)
     }
@@ -113,69 +98,9 @@ impl Core {
 
     /// Removes the chats of requests whose process died before it could.
     pub async fn remove_stray_completions(&self) -> Result<()> {
-        for chat in self.store.passing_chats(now() - PASSING_LIFE).await? {
+        for chat in self.store.ephemeral_chats(now() - EPHEMERAL_LIFE).await? {
             self.delete_chat(chat).await?;
         }
         Ok(())
-    }
-
-    /// Also refuses what the model of `plan` cannot do. The files last as long as `batch`, or else as their chat.
-    pub(crate) async fn store_files_of(
-        &self,
-        tenant: &Tenant,
-        plan: &Plan,
-        Completion { user, terms, schema, messages }: Completion,
-        batch: Option<BatchId>,
-    ) -> Result<Completion<File>> {
-        if let Some(param) = plan.endpoint.kind.lacks(&terms.settings.params) {
-            let vendor = plan.endpoint.kind.vendor().name;
-            return Err(Error::Invalid(format!("{param}: a provider of kind {vendor} has no such setting")));
-        }
-        Ok(Completion {
-            user,
-            terms,
-            schema,
-            messages: self.store_given_files(tenant, Some(plan), messages, batch).await?,
-        })
-    }
-
-    async fn store_given_files(
-        &self,
-        tenant: &Tenant,
-        plan: Option<&Plan>,
-        messages: Vec<Given>,
-        batch: Option<BatchId>,
-    ) -> Result<Vec<Given<File>>> {
-        let (mut stored, mut all_files) = (Vec::new(), Vec::<File>::new());
-        let storing = async {
-            for Given { role, content, files, tool_calls, tool_call_id } in messages {
-                let first = all_files.len();
-                for source in files {
-                    let file = Box::pin(self.take_file(tenant, source, batch)).await?;
-                    let file = &*all_files.push_mut(file);
-                    plan.map(|plan| plan.check_takes(file)).transpose()?;
-                    if all_files.iter().map(|file| file.size).sum::<u64>() > MAX_ATTACHED_BYTES {
-                        let limit = MAX_ATTACHED_BYTES >> 20;
-                        return Err(Error::Invalid(format!(
-                            "together the files are past the limit of {limit} MiB"
-                        )));
-                    }
-                }
-                stored.push(Given {
-                    role,
-                    content,
-                    files: all_files[first..].to_vec(),
-                    tool_calls,
-                    tool_call_id,
-                });
-            }
-            Ok(())
-        };
-        if let Err(error) = storing.await {
-            let _or_else_retention =
-                self.store.tenant(tenant.id).hide_unattached_inline_files(&all_files).await;
-            return Err(error);
-        }
-        Ok(stored)
     }
 }

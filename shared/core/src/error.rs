@@ -44,7 +44,7 @@ impl Error {
         Self::Invalid(message.into())
     }
 
-    pub(crate) fn internal(cause: impl std::fmt::Display) -> Self {
+    pub fn internal(cause: impl std::fmt::Display) -> Self {
         Self::Internal(cause.to_string())
     }
 

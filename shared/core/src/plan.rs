@@ -58,6 +58,15 @@ impl Plan {
         Err(Error::Invalid(format!("attachments: {model} cannot take {filename}, which is {content_type}")))
     }
 
+    /// Refuses a setting that would be dropped on the way to the provider.
+    pub(crate) fn check_honours(&self, params: &Params) -> Result<()> {
+        let Some(param) = self.endpoint.kind.lacks(params) else { return Ok(()) };
+        Err(Error::Invalid(format!(
+            "{param}: a provider of kind {} has no such setting",
+            self.endpoint.kind.vendor().name
+        )))
+    }
+
     /// How many texts one call for embeddings takes. Fails if this is no model for embeddings.
     pub(crate) fn texts_per_call(&self) -> Result<usize> {
         let model =
@@ -90,6 +99,24 @@ impl Plan {
 }
 
 impl Core {
+    /// Reads `provider/model` if the tenant has such a provider, and otherwise takes it all for a model's id.
+    pub async fn settings_for_model(&self, tenant: &Tenant, name: &str) -> Result<ChatSettings> {
+        if let Some((provider, model)) = name.split_once('/') {
+            match self.named_provider(tenant, provider).await {
+                Err(Error::Invalid(_)) => {}
+                found => {
+                    return found.map(|_| ChatSettings {
+                        provider: Some(provider.into()),
+                        model: Some(model.into()),
+                        assume_model_exists: Some(true),
+                        ..ChatSettings::default()
+                    });
+                }
+            }
+        }
+        Ok(ChatSettings { model: Some(name.into()), ..ChatSettings::default() })
+    }
+
     /// For the first call of an ask. Fails with `Invalid` if the chat names something that the tenant does not have.
     pub async fn plan(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Plan> {
         self.plan_call(tenant, chat, 0, Purpose::Sql).await

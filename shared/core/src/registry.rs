@@ -17,6 +17,8 @@ use crate::{
     store::Models,
 };
 
+/// Ends every error about a model that nobody knows, so that a client with another remedy can give that instead.
+pub const ASSUME_HINT: &str = "To use it anyway, set assume_model_exists.";
 const FRESH_FOR: Duration = Duration::from_secs(30);
 const NEAR_MATCHES: usize = 3;
 /// Chats are counted for this many different choices of provider and model.
@@ -154,7 +156,7 @@ impl Core {
             if self.vendor_models(kind).await?.contains_key(model) {
                 let vendor = kind.vendor().name;
                 return Ok(Error::Invalid(format!(
-                    "model: `{model}` needs a provider of kind {vendor}, or set assume_model_exists"
+                    "model: `{model}` needs a provider of kind {vendor}. {ASSUME_HINT}"
                 )));
             }
         }
@@ -173,9 +175,7 @@ impl Core {
         near.truncate(NEAR_MATCHES);
         let near =
             if near.is_empty() { String::new() } else { format!(" The nearest are {}.", near.join(", ")) };
-        Ok(Error::Invalid(format!(
-            "model: `{model}` is not in the registry.{near} To use it anyway, set assume_model_exists."
-        )))
+        Ok(Error::Invalid(format!("model: `{model}` is not in the registry.{near} {ASSUME_HINT}")))
     }
 
     /// Every model of the tenant's providers, and of the vendors that it has none of, by provider and id.

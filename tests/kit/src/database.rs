@@ -1,8 +1,13 @@
 //! A deployment's database, reached directly.
 
+use std::{path::Path, process::Command};
+
 use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
 
-use crate::{Deployment, Mode};
+use crate::{
+    Deployment, Mode,
+    services::{postgres_program, run},
+};
 
 impl Deployment {
     /// The one number that `sql` selects.
@@ -36,6 +41,32 @@ impl Deployment {
         }
         let files = ["askd.db", "askd.db-wal"].map(|name| std::fs::read(self.data_dir().join(name)).unwrap());
         String::from_utf8_lossy(&files.concat()).into()
+    }
+
+    /// The database as SQL. Files that are not in it are copied to `files`.
+    pub fn dump(&mut self, files: &Path) -> String {
+        if self.mode == Mode::Embedded {
+            run(Command::new("cp").arg("-R").arg(self.data_dir().join("files")).arg(files));
+            return run(Command::new("sqlite3").arg(self.data_dir().join("askd.db")).arg(".dump"));
+        }
+        let dump = run(Command::new(postgres_program("pg_dump")).args([
+            "--inserts",
+            "--no-owner",
+            &self.postgres().url(),
+        ]));
+        let is_sql =
+            |line: &&str| !line.is_empty() && !["--", "\\"].iter().any(|start| line.starts_with(start));
+        dump.lines().filter(is_sql).flat_map(|line| [line, "\n"]).collect()
+    }
+
+    /// For a deployment that has not started yet.
+    pub async fn restore(&mut self, dump: &str, files: &Path) {
+        if self.mode == Mode::Embedded {
+            std::fs::create_dir(self.data_dir()).unwrap();
+            std::fs::File::create(self.data_dir().join("askd.db")).unwrap();
+            run(Command::new("cp").arg("-R").arg(files).arg(self.data_dir()));
+        }
+        self.execute(dump).await;
     }
 
     async fn sqlite(&self) -> SqliteConnection {

@@ -33,7 +33,7 @@ pub struct Events {
 struct Writer {
     core: Core,
     chat: ChatKey,
-    echo: Value,
+    settings: Value,
     /// The number of the last event that the client has.
     position: Option<u64>,
     has_caught_up: bool,
@@ -41,11 +41,11 @@ struct Writer {
 }
 
 impl Events {
-    pub async fn respond(caller: &Caller, pending: Pending, echo: Value, after: Option<u64>) -> Response {
-        let has_schema = echo["text"]["format"]["type"] != "text";
+    pub async fn respond(caller: &Caller, pending: Pending, settings: Value, after: Option<u64>) -> Response {
+        let has_schema = settings["text"]["format"]["type"] != "text";
         let (core, chat) = (caller.core.clone(), pending.chat.key);
         let mut writer =
-            Writer { core, chat, echo, position: after, has_caught_up: false, frames: String::new() };
+            Writer { core, chat, settings, position: after, has_caught_up: false, frames: String::new() };
         writer.opening(&pending.ask);
         let events = Self { following: pending.follow(caller, has_schema).await, writer };
         event_stream(stream::unfold(Some(events), |events| async { Some(events?.next().await) }))
@@ -91,7 +91,7 @@ impl Writer {
         for (number, kind, status) in
             [(0, "response.created", AskStatus::Queued), (1, "response.in_progress", AskStatus::Running)]
         {
-            let response = object::show(&Ask { status, ..unanswered.clone() }, &self.echo);
+            let response = object::show(&Ask { status, ..unanswered.clone() }, &self.settings);
             self.event(number, kind, || json!({"response": response}));
         }
     }
@@ -123,7 +123,7 @@ impl Writer {
     }
 
     async fn ending(&mut self, ask: &Ask) {
-        let response = object::show(ask, &self.echo);
+        let response = object::show(ask, &self.settings);
         let mut number = 1;
         for (index, item) in response["output"].as_array().into_iter().flatten().enumerate() {
             let events = match ask.answer.as_ref().zip(item["content"][0]["text"].as_str()) {

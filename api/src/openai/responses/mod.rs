@@ -9,7 +9,8 @@ use askd_core::{
     model::{Ask, Chat, ChatKind, Message, Terms},
 };
 use axum::{
-    Json,
+    Extension, Json,
+    extract::State,
     response::{IntoResponse, Response},
 };
 use serde::Deserialize;
@@ -18,9 +19,11 @@ use serde_json::{Value, json};
 use self::{events::Events, request::Wanted};
 use super::{LargeBody, answer::Pending, conversations, fields::Fields, items, list::ListQuery};
 use crate::{
+    Api,
     auth::{Caller, Owner},
-    error::ApiResult,
+    error::{ApiError, ApiResult},
     extract::{Body, Path, Query},
+    server::HungUp,
 };
 
 const MISSING: Error = Error::NotFound("response");
@@ -29,7 +32,7 @@ struct Stored {
     chat: Chat,
     ask: Ask,
     /// What the response object repeats of its request.
-    echo: Value,
+    settings: Value,
     is_streamed: bool,
 }
 
@@ -38,11 +41,11 @@ impl Stored {
         let id: AskId =
             id.strip_prefix("resp_").and_then(|rest| format!("ask_{rest}").parse().ok()).ok_or(MISSING)?;
         let store = caller.store();
-        let Some(Terms { memo: Some(echo), is_streamed, .. }) = store.terms(id).await? else {
+        let Some(Terms { memo: Some(settings), is_streamed, .. }) = store.terms(id).await? else {
             return Err(MISSING.into());
         };
         let ask = store.ask(id).await?;
-        Ok(Self { chat: store.chat(ask.chat_id).await?, ask, echo, is_streamed })
+        Ok(Self { chat: store.chat(ask.chat_id).await?, ask, settings, is_streamed })
     }
 
     /// What the model read, and then what it wrote.
@@ -51,26 +54,35 @@ impl Stored {
     }
 }
 
-pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Response> {
-    let Wanted { model, completion, echo, previous, conversation } =
+pub async fn create(
+    Owner(caller): Owner,
+    State(api): State<Api>,
+    Extension(hung_up): Extension<HungUp>,
+    Body(body): LargeBody,
+) -> ApiResult<Response> {
+    let Wanted { model, completion, settings, previous, conversation } =
         request::read(&caller, Fields::new(body)).await?;
     let conversation = match conversation {
         Some(id) => Some(conversations::find(&caller, id).await?),
         None => None,
     };
-    let kind = if echo["store"] == true { ChatKind::Unlisted } else { ChatKind::Passing };
+    let kind = if settings["store"] == true { ChatKind::Unlisted } else { ChatKind::Ephemeral };
     let venue = match (&conversation, previous) {
         (Some(chat), _) => Venue::Existing(chat),
         (None, None) => Venue::New { kind, earlier: Vec::new() },
         (None, Some(id)) => Venue::New { kind, earlier: messages_to_go_on_from(&caller, &id).await? },
     };
     let is_streamed = completion.terms.is_streamed;
-    let pending = Pending::post(&caller, &model, completion, venue).await?;
+    let pending = Pending::post(api, &caller, &model, completion, venue).await?;
     if is_streamed {
-        return Ok(Events::respond(&caller, pending, echo, None).await);
+        return Ok(Events::respond(&caller, pending, settings, None).await);
     }
-    let ask = if echo["background"] == true { pending.ask.clone() } else { pending.wait(&caller).await? };
-    Ok(Json(object::show(&ask, &echo)).into_response())
+    let ask = if settings["background"] == true {
+        pending.ask.clone()
+    } else {
+        pending.wait(&caller, hung_up).await?
+    };
+    Ok(Json(object::show(&ask, &settings)).into_response())
 }
 
 async fn messages_to_go_on_from(caller: &Caller, id: &str) -> ApiResult<Vec<Message>> {
@@ -78,7 +90,7 @@ async fn messages_to_go_on_from(caller: &Caller, id: &str) -> ApiResult<Vec<Mess
     match Stored::find(caller, id).await {
         Ok(previous) if previous.ask.status.has_ended() => previous.messages(caller).await,
         Ok(_) => Err(refuse("that response has not ended")),
-        Err(crate::error::ApiError::Core(Error::NotFound(_))) => Err(refuse("there is no such response")),
+        Err(ApiError::Core(Error::NotFound(_))) => Err(refuse("there is no such response")),
         Err(error) => Err(error),
     }
 }
@@ -92,22 +104,23 @@ pub struct RetrieveQuery {
 
 pub async fn retrieve(
     Owner(caller): Owner,
+    State(api): State<Api>,
     Path(id): Path<String>,
     Query(query): Query<RetrieveQuery>,
 ) -> ApiResult<Response> {
-    let Stored { chat, ask, echo, is_streamed } = Stored::find(&caller, &id).await?;
+    let Stored { chat, ask, settings, is_streamed } = Stored::find(&caller, &id).await?;
     if !query.stream {
-        return Ok(Json(object::show(&ask, &echo)).into_response());
+        return Ok(Json(object::show(&ask, &settings)).into_response());
     }
     if !is_streamed && !ask.status.has_ended() {
         caller.core.mark_streamed(chat.key, ask.id).await?;
     }
-    Ok(Events::respond(&caller, Pending::of(&caller, chat, ask), echo, query.starting_after).await)
+    Ok(Events::respond(&caller, Pending::of(api, chat, ask), settings, query.starting_after).await)
 }
 
 pub async fn cancel(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<Json<Value>> {
-    let Stored { chat, ask, echo, .. } = Stored::find(&caller, &id).await?;
-    Ok(Json(object::show(&caller.core.cancel(chat.key, ask.id, caller.pass()).await?, &echo)))
+    let Stored { chat, ask, settings, .. } = Stored::find(&caller, &id).await?;
+    Ok(Json(object::show(&caller.core.cancel(chat.key, ask.id, caller.pass()).await?, &settings)))
 }
 
 /// A conversation keeps the items of a response that is deleted.

@@ -4,9 +4,9 @@ use askd_core::model::{Ask, AskStatus};
 use askd_llm::FinishReason;
 use serde_json::{Value, json};
 
-use crate::openai::{error, items};
+use crate::openai::{answer, error, items};
 
-pub fn show(ask: &Ask, echo: &Value) -> Value {
+pub fn show(ask: &Ask, settings: &Value) -> Value {
     let details = ask.answer.as_ref().map(|answer| &answer.details);
     let cut_short = match details.and_then(|details| details.finish_reason) {
         Some(FinishReason::Length) => Some("max_output_tokens"),
@@ -14,7 +14,7 @@ pub fn show(ask: &Ask, echo: &Value) -> Value {
         _ => None,
     };
     let status = match ask.status {
-        AskStatus::Queued if ask.attempt == 0 && echo["background"] == true => "queued",
+        AskStatus::Queued if ask.attempt == 0 && settings["background"] == true => "queued",
         AskStatus::Queued | AskStatus::Running | AskStatus::Waiting => "in_progress",
         AskStatus::Completed if cut_short.is_some() => "incomplete",
         AskStatus::Completed => "completed",
@@ -41,7 +41,7 @@ pub fn show(ask: &Ask, echo: &Value) -> Value {
         })
     });
     let mut response = json!({
-        "id": ask.id.to_string().replace("ask_", "resp_"),
+        "id": answer::response_id(ask.id),
         "object": "response",
         "created_at": ask.created_at.timestamp(),
         "completed_at": ask.finished_at.filter(|_| status == "completed").map(|time| time.timestamp()),
@@ -51,7 +51,7 @@ pub fn show(ask: &Ask, echo: &Value) -> Value {
         "output": ask.answer.iter().flat_map(items::of_message).collect::<Value>(),
         "usage": usage,
     });
-    for (name, value) in echo.as_object().into_iter().flatten() {
+    for (name, value) in settings.as_object().into_iter().flatten() {
         response[name] = value.clone();
     }
     response

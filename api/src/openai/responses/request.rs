@@ -16,14 +16,14 @@ pub struct Wanted {
     pub model: String,
     pub completion: Completion,
     /// What the response object repeats of its request.
-    pub echo: Value,
+    pub settings: Value,
     pub previous: Option<String>,
     pub conversation: Option<ChatId>,
 }
 
 pub async fn read(caller: &Caller, mut body: Fields) -> Result<Wanted> {
-    let mut echo = echo_of(&body);
-    echo["metadata"] = options::metadata(&mut body)?.into();
+    let mut settings = settings_of(&body);
+    settings["metadata"] = options::metadata(&mut body)?.into();
     body.ignore(options::WITHOUT_EFFECT);
     // `max_tool_calls` is about OpenAI's built-in tools, which are refused.
     body.ignore(&["stream_options", "max_tool_calls"]);
@@ -65,8 +65,8 @@ pub async fn read(caller: &Caller, mut body: Fields) -> Result<Wanted> {
     if conversation.is_some() && previous.is_some() {
         return Err(body.error("previous_response_id", "give it or conversation, not both"));
     }
-    echo["conversation"] = conversation.map(|id: ChatId| json!({"id": id})).into();
-    terms.memo = is_stored.then(|| echo.clone());
+    settings["conversation"] = conversation.map(|id: ChatId| json!({"id": id})).into();
+    terms.memo = is_stored.then(|| settings.clone());
     let completion = Completion {
         user: body.take("user")?,
         terms,
@@ -74,12 +74,12 @@ pub async fn read(caller: &Caller, mut body: Fields) -> Result<Wanted> {
         messages: items::read(caller, &mut body, "input").await?,
     };
     let model = body.require("model")?;
-    body.finish().map(|()| Wanted { model, completion, echo, previous, conversation })
+    body.finish().map(|()| Wanted { model, completion, settings, previous, conversation })
 }
 
 /// With every field that the Open Responses specification requires, at its default where the request has none.
-fn echo_of(body: &Fields) -> Value {
-    let mut echo = json!({
+fn settings_of(body: &Fields) -> Value {
+    let mut settings = json!({
         "model": null, "instructions": null, "previous_response_id": null, "user": null,
         "store": true, "background": false, "truncation": "disabled",
         "temperature": 1.0, "top_p": 1.0, "presence_penalty": 0.0, "frequency_penalty": 0.0, "top_logprobs": 0,
@@ -87,7 +87,7 @@ fn echo_of(body: &Fields) -> Value {
         "safety_identifier": null, "prompt_cache_key": null,
     });
     for (name, usual) in
-        echo.as_object_mut().into_iter().flatten().filter(|(name, _)| !body.peek(name).is_null())
+        settings.as_object_mut().into_iter().flatten().filter(|(name, _)| !body.peek(name).is_null())
     {
         *usual = body.peek(name).clone();
     }
@@ -99,14 +99,14 @@ fn echo_of(body: &Fields) -> Value {
     };
     let tools = body.peek("tools").as_array().into_iter().flatten();
     let blank_tool = json!({"type": "function", "description": null, "parameters": null, "strict": false});
-    echo["tools"] = tools.map(|tool| with_defaults(tool, blank_tool.clone())).collect();
-    echo["reasoning"] = with_defaults(body.peek("reasoning"), json!({"effort": null, "summary": null}));
+    settings["tools"] = tools.map(|tool| with_defaults(tool, blank_tool.clone())).collect();
+    settings["reasoning"] = with_defaults(body.peek("reasoning"), json!({"effort": null, "summary": null}));
     let format = &body.peek("text")["format"];
     let blank_format = match format["type"].as_str() {
         Some("json_schema") => json!({"name": "answer", "description": null, "strict": false}),
         _ => json!({"type": "text"}),
     };
-    echo["text"] = json!({"format": with_defaults(format, blank_format), "verbosity": "medium"});
-    echo["service_tier"] = "default".into();
-    echo
+    settings["text"] = json!({"format": with_defaults(format, blank_format), "verbosity": "medium"});
+    settings["service_tier"] = "default".into();
+    settings
 }

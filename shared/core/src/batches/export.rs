@@ -95,7 +95,7 @@ impl RowResult {
         };
         let answer = |prompt: u32| {
             let stored = results.iter().find(|result| result.prompt == prompt)?.outcome.as_ref().ok()?;
-            match spec.requests {
+            match spec.requests_memo {
                 Some(_) => serde_json::from_str(stored).ok().map(|answer: Answered| answer.content),
                 None => Some(stored.clone()),
             }

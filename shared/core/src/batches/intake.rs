@@ -1,31 +1,27 @@
 //! Makes a batch. Its whole file is checked before any of it is stored, and so before anything is spent.
 
-use std::{
-    collections::{HashMap, HashSet},
-    io::{Seek, Write},
-};
+use std::collections::HashSet;
 
-use futures_util::{Stream, StreamExt, TryStreamExt, stream};
+use futures_util::{StreamExt, TryStreamExt};
 use serde_json::{Map, Value};
-use tokio::{sync::mpsc, task::spawn_blocking};
 
 use super::{
-    table::{MAX_COLUMNS, Place, Table},
+    rows::{SeenIds, blocking, read_rows},
+    table::{MAX_COLUMNS, Table},
     template,
 };
 use crate::{
-    BatchId, Core, Error, FileId, Plan, Result,
+    BatchId, Core, Error, Plan, Result,
     model::{
         Batch, BatchKind, BatchSpec, MAX_BATCH_ROWS, MAX_MESSAGE_BYTES, NewBatch, Prompt, Tenant, ToolSpec,
         cell_text, check_label,
     },
-    schema, secrets,
-    store::{BatchRow, FileAccess, Idempotency},
+    schema,
+    store::Idempotency,
 };
 
 pub(super) const DEFAULT_CONCURRENCY: u32 = 100;
 const MAX_CONCURRENCY: u32 = 10_000;
-const ROWS_PER_INSERT: usize = 256;
 
 impl Core {
     pub async fn create_batch(
@@ -49,23 +45,14 @@ impl Core {
         })
         .await?;
 
-        let id = BatchId::generate();
-        store.begin_batch(id, &spec, total).await?;
-        let started = async {
-            self.store_rows(tenant, id, table, &spec).await?;
-            store.start_batch(id, idempotency.as_ref()).await
-        };
-        match started.await {
-            Ok(true) => {
-                self.batch_started(id).await;
-                store.batch(id).await
-            }
-            // It may have started all the same, so it is left to show itself or to be swept away.
-            Err(error) => Err(error),
-            Ok(false) => {
-                store.delete_batch(id).await?;
-                earlier().await?.ok_or(Error::NotFound("batch"))
-            }
+        let id_column = id_column(&spec.columns);
+        let rows = read_rows(table).map_ok(|(_, input)| (custom_id(id_column.as_ref(), &input), input));
+        match self
+            .store_batch(tenant, (BatchId::generate(), &spec, total), rows.boxed(), idempotency.as_ref())
+            .await?
+        {
+            Some(batch) => Ok(batch),
+            None => earlier().await?.ok_or(Error::NotFound("batch")),
         }
     }
 
@@ -82,7 +69,7 @@ impl Core {
             schema: new.schema.clone(),
             concurrency: new.concurrency.unwrap_or(DEFAULT_CONCURRENCY),
             dimensions: new.dimensions,
-            requests: None,
+            requests_memo: None,
         };
         let embeds = new.kind == BatchKind::Embed;
         let problems = [
@@ -131,62 +118,6 @@ impl Core {
             prompts.iter().flat_map(|prompt| &prompt.pieces).filter_map(|(_, column)| column.clone());
         self.open_file(tenant, id, in_prompts.chain(new.column.clone()).collect()).await
     }
-
-    /// `named` are the columns that the request names.
-    pub(super) async fn open_file(&self, tenant: &Tenant, id: FileId, named: Vec<String>) -> Result<Table> {
-        let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await?;
-        let copy =
-            self.download(tenant.id, &file).try_fold(tempfile::tempfile()?, |mut copy, chunk| async move {
-                copy.write_all(&chunk)?;
-                Ok(copy)
-            });
-        let mut copy = copy.await?;
-        copy.rewind()?;
-        blocking(move || {
-            Table::open(copy, &file.filename, &named.iter().map(String::as_str).collect::<Vec<_>>())
-        })
-        .await
-    }
-
-    async fn store_rows(&self, tenant: &Tenant, id: BatchId, table: Table, spec: &BatchSpec) -> Result<()> {
-        let id_column = id_column(&spec.columns);
-        let rows = read_rows(table).enumerate().map(|(number, row)| {
-            row.map(|(_, input)| BatchRow {
-                number: number as i64,
-                custom_id: custom_id(id_column.as_ref(), &input),
-                input,
-            })
-        });
-        self.add_rows(tenant, id, rows).await
-    }
-
-    pub(super) async fn add_rows(
-        &self,
-        tenant: &Tenant,
-        id: BatchId,
-        rows: impl Stream<Item = Result<BatchRow>>,
-    ) -> Result<()> {
-        let store = self.store.tenant(tenant.id);
-        let lots = rows.try_chunks(ROWS_PER_INSERT).map_err(|error| error.1);
-        lots.try_for_each(|rows| async move { store.add_batch_rows(id, &rows).await }).await
-    }
-}
-
-/// The rows of a table that has been checked, read on a thread of their own.
-pub(super) fn read_rows(mut table: Table) -> impl Stream<Item = Result<(Place, Map<String, Value>)>> {
-    let (sender, mut rows) = mpsc::channel(ROWS_PER_INSERT);
-    let reading = spawn_blocking(move || {
-        table.for_each(&mut |place, row| sender.blocking_send(Ok((place, row))).map_err(Error::internal))
-    });
-    let failure = stream::once(reading)
-        .filter_map(|read| std::future::ready(read.map_err(Error::internal).flatten().err().map(Err)));
-    stream::poll_fn(move |context| rows.poll_recv(context)).chain(failure)
-}
-
-pub(super) async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    spawn_blocking(work).await.map_err(|_| Error::invalid("the file could not be read"))?
 }
 
 /// Fills in the columns and ties the prompts to them. Gives the number of rows.
@@ -217,16 +148,15 @@ fn check_rows(table: &mut Table, spec: &mut BatchSpec, column: Option<&str>) -> 
     spec.prompts =
         bound.map_err(|why| header.map_or_else(|| Error::invalid(&why), |header| header.error(&why)))?;
 
-    let (id_column, mut ids) = (id_column(&spec.columns), HashMap::<[u8; 16], Place>::new());
+    let (id_column, mut ids) = (id_column(&spec.columns), SeenIds::default());
     table.for_each(&mut |place, row| {
         spec.prompts
             .iter()
             .try_for_each(|prompt| check_question(prompt, &row))
             .map_err(|why| place.error(why))?;
-        let Some(id) = custom_id(id_column.as_ref(), &row) else { return Ok(()) };
-        let fingerprint = secrets::hash(id.as_bytes()).first_chunk().copied().unwrap_or_default();
-        ids.insert(fingerprint, place)
-            .map_or(Ok(()), |first| Err(place.error(format!("custom_id `{id:.100}` is also on {first}"))))
+        custom_id(id_column.as_ref(), &row)
+            .map_or(Ok(()), |id| ids.add(&id, place))
+            .map_err(|why| place.locate(why))
     })?;
     Ok(total)
 }

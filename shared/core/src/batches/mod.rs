@@ -4,6 +4,7 @@
 mod export;
 mod intake;
 mod requests;
+mod rows;
 mod table;
 mod template;
 mod tending;

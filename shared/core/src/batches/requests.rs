@@ -1,20 +1,19 @@
 //! Batches whose rows are whole requests, each with its own messages, tools and settings.
 
-use std::collections::HashMap;
-
-use futures_util::{Stream, StreamExt, stream};
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
-    intake::{DEFAULT_CONCURRENCY, blocking, read_rows},
+    intake::DEFAULT_CONCURRENCY,
+    rows::{SeenIds, blocking, read_rows},
     table::Place,
 };
 use crate::{
     BatchId, ChatId, Core, Error, FileId, Plan, Result,
     model::{
-        Answered, AskError, Batch, BatchKind, BatchSpec, ChatSettings, File, MAX_BATCH_ROWS, Prompt, Request,
-        Task, Tenant, check_tool_rounds,
+        Answered, AskError, Batch, BatchKind, BatchSpec, ChatSettings, Completion, File, MAX_BATCH_ROWS,
+        Prompt, Request, Task, Tenant, check_tool_rounds,
     },
     store::{BatchRow, TaskInput},
 };
@@ -64,7 +63,7 @@ impl Core {
                 check(row).and_then(|line| lines.add(place, line)).map_err(|why| place.locate(why))
             })?;
             let model = lines.model.ok_or_else(|| Error::invalid("the file has no requests"))?;
-            Ok((table, model, lines.places.len() as i64))
+            Ok((table, model, lines.count))
         })
         .await?;
         let spec = BatchSpec {
@@ -73,34 +72,25 @@ impl Core {
             columns: vec!["request".into()],
             prompts: vec![Prompt { name: None, pieces: Vec::new() }],
             concurrency: DEFAULT_CONCURRENCY,
-            requests: Some(memo),
+            requests_memo: Some(memo),
             ..BatchSpec::default()
         };
         let plan = self.plan(tenant, &spec.chat()).await?;
 
-        let (id, store) = (BatchId::generate(), self.store.tenant(tenant.id));
-        store.begin_batch(id, &spec, total).await?;
-        let (plan, settings) = (&plan, &spec.settings);
-        let rows = read_rows(table).enumerate().then(|(number, row)| {
-            let line = row.and_then(|(place, row)| Ok((place, read(row)?)));
-            async move {
-                let (place, Line { custom_id, request, memo, .. }) = line?;
-                let request = self
-                    .store_request(tenant, plan, settings, id, request)
-                    .await
-                    .map_err(|why| place.locate(why))?;
-                let input = serde_json::from_value(serde_json::json!(StoredLine { request, memo }))
-                    .map_err(Error::internal)?;
-                Ok(BatchRow { number: number as i64, custom_id: Some(custom_id), input })
-            }
+        let (id, plan, settings) = (BatchId::generate(), &plan, &spec.settings);
+        let lines = read_rows(table).map(|row| row.and_then(|(place, row)| Ok((place, read(row)?))));
+        let rows = lines.and_then(|(place, Line { custom_id, request, memo, .. })| async move {
+            let request = self
+                .store_request(tenant, plan, settings, id, request)
+                .await
+                .map_err(|why| place.locate(why))?;
+            let input = serde_json::from_value(serde_json::json!(StoredLine { request, memo }))
+                .map_err(Error::internal)?;
+            Ok((Some(custom_id), input))
         });
-        if let Err(error) = self.add_rows(tenant, id, rows.boxed()).await {
-            let _or_else_the_sweeper = store.delete_batch(id).await;
-            return Err(error);
-        }
-        store.start_batch(id, None).await?;
-        self.batch_started(id).await;
-        store.batch(id).await
+        self.store_batch(tenant, (id, &spec, total), rows.boxed(), None)
+            .await?
+            .ok_or(Error::NotFound("batch"))
     }
 
     async fn store_request(
@@ -119,13 +109,15 @@ impl Core {
                 )))
             }
             Request::Embedding { texts, dimensions } => Ok(Request::Embedding { texts, dimensions }),
-            Request::Completion(mut completion) => {
-                let params = std::mem::take(&mut completion.terms.settings.params);
-                completion.terms.settings = ChatSettings { params, ..model.clone() };
-                let completion = self.store_files_of(tenant, plan, *completion, Some(batch)).await?;
-                let messages: Vec<_> =
-                    completion.messages.iter().map(|given| given.clone().into_message(ChatId::MIN)).collect();
-                check_tool_rounds(&messages).map(|()| Request::Completion(completion.into()))
+            Request::Completion(completion) => {
+                let Completion { user, mut terms, schema, messages } = *completion;
+                terms.use_model(model.clone());
+                plan.check_honours(&terms.settings.params)?;
+                let (messages, _) = self.store_given_files(tenant, Some(plan), messages, Some(batch)).await?;
+                check_tool_rounds(
+                    &messages.iter().map(|given| given.clone().into_message(ChatId::MIN)).collect::<Vec<_>>(),
+                )?;
+                Ok(Request::Completion(Completion { user, terms, schema, messages }.into()))
             }
         }
     }
@@ -169,7 +161,8 @@ pub(super) fn task_for(batch: BatchId, row: &BatchRow) -> Result<(Task, TaskInpu
 #[derive(Default)]
 struct Lines {
     model: Option<String>,
-    places: HashMap<[u8; 32], Place>,
+    ids: SeenIds,
+    count: i64,
 }
 
 impl Lines {
@@ -179,16 +172,13 @@ impl Lines {
             Request::Embedding { texts, .. } => crate::embeddings::check_texts(texts)?,
         }
         let first_model = self.model.get_or_insert_with(|| model.clone());
-        let why = match self.places.insert(crate::secrets::hash(custom_id.as_bytes()), place) {
-            Some(first) => format!("custom_id `{custom_id:.100}` is also on {first}"),
-            None if *first_model != model => {
-                format!("a batch takes one model, and this one's is {first_model}")
-            }
-            None if self.places.len() as i64 > MAX_BATCH_ROWS => {
-                format!("the batch is past the limit of {MAX_BATCH_ROWS} rows")
-            }
-            None => return Ok(()),
-        };
-        Err(Error::Invalid(why))
+        self.count += 1;
+        if *first_model != model {
+            return Err(Error::Invalid(format!("a batch takes one model, and this one's is {first_model}")));
+        }
+        if self.count > MAX_BATCH_ROWS {
+            return Err(Error::Invalid(format!("the batch is past the limit of {MAX_BATCH_ROWS} rows")));
+        }
+        self.ids.add(&custom_id, place)
     }
 }

@@ -68,7 +68,7 @@ impl Core {
 
     async fn plan_batch(&self, tenant: &Tenant, batch: &Batch) -> Result<(Plan, usize)> {
         let plan = self.plan(tenant, &batch.spec.chat()).await?;
-        let rows_per_task = if batch.spec.kind == BatchKind::Embed && batch.spec.requests.is_none() {
+        let rows_per_task = if batch.spec.kind == BatchKind::Embed && batch.spec.requests_memo.is_none() {
             plan.texts_per_call()?
         } else {
             1
@@ -90,7 +90,7 @@ async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, Ta
     for EndedTask { task, outcome, .. } in ended {
         let result = |number, outcome| BatchResult { number, prompt: task.prompt, outcome };
         match outcome {
-            Some(Ok(answer)) if tx.batch.spec.requests.is_some() => {
+            Some(Ok(answer)) if tx.batch.spec.requests_memo.is_some() => {
                 results.push(result(task.rows[0], Ok(crate::to_json(&answer))))
             }
             Some(Ok(answer)) if task.embeds => {
@@ -158,7 +158,7 @@ async fn next_questions(
     }
     let rows = tx.rows(numbers.clone()).await?;
     tx.batch.next_row = numbers.end;
-    if spec.requests.is_some() {
+    if spec.requests_memo.is_some() {
         let open = rows.iter().filter(|row| !taken.contains(&(row.number, 0)));
         return open.map(|row| super::requests::task_for(id, row)).collect();
     }

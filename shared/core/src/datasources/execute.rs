@@ -67,7 +67,7 @@ impl Core {
         asker: Asker<'_>,
     ) -> Result<Checked> {
         let checked = source.check(sql, asker).await?;
-        if !source.schema().await?.is_outdated_for(&checked, source.reader(), source.spec.limits()).await {
+        if !source.schema().await?.is_outdated_for(&checked, source.reader(), source.spec.limits()).await? {
             return Ok(checked);
         }
         let fresh = self.refresh_source(tenant, &source.name).await?;

@@ -1,25 +1,64 @@
 //! Files that come inside a message, or that it points to.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use futures_util::stream;
 
 use crate::{
-    BatchId, Core, Error, Result,
-    model::{File, FileOrigin, FileSource, MAX_ATTACHED_BYTES, Tenant},
+    BatchId, Core, Error, Plan, Result, TenantId,
+    model::{File, FileOrigin, FileSource, Given, MAX_ATTACHED_BYTES, Tenant, check_attached_size},
     outbound::{Reach, parse_url},
     store::FileAccess,
 };
 
-const FETCH_TIME: Duration = Duration::from_secs(20);
+/// For all the URLs of one request.
+const FETCH_TIME: Duration = Duration::from_secs(60);
 
 impl Core {
-    pub(crate) async fn take_file(
+    /// Also gives all the files in one list. They last as long as `batch`, or else as the chats that have them.
+    pub(crate) async fn store_given_files(
+        &self,
+        tenant: &Tenant,
+        plan: Option<&Plan>,
+        messages: Vec<Given>,
+        batch: Option<BatchId>,
+    ) -> Result<(Vec<Given<File>>, Vec<File>)> {
+        let (mut stored, mut all, deadline) = (Vec::new(), Vec::new(), Instant::now() + FETCH_TIME);
+        let storing = async {
+            for Given { role, content, files, tool_calls, tool_call_id } in messages {
+                let first = all.len();
+                for source in files {
+                    let file = all.push_mut(Box::pin(self.take_file(tenant, source, batch, deadline)).await?);
+                    plan.map(|plan| plan.check_takes(file)).transpose()?;
+                    check_attached_size(&all)?;
+                }
+                stored.push(Given { role, content, files: all[first..].to_vec(), tool_calls, tool_call_id });
+            }
+            Ok(())
+        };
+        if let Err(error) = storing.await {
+            self.remove_spent_files(tenant.id, &all).await;
+            return Err(error);
+        }
+        Ok((stored, all))
+    }
+
+    /// Removes those that are inline and that nothing has any more. What this fails to, the sweeper or retention does.
+    pub(crate) async fn remove_spent_files(&self, tenant: TenantId, files: &[File]) {
+        for file in files {
+            if self.store.tenant(tenant).hide_if_spent(file.id).await.unwrap_or(false) {
+                let _or_else_the_sweeper = self.remove_file(tenant, file.id).await;
+            }
+        }
+    }
+
+    async fn take_file(
         &self,
         tenant: &Tenant,
         source: FileSource,
         batch: Option<BatchId>,
+        deadline: Instant,
     ) -> Result<File> {
         let (filename, bytes) = match source {
             FileSource::Stored(id) => {
@@ -27,16 +66,19 @@ impl Core {
                 return file.map_err(|error| error.in_field("file_id", id));
             }
             FileSource::Inline { filename, bytes } => (filename, bytes),
-            FileSource::Url(url) => (parse_url("url", &url)?.path().into(), self.fetch(tenant, &url).await?),
+            FileSource::Url(url) => {
+                (parse_url("url", &url)?.path().into(), self.fetch(tenant, &url, deadline).await?)
+            }
         };
         self.upload(tenant.id, FileOrigin::Inline(batch), &filename, stream::iter([Ok(Bytes::from(bytes))]))
             .await
     }
 
-    async fn fetch(&self, tenant: &Tenant, url: &str) -> Result<Vec<u8>> {
+    async fn fetch(&self, tenant: &Tenant, url: &str, deadline: Instant) -> Result<Vec<u8>> {
         let client = self.outbound.client(Reach::of(tenant), url, FETCH_TIME)?;
         let fetching = async {
-            let (mut response, mut bytes) = (client.get(url).timeout(FETCH_TIME).send().await?, Vec::new());
+            let (mut response, mut bytes) =
+                (client.get(url).timeout(deadline - Instant::now()).send().await?, Vec::new());
             while bytes.len() as u64 <= MAX_ATTACHED_BYTES
                 && let Some(chunk) = response.chunk().await?
             {

@@ -74,7 +74,7 @@ pub struct BatchSpec {
     pub dimensions: Option<u32>,
     /// There if each row is a whole request. It holds whatever the API wants to find again with the batch.
     #[serde(default)]
-    pub requests: Option<Value>,
+    pub requests_memo: Option<Value>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

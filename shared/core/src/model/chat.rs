@@ -31,7 +31,7 @@ pub enum ChatKind {
     /// It holds a completion that is kept.
     Unlisted,
     /// It holds a completion, and goes when the request for that has its answer.
-    Passing,
+    Ephemeral,
     /// It holds a task, and nobody reads it.
     Task,
 }

@@ -4,11 +4,13 @@ use askd_llm::{Tool, ToolCall, ToolUse};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{ChatSettings, ChatSpec, File, MAX_MESSAGE_BYTES, Message, MessageDetails, Role, check_label};
+use super::{
+    ChatSettings, ChatSpec, File, MAX_MESSAGE_BYTES, MAX_TOOLS, Message, MessageDetails, Role, check_label,
+};
 use crate::{ChatId, Error, FileId, Result, schema};
 
-const MAX_MESSAGES: usize = 10_000;
-const MAX_TOOLS: usize = 128;
+pub const MAX_MESSAGES: usize = 10_000;
+const MAX_FILES: usize = 100;
 
 /// `F` is a [`FileSource`] as the caller gives it, and a [`File`] once that is stored.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -78,9 +80,6 @@ impl<F> Completion<F> {
         self.chat().check()?;
         check_label("instructions", self.terms.instructions.as_deref(), MAX_MESSAGE_BYTES)?;
         self.schema.as_ref().map(|wanted| schema::check("schema", wanted)).transpose()?;
-        if self.terms.tools.len() > MAX_TOOLS {
-            return Err(Error::Invalid(format!("tools: there are more than {MAX_TOOLS}")));
-        }
         for tool in self.terms.tools.iter().filter(|tool| self.terms.tool_use.strict.contains(&tool.name)) {
             schema::check(&format!("tools: the parameters of {}", tool.name), &tool.parameters)?;
         }
@@ -92,9 +91,15 @@ pub(crate) fn check_messages<F>(messages: &[Given<F>]) -> Result<()> {
     if messages.len() > MAX_MESSAGES {
         return Err(Error::Invalid(format!("there are more than {MAX_MESSAGES} messages")));
     }
+    if messages.iter().map(|given| given.files.len()).sum::<usize>() > MAX_FILES {
+        return Err(Error::Invalid(format!("there are more than {MAX_FILES} images and files")));
+    }
     for given in messages {
         if !given.files.is_empty() && given.role != Role::User {
             return Err(Error::invalid("only a user's message can hold an image or a file"));
+        }
+        if given.tool_calls.len() > MAX_TOOLS {
+            return Err(Error::Invalid(format!("a message has more than {MAX_TOOLS} tool calls")));
         }
         let mut ids = given.tool_calls.iter().map(|call| &call.id).chain(&given.tool_call_id);
         ids.try_for_each(|id| check_label("a tool call's id", Some(id), 200))?;
@@ -124,6 +129,11 @@ pub(crate) fn check_tool_rounds<'a>(messages: impl IntoIterator<Item = &'a Messa
 }
 
 impl Terms {
+    /// Takes the provider and the model from `named`.
+    pub fn use_model(&mut self, named: ChatSettings) {
+        self.settings = ChatSettings { params: std::mem::take(&mut self.settings.params), ..named };
+    }
+
     pub(crate) fn chat(&self, user: Option<String>) -> ChatSpec {
         ChatSpec { user, settings: self.settings.clone(), ..ChatSpec::default() }
     }

@@ -4,7 +4,7 @@ use askd_llm::Media;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{BatchId, FileId};
+use crate::{BatchId, Error, FileId, Result};
 
 pub const MAX_FILE_BYTES: u64 = 200 << 20;
 /// Of all the files in one message, and in one call to a model.
@@ -54,4 +54,14 @@ impl File {
     pub fn media(&self) -> Option<Media> {
         Media::of(&self.content_type)
     }
+}
+
+pub(crate) fn check_attached_size(files: &[File]) -> Result<()> {
+    if files.iter().map(|file| file.size).sum::<u64>() <= MAX_ATTACHED_BYTES {
+        return Ok(());
+    }
+    Err(Error::Invalid(format!(
+        "attachments: together they are past the limit of {} MiB",
+        MAX_ATTACHED_BYTES >> 20
+    )))
 }

@@ -26,11 +26,12 @@ pub use batch::{
 };
 pub use chat::{Chat, ChatHead, ChatKind, ChatSpec};
 use chrono::{SubsecRound, Utc};
-pub use completion::{Answered, Completion, FileSource, Given, Request, Terms};
+pub use completion::{Answered, Completion, FileSource, Given, MAX_MESSAGES, Request, Terms};
 pub(crate) use completion::{check_messages, check_tool_rounds};
 pub use datasource::{DatasourceModels, DatasourceSpec, Grammar, IndexReport, IndexState, Mode, Purpose};
 pub use definition::{Definition, Named};
 pub use event::Event;
+pub(crate) use file::check_attached_size;
 pub use file::{File, FileOrigin, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
 pub use inquiry::{AnswerPath, CachedAnswer, Inquiry, MAX_QUERY_TRIES, Stage, Trace, UsedSource};
 pub use message::{
@@ -40,7 +41,7 @@ pub use page::{Order, Page, PageRequest};
 pub use progress::{Approach, Progress};
 pub use provider::{CallLimits, ProviderRef, ProviderSpec};
 pub use run::{Origin, QueryPreview, Run, RunOutcome};
-pub use settings::{Assistant, ChatSettings, Fallback};
+pub use settings::{Assistant, ChatSettings, Fallback, MAX_TOOLS};
 pub use tenant::{ApiKey, Tenant, TenantLimits, TenantSpec};
 pub use tool::{
     APPROVAL_SECONDS, Approver, MAX_TOOL_OUTPUT_BYTES, Need, OpenCall, Pending, QueryCall, ToolResult,

@@ -8,7 +8,7 @@ use super::{Definition, MAX_MESSAGE_BYTES, check_label};
 use crate::{Error, Result};
 
 const MAX_FALLBACKS: usize = 5;
-const MAX_TOOLS: usize = 128;
+pub const MAX_TOOLS: usize = 128;
 
 /// Declares a struct that has the chat settings beside fields of its own. serde's `flatten` would
 /// do that too, but its errors do not name the field.

@@ -130,7 +130,7 @@ impl TenantStore<'_> {
             .then_if("AND status = ?", filter.status)
             .then_if("AND chat_id = ?", filter.chat)
             .then_if(
-                "AND chat_id IN (SELECT id FROM chats WHERE tenant_id = $1 AND end_user = ?)",
+                "AND chat_id IN (SELECT id FROM chats WHERE tenant_id = $1 AND kind = 'listed' AND end_user = ?)",
                 filter.user,
             )
             .then("ORDER BY id DESC LIMIT ?", page.rows_to_fetch());

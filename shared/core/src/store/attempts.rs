@@ -272,7 +272,7 @@ impl ChatTx<'_> {
         match (draft, &mut answer) {
             (None, None) => {}
             (Some(draft), None) => self.delete_message(&draft),
-            (Some(_), Some(answer)) => self.complete_draft(answer),
+            (Some(_), Some(answer)) => self.update_message(answer),
             (None, Some(answer)) => self.append(answer, None),
         }
         self.events.extend(answer.as_ref().map(Event::completed));

@@ -6,11 +6,13 @@ use super::{Committed, Question, Store, TenantStore, chat_tx::ChatTx, chats::ins
 use crate::{
     AskId, ChatId, ChatKey, Error, Result,
     db::{Json, sql},
-    model::{Ask, Chat, Event, Message, MessageStatus, Order, PageRequest, Role, Terms, Timestamp},
+    model::{
+        Ask, Chat, Event, MAX_TOOLS, Message, MessageStatus, Order, PageRequest, Role, Terms, Timestamp,
+    },
 };
 
 /// An assistant message, and a result for each of the most calls that it can have.
-const LONGEST_ROUND: usize = 129;
+const LONGEST_ROUND: usize = MAX_TOOLS + 1;
 
 impl TenantStore<'_> {
     /// Stores the messages, and an ask for what follows them.
@@ -94,7 +96,7 @@ impl TenantStore<'_> {
             // A signature is for the message as the model wrote it.
             message.echo = None;
             tx.chat.text_bytes -= whole.size();
-            tx.complete_draft(&message);
+            tx.update_message(&message);
             tx.events.push(Event::completed(&message));
         }
         Ok(tx.commit().await?.1)
@@ -117,8 +119,8 @@ impl TenantStore<'_> {
 }
 
 impl Store {
-    pub(crate) async fn passing_chats(&self, before: Timestamp) -> Result<Vec<ChatKey>> {
-        let old = sql("SELECT tenant_id, id FROM chats WHERE kind = 'passing' AND id < $1 LIMIT 1000");
+    pub(crate) async fn ephemeral_chats(&self, before: Timestamp) -> Result<Vec<ChatKey>> {
+        let old = sql("SELECT tenant_id, id FROM chats WHERE kind = 'ephemeral' AND id < $1 LIMIT 1000");
         let old = old.bind(ChatId::first_at(before)).all(&self.db).await?;
         Ok(old.into_iter().map(|(tenant, chat)| ChatKey { tenant, chat }).collect())
     }

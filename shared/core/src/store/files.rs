@@ -92,14 +92,11 @@ impl TenantStore<'_> {
         files.bind(chat).all(self.db).await
     }
 
-    /// The sweeper then takes them for unfinished uploads.
-    pub(crate) async fn hide_unattached_inline_files(&self, files: &[File]) -> Result<()> {
-        for file in files {
-            let hide = sql("UPDATE files SET size = NULL WHERE tenant_id = $1 AND id = $2 AND purpose = 'inline'
-                            AND batch_id IS NULL AND NOT EXISTS (SELECT 1 FROM chat_files WHERE file_id = $2)");
-            self.db.execute(hide.bind(self.tenant).bind(file.id)).await?;
-        }
-        Ok(())
+    /// False if it is not inline, or a chat or a batch still has it.
+    pub(crate) async fn hide_if_spent(&self, id: FileId) -> Result<bool> {
+        let hide = sql("UPDATE files SET size = NULL WHERE tenant_id = $1 AND id = $2 AND purpose = 'inline' AND batch_id IS NULL
+                        AND NOT EXISTS (SELECT 1 FROM chat_files WHERE file_id = $2) RETURNING 1");
+        Ok(!self.db.write::<()>(hide.bind(self.tenant).bind(id)).await?.is_empty())
     }
 
     pub(crate) async fn finish_file(&self, file: &File) -> Result<()> {
@@ -127,7 +124,7 @@ impl TenantStore<'_> {
     /// Some of the files from before `cutoff` that no chat has attached.
     pub(crate) async fn loose_files(&self, cutoff: Timestamp) -> Result<Vec<FileId>> {
         let loose =
-            sql("SELECT id FROM files f WHERE tenant_id = $1 AND created_at < $2 AND size IS NOT NULL
+            sql("SELECT id FROM files f WHERE tenant_id = $1 AND created_at < $2 AND size IS NOT NULL AND batch_id IS NULL
                          AND NOT EXISTS (SELECT 1 FROM chat_files WHERE file_id = f.id) LIMIT 1000");
         Ok(loose
             .bind(self.tenant)

@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// All of a chat may have to be in memory at once, for a call or a page.
-const MAX_CHAT_BYTES: i64 = 32 << 20;
+pub const MAX_CHAT_BYTES: i64 = 32 << 20;
 
 impl FromRow for Message {
     fn from_row(row: &Row) -> Result<Self> {
@@ -149,8 +149,8 @@ impl ChatTx<'_> {
         }
     }
 
-    /// Stores the content, status and details of a message that was streaming.
-    pub fn complete_draft(&mut self, answer: &Message) {
+    /// Stores its content, status and details.
+    pub fn update_message(&mut self, answer: &Message) {
         let update =
             sql("UPDATE messages SET status = $2, content = $3, reasoning = $4, details = $5, revision = $6,
                                               echo = $7

@@ -34,6 +34,7 @@ pub use datasources::IndexJob;
 pub use files::FileAccess;
 pub use keys::NewKey;
 pub use ledger::{LedgerEntry, UsageFilter, UsageRow, UsageSum};
+pub use messages::MAX_CHAT_BYTES;
 pub(crate) use models::Models;
 pub use posting::Posted;
 pub(crate) use posting::{Cancellation, Checked, Idempotency, Question};

@@ -143,6 +143,11 @@ impl TenantStore<'_> {
         if !row.ask.status.has_ended() {
             return Err(Error::Conflict("this ask has not ended; cancel it first".into()));
         }
+        if row.terms.is_some() {
+            return Err(Error::Conflict(
+                "this ask came through /openai/v1; make that request again instead".into(),
+            ));
+        }
         let later =
             sql("SELECT 1 FROM asks WHERE chat_id = $1 AND turn > $2 LIMIT 1").bind(chat).bind(row.ask.turn);
         if later.optional::<()>(&mut tx).await?.is_some() {

@@ -11,6 +11,24 @@ use crate::{Dialect, Error, ErrorKind, FinishReason, Reply};
 const DIALECTS: [Dialect; 4] = [Dialect::Openai, Dialect::Anthropic, Dialect::Gemini, Dialect::Bedrock];
 const FINISH: &str = r#"data: {"choices":[{"delta":{},"finish_reason":"stop"}]}"#;
 const DONE: &str = "data: [DONE]";
+const ODD_VALUES: &[&str] = &[
+    "null",
+    "true",
+    "-1",
+    "1.5",
+    "4294967295",
+    "18446744073709551615",
+    "1e999",
+    "[]",
+    "[[]]",
+    "[null]",
+    "[{}]",
+    "{}",
+    r#""""#,
+    r#""\u0000""#,
+    r#""\ud83d""#,
+    r#""</think>é""#,
+];
 
 fn frame(kind: &str, name: &str, payload: &Value) -> Vec<u8> {
     let header = |name: String, value: &str| Header::new(name, HeaderValue::String(value.to_owned().into()));
@@ -125,6 +143,23 @@ proptest! {
         }
         let outcome = read(dialect, [&body[..]]);
         prop_assert!(outcome.is_ok() || outcome.is_err_and(|error| !error.message.is_empty()));
+    }
+
+    #[test]
+    fn damaged_events_never_panic(
+        dialect in prop::sample::select(&DIALECTS[..3]),
+        damage in prop::collection::vec((any::<usize>(), prop::sample::select(ODD_VALUES)), 1..4),
+    ) {
+        let mut body = String::from_utf8(stream(dialect, &["<think>東".into(), "京".into()], "\n"))?;
+        for (place, odd) in damage {
+            // The field gets the odd value, and its own goes to a field that nobody reads.
+            let values: Vec<_> = body.match_indices("\":").map(|(start, _)| start + 2).collect();
+            body.insert_str(values[place % values.len()], &format!("{odd},\"_\":"));
+        }
+        match read(dialect, [body.as_bytes()]) {
+            Ok(reply) => prop_assert!(!reply.text.contains('\0') && !reply.reasoning.contains('\0')),
+            Err(error) => prop_assert!(!error.message.is_empty()),
+        }
     }
 
     #[test]

@@ -51,7 +51,11 @@ impl Session for PgConnection {
         if let Some((certificate, key)) = server.files.certificate.as_ref().zip(server.files.key.as_ref()) {
             options = options.ssl_client_cert(certificate).ssl_client_key(key);
         }
-        options.connect().await.map_err(|error| error.to_string())
+        // A server's error displays the line of the server's own source that raised it.
+        let cause = |error: sqlx::Error| {
+            error.as_database_error().map_or_else(|| error.to_string(), |said| said.message().into())
+        };
+        options.connect().await.map_err(cause)
     }
 
     async fn start(&mut self, job: &Job) -> Result<u64> {

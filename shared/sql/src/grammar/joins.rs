@@ -112,7 +112,7 @@ impl<'a> Joins<'a> {
         self.knowledge.schema.dialect.quote(name)
     }
 
-    pub fn base_alias(&self) -> String {
+    fn base_alias(&self) -> String {
         self.quote(&self.knowledge.schema.tables[self.base].name)
     }
 

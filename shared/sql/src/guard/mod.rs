@@ -87,18 +87,24 @@ impl Schema {
     }
 
     /// Whether a table that `checked` names has gained a column, which may be one to hide.
-    pub async fn is_outdated_for(&self, checked: &Checked, database: &Database, limits: Limits) -> bool {
+    pub async fn is_outdated_for(
+        &self,
+        checked: &Checked,
+        database: &Database,
+        limits: Limits,
+    ) -> Result<bool> {
         // PostgreSQL's limit is on a query's columns, and MySQL's on its tables.
         for places in checked.tables.chunks(4) {
             let from =
                 places.iter().map(|&place| format!("{} t{place}", self.tables[place].quoted(self.dialect)));
             let sql = format!("SELECT * FROM {} WHERE 1 = 0", from.collect::<Vec<_>>().join(", "));
-            let Ok(found) =
-                database.run(Job { sql, access: Access::Read, label: "schema".into(), limits }).await
-            else {
-                return false;
-            };
-            let mut unknown = found.columns;
+            let mut unknown =
+                match database.run(Job { sql, access: Access::Read, label: "schema".into(), limits }).await {
+                    Ok(found) => found.columns,
+                    // The role may read only some of the columns, and a new one is not among them.
+                    Err(error) if error.kind == ErrorKind::Failed => continue,
+                    Err(error) => return Err(error),
+                };
             for &place in places {
                 let visible = self.tables[place].columns.iter().map(|column| &column.name);
                 for name in visible.chain(&self.restrictions[place].hidden_columns) {
@@ -106,10 +112,10 @@ impl Schema {
                 }
             }
             if !unknown.is_empty() {
-                return true;
+                return Ok(true);
             }
         }
-        false
+        Ok(false)
     }
 }
 

@@ -163,7 +163,7 @@ impl Rewriter<'_> {
         cte.name = own;
     }
 
-    pub fn cte(&self, name: &ObjectName) -> Option<Ident> {
+    fn cte(&self, name: &ObjectName) -> Option<Ident> {
         let key = self.key(&last_ident(name));
         self.ctes.iter().rfind(|(known, _)| name.0.len() == 1 && *known == key).map(|(_, own)| own.clone())
     }

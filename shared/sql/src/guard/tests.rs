@@ -1,5 +1,7 @@
 //! What needs no server. `tests/it/sql` holds the guard against real ones.
 
+use proptest::{prelude::*, sample::select, test_runner::RngSeed};
+
 use super::*;
 use crate::{Catalog, Dialect, Policy};
 
@@ -84,6 +86,55 @@ fn nesting_and_size_are_refused_by_name_and_what_is_within_them_ends() {
                 .check(&format!("{start}{}", nested(open, middle, close, 100_000)), Asker::default())
                 .unwrap_err();
             assert!(error.message.contains("past the limit"), "{open}: {error}");
+        }
+    }
+}
+
+const QUERIES: &[&str] = &[
+    "SELECT u . * , o . note FROM users u JOIN orders o ON o . user_id = u . id WHERE u . name LIKE 'a%' ORDER BY 1 LIMIT 9",
+    "WITH mine AS ( SELECT * FROM orders ) SELECT note FROM mine UNION SELECT name FROM users",
+    "SELECT ( SELECT max ( note ) FROM orders ) , CAST ( name AS text ) FROM users GROUP BY name HAVING count ( * ) > 0",
+    "SELECT * FROM ( SELECT * FROM users ) t , orders WHERE t . id IN ( 1 , 2 ) OR EXISTS ( SELECT 1 FROM orders )",
+];
+const SCRAPS: &str = "users orders password \"password\" [password] `users` 'orders' app . app. main. * , ( ) ; ' '' \" \\ -- /* */ /*! \n # $$ é \
+    - || :: @ ? x'41' E' AS ON USING NATURAL JOIN LEFT WITH RECURSIVE SELECT FROM WHERE UNION VALUES TABLE INTO DELETE rowid mine 1=1 OR NOT";
+
+fn with_secrets() -> rusqlite::Connection {
+    let database = rusqlite::Connection::open_in_memory().unwrap();
+    let tables = "ATTACH ':memory:' AS app;
+        CREATE TABLE app.users (id int, name text, password text); INSERT INTO users VALUES (7, 'ada', 'SECRET');
+        CREATE TABLE app.orders (id int, user_id int, note text); INSERT INTO orders VALUES (1, 7, 'own'), (2, 8, 'SECRET')";
+    database.execute_batch(tables).unwrap();
+    database
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn a_damaged_query_is_refused_or_reads_nothing_hidden(
+        query in select(QUERIES),
+        damage in prop::collection::vec((0..40usize, any::<bool>(), select(SCRAPS.split(' ').collect::<Vec<_>>())), 0..4),
+    ) {
+        let (mut words, is_whole): (Vec<_>, _) = (query.split(' ').collect(), damage.is_empty());
+        for (place, replaces, scrap) in damage {
+            let place = place % words.len();
+            words.splice(place..place + usize::from(replaces), [scrap]);
+        }
+        // Not through `check`, which would turn a panic into a refusal.
+        let check = |dialect| shop(dialect).check_here(&words.join(" "), Asker { user: Some("7"), may_write: false });
+        for checked in ALL.into_iter().filter_map(|dialect| check(dialect).ok()) {
+            prop_assert!(!checked.access.writes(), "{}", checked.sql);
+        }
+        let (database, checked) = (with_secrets(), check(Dialect::Sqlite));
+        let statement = checked.ok().and_then(|checked| database.prepare(&checked.sql).ok());
+        prop_assert!(statement.is_some() || !is_whole);
+        if let Some(mut statement) = statement {
+            prop_assert!(statement.readonly());
+            let (width, mut rows) = (statement.column_count(), statement.raw_query());
+            while let Ok(Some(row)) = rows.next() {
+                prop_assert!((0..width).all(|column| !row.get::<_, String>(column).unwrap_or_default().contains("SECRET")));
+            }
         }
     }
 }

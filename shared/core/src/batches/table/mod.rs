@@ -3,6 +3,8 @@
 mod delimited;
 mod grid;
 mod json;
+#[cfg(test)]
+mod tests;
 mod xlsx;
 
 use std::{

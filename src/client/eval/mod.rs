@@ -1,6 +1,8 @@
 //! `askd eval`: how well a datasource's questions are served, against gold SQL.
 
-use std::{collections::BTreeMap, path::PathBuf, process::ExitCode, time::Duration};
+mod report;
+
+use std::{path::PathBuf, process::ExitCode, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use askd_core::{
@@ -16,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::{Client, database};
+use super::Client;
 use crate::environment::Environment;
 
 /// Recall is judged on no more tables than this, however many were retrieved.
@@ -45,6 +47,8 @@ pub struct Arguments {
 
 #[derive(Deserialize)]
 struct Case {
+    #[serde(skip)]
+    line: usize,
     question: String,
     sql: String,
     #[serde(default)]
@@ -53,8 +57,8 @@ struct Case {
     tables: Option<Vec<String>>,
     instructions: Option<String>,
     /// Names a group in the report, and the schema of `tables` if there is one so called.
-    #[serde(default)]
-    database: String,
+    #[serde(default, alias = "database")]
+    group: String,
     /// A question for another engine is left out.
     dialect: Option<String>,
 }
@@ -88,7 +92,12 @@ pub async fn run(arguments: Arguments, environment: &Environment) -> Result<Exit
     let text = decode_text(&bytes);
     let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
     let cases = lines.map(|(number, line)| {
-        serde_json::from_str(line).with_context(|| format!("line {number} of {}", arguments.file.display()))
+        // Through a `Value`, whose errors do not count lines of their own.
+        let case = askd_llm::text::parse_json(line.trim_matches('\u{feff}'))
+            .map_err(anyhow::Error::msg)
+            .and_then(|case| Ok(Case::deserialize(case)?));
+        case.map(|case| Case { line: number, ..case })
+            .with_context(|| format!("line {number} of {}", arguments.file.display()))
     });
     let cases = cases.collect::<Result<_>>()?;
     let client = Client::connect(environment, None).await?;
@@ -99,21 +108,27 @@ pub async fn run(arguments: Arguments, environment: &Environment) -> Result<Exit
         let lines: String = findings.iter().map(|finding| format!("{}\n", json!(finding))).collect();
         std::fs::write(path, lines).with_context(|| format!("cannot write {}", path.display()))?;
     }
-    print_report(&findings);
+    report::print(&findings);
     Ok(ExitCode::SUCCESS)
 }
 
 async fn evaluate(client: &Client, arguments: &Arguments, mut cases: Vec<Case>) -> Result<Vec<Finding>> {
     let datasource = client.datasource(&arguments.database, None).await?;
-    let schema: Value =
-        client.send(|| client.request(Method::GET, &format!("/v1/datasources/{datasource}/schema"))).await?;
+    let schema: Value = client
+        .send(|| client.request(Method::GET, &format!("/v1/datasources/{datasource}/schema")))
+        .await
+        .with_context(|| format!("--database {datasource}"))?;
     let family = |dialect: &str| dialect.replace("mariadb", "mysql");
+    let all = cases.len();
     cases.retain(|case| {
         case.dialect
             .as_deref()
             .is_none_or(|dialect| Some(family(dialect)) == schema["dialect"].as_str().map(family))
     });
     ensure!(!cases.is_empty(), "the file has no question for a database of this kind");
+    if cases.len() < all {
+        eprintln!("askd: {} of the questions are for another dialect, and are left out", all - cases.len());
+    }
     let schemas = schema["tables"]
         .as_array()
         .into_iter()
@@ -161,7 +176,7 @@ impl Evaluation<'_> {
             None => {
                 self.post::<Tables>(&route("check"), json!({"sql": case.sql}))
                     .await
-                    .with_context(|| format!("the gold SQL for {:?}", case.question))?
+                    .with_context(|| format!("the gold SQL on line {}", case.line))?
                     .tables
             }
         };
@@ -171,7 +186,7 @@ impl Evaluation<'_> {
         let is_found = |gold: &String| {
             let (schema, name) =
                 gold.rsplit_once('.').map_or((None, &**gold), |(schema, name)| (Some(schema), name));
-            let schema = Some(&*case.database).filter(|_| self.schemas.contains(&case.database)).or(schema);
+            let schema = Some(&*case.group).filter(|_| self.schemas.contains(&case.group)).or(schema);
             let mut found =
                 found.tables.iter().take(TABLES_COUNTED).filter_map(|table| table.split_once('.'));
             found.any(|(its_schema, its_name)| {
@@ -181,7 +196,7 @@ impl Evaluation<'_> {
         let missed_tables = gold.iter().filter(|table| !is_found(table)).cloned().collect();
         Ok(Finding {
             question: case.question.clone(),
-            group: case.database.clone(),
+            group: case.group.clone(),
             missed_tables,
             retrieval_time,
             ..Finding::default()
@@ -253,57 +268,4 @@ fn holds(answer: &Rows, gold: &Rows) -> bool {
             (0..answer.columns.len()).find(|&column| has_rows(count, &[&matched[..], &[column]].concat()));
         found.map(|column| matched.push(column)).is_some()
     })
-}
-
-fn print_report(findings: &[Finding]) {
-    let mut groups = BTreeMap::<_, Vec<_>>::new();
-    findings
-        .iter()
-        .filter(|finding| !finding.group.is_empty())
-        .for_each(|finding| groups.entry(&*finding.group).or_default().push(finding));
-    let asks = findings.iter().any(|finding| finding.path.is_some());
-    let headings = ["group", "questions", "table recall", "accuracy", "paths", "tokens", "cost"];
-    let columns = if asks { headings.len() } else { 3 };
-    let rows = groups
-        .into_iter()
-        .chain([("all", findings.iter().collect())])
-        .map(|(name, group)| summary(name, &group)[..columns].to_vec());
-    println!(
-        "{}",
-        database::table(headings[..columns].iter().map(|&heading| heading.into()).collect(), rows)
-    );
-
-    let mut times: Vec<_> =
-        findings.iter().map(|finding| finding.retrieval_time.as_secs_f64() * 1000.0).collect();
-    times.sort_by(f64::total_cmp);
-    println!(
-        "\nRecall is the share of questions with all their gold tables among the first {TABLES_COUNTED} retrieved."
-    );
-    println!(
-        "A retrieval took {:.1} ms at the median and {:.1} ms at the 99th percentile, over HTTP.",
-        times[times.len() / 2],
-        times[times.len() * 99 / 100]
-    );
-}
-
-fn summary(name: &str, group: &[&Finding]) -> [String; 7] {
-    let share = |verdicts: Vec<bool>| match (verdicts.iter().filter(|&&yes| yes).count(), verdicts.len()) {
-        (_, 0) => "-".into(),
-        (count, all) => format!("{:.1}% ({count}/{all})", 100.0 * count as f64 / all as f64),
-    };
-    let mut paths = BTreeMap::<_, usize>::new();
-    group
-        .iter()
-        .filter_map(|finding| finding.path.as_ref())
-        .for_each(|path| *paths.entry(path).or_default() += 1);
-    let cost = group.iter().filter_map(|finding| finding.cost_usd).reduce(|sum, cost| sum + cost);
-    [
-        name.into(),
-        group.len().to_string(),
-        share(group.iter().map(|finding| finding.missed_tables.is_empty()).collect()),
-        share(group.iter().filter_map(|finding| finding.correct).collect()),
-        paths.iter().map(|(path, count)| format!("{path} {count}")).collect::<Vec<_>>().join(", "),
-        group.iter().map(|finding| finding.tokens).sum::<u64>().to_string(),
-        cost.map_or("unknown".into(), |cost| format!("${cost:.4}")),
-    ]
 }

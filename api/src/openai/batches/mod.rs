@@ -1,12 +1,13 @@
 //! Batches of requests, a line of JSON each.
 
+mod results;
+
 use askd_core::{
-    BatchId, Error, FileId, Line, Result, Settled,
-    model::{Batch, BatchKind, BatchStatus, FileOrigin, Request, ResultFiles, check_label},
+    BatchId, Error, FileId, Line, Result,
+    model::{Batch, BatchKind, BatchStatus, Request, check_label},
 };
 use axum::Json;
-use bytes::Bytes;
-use futures_util::StreamExt;
+
 use serde_json::{Map, Value, json};
 
 use super::{
@@ -78,7 +79,7 @@ pub async fn list(Owner(caller): Owner, Query(query): Query<ListQuery>) -> ApiRe
     loop {
         let batches = caller.store().batches(None, page.clone()).await?;
         page.after = batches.data.last().map(|batch| batch.id);
-        for batch in batches.data.into_iter().filter(|batch| batch.spec.requests.is_some()) {
+        for batch in batches.data.into_iter().filter(|batch| batch.spec.requests_memo.is_some()) {
             if data.len() == page.limit {
                 return Ok(list::list(data, true));
             }
@@ -92,16 +93,17 @@ pub async fn list(Owner(caller): Owner, Query(query): Query<ListQuery>) -> ApiRe
 
 async fn find(caller: &Caller, id: BatchId) -> Result<Batch> {
     Some(caller.store().batch(id).await?)
-        .filter(|batch| batch.spec.requests.is_some())
+        .filter(|batch| batch.spec.requests_memo.is_some())
         .ok_or(Error::NotFound("batch"))
 }
 
 async fn show(caller: &Caller, mut batch: Batch) -> Result<Value> {
     if batch.has_settled() && batch.result_files.is_none() {
-        write_files(caller, &batch).await?;
+        // A task of its own, so that the work is not lost with a client that gives up waiting.
+        tokio::spawn(results::write(caller.core.clone(), batch.clone())).await.map_err(Error::internal)??;
         batch = caller.store().batch(batch.id).await?;
     }
-    let (files, mut shown) = (batch.result_files, batch.spec.requests.clone().unwrap_or_default());
+    let (files, mut shown) = (batch.result_files, batch.spec.requests_memo.clone().unwrap_or_default());
     let status = match (batch.status, files) {
         (BatchStatus::Cancelled, None) => "cancelling",
         (BatchStatus::Running, _) | (_, None) => "in_progress",
@@ -127,68 +129,4 @@ async fn show(caller: &Caller, mut batch: Batch) -> Result<Value> {
     });
     own.as_object().into_iter().flatten().for_each(|(name, value)| shown[name] = value.clone());
     Ok(shown)
-}
-
-/// Whoever first sees that a batch has ended does this. If two do, the later one's files are dropped.
-async fn write_files(caller: &Caller, batch: &Batch) -> Result<()> {
-    let write = async |count: i64, are_answers: bool, name: &str| {
-        if count == 0 {
-            return Ok(None);
-        }
-        let lines = caller.core.settled_requests(batch).map(|some| {
-            let wanted = some?.into_iter().filter(|settled| settled.outcome.is_ok() == are_answers);
-            wanted
-                .map(|settled| Ok(format!("{}\n", result_line(batch, settled)?)))
-                .collect::<Result<String>>()
-                .map(Bytes::from)
-        });
-        let filename = format!("{}_{name}.jsonl", batch.id);
-        caller
-            .core
-            .upload(batch.tenant, FileOrigin::BatchOutput, &filename, Box::pin(lines))
-            .await
-            .map(|file| Some(file.id))
-    };
-    let files = ResultFiles {
-        answers: write(batch.completed, true, "output").await?,
-        errors: write(batch.failed, false, "error").await?,
-    };
-    if !caller.store().set_result_files(batch.id, files).await? {
-        for file in files.answers.into_iter().chain(files.errors) {
-            caller.core.delete_file(batch.tenant, file).await?;
-        }
-    }
-    Ok(())
-}
-
-fn result_line(batch: &Batch, Settled { number, custom_id, memo, outcome }: Settled) -> Result<Value> {
-    let id = |prefix: &str| format!("{}_{number}", batch.id.to_string().replace("batch_", prefix));
-    let model = memo["model"].as_str().unwrap_or_default();
-    let (status, body) = match outcome {
-        Err(why) => {
-            let (status, error) = error::of_call(&why);
-            (status.as_u16(), json!({"error": error}))
-        }
-        Ok(answer) if batch.spec.kind == BatchKind::Ask => (
-            200,
-            chat::Head { id: id("chatcmpl-"), created: batch.id.made_at(), model: model.into() }
-                .whole(&answer),
-        ),
-        Ok(answer) => {
-            let unreadable = |why: serde_json::Error| Error::Internal(why.to_string());
-            let vectors: Vec<_> = serde_json::from_str(&answer.content).map_err(unreadable)?;
-            let encoding = serde_json::from_value(memo["encoding"].clone()).map_err(unreadable)?;
-            (
-                200,
-                embeddings::show(
-                    model,
-                    &vectors,
-                    encoding,
-                    answer.details.usage.unwrap_or_default().input_tokens,
-                ),
-            )
-        }
-    };
-    let response = json!({"status_code": status, "request_id": id("req_"), "body": body});
-    Ok(json!({"id": id("batch_req_"), "custom_id": custom_id, "response": response, "error": null}))
 }

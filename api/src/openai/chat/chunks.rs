@@ -1,0 +1,87 @@
+//! A chat completion as a stream of chunks.
+
+use std::{pin::Pin, time::Duration};
+
+use askd_core::model::Answered;
+use askd_llm::FinishReason;
+use axum::response::Response;
+use futures_util::{StreamExt, stream};
+use serde_json::{Value, json};
+
+use super::object::{Head, answer_of, finish_reason, tool_calls, usage};
+use crate::{
+    error::ApiResult,
+    openai::{
+        answer::{self, Following, HEARTBEAT, Step},
+        error,
+    },
+    routes::event_stream,
+};
+
+/// How long the status is held back for the first text, so that a provider's refusal can have its own.
+const STATUS_PATIENCE: Duration = Duration::from_secs(2);
+
+struct Chunks {
+    head: Head,
+    shows_usage: bool,
+    sent_bytes: usize,
+    following: Following,
+}
+
+pub async fn respond(head: Head, shows_usage: bool, following: Following) -> ApiResult<Response> {
+    let role = chunk(&head, json!({"role": "assistant", "content": ""}), None);
+    let chunks = Some(Chunks { head, shows_usage, sent_bytes: 0, following });
+    let mut frames = stream::try_unfold(chunks, async |chunks| match chunks {
+        Some(chunks) => chunks.next().await.map(Some),
+        None => Ok(None),
+    })
+    .boxed()
+    .peekable();
+    if let Ok(Some(Err(refusal))) =
+        tokio::time::timeout(STATUS_PATIENCE, Pin::new(&mut frames).next_if(Result::is_err)).await
+    {
+        return Err(refusal);
+    }
+    let frames = frames.map(|frames| {
+        frames.unwrap_or_else(|why| frame(&json!({"error": error::translate(why.describe()).1})))
+    });
+    Ok(event_stream(stream::iter([role]).chain(frames)))
+}
+
+impl Chunks {
+    /// Some frames, and what gives the rest.
+    async fn next(mut self) -> ApiResult<(String, Option<Self>)> {
+        let (head, sent) = (&self.head, self.sent_bytes);
+        let more = |text: &str| {
+            let more = text.get(sent..).filter(|more| !more.is_empty());
+            more.map(|more| chunk(head, json!({"content": more}), None)).unwrap_or_default()
+        };
+        let Answered { content, details } = match self.following.next().await? {
+            Step::Heartbeat => return Ok((HEARTBEAT.into(), Some(self))),
+            Step::Grew(draft) => {
+                self.sent_bytes = sent.max(draft.content.len());
+                return Ok((more(&draft.content), Some(self)));
+            }
+            Step::Ended(ask) => answer_of(*ask)?,
+        };
+        let mut frames = more(&answer::text_of(&content, &details));
+        for (index, mut call) in tool_calls(&details).into_iter().enumerate() {
+            call["index"] = index.into();
+            frames += &chunk(head, json!({"tool_calls": [call]}), None);
+        }
+        frames += &chunk(head, json!({}), Some(finish_reason(&details)));
+        if self.shows_usage {
+            frames += &frame(&head.with("chat.completion.chunk", json!([]), usage(&details)));
+        }
+        Ok((frames + "data: [DONE]\n\n", None))
+    }
+}
+
+fn chunk(head: &Head, delta: Value, finish_reason: Option<FinishReason>) -> String {
+    let choice = json!({"index": 0, "delta": delta, "logprobs": null, "finish_reason": finish_reason});
+    frame(&head.with("chat.completion.chunk", json!([choice]), Value::Null))
+}
+
+fn frame(data: &Value) -> String {
+    format!("data: {data}\n\n")
+}

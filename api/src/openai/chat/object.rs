@@ -1,0 +1,67 @@
+//! The chat completion object.
+
+use askd_core::{
+    Error,
+    model::{Answered, Ask, AskStatus, MessageDetails},
+};
+use askd_llm::{FinishReason, Usage};
+use serde_json::{Value, json};
+
+use crate::{
+    error::{ApiError, ApiResult},
+    openai::{answer, content},
+};
+
+pub fn answer_of(ask: Ask) -> ApiResult<Answered> {
+    match (ask.status, ask.answer, ask.error) {
+        (AskStatus::Completed, Some(answer), _) => {
+            Ok(Answered { content: answer.content, details: answer.details })
+        }
+        (AskStatus::Failed, _, Some(error)) => Err(ApiError::CallFailed(error)),
+        _ => Err(Error::Conflict("the ask was cancelled".into()).into()),
+    }
+}
+
+/// What every form of a completion begins with.
+pub struct Head {
+    pub id: String,
+    pub created: u64,
+    pub model: String,
+}
+
+impl Head {
+    pub fn whole(&self, Answered { content, details }: &Answered) -> Value {
+        let text = Some(answer::text_of(content, details))
+            .filter(|text| !text.is_empty() || details.tool_calls.is_empty());
+        let mut message = json!({"role": "assistant", "content": text, "refusal": null, "annotations": []});
+        if !details.tool_calls.is_empty() {
+            message["tool_calls"] = tool_calls(details).into();
+        }
+        let choice = json!({"index": 0, "message": message, "logprobs": null, "finish_reason": finish_reason(details)});
+        self.with("chat.completion", json!([choice]), usage(details))
+    }
+
+    pub fn with(&self, object: &str, choices: Value, usage: Value) -> Value {
+        json!({"id": self.id, "object": object, "created": self.created, "model": self.model, "choices": choices, "usage": usage})
+    }
+}
+
+pub fn tool_calls(details: &MessageDetails) -> Vec<Value> {
+    let shown = |call: &askd_llm::ToolCall| json!({"id": call.id, "type": "function", "function": {"name": call.name, "arguments": content::arguments_text(call)}});
+    details.tool_calls.iter().map(shown).collect()
+}
+
+pub fn finish_reason(details: &MessageDetails) -> FinishReason {
+    details.finish_reason.unwrap_or(FinishReason::Stop)
+}
+
+pub fn usage(details: &MessageDetails) -> Value {
+    let usage: Usage = details.usage.unwrap_or_default();
+    json!({
+        "prompt_tokens": usage.input_tokens,
+        "completion_tokens": usage.output_tokens,
+        "total_tokens": usage.total(),
+        "prompt_tokens_details": {"cached_tokens": usage.cached_tokens},
+        "completion_tokens_details": {"reasoning_tokens": usage.reasoning_tokens},
+    })
+}

@@ -1,0 +1,106 @@
+//! Brings a batch's rows from its file into the store, whatever they hold.
+
+use std::{
+    collections::HashMap,
+    io::{Seek, Write},
+};
+
+use futures_util::{
+    Stream, StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
+use serde_json::{Map, Value};
+use tokio::{sync::mpsc, task::spawn_blocking};
+
+use super::table::{Place, Table};
+use crate::{
+    BatchId, Core, Error, FileId, Result,
+    model::{Batch, BatchSpec, Tenant},
+    secrets,
+    store::{BatchRow, FileAccess, Idempotency},
+};
+
+const ROWS_PER_INSERT: usize = 256;
+
+/// A row's `custom_id`, and its cells.
+type NewRow = (Option<String>, Map<String, Value>);
+
+impl Core {
+    /// `named` are the columns that the request names.
+    pub(super) async fn open_file(&self, tenant: &Tenant, id: FileId, named: Vec<String>) -> Result<Table> {
+        let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await?;
+        let copy =
+            self.download(tenant.id, &file).try_fold(tempfile::tempfile()?, |mut copy, chunk| async move {
+                copy.write_all(&chunk)?;
+                Ok(copy)
+            });
+        let mut copy = copy.await?;
+        copy.rewind()?;
+        blocking(move || {
+            Table::open(copy, &file.filename, &named.iter().map(String::as_str).collect::<Vec<_>>())
+        })
+        .await
+    }
+
+    /// Stores the rows and starts the batch. `None` if another has taken the idempotency key in the meantime.
+    pub(super) async fn store_batch(
+        &self,
+        tenant: &Tenant,
+        (id, spec, total): (BatchId, &BatchSpec, i64),
+        rows: BoxStream<'_, Result<NewRow>>,
+        idempotency: Option<&Idempotency>,
+    ) -> Result<Option<Batch>> {
+        let store = self.store.tenant(tenant.id);
+        store.begin_batch(id, spec, total).await?;
+        let storing = async {
+            let (mut lots, mut numbers) = (rows.try_chunks(ROWS_PER_INSERT), 0..);
+            while let Some(lot) = lots.try_next().await.map_err(|error| error.1)? {
+                let numbered = lot.into_iter().zip(&mut numbers);
+                let lot: Vec<_> = numbered
+                    .map(|((custom_id, input), number)| BatchRow { number, custom_id, input })
+                    .collect();
+                store.add_batch_rows(id, &lot).await?;
+            }
+            Ok(())
+        };
+        if let Err(error) = storing.await {
+            let _or_else_the_sweeper = store.delete_batch(id).await;
+            return Err(error);
+        }
+        // After an error here it may have started all the same, so it is left to show itself or to be swept away.
+        if !store.start_batch(id, idempotency).await? {
+            return store.delete_batch(id).await.map(|()| None);
+        }
+        self.batch_started(id).await;
+        store.batch(id).await.map(Some)
+    }
+}
+
+/// Fingerprints, so that a million ids take little room.
+#[derive(Default)]
+pub(super) struct SeenIds(HashMap<[u8; 16], Place>);
+
+impl SeenIds {
+    pub fn add(&mut self, id: &str, place: Place) -> Result<()> {
+        let fingerprint = secrets::hash(id.as_bytes()).first_chunk().copied().unwrap_or_default();
+        let first = self.0.insert(fingerprint, place);
+        first.map_or(Ok(()), |first| Err(Error::Invalid(format!("custom_id `{id:.100}` is also on {first}"))))
+    }
+}
+
+/// The rows of a table that has been checked, read on a thread of their own.
+pub(super) fn read_rows(mut table: Table) -> impl Stream<Item = Result<(Place, Map<String, Value>)>> {
+    let (sender, mut rows) = mpsc::channel(ROWS_PER_INSERT);
+    let reading = spawn_blocking(move || {
+        table.for_each(&mut |place, row| sender.blocking_send(Ok((place, row))).map_err(Error::internal))
+    });
+    let failure = stream::once(reading)
+        .filter_map(|read| std::future::ready(read.map_err(Error::internal).flatten().err().map(Err)));
+    stream::poll_fn(move |context| rows.poll_recv(context)).chain(failure)
+}
+
+pub(super) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    spawn_blocking(work).await.map_err(|_| Error::invalid("the file could not be read"))?
+}
