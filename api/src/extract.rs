@@ -15,7 +15,10 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::IntoParams;
 
-use crate::error::{ApiError, ApiResult};
+use crate::{
+    error::{ApiError, ApiResult},
+    strict::Strict,
+};
 
 /// A body that is too large is still read this much further, or the client would see a reset and not the error.
 const MAX_DISCARDED_BYTES: usize = 32 << 20;
@@ -62,7 +65,8 @@ async fn read(request: Request, max_bytes: usize) -> ApiResult<Vec<u8>> {
 }
 
 fn typed<T: DeserializeOwned>(fields: Map<String, Value>) -> Result<T, Error> {
-    serde_path_to_error::deserialize(Value::Object(fields)).map_err(|error| Error::Invalid(error.to_string()))
+    serde_path_to_error::deserialize(Strict(Value::Object(fields)))
+        .map_err(|error| Error::Invalid(error.to_string()))
 }
 
 /// The body of a `PATCH`. Each field that it names is replaced whole, and null resets one.

@@ -1,6 +1,7 @@
 //! What the OpenAPI document says beyond the handlers' own annotations.
 
 use askd_core::model::{AskStatus, Event, Order};
+use serde_json::{Value, json};
 use utoipa::{
     OpenApi, PartialSchema,
     openapi::{
@@ -20,7 +21,7 @@ use crate::error::ErrorReply;
 pub struct Document;
 
 /// Adds what is the same for every route: the kinds of key, the ids in its path, and the shape of an error.
-pub fn complete(mut document: openapi::OpenApi) -> openapi::OpenApi {
+pub fn complete(mut document: openapi::OpenApi) -> Value {
     let components = document.components.get_or_insert_default();
     for (name, description) in [
         ("admin", "`ASKD_ADMIN_KEY`"),
@@ -56,5 +57,40 @@ pub fn complete(mut document: openapi::OpenApi) -> openapi::OpenApi {
                 .splice(0..0, in_path.iter().cloned().map(Into::into));
         }
     }
+    let mut document = json!(document);
+    let schemas = document["components"]["schemas"].clone();
+    correct(&mut document, &schemas);
     document
+}
+
+/// Mends, in `node` and below, what utoipa says that is not true.
+fn correct(node: &mut Value, schemas: &Value) {
+    let resolved = |schema: &Value| {
+        schema["$ref"]
+            .as_str()
+            .and_then(|path| path.rsplit('/').next())
+            .map_or(schema, |name| &schemas[name])
+            .clone()
+    };
+    // A request's type refuses unknown fields, but not where a reply has it among others.
+    for part in node.get_mut("allOf").and_then(Value::as_array_mut).into_iter().flatten() {
+        if let Value::Object(mut open) = resolved(part)
+            && open.shift_remove("additionalProperties") == Some(false.into())
+        {
+            *part = open.into();
+        }
+    }
+    // A missing JSON body counts as `{}`.
+    if let Some(schema) = node.pointer("/requestBody/content/application~1json/schema") {
+        node["requestBody"]["required"] = resolved(schema)["required"].is_array().into();
+    }
+    // It calls a u32 an int32.
+    if node["format"] == "int32" && node["minimum"].is_number() && node["maximum"].is_null() {
+        (node["format"], node["maximum"]) = ("int64".into(), u32::MAX.into());
+    }
+    match node {
+        Value::Object(fields) => fields.values_mut().for_each(|inner| correct(inner, schemas)),
+        Value::Array(items) => items.iter_mut().for_each(|inner| correct(inner, schemas)),
+        _ => {}
+    }
 }

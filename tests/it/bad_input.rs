@@ -26,6 +26,8 @@ async fn a_bad_body_is_refused_by_name(mode: Mode) {
         ("/v1/chats", too_deep.as_bytes(), 400, "recursion"),
         ("/v1/chats", br#"{"colour": null}"#, 422, "colour"),
         ("/v1/chats", br#"{"params": {"temperature": "hot"}}"#, 422, "params.temperature"),
+        ("/v1/chats", br#"{"params": [0.5]}"#, 422, "params"),
+        ("/v1/chats", br#"{"fallbacks": [["main", "m"]]}"#, 422, "fallbacks[0]"),
         ("/v1/chats", br#"{"provider": "absent"}"#, 422, "absent"),
         ("/v1/chats", br#"{"assistant": "absent"}"#, 422, "absent"),
         ("/v1/chats", br#"{"instructions": ""}"#, 422, "instructions"),

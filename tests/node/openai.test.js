@@ -168,6 +168,7 @@ test("errors have OpenAI's statuses, and name their parameter", async (t) => {
     ["n", () => complete({ n: 2 })],
     ["logprobs", () => complete({ logprobs: true })],
     ["web_search_options", () => complete({ web_search_options: {} })],
+    ["messages[0].content", () => complete({ messages: user(null) })],
     ["temperature", () => complete({ temperature: 3 })],
     ["messages[0].content[0].type", () => complete({ messages: user([{ type: "video" }]) })],
     ["tools[0].type", () => openai.responses.create({ model, input: "Q", tools: [{ type: "web_search" }] })],

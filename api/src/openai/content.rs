@@ -23,6 +23,9 @@ pub fn role(message: &mut Fields) -> Result<Role> {
 }
 
 pub fn read(message: &mut Fields, name: &str, role: Role) -> Result<Given> {
+    if role != Role::Assistant && message.peek(name).is_null() {
+        return Err(message.error(name, "it is required"));
+    }
     if !message.peek(name).is_array() {
         return Ok(Given::text(role, message.take(name)?.unwrap_or_default()));
     }

@@ -66,7 +66,7 @@ pub fn all() -> Router<Api> {
         .merge(deployment::routes())
         .split_for_parts();
     // With a validator URL the page would call out to the internet.
-    let docs = SwaggerUi::new("/docs").url("/openapi.json", openapi::complete(document));
+    let docs = SwaggerUi::new("/docs").external_url_unchecked("/openapi.json", openapi::complete(document));
     let docs = docs.config(Config::default().validator_url("none"));
     with_fallbacks(router.merge(docs).merge(web::routes())).merge(openai::routes())
 }

@@ -89,7 +89,7 @@ struct Evaluation<'a> {
 pub async fn run(arguments: Arguments, environment: &Environment) -> Result<ExitCode> {
     let bytes = std::fs::read(&arguments.file)
         .with_context(|| format!("cannot read {}", arguments.file.display()))?;
-    let text = decode_text(&bytes);
+    let text = decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n");
     let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
     let cases = lines.map(|(number, line)| {
         // Through a `Value`, whose errors do not count lines of their own.
@@ -181,7 +181,10 @@ impl Evaluation<'_> {
             }
         };
         let began = Instant::now();
-        let found: Tables = self.post(&route("retrieve"), json!({"question": case.question})).await?;
+        let found: Tables = self
+            .post(&route("retrieve"), json!({"question": case.question}))
+            .await
+            .with_context(|| format!("line {}", case.line))?;
         let retrieval_time = began.elapsed();
         let is_found = |gold: &String| {
             let (schema, name) =
