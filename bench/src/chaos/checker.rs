@@ -42,6 +42,10 @@ pub async fn check(mut user: User, model: &Model) -> Findings {
                 answers.iter().map(|answer| &answer["content"]).collect::<Vec<_>>()
             ));
         }
+        if model.missed(question) && !answers.is_empty() {
+            violations
+                .push(format!("question {question}: it has an answer, and was left out of a later history"));
+        }
         let words = [&ask["status"], &ask["error"]["code"]].into_iter().filter_map(Value::as_str);
         outcomes.push(words.collect::<Vec<_>>().join(": "));
     }

@@ -2,7 +2,7 @@
 //! is mixed, doubled or short matches none of them.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     hash::{DefaultHasher, Hash, Hasher},
     sync::Arc,
     time::Duration,
@@ -21,6 +21,10 @@ pub struct Model {
 #[derive(Default)]
 struct Record {
     answers: HashMap<String, Vec<Answer>>,
+    /// The questions that have been refused with a 400.
+    refused: HashSet<String>,
+    /// The questions that were missing from a later one's history.
+    left_out: HashSet<String>,
     violations: Vec<String>,
 }
 
@@ -43,6 +47,10 @@ impl Model {
         self.record.lock().answers.get(question).cloned().unwrap_or_default()
     }
 
+    pub fn missed(&self, question: &str) -> bool {
+        self.record.lock().left_out.contains(question)
+    }
+
     pub fn calls(&self) -> usize {
         self.record.lock().answers.values().map(Vec::len).sum()
     }
@@ -56,10 +64,12 @@ async fn answer(call: Call, seed: u64, record: Arc<Mutex<Record>>) {
     let question = call.question();
     let (mut random, words, fate) = {
         let mut record = record.lock();
-        if !is_in_order(&call.lines()) {
-            record
-                .violations
-                .push(format!("the provider was sent a history out of order: {:?}", call.lines()));
+        match questions_left_out(&call.lines()) {
+            // After a refusal askd tries without the turns that have no answer. The checker sees that these had none.
+            Some(left_out) if left_out.is_empty() || record.refused.contains(&question) => {
+                record.left_out.extend(left_out)
+            }
+            _ => record.violations.push(format!("the provider was sent a wrong history: {:?}", call.lines())),
         }
         let earlier = record.answers.entry(question.clone()).or_default();
         let mut hasher = DefaultHasher::new();
@@ -70,6 +80,9 @@ async fn answer(call: Call, seed: u64, record: Arc<Mutex<Record>>) {
             .collect();
         let fate = random.random_range(0..100);
         earlier.push(Answer { text: words.concat(), is_whole: fate >= 13 });
+        if fate == 0 {
+            record.refused.insert(question);
+        }
         (random, words, fate)
     };
     match fate {
@@ -88,17 +101,41 @@ async fn answer(call: Call, seed: u64, record: Arc<Mutex<Record>>) {
     }
 }
 
-/// Questions are `CHAT.TURN` from turn 0, and each has at most one answer, right after it.
-fn is_in_order(lines: &[String]) -> bool {
-    let (mut turns, mut open_question) = (0.., None);
-    lines.iter().all(|line| match line.split_once(": ") {
-        Some(("user", question)) => {
-            open_question = Some(question);
-            question.rsplit('.').next().and_then(|turn| turn.parse().ok()) == turns.next()
+/// Questions are `CHAT.TURN` from turn 0, and each has at most one answer, right after it. `None` if they are out of order.
+fn questions_left_out(lines: &[String]) -> Option<Vec<String>> {
+    let (mut next_turn, mut open_question, mut left_out) = (0, None, Vec::new());
+    for line in lines {
+        match line.split_once(": ")? {
+            ("user", question) => {
+                let (chat, turn) = question.split_once('.')?;
+                let turn = turn.parse().ok().filter(|&turn: &usize| turn >= next_turn)?;
+                left_out.extend((next_turn..turn).map(|turn| format!("{chat}.{turn}")));
+                (next_turn, open_question) = (turn + 1, Some(question));
+            }
+            (_, answer) => open_question
+                .take()
+                .filter(|question| answer.starts_with(&format!("{question}#")))
+                .map(drop)?,
         }
-        Some((_, answer)) => {
-            open_question.take().is_some_and(|question| answer.starts_with(&format!("{question}#")))
+    }
+    Some(left_out)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_gap_is_named_and_any_other_disorder_is_refused() {
+        let read =
+            |lines: &str| super::questions_left_out(&lines.split('|').map(String::from).collect::<Vec<_>>());
+        assert_eq!(read("user: 7.0|assistant: 7.0#0|user: 7.1"), Some(vec![]));
+        assert_eq!(read("user: 7.0|user: 7.2"), Some(vec!["7.1".into()]));
+        for wrong in [
+            "user: 7.1|user: 7.0",
+            "user: 7.0|user: 7.0",
+            "user: 7.0|assistant: 7.1#0",
+            "user: 7.0|assistant: 7.0#0|assistant: 7.0#1",
+        ] {
+            assert_eq!(read(wrong), None, "{wrong}");
         }
-        None => false,
-    })
+    }
 }
