@@ -102,7 +102,7 @@ impl Schema {
                 match database.run(Job { sql, access: Access::Read, label: "schema".into(), limits }).await {
                     Ok(found) => found.columns,
                     // The role may read only some of the columns, and a new one is not among them.
-                    Err(error) if error.kind == ErrorKind::Failed => continue,
+                    Err(error) if matches!(error.kind, ErrorKind::Failed | ErrorKind::BadValue) => continue,
                     Err(error) => return Err(error),
                 };
             for &place in places {
