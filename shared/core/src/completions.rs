@@ -37,8 +37,9 @@ impl Core {
         let Completion { terms, schema, messages, .. } = completion;
         let (messages, files) = self.store_given_files(tenant, Some(&plan), messages, None).await?;
 
+        let is_new = matches!(venue, Venue::New { .. });
         let posted = async {
-            let (mut chat, mut messages_before) = match venue {
+            let (chat, mut messages_before) = match venue {
                 Venue::New { kind, earlier } => (Chat::new(tenant.id, spec, kind), earlier),
                 Venue::Existing(chat) => (chat.clone(), store.last_round(chat).await?),
             };
@@ -48,13 +49,13 @@ impl Core {
             if all().all(|message| message.role == Role::System) {
                 return Err(Error::invalid("there is no message to answer"));
             }
-            let is_new = chat.version == 0 && chat.kind != ChatKind::Listed;
+
+            // An existing chat has its last round already.
             messages_before.retain(|_| is_new);
             let messages =
                 messages_before.iter().map(|message| message.copy_for(chat.key.chat)).chain(new).collect();
             let asking = (plan.question(tenant), terms, schema);
-            let (ask, committed);
-            (chat, ask, committed) = store.post_completion(chat, is_new, messages, asking).await?;
+            let (chat, ask, committed) = store.post_completion(chat, is_new, messages, asking).await?;
             self.announce(committed).await;
             Ok((chat, ask))
         };
