@@ -59,11 +59,7 @@ async fn a_bad_body_is_refused_by_name(mode: Mode) {
     admin.post("/v1/tenants", json!({"name": "a"})).await.expect_error(409, "name");
 
     let rows = "SELECT (SELECT COUNT(*) FROM messages) + (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM definitions)";
-    assert_eq!(
-        app.deployment.count(rows).await,
-        2,
-        "only the chat and the provider that the test began with"
-    );
+    assert_eq!(app.deployment.count(rows), 2, "only the chat and the provider that the test began with");
 }
 
 async fn a_bad_url_is_refused_by_name(mode: Mode) {

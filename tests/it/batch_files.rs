@@ -156,6 +156,6 @@ async fn a_bad_file_is_refused_with_its_line_before_anything_is_stored() {
     let entry = bomb.windows(4).rposition(|bytes| bytes == b"PK\x01\x02").unwrap();
     bomb[entry + 27] = 0x7f;
     post(&app, "a.xlsx", &bomb, json!({})).await.expect_error(413, "unzipped");
-    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM batches").await, 0);
+    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM batches"), 0);
     assert!(!app.provider.has_call().await);
 }

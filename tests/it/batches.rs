@@ -104,7 +104,7 @@ async fn rows_come_back_in_order_and_one_fails_alone(mode: Mode) {
             (outcome, &items[number])
         );
     }
-    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM chats").await, 1);
+    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM chats"), 1);
     if mode == Mode::ScaledOut {
         assert!(
             app.deployment.redis().command(&["KEYS", "*:log:*"]).lines().all(|key| key.ends_with(&chat.id))
@@ -113,8 +113,7 @@ async fn rows_come_back_in_order_and_one_fails_alone(mode: Mode) {
     app.tenant.delete(&batch.1).await.expect(204);
     assert_eq!(
         app.deployment
-            .count("SELECT (SELECT COUNT(*) FROM batch_rows) + (SELECT COUNT(*) FROM batch_results)")
-            .await,
+            .count("SELECT (SELECT COUNT(*) FROM batch_rows) + (SELECT COUNT(*) FROM batch_results)"),
         0
     );
 }

@@ -103,5 +103,5 @@ async fn deleting_a_chat_stops_its_call_and_closes_its_readers(mode: Mode) {
     assert_eq!(reader.close_code().await, 4404);
     app.tenant.get(&format!("/v1/asks/{ask}")).await.expect_error(404, "ask");
     assert_eq!(reader.connect().await, Err(404));
-    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM messages").await, 0);
+    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM messages"), 0);
 }

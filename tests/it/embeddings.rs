@@ -55,7 +55,7 @@ async fn a_few_texts_are_embedded_in_every_dialect(mode: Mode) {
     refused(json!({"provider": "main", "model": "any", "input": ["1", " "]}), "input[1]").await;
     refused(json!({"model": "gemini-2.5-flash", "input": ["1"]}), "no embeddings").await;
     assert_eq!(app.tenant.get("/v1/usage").await.expect(200)["total"]["calls"], 5);
-    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM chats").await, 0);
+    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM chats"), 0);
 }
 
 async fn many_texts_are_grouped_and_a_bad_one_fails_alone(mode: Mode) {

@@ -48,7 +48,7 @@ async fn a_file_comes_back_whole_and_never_as_a_page(mode: Mode) {
 }
 
 async fn assert_nothing_is_stored(app: &mut App) {
-    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM files").await, 0);
+    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM files"), 0);
     let folder = std::fs::read_dir(app.deployment.data_dir().join("files").join(&app.tenant_id));
     assert_eq!(folder.map_or(0, Iterator::count), 0);
 }

@@ -173,7 +173,7 @@ async fn a_quiet_tenant_goes_ahead_of_50000_waiting_asks(mode: Mode) {
 
     // Posting these would take minutes, so the one waiting ask is copied. A restart enqueues them all.
     app.deployment.worker().0.stop(askd_testkit::Signal::SIGKILL).await;
-    app.copy_waiting_ask(50_000).await;
+    app.copy_waiting_ask(50_000);
     app.deployment.worker().0.start_again().await;
     let mut open = vec![app.provider.next_call().await, app.provider.next_call().await];
     app.deployment.worker().0.logged("enqueued the waiting asks").await;
@@ -190,7 +190,7 @@ async fn a_quiet_tenant_goes_ahead_of_50000_waiting_asks(mode: Mode) {
 }
 
 impl App {
-    async fn copy_waiting_ask(&mut self, copies: usize) {
+    fn copy_waiting_ask(&mut self, copies: usize) {
         let [chat, ask, message] = [1, 2, 3].map(|series| self.deployment.sql_id(series, "n"));
         let numbers = format!(
             "WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {copies})"
@@ -204,7 +204,6 @@ impl App {
              {numbers} INSERT INTO asks (id, tenant_id, chat_id, turn, version, status, attempt, provider, estimated_tokens,
                                          run_at, cancel_requested, revision, created_at)
              SELECT {ask}, tenant_id, {chat}, 1, 1, status, 0, provider, 1, run_at, FALSE, 1, created_at FROM numbers, {waiting} w;"
-        ))
-        .await;
+        ));
     }
 }

@@ -156,8 +156,8 @@ async fn a_completion_and_its_image_are_not_kept(mode: Mode) {
     let (reply, ()) = tokio::join!(app.tenant.post("/openai/v1/chat/completions", request), answer);
     assert_eq!(reply.expect(200)["choices"][0]["message"]["content"], "A");
     let kept = "SELECT (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM files)";
-    eventually("the chat and its image to go", async || app.deployment.count(kept).await == 0).await;
-    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM ledger").await, 1);
+    eventually("the chat and its image to go", async || app.deployment.count(kept) == 0).await;
+    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM ledger"), 1);
 }
 
 async fn a_completion_stops_when_its_client_leaves(mode: Mode) {

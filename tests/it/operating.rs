@@ -81,7 +81,7 @@ async fn deleting_a_tenant_removes_everything(mode: Mode) {
     let rows = "SELECT (SELECT COUNT(*) FROM tenants) + (SELECT COUNT(*) FROM api_keys) + (SELECT COUNT(*) FROM definitions)
         + (SELECT COUNT(*) FROM chats) + (SELECT COUNT(*) FROM messages) + (SELECT COUNT(*) FROM asks)
         + (SELECT COUNT(*) FROM ledger) + (SELECT COUNT(*) FROM files) + (SELECT COUNT(*) FROM batch_rows)";
-    let others_rows = app.deployment.count(rows).await - 3;
+    let others_rows = app.deployment.count(rows) - 3;
     let MidAnswer { chat, call, mut reader, .. } = app.mid_answer().await;
     chat.ask("Waiting").await;
     app.exchange(&app.chat().await, "Q", "A").await;
@@ -94,7 +94,7 @@ async fn deleting_a_tenant_removes_everything(mode: Mode) {
     assert_eq!(reader.close_code().await, 4401);
     app.tenant.get("/v1/chats").await.expect(401);
     app.deployment.admin().get(&path).await.expect(404);
-    assert_eq!(app.deployment.count(rows).await, others_rows);
+    assert_eq!(app.deployment.count(rows), others_rows);
     assert!(!app.deployment.data_dir().join("files").join(&app.tenant_id).exists());
     if mode == Mode::ScaledOut {
         let pattern = format!("*{}*", app.tenant_id);

@@ -88,7 +88,7 @@ async fn read(client: &Client, path: &str) -> Value {
 async fn open(mode: Mode, folder: &Path) {
     let (mut deployment, provider) = (deployment(mode).await, Provider::start().await);
     let restored = |name| fs::read_to_string(folder.join(name)).unwrap().replace(PROVIDER_URL, &provider.url);
-    deployment.restore(&restored("dump.sql"), &folder.join("files")).await;
+    deployment.restore(&restored("dump.sql"), &folder.join("files"));
     deployment.start(1, 1).await;
     let stored: Value = serde_json::from_str(&restored("replies.json")).unwrap();
     let tenant = deployment.admin().with_key(&text(&stored["key"]));
@@ -126,7 +126,7 @@ async fn store(mode: Mode, folder: &Path) {
         process.stop(Signal::SIGKILL).await;
     }
     // The vendors' models are most of a small database, and every start writes them anew.
-    app.deployment.execute("DELETE FROM models; DELETE FROM meta WHERE name = 'models_snapshot'").await;
+    app.deployment.execute("DELETE FROM models; DELETE FROM meta WHERE name = 'models_snapshot'");
     fs::create_dir_all(folder).unwrap();
     let save = |name, text: String| {
         fs::write(folder.join(name), text.replace(&app.provider.url, PROVIDER_URL)).unwrap()

@@ -56,7 +56,7 @@ async fn no_key_is_stored_shown_or_logged(mode: Mode) {
     assert!(!everything.contains(PROVIDER_KEY) && !everything.contains(&app.tenant.key));
     if mode == Mode::ScaledOut {
         let in_clear = "SELECT COUNT(*) FROM definitions WHERE position('sk-scripted'::bytea IN secrets) > 0";
-        assert_eq!(app.deployment.count(in_clear).await, 0);
+        assert_eq!(app.deployment.count(in_clear), 0);
     }
 }
 

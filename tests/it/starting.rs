@@ -114,16 +114,14 @@ async fn tenants_can_be_created_while_a_server_runs(mode: Mode) {
 }
 
 async fn anothers_database_is_refused(mode: Mode) {
-    use sqlx::Connection;
     const THEIRS: &str = "CREATE TABLE invoices (id INTEGER)";
     let mut deployment = prepare(mode).await;
     if mode == Mode::ScaledOut {
         deployment.postgres().query(THEIRS);
     } else {
-        let url =
-            format!("sqlite://{}?mode=rwc", deployment.data_dir().with_file_name("theirs.db").display());
-        sqlx::query(THEIRS).execute(&mut sqlx::SqliteConnection::connect(&url).await.unwrap()).await.unwrap();
-        deployment.set("DATABASE_URL", &url);
+        let path = deployment.data_dir().with_file_name("theirs.db");
+        rusqlite::Connection::open(&path).unwrap().execute_batch(THEIRS).unwrap();
+        deployment.set("DATABASE_URL", &format!("sqlite://{}", path.display()));
     }
     assert_refused(&deployment, "migrate", &[], "invoices").await;
 }

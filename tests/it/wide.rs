@@ -45,7 +45,7 @@ async fn one_worker_holds_2000_answers_open_on_ten_connections(mode: Mode) {
     assert_eq!(app.deployment.admin().at(&worker).metric("askd_open_streams").await, ANSWERS as f64);
     if mode == Mode::ScaledOut {
         let connections =
-            app.deployment.count("SELECT COUNT(*) FROM pg_stat_activity WHERE usename = 'worker'").await;
+            app.deployment.count("SELECT COUNT(*) FROM pg_stat_activity WHERE usename = 'worker'");
         println!("{ANSWERS} answers are open on {connections} database connections");
         assert!((1..=10).contains(&connections));
     }

@@ -31,7 +31,7 @@ impl Trial<'_> {
         }
         let mut stored = 0;
         for (name, messages) in [("100,000", 100_000), ("a million", 1_000_000)] {
-            fill(&mut subject, stored..messages / MESSAGES_PER_CHAT).await;
+            fill(&mut subject, stored..messages / MESSAGES_PER_CHAT);
             stored = messages / MESSAGES_PER_CHAT;
             let tenant = subject.target.tenant();
             let (mut posts, mut claims, mut lists) = (Vec::new(), Vec::new(), Vec::new());
@@ -88,7 +88,7 @@ async fn list(tenant: &Client, chat: &Chat) -> f64 {
 }
 
 /// Adds finished chats straight to the database: posting them would take most of an hour.
-async fn fill(subject: &mut Subject, chats: std::ops::Range<u32>) {
+fn fill(subject: &mut Subject, chats: std::ops::Range<u32>) {
     let deployment = subject.deployment();
     let (chat, ask, message) =
         (deployment.sql_id(1, "n"), deployment.sql_id(2, "n * 10 + k"), deployment.sql_id(3, "n * 10 + k"));
@@ -109,7 +109,7 @@ async fn fill(subject: &mut Subject, chats: std::ops::Range<u32>) {
          SELECT {ask}, tenant_id, {chat}, k / 2 + 1, 3, 'completed', 1, 'mock', 1, FALSE, 0, created_at, created_at
          FROM numbers, places, sample WHERE k % 2 = 0;"
     );
-    deployment.execute(&inserts).await;
+    deployment.execute(&inserts);
 }
 
 fn milliseconds(duration: Duration) -> f64 {

@@ -156,9 +156,9 @@ async fn only_what_changed_is_embedded_and_cosine_finds_what_words_miss(mode: Mo
     );
 
     let mut shop = shop;
-    assert_eq!(shop.app.deployment.count("SELECT count(*) FROM vectors").await, 127);
+    assert_eq!(shop.app.deployment.count("SELECT count(*) FROM vectors"), 127);
     shop.app.tenant.delete("/v1/datasources/shop").await.expect(204);
-    assert_eq!(shop.app.deployment.count("SELECT count(*) FROM vectors").await, 0);
+    assert_eq!(shop.app.deployment.count("SELECT count(*) FROM vectors"), 0);
 }
 
 async fn indexing_goes_on_after_a_crash_and_reports_a_failure(mode: Mode) {

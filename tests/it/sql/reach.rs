@@ -75,7 +75,7 @@ async fn no_tenant_can_name_askds_own_database(mode: Mode) {
         ],
         Mode::Embedded => {
             std::os::unix::fs::symlink(folder.join("askd.db"), folder.join("link.db")).unwrap();
-            app.deployment.execute(&format!("VACUUM INTO '{}'", folder.join("copy.db").display())).await;
+            app.deployment.execute(&format!("VACUUM INTO '{}'", folder.join("copy.db").display()));
             ["askd.db", "askd.db-shm", "../data/askd.db", "link.db", "copy.db"]
                 .map(|name| format!("sqlite://{}", folder.join(name).display()))
                 .into()

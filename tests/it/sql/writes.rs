@@ -96,18 +96,15 @@ async fn a_write_runs_once_across_a_crash_and_a_retry(mode: Mode) {
         Mode::ScaledOut => "CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(2); RAISE ''stalled''; END';
                             CREATE TRIGGER stall BEFORE INSERT ON run_results EXECUTE FUNCTION stall()",
     };
-    shop.app.deployment.execute(stall).await;
+    shop.app.deployment.execute(stall);
     let ask = shop.ask_for(&chat, RAISE).await;
     eventually("the write", async || shop.db.value(RAISED) == "1").await;
     shop.app.deployment.worker().0.stop(Signal::SIGKILL).await;
-    shop.app
-        .deployment
-        .execute(if mode == Mode::Embedded {
-            "DROP TRIGGER stall"
-        } else {
-            "DROP TRIGGER stall ON run_results"
-        })
-        .await;
+    shop.app.deployment.execute(if mode == Mode::Embedded {
+        "DROP TRIGGER stall"
+    } else {
+        "DROP TRIGGER stall ON run_results"
+    });
     shop.app.deployment.worker().0.start_again().await;
 
     let call = shop.call().await;

@@ -2,27 +2,27 @@
 
 use std::{path::Path, process::Command};
 
-use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
+use rusqlite::Connection;
 
 use crate::{
-    Deployment, Mode,
+    Deployment, Mode, PATIENCE,
     services::{postgres_program, run},
 };
 
 impl Deployment {
     /// The one number that `sql` selects.
-    pub async fn count(&mut self, sql: &'static str) -> i64 {
+    pub fn count(&mut self, sql: &'static str) -> i64 {
         match self.mode {
             Mode::ScaledOut => self.postgres().query(sql).parse().unwrap(),
-            Mode::Embedded => sqlx::query_scalar(sql).fetch_one(&mut self.sqlite().await).await.unwrap(),
+            Mode::Embedded => self.sqlite().query_one(sql, [], |row| row.get(0)).unwrap(),
         }
     }
 
-    pub async fn execute(&mut self, sql: &str) {
+    pub fn execute(&mut self, sql: &str) {
         if self.mode == Mode::ScaledOut {
             self.postgres().query(sql);
         } else {
-            sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut self.sqlite().await).await.unwrap();
+            self.sqlite().execute_batch(sql).unwrap();
         }
     }
 
@@ -47,7 +47,10 @@ impl Deployment {
     pub fn dump(&mut self, files: &Path) -> String {
         if self.mode == Mode::Embedded {
             run(Command::new("cp").arg("-R").arg(self.data_dir().join("files")).arg(files));
-            return run(Command::new("sqlite3").arg(self.data_dir().join("askd.db")).arg(".dump"));
+            let dump = run(Command::new("sqlite3").arg(self.data_dir().join("askd.db")).arg(".dump"));
+            // The client exits with 0 even when it could not read the database.
+            assert!(dump.trim_end().ends_with("COMMIT;"), "{dump}");
+            return dump;
         }
         let dump = run(Command::new(postgres_program("pg_dump")).args([
             "--inserts",
@@ -60,18 +63,19 @@ impl Deployment {
     }
 
     /// For a deployment that has not started yet.
-    pub async fn restore(&mut self, dump: &str, files: &Path) {
+    pub fn restore(&mut self, dump: &str, files: &Path) {
         if self.mode == Mode::Embedded {
             std::fs::create_dir(self.data_dir()).unwrap();
             std::fs::File::create(self.data_dir().join("askd.db")).unwrap();
             run(Command::new("cp").arg("-R").arg(files).arg(self.data_dir()));
         }
-        self.execute(dump).await;
+        self.execute(dump);
     }
 
-    async fn sqlite(&self) -> SqliteConnection {
-        SqliteConnection::connect(&format!("sqlite://{}", self.data_dir().join("askd.db").display()))
-            .await
-            .unwrap()
+    /// It has let go of the file once it is dropped, so whatever opens the database next finds no lock.
+    fn sqlite(&self) -> Connection {
+        let connection = Connection::open(self.data_dir().join("askd.db")).unwrap();
+        connection.busy_timeout(PATIENCE).unwrap();
+        connection
     }
 }
