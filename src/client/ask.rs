@@ -9,18 +9,23 @@ use std::{
 use anyhow::{Context, Result, anyhow};
 use askd_core::{
     ChatId, FileId, MessageId,
-    model::{AnswerPath, Ask, AskStatus, Need},
+    model::{AnswerPath, Ask, AskStatus},
     word,
 };
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use tokio::{
-    io::{AsyncBufReadExt, BufReader, Lines, Stdin},
+    io::{AsyncBufReadExt, BufReader},
     sync::mpsc,
 };
 
-use super::{Client, INTERRUPTED, events::Events, printer::Printer};
+use super::{
+    Client, INTERRUPTED,
+    approval::{Input, approve},
+    events::Events,
+    printer::Printer,
+};
 use crate::environment::Environment;
 
 #[derive(clap::Args)]
@@ -45,8 +50,6 @@ pub struct Arguments {
     #[arg(long, requires = "database", value_parser = ["read_only", "ask", "full"])]
     mode: Option<String>,
 }
-
-type Input = Lines<BufReader<Stdin>>;
 
 struct Conversation<'a> {
     client: &'a Client,
@@ -193,45 +196,4 @@ impl Conversation<'_> {
             (_, None) => Err(anyhow!("the ask was cancelled")),
         }
     }
-}
-
-/// Answers the first call that `ask` waits for. Anything but a yes is a no.
-async fn approve(
-    client: &Client,
-    ask: &Ask,
-    input: &mut Input,
-    interrupts: &mut mpsc::UnboundedReceiver<()>,
-) -> Result<()> {
-    let Some(call) = ask.pending.first() else { return Ok(()) };
-    let (route, body) = match call.needs {
-        Need::Result => (
-            "tool_results",
-            json!({"tool_call_id": call.id, "content": "A terminal cannot run this tool.", "is_error": true}),
-        ),
-        Need::Approval => {
-            match call.arguments["sql"].as_str().filter(|_| call.name == "execute_query") {
-                Some(sql) => eprint!("{}\nRun this? [y/N] ", visible(sql)),
-                None => eprint!("Run {} with {}? [y/N] ", call.name, call.arguments),
-            }
-            let line = tokio::select! {
-                line = input.next_line() => line?,
-                _ = interrupts.recv() => None,
-            };
-            let is_yes = line.is_some_and(|line| matches!(&*line.trim().to_lowercase(), "y" | "yes"));
-            ("approvals", json!({"tool_call_id": call.id, "approve": is_yes}))
-        }
-    };
-    let path = format!("/v1/asks/{}/{route}", ask.id);
-    // Someone else may have answered it first, and the events tell what came of that.
-    if let Err(error) = client.send::<Ask>(|| client.request(Method::POST, &path).json(&body)).await {
-        eprintln!("askd: {error:#}");
-    }
-    Ok(())
-}
-
-/// Control characters are escaped and not dropped: what is approved must be seen whole.
-fn visible(text: &str) -> String {
-    text.chars()
-        .map(|c| if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() })
-        .collect()
 }

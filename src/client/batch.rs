@@ -17,11 +17,10 @@ use reqwest::Method;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Client, INTERRUPTED};
+use super::{Client, INTERRUPTED, SOME_FAILED};
 use crate::environment::Environment;
 
 /// The batch ran to its end, and some rows have an error in place of an answer.
-const SOME_FAILED: u8 = 3;
 
 #[derive(clap::Args)]
 pub struct Common {

@@ -1,5 +1,6 @@
 //! The terminal commands. They use the public API, like any other client.
 
+mod approval;
 pub mod ask;
 pub mod batch;
 mod database;
@@ -26,6 +27,7 @@ use crate::{
 };
 
 /// What shells report for a command that Ctrl-C stopped.
+const SOME_FAILED: u8 = 3;
 const INTERRUPTED: u8 = 130;
 const DEFAULT_URL: &str = "http://127.0.0.1:3000";
 /// How long a server that was there may be away before a command gives up.

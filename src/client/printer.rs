@@ -28,6 +28,16 @@ impl Printer {
     /// Gives the ask when it has ended or is waiting.
     pub fn apply(&mut self, event: Event) -> io::Result<Option<Ask>> {
         match event {
+            // The model may go on to claim that it worked.
+            Event::MessageCreated { message }
+                if message.ask_id == Some(self.ask) && message.details.is_error == Some(true) =>
+            {
+                self.end_line()?;
+                eprintln!(
+                    "(a tool call failed: {})",
+                    printable(message.content.trim_start_matches("Error: "))
+                );
+            }
             Event::MessageCreated { message } | Event::MessageCompleted { message } => self.show(&message)?,
             Event::MessageDelta { message_id, text: Some(text), .. } if Some(message_id) == self.message => {
                 self.text += &text;

@@ -1,5 +1,6 @@
 //! `askd eval`: how well a datasource's questions are served, against gold SQL.
 
+mod compare;
 mod report;
 
 use std::{path::PathBuf, process::ExitCode, time::Duration};
@@ -18,7 +19,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::Client;
+use self::compare::holds;
+use super::{Client, SOME_FAILED};
 use crate::environment::Environment;
 
 /// Recall is judged on no more tables than this, however many were retrieved.
@@ -109,7 +111,11 @@ pub async fn run(arguments: Arguments, environment: &Environment) -> Result<Exit
         std::fs::write(path, lines).with_context(|| format!("cannot write {}", path.display()))?;
     }
     report::print(&findings);
-    Ok(ExitCode::SUCCESS)
+    Ok(if findings.iter().any(|finding| finding.error.is_some()) {
+        SOME_FAILED.into()
+    } else {
+        ExitCode::SUCCESS
+    })
 }
 
 async fn evaluate(client: &Client, arguments: &Arguments, mut cases: Vec<Case>) -> Result<Vec<Finding>> {
@@ -244,31 +250,4 @@ impl Evaluation<'_> {
         }
         self.client.respond(|| self.client.request(Method::DELETE, &chat)).await.map(drop)
     }
-}
-
-/// Whether `answer` has the gold rows. Their order, the order and names of columns, further columns, and digits past the sixth do not count.
-fn holds(answer: &Rows, gold: &Rows) -> bool {
-    let plain = |value: &Value| match value.as_f64().or_else(|| value.as_str()?.parse().ok()) {
-        Some(number) if f64::fract(number) == 0.0 => number.to_string(),
-        Some(number) => format!("{number:.5e}"),
-        None => value.to_string(),
-    };
-    let project = |result: &Rows, columns: &[usize]| {
-        let mut rows: Vec<Vec<_>> = result
-            .rows
-            .iter()
-            .map(|row| columns.iter().map(|&column| plain(&row[column])).collect())
-            .collect();
-        rows.sort();
-        rows
-    };
-    let mut matched = Vec::new();
-    let has_rows = |count: usize, matched: &[usize]| {
-        project(answer, matched) == project(gold, &(0..count).collect::<Vec<_>>())
-    };
-    (1..=gold.columns.len()).all(|count| {
-        let found =
-            (0..answer.columns.len()).find(|&column| has_rows(count, &[&matched[..], &[column]].concat()));
-        found.map(|column| matched.push(column)).is_some()
-    })
 }

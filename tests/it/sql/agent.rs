@@ -181,6 +181,13 @@ async fn the_terminal_needs_only_a_url(engine: Engine) {
     assert_eq!(terminal.stdout(), "It was Bo.\n\n| name |\n|------|\n| Bo   |\n");
     assert!(terminal.stderr().contains("SELECT name FROM users"));
 
+    let mut terminal = alone.spawn(&["ask", "--database", &shop.db.url(), "Clear up"], &env);
+    shop.call().await.answer("no JSON");
+    execute(shop.call().await, "DELETE FROM orders");
+    shop.call().await.answer("All gone.");
+    assert!(terminal.exited().await.success());
+    assert!(terminal.stderr().contains("(a tool call failed: "), "{}", terminal.stderr());
+
     for (reply, left) in [("\n", "4"), ("y\n", "0")] {
         let mut terminal =
             alone.spawn(&["ask", "--database", &shop.db.url(), "--mode", "ask", "Clear up"], &env);

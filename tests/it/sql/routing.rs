@@ -190,6 +190,7 @@ async fn the_cache_gives_an_answer_only_to_the_same_question_in_the_same_setting
 async fn the_evaluation_counts_tables_right_rows_paths_and_tokens() {
     let shop = start(Mode::Embedded, json!({"default_filters": null})).await;
     shop.app.provider.answer_all(async |call| match call.question() {
+        question if question.contains("Refused?") => call.refuse(401, &[], json!({"message": "No"})),
         question if question.contains("orders?") => call.answer(&count_orders(json!({})).to_string()),
         question if question.starts_with("The question") => call.answer("no JSON"),
         question if question == "Names?" => execute(call, "SELECT id, name FROM statuses ORDER BY id DESC"),
@@ -206,8 +207,8 @@ async fn the_evaluation_counts_tables_right_rows_paths_and_tokens() {
         cases.map(|(question, sql)| format!("{}\r\n", json!({"question": question, "sql": sql}))).concat(),
     )
     .unwrap();
-    let mut terminal =
-        shop.app.terminal(&["eval", file.to_str().unwrap(), "--database", "shop", "--provider", "main"]);
+    let arguments = ["eval", file.to_str().unwrap(), "--database", "shop", "--provider", "main"];
+    let mut terminal = shop.app.terminal(&arguments);
     assert!(terminal.exited().await.success(), "{}", terminal.stderr());
     let report = terminal.stdout();
     let all: Vec<_> = report.lines().nth(2).unwrap().split('|').map(str::trim).collect();
@@ -216,4 +217,10 @@ async fn the_evaluation_counts_tables_right_rows_paths_and_tokens() {
         ["all", "3", "100.0% (3/3)", "66.7% (2/3)", "agent 1, grammar 2", "126", "unknown"],
         "{report}"
     );
+
+    std::fs::write(&file, json!({"question": "Refused?", "sql": "SELECT id FROM orders"}).to_string())
+        .unwrap();
+    let mut terminal = shop.app.terminal(&arguments);
+    assert_eq!(terminal.exited().await.code(), Some(3));
+    assert!(terminal.stderr().contains("1 of the questions met an error"), "{}", terminal.stderr());
 }
