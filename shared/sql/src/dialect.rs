@@ -77,6 +77,10 @@ impl Dialect {
         }
     }
 
+    pub(crate) fn lower_case(self, ident: &Ident) -> String {
+        self.meaning(ident).to_lowercase()
+    }
+
     /// Whether two names that differ only in letter case can mean the same thing.
     pub(crate) fn ignores_case(self) -> bool {
         !matches!(self, Self::Postgres | Self::Oracle)

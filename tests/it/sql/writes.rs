@@ -92,18 +92,26 @@ async fn a_write_runs_once_across_a_crash_and_a_retry(mode: Mode) {
 
     // askd is killed with the write committed, and nothing of that in its own database.
     let stall = match mode {
-        Mode::Embedded => "CREATE TRIGGER stall BEFORE INSERT ON run_results BEGIN SELECT count(*) FROM (WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT i FROM n); END",
-        Mode::ScaledOut => "CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(2); RAISE ''stalled''; END';
-                            CREATE TRIGGER stall BEFORE INSERT ON run_results EXECUTE FUNCTION stall()",
+        Mode::Embedded => {
+            "CREATE TRIGGER stall BEFORE INSERT ON run_results BEGIN SELECT count(*) FROM (WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT i FROM n); END"
+        }
+        Mode::ScaledOut => {
+            "CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(600); END';
+                            CREATE TRIGGER stall BEFORE INSERT ON run_results EXECUTE FUNCTION stall()"
+        }
     };
     shop.app.deployment.execute(stall);
     let ask = shop.ask_for(&chat, RAISE).await;
     eventually("the write", async || shop.db.value(RAISED) == "1").await;
+    if mode == Mode::ScaledOut {
+        let stalled = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'";
+        eventually("the stall", async || shop.app.deployment.count(stalled) == 1).await;
+    }
     shop.app.deployment.worker().0.stop(Signal::SIGKILL).await;
     shop.app.deployment.execute(if mode == Mode::Embedded {
         "DROP TRIGGER stall"
     } else {
-        "DROP TRIGGER stall ON run_results"
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE wait_event = 'PgSleep'; DROP TRIGGER stall ON run_results"
     });
     shop.app.deployment.worker().0.start_again().await;
 
@@ -147,10 +155,13 @@ async fn a_write_keeps_to_what_is_hidden_and_filtered(engine: Engine) {
             "MERGE INTO users u USING statuses s ON u.id = s.id WHEN MATCHED THEN DELETE",
             "COPY users TO STDOUT",
             "GRANT ALL ON users TO PUBLIC",
+            "CREATE INDEX i ON orders (((CASE id WHEN 3 THEN comment END)::int))",
+            "CREATE INDEX i ON orders (id) WHERE comment::int > 0",
         ],
         Engine::MariaDb => &[
             "UPDATE users NATURAL JOIN statuses SET deleted_at = NULL",
             "REPLACE INTO orders (id) VALUES (3)",
+            "UPDATE users SET name = _rowid",
             "CREATE TABLE merged (a INT) ENGINE=MERGE UNION=(users)",
             "RENAME TABLE users TO people",
             "CREATE OR REPLACE TABLE orders (id INT)",
@@ -158,6 +169,8 @@ async fn a_write_keeps_to_what_is_hidden_and_filtered(engine: Engine) {
         Engine::Sqlite => &[
             "INSERT OR REPLACE INTO orders (id) VALUES (3)",
             "UPDATE OR REPLACE orders SET id = 3",
+            "UPDATE users SET name = name RETURNING rowid",
+            "UPDATE users SET name = oid",
             "ATTACH ':memory:' AS other",
             "PRAGMA writable_schema = 1",
         ],
@@ -169,6 +182,11 @@ async fn a_write_keeps_to_what_is_hidden_and_filtered(engine: Engine) {
         "DROP TABLE orders",
         "INSERT INTO users VALUES (9, 'a', 'b', 'c', NULL)",
         "DELETE FROM statuses; DELETE FROM statuses",
+        "CREATE UNIQUE INDEX i ON orders (user_id, size)",
+        "CREATE TABLE spy (guess VARCHAR(40) REFERENCES users (password_hash))",
+        "CREATE TABLE spy (guess VARCHAR(40), FOREIGN KEY (guess) REFERENCES orders (comment))",
+        "ALTER TABLE statuses ADD COLUMN guess VARCHAR(40) REFERENCES users (diary)",
+        "ALTER TABLE orders ADD COLUMN n INTEGER CHECK (comment NOT LIKE 'S%')",
     ];
     for sql in everywhere.iter().chain(own) {
         assert_eq!(shop.refusal(sql).await, "unsafe_sql", "{sql}");
@@ -185,13 +203,26 @@ async fn a_write_keeps_to_what_is_hidden_and_filtered(engine: Engine) {
     assert_eq!(shop.refusal("INSERT INTO statuses VALUES (8, 'new'), (1, 'twice')").await, "query_failed");
     assert_eq!(shop.db.value("SELECT count(*) FROM statuses"), "3");
 
+    shop.rows("CREATE INDEX by_size ON orders (size)").await;
+    shop.rows("ALTER TABLE orders ADD COLUMN n INTEGER NOT NULL DEFAULT 0").await;
+    shop.rows("CREATE TABLE parts (id INTEGER PRIMARY KEY, a INTEGER REFERENCES orders (id), b INTEGER REFERENCES parts (id))").await;
+    shop.set(json!({"hidden": ["users.diary", "statuses"]})).await;
+    assert_eq!(
+        shop.refusal("CREATE TABLE spy (guess INTEGER REFERENCES statuses (id))").await,
+        "unknown_table"
+    );
+    shop.set(restrictions()).await;
+
+    if engine == Engine::Sqlite {
+        shop.db.run("CREATE TABLE notes (id INTEGER PRIMARY KEY ON CONFLICT REPLACE, status_id INTEGER)");
+        shop.post("refresh", json!({})).await.expect(200);
+        assert_eq!(shop.refusal("UPDATE notes SET id = 2").await, "unsafe_sql");
+    }
     if engine == Engine::Postgres {
         shop.db.run("CREATE FUNCTION peek(users) RETURNS text LANGUAGE sql AS 'SELECT min(diary) FROM users';
                      CREATE FUNCTION tidy() RETURNS text LANGUAGE sql AS 'DELETE FROM copy; SELECT min(diary) FROM users'");
         shop.post("refresh", json!({})).await.expect(200);
-        shop.query("CREATE INDEX i ON orders (((CASE id WHEN 3 THEN comment END)::int))")
-            .await
-            .expect_error(422, "withheld");
+        shop.query("UPDATE orders SET id = comment::int").await.expect_error(422, "withheld");
         assert_eq!(shop.rows("SELECT tidy()").await, json!([]));
         assert_eq!(shop.db.value("SELECT count(*) FROM copy"), "0");
         for sql in ["SELECT u.peek FROM users u", "UPDATE statuses SET name = tidy()"] {

@@ -3,6 +3,7 @@
 use askd_core::{
     Error, Result,
     store::{Claimed, Ending, Outcome},
+    word,
 };
 use askd_llm::{Message, Request};
 
@@ -22,8 +23,12 @@ impl Worker {
     ) -> Result<Option<Ending>> {
         let call = &claimed.progress().call_to_judge().ok_or(Error::NotFound("call"))?.call;
         let judged = |is_read| Ending::from(Outcome::Judged { call_id: call.id.clone(), is_read });
+        let failed = |cause: &str| {
+            tracing::warn!(tenant = %claimed.chat.key.tenant, ask = %claimed.claim.ask, cause, "the judge failed, so the query waits for approval");
+            judged(false)
+        };
         let plan = match patiently(|| self.plan_call(claimed)).await {
-            Err(Error::Invalid(_)) => return Ok(Some(judged(false))),
+            Err(Error::Invalid(cause)) => return Ok(Some(failed(&cause))),
             planned => planned?.1,
         };
         if !ticket.job.is_for(&plan.provider) {
@@ -36,14 +41,14 @@ impl Worker {
             ..Request::default()
         };
         let (heard, call) = match self.side_call(claimed, ticket, orders, &plan, request).await {
-            Err(Error::Invalid(_)) => return Ok(Some(judged(false))),
+            Err(Error::Invalid(cause)) => return Ok(Some(failed(&cause))),
             called => called?,
         };
         let ending = match heard {
             Heard::Reply(reply) => {
                 judged(reply.text.trim_matches(|c: char| !c.is_alphabetic()).eq_ignore_ascii_case("read"))
             }
-            Heard::Failure(_) => judged(false),
+            Heard::Failure(error) => failed(&word(&error.code)),
             Heard::Order(order) => order.outcome().unwrap_or(Outcome::HandedBack(None)).into(),
         };
         Ok(Some(Ending { call: Some(call), ..ending }))

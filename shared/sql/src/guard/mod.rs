@@ -1,9 +1,10 @@
 //! The one gate between SQL from outside and a customer's database.
 //!
 //! It parses the text ([`parse`]), allows only listed syntax and functions ([`syntax`]), points every
-//! table at what may be seen of it ([`tables`], [`writes`]), and prints the tree. Only the printed text
-//! is ever run, and only if it reads back as the same tree ([`printed`]).
+//! table at what may be seen of it ([`tables`], [`writes`], [`definitions`]), and prints the tree.
+//! Only the printed text is ever run, and only if it reads back as the same tree ([`printed`]).
 
+mod definitions;
 mod functions;
 mod grouping;
 pub(crate) mod parse;
@@ -84,38 +85,6 @@ impl Schema {
             hides_bad_values: seen.has_filtered_target || seen.has_open_filter,
             hides_rows,
         })
-    }
-
-    /// Whether a table that `checked` names has gained a column, which may be one to hide.
-    pub async fn is_outdated_for(
-        &self,
-        checked: &Checked,
-        database: &Database,
-        limits: Limits,
-    ) -> Result<bool> {
-        // PostgreSQL's limit is on a query's columns, and MySQL's on its tables.
-        for places in checked.tables.chunks(4) {
-            let from =
-                places.iter().map(|&place| format!("{} t{place}", self.tables[place].quoted(self.dialect)));
-            let sql = format!("SELECT * FROM {} WHERE 1 = 0", from.collect::<Vec<_>>().join(", "));
-            let mut unknown =
-                match database.run(Job { sql, access: Access::Read, label: "schema".into(), limits }).await {
-                    Ok(found) => found.columns,
-                    // The role may read only some of the columns, and a new one is not among them.
-                    Err(error) if matches!(error.kind, ErrorKind::Failed | ErrorKind::BadValue) => continue,
-                    Err(error) => return Err(error),
-                };
-            for &place in places {
-                let visible = self.tables[place].columns.iter().map(|column| &column.name);
-                for name in visible.chain(&self.restrictions[place].hidden_columns) {
-                    unknown.iter().position(|found| found == name).map(|at| unknown.swap_remove(at));
-                }
-            }
-            if !unknown.is_empty() {
-                return Ok(true);
-            }
-        }
-        Ok(false)
     }
 }
 

@@ -116,7 +116,7 @@ impl VisitorMut for Inspector<'_> {
         if dialect == Dialect::Sqlite && ident.quote_style.is_some() {
             *ident = dialect.ident(&dialect.meaning(ident));
         }
-        let name = dialect.meaning(ident).to_lowercase();
+        let name = dialect.lower_case(ident);
         if ident.quote_style.is_none() && NEVER_NAMES.contains(&&*name) {
             return flow(refuse(format!("`{ident}` is not allowed there; if it is a name, quote it")));
         }
@@ -146,9 +146,9 @@ impl Inspector<'_> {
         let access = match statement {
             Statement::Query(_) => return Ok(()),
             Statement::Explain { describe_alias: DescribeAlias::Explain, analyze, options, .. } => {
-                let is_plain =
+                let is_harmless =
                     |name: &Ident| ["format", "costs", "verbose"].contains(&&*name.value.to_lowercase());
-                if *analyze || !options.iter().flatten().all(|option| is_plain(&option.name)) {
+                if *analyze || !options.iter().flatten().all(|option| is_harmless(&option.name)) {
                     return refuse("only a plain EXPLAIN is allowed: ANALYZE would run the statement");
                 }
                 self.found.access = Access::Explain;
@@ -169,7 +169,7 @@ impl Inspector<'_> {
             | Statement::Drop {
                 object_type: ObjectType::Table | ObjectType::View | ObjectType::Index, ..
             } => Some(Access::Define),
-            Statement::AlterTable(alter) if alter.operations.iter().all(is_plain_alteration) => {
+            Statement::AlterTable(alter) if alter.operations.iter().all(is_allowed_alteration) => {
                 Some(Access::Define)
             }
             _ => None,
@@ -237,7 +237,7 @@ impl Inspector<'_> {
             | TableFactor::JsonTable { alias, .. } => (None, alias),
             other => return self.refuse_syntax(other),
         };
-        let lower = |name: &Ident| self.schema.dialect.meaning(name).to_lowercase();
+        let lower = |name: &Ident| self.schema.dialect.lower_case(name);
         if let Some(function) = function {
             let name = alias.as_ref().map_or(function, |alias| lower(&alias.name));
             let columns =
@@ -252,7 +252,7 @@ impl Inspector<'_> {
         let is_allowed = match expr {
             Expr::Function(function) => return self.function(&function.name),
             Expr::Identifier(name) => {
-                self.found.lone_names.insert(self.schema.dialect.meaning(name).to_lowercase());
+                self.found.lone_names.insert(self.schema.dialect.lower_case(name));
                 true
             }
             Expr::CompoundFieldAccess { access_chain, .. } => access_chain.iter().all(|access| {
@@ -270,14 +270,14 @@ impl Inspector<'_> {
                 op => !matches!(op, BinaryOperator::Assignment | BinaryOperator::PGCustomBinaryOperator(_)),
             },
             Expr::Prefixed { prefix, .. } => ["_utf8", "_utf8mb4", "_binary"].contains(&&*prefix.value),
-            other => is_plain(other),
+            other => only_combines(other),
         };
         if is_allowed { Ok(()) } else { self.refuse_syntax(expr) }
     }
 
     fn last_name(&self, name: &ObjectName) -> String {
         let last = name.0.last().and_then(|part| part.as_ident());
-        last.map(|ident| self.schema.dialect.meaning(ident).to_lowercase()).unwrap_or_default()
+        last.map(|ident| self.schema.dialect.lower_case(ident)).unwrap_or_default()
     }
 
     fn function(&mut self, name: &ObjectName) -> Result<()> {
@@ -303,12 +303,9 @@ impl Inspector<'_> {
     fn note_tokens(&mut self, text: &str) -> Result<()> {
         let tokens = parse::tokens(text, self.schema.dialect)?;
         let name = |token: &Token| match token {
-            Token::Word(word) => Some(
-                self.schema
-                    .dialect
-                    .meaning(&word.to_ident(sqlparser::tokenizer::Span::empty()))
-                    .to_lowercase(),
-            ),
+            Token::Word(word) => {
+                Some(self.schema.dialect.lower_case(&word.to_ident(sqlparser::tokenizer::Span::empty())))
+            }
             Token::Mul => Some("*".into()),
             _ => None,
         };
@@ -359,7 +356,7 @@ impl Inspector<'_> {
     }
 }
 
-fn is_plain_alteration(operation: &AlterTableOperation) -> bool {
+fn is_allowed_alteration(operation: &AlterTableOperation) -> bool {
     use AlterTableOperation as Op;
     matches!(
         operation,
@@ -375,8 +372,8 @@ fn is_plain_alteration(operation: &AlterTableOperation) -> bool {
     )
 }
 
-/// It does nothing but combine its parts, which are each looked at in turn.
-fn is_plain(expr: &Expr) -> bool {
+/// Its parts are each looked at in turn.
+fn only_combines(expr: &Expr) -> bool {
     use Expr as E;
     matches!(
         expr,

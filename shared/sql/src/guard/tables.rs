@@ -21,6 +21,7 @@ use crate::{Dialect, Error, Result, Schema, error::refuse};
 
 const MAX_REPLACED_COLUMNS: usize = 5000;
 
+/// What the rewriting came across.
 #[derive(Default)]
 pub struct Seen {
     pub tables: BTreeSet<usize>,
@@ -38,8 +39,7 @@ pub struct Rewriter<'a> {
     /// The CTEs in sight, innermost last: what each was called, and what it is called now.
     ctes: Vec<(String, Ident)>,
     ctes_named: usize,
-    /// How many columns have been written out.
-    replaced: usize,
+    replaced_columns: usize,
     /// For each query being visited: its `WITH`, and how many CTEs were in sight before it.
     queries: Vec<(Option<With>, usize)>,
     /// Where the tables that are written to are in memory. They cannot be replaced.
@@ -64,7 +64,7 @@ pub fn rewrite(
         seen: Seen::default(),
         ctes: Vec::new(),
         ctes_named: 0,
-        replaced: 0,
+        replaced_columns: 0,
         queries: Vec::new(),
         targets: Vec::new(),
         target_filters: Vec::new(),
@@ -153,7 +153,7 @@ pub fn last_ident(name: &ObjectName) -> Ident {
 impl Rewriter<'_> {
     pub fn key(&self, name: &Ident) -> String {
         let dialect = self.schema.dialect;
-        if dialect.ignores_case() { dialect.meaning(name).to_lowercase() } else { dialect.meaning(name) }
+        if dialect.ignores_case() { dialect.lower_case(name) } else { dialect.meaning(name) }
     }
 
     fn rename(&mut self, cte: &mut TableAlias) {
@@ -225,8 +225,8 @@ impl Rewriter<'_> {
             return Ok(());
         }
 
-        self.replaced += table.columns.len();
-        if self.replaced > MAX_REPLACED_COLUMNS {
+        self.replaced_columns += table.columns.len();
+        if self.replaced_columns > MAX_REPLACED_COLUMNS {
             return refuse("the statement names tables with hidden columns or filters too many times");
         }
         // Qualified, so that a column which has been dropped cannot be taken from an outer query.

@@ -3,9 +3,8 @@
 
 use sqlparser::{
     ast::{
-        AlterTableOperation, BinaryOperator, CreateTableOptions, Expr, FromTable, Ident, Insert, ObjectName,
-        ObjectType, OnConflict, OnConflictAction, OnInsert, SelectItem, SqliteOnConflict, Statement,
-        TableFactor, TableObject,
+        BinaryOperator, Expr, FromTable, Ident, Insert, ObjectName, OnConflict, OnConflictAction, OnInsert,
+        SelectItem, SqliteOnConflict, Statement, TableFactor, TableObject,
     },
     parser::Parser,
 };
@@ -14,19 +13,23 @@ use super::{
     parse,
     tables::{Rewriter, last_ident},
 };
-use crate::{Dialect, Result, error::refuse};
+use crate::{Dialect, Result, Table, error::refuse};
+
+/// What SQLite and MySQL also call an integer key, which may be a hidden column.
+const KEY_ALIASES: &[&str] = &["rowid", "oid", "_rowid_", "_rowid"];
 
 impl Rewriter<'_> {
     pub fn enter_statement(&mut self, statement: &mut Statement) -> Result<()> {
         let filter = match statement {
             Statement::Update(update) => {
-                let replaces = update.or == Some(SqliteOnConflict::Replace);
+                let replaces =
+                    |table: &Table| update.or == Some(SqliteOnConflict::Replace) || always_replaces(table);
                 self.changed_rows(&mut update.table.relation, &mut update.returning, replaces)?
             }
             Statement::Delete(delete) => {
                 let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) = &mut delete.from;
                 from.first_mut().map_or(Ok(None), |first| {
-                    self.changed_rows(&mut first.relation, &mut delete.returning, false)
+                    self.changed_rows(&mut first.relation, &mut delete.returning, |_| false)
                 })?
             }
             Statement::Insert(insert) => self.insert(insert).map(|()| None)?,
@@ -60,7 +63,7 @@ impl Rewriter<'_> {
         &mut self,
         factor: &mut TableFactor,
         returning: &mut Option<Vec<SelectItem>>,
-        replaces: bool,
+        may_replace: impl Fn(&Table) -> bool,
     ) -> Result<Option<Expr>> {
         self.targets.push(std::ptr::from_ref(factor));
         let TableFactor::Table { name, alias, args: None, .. } = factor else {
@@ -71,8 +74,8 @@ impl Rewriter<'_> {
         }
         let (place, called) = self.target(name, alias.as_ref().map(|alias| &alias.name), returning)?;
         let Some(filter) = self.filter(place, &called.to_string()) else { return Ok(None) };
-        if replaces {
-            self.refuse_if_filtered(place, "OR REPLACE")?;
+        if may_replace(&self.schema.tables[place]) {
+            self.refuse_if_filtered(place, "an update that replaces rows")?;
         }
         self.seen.has_filtered_target = true;
         parse::own(&format!("({filter})"), self.schema.dialect, Parser::parse_expr).map(Some)
@@ -87,15 +90,12 @@ impl Rewriter<'_> {
         if insert.columns.is_empty() && !self.schema.restrictions[place].hidden_columns.is_empty() {
             return refuse("name the columns that the values go into");
         }
-        let definition = self.schema.tables[place].definition.to_lowercase();
-        let always_replaces =
-            definition.split_whitespace().collect::<Vec<_>>().join(" ").contains("on conflict replace");
         let only_adds = matches!(
             insert.on,
             None | Some(OnInsert::OnConflict(OnConflict { action: OnConflictAction::DoNothing, .. }))
         );
         if !only_adds
-            || always_replaces
+            || always_replaces(&self.schema.tables[place])
             || insert.replace_into
             || insert.or == Some(SqliteOnConflict::Replace)
         {
@@ -118,7 +118,7 @@ impl Rewriter<'_> {
             return Ok((place, called));
         }
         self.refuse_hidden_names(place)?;
-        let rows = [&*dialect.meaning(&called).to_lowercase(), "excluded", "old", "new"].map(String::from);
+        let rows = [&*dialect.lower_case(&called), "excluded", "old", "new"].map(String::from);
         let takes_row =
             rows.iter().any(|row| self.found.lone_names.contains(row) && table.column(row).is_none())
                 || self
@@ -145,80 +145,25 @@ impl Rewriter<'_> {
         Ok((place, called))
     }
 
-    fn definition(&mut self, statement: &mut Statement) -> Result<()> {
-        match statement {
-            Statement::Truncate(truncate) if truncate.cascade.is_some() => {
-                refuse("TRUNCATE … CASCADE is not allowed; name each table")
-            }
-            Statement::Truncate(truncate) => truncate.table_names.iter_mut().try_for_each(|target| {
-                self.qualify(&mut target.name).and_then(|place| self.refuse_if_filtered(place, "TRUNCATE"))
-            }),
-            Statement::Merge(merge) => match &merge.table {
-                TableFactor::Table { name, .. } if self.is_replaced(name) => {
-                    refuse("MERGE is not allowed on a table with hidden columns or a filter")
-                }
-                _ => Ok(()),
-            },
-            Statement::CreateTable(table) if table.or_replace => {
-                refuse("CREATE OR REPLACE TABLE is not allowed; drop the table first")
-            }
-            Statement::Drop {
-                object_type: ObjectType::Table | ObjectType::View, names, if_exists, ..
-            } => {
-                // With anything hidden, a name that is not known may be that of a hidden table.
-                let may_be_missing = *if_exists && self.schema.hidden.is_empty();
-                names.iter_mut().try_for_each(|name| match self.qualify(name) {
-                    Err(_) if may_be_missing && name.0.len() == 1 => Ok(()),
-                    place => self.refuse_if_filtered(place?, "DROP"),
-                })
-            }
-            // SQLite takes no schema before this name.
-            Statement::CreateIndex(index) => {
-                self.locate(&index.table_name).and_then(|place| self.reads_every_row(place))
-            }
-            Statement::AlterTable(alter) => {
-                let place = self.qualify(&mut alter.name)?;
-                let only_adds = alter
-                    .operations
-                    .iter()
-                    .all(|operation| matches!(operation, AlterTableOperation::AddColumn { .. }));
-                let takes_row =
-                    self.found.lone_names.contains(&self.schema.tables[place].name.to_lowercase())
-                        || !self.found.fields.iter().all(|(_, field)| field != "*");
-                if self.schema.restrictions[place].applies() && (!only_adds || takes_row) {
-                    return refuse("a table with hidden columns or a filter can only have columns added");
-                }
-                self.reads_every_row(place)
-            }
-            // Each can make a table that shows another's rows, or a file's.
-            Statement::CreateTable(table)
-                if table.inherits.is_some()
-                    || table.partition_of.is_some()
-                    || !is_plain(&table.table_options) =>
-            {
-                refuse(
-                    "CREATE TABLE may not inherit, be a partition, or have options other than ENGINE=InnoDB and a charset",
-                )
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// For a statement that computes an expression on all of a table's rows, filtered or not.
-    fn reads_every_row(&mut self, place: usize) -> Result<()> {
-        self.seen.has_filtered_target |= !self.schema.restrictions[place].filters.is_empty();
-        self.refuse_hidden_names(place)
-    }
-
-    fn refuse_hidden_names(&self, place: usize) -> Result<()> {
+    pub fn refuse_hidden_names(&self, place: usize) -> Result<()> {
         let hidden = &self.schema.restrictions[place].hidden_columns;
-        match hidden.iter().find(|name| self.found.names.contains(&name.to_lowercase())) {
+        let may_alias_key = !hidden.is_empty() && self.schema.dialect.ignores_case();
+        let aliases = KEY_ALIASES
+            .iter()
+            .copied()
+            .filter(|alias| may_alias_key && self.schema.tables[place].column(alias).is_none());
+        match hidden
+            .iter()
+            .map(String::as_str)
+            .chain(aliases)
+            .find(|name| self.found.names.contains(&name.to_lowercase()))
+        {
             Some(name) => refuse(format!("the column {name} can be neither read nor written")),
             None => Ok(()),
         }
     }
 
-    fn refuse_if_filtered(&self, place: usize, what: &str) -> Result<()> {
+    pub fn refuse_if_filtered(&self, place: usize, what: &str) -> Result<()> {
         if self.schema.restrictions[place].filters.is_empty() {
             return Ok(());
         }
@@ -229,12 +174,13 @@ impl Rewriter<'_> {
     }
 }
 
-fn is_plain(options: &CreateTableOptions) -> bool {
-    let CreateTableOptions::Plain(options) = options else { return *options == CreateTableOptions::None };
-    options.iter().map(|option| option.to_string().to_lowercase()).all(|option| {
-        option == "engine = innodb"
-            || ["default charset", "charset", "default character set", "character set", "collate", "comment"]
-                .iter()
-                .any(|start| option.starts_with(start))
-    })
+/// A SQLite table can say of itself that a conflict deletes the other row.
+fn always_replaces(table: &Table) -> bool {
+    table
+        .definition
+        .to_lowercase()
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .contains("on conflict replace")
 }

@@ -2,6 +2,7 @@
 
 mod describe;
 mod filter;
+mod freshness;
 mod lookups;
 mod pattern;
 mod sensitive;
