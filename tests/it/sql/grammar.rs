@@ -241,10 +241,11 @@ async fn each_primitive_with_each_modifier_gives_the_rows_of_plain_sql(engine: E
             .await;
     }
     let notes = format!("SELECT note, count(*) {rows} GROUP BY note");
+    let list_notes = json!({"primitive": "LIST", "fields": ["note"], "group_by": ["note"]});
     let top_notes = json!({"primitive": "TOP_N", "field": "total", "aggregate": "sum", "group_by": ["note"], "direction": "asc", "limit": 2});
     for (intent, modifier, by_hand) in [
-        (&list, grouped.clone(), notes.clone()),
-        (&list, with(grouped.clone(), &several), format!("{notes} HAVING count(*) > 7")),
+        (&list_notes, json!({}), notes.clone()),
+        (&list_notes, several.clone(), format!("{notes} HAVING count(*) > 7")),
         (
             &list,
             json!({"order_by": [{"field": "total", "direction": "asc"}], "limit": 4}),
@@ -348,6 +349,15 @@ async fn joins_to_many_inflate_nothing_and_words_become_stored_values(engine: En
         test("state", "eq", json!(["lost"])),
         test("total) OR (1", "eq", json!([1])),
         test("created_at", "gt", json!(["soon"])),
+        test("note", "in", json!(["note 1", null])),
+        test("buyer.born", "lt", json!(["2026-06-11 12:00:00"])),
+        test("items.id", "eq", json!([])),
+        test("items.order_id", "eq", json!([])),
+        json!({"primitive": "COUNT", "entity": "order", "aggregate": "sum", "field": "total"}),
+        json!({"primitive": "LIST", "entity": "order", "aggregate": "sum", "field": "total", "group_by": ["note"]}),
+        json!({"primitive": "LIST", "entity": "order", "fields": ["total"], "group_by": ["note"]}),
+        json!({"primitive": "LIST", "entity": "order", "order_by": [{"field": "items.pieces", "direction": "asc"}]}),
+        json!({"primitive": "RANK", "entity": "order", "field": "total", "fields": ["items.colour"]}),
     ] {
         assert!(bench.compile(&misfit).is_err(), "{misfit}");
     }
@@ -374,7 +384,21 @@ async fn any_valid_intent_passes_the_guard_and_runs(engine: Engine) {
     };
     for _ in 0..500 {
         let primitive = *["COUNT", "LIST", "SUM", "AVG", "MIN_MAX", "TOP_N", "RANK"].choose(random).unwrap();
-        let (field, shown, groups) = (*NUMBERS.choose(random).unwrap(), some(random, 3), some(random, 2));
+        let (field, mut shown, mut groups) =
+            (*NUMBERS.choose(random).unwrap(), some(random, 3), some(random, 2));
+        match primitive {
+            "LIST" | "TOP_N" if !groups.is_empty() => shown.retain(|field| groups.contains(field)),
+            "RANK" => {
+                let is_ranked_once = |other: &&str| {
+                    ["items.", "buyer.order."]
+                        .iter()
+                        .all(|many| !other.starts_with(many) || field.starts_with(many))
+                };
+                shown.retain(is_ranked_once);
+                groups.retain(is_ranked_once);
+            }
+            _ => {}
+        }
         let mut intent = json!({"primitive": primitive, "field": field, "fields": shown, "group_by": groups, "distinct": random.random_bool(0.3),
             "direction": (["asc", "desc"].choose(random)), "limit": random.random_bool(0.5).then(|| random.random_range(0..9)), "include_deleted": random.random_bool(0.2)});
         for _ in 0..3 {

@@ -1,13 +1,13 @@
 //! One condition, as SQL. A value is checked against its column's type, and only ever becomes a literal.
 
-use chrono::{DateTime, Datelike, Days, NaiveDate, NaiveDateTime, Utc};
+use chrono::{DateTime, Datelike, Days, NaiveDate, NaiveDateTime, NaiveTime, Utc};
 use serde_json::Value;
 
 use super::{
     MissReason, Result,
     intent::{Operator, Range},
     joins::Field,
-    time::Clock,
+    time::TimeColumn,
     unmatched,
 };
 use crate::{Dialect, Knowledge, ValueKind, schema::is_uuid, words};
@@ -36,8 +36,8 @@ fn is_number(text: &str) -> bool {
 }
 
 impl Field<'_> {
-    fn clock(&self, knowledge: &Knowledge) -> Clock {
-        Clock::new(&self.sql, self.column.kind, knowledge.schema.dialect, knowledge.notes.time_zone)
+    fn as_time(&self, knowledge: &Knowledge) -> TimeColumn {
+        TimeColumn::new(&self.sql, self.column.kind, knowledge.schema.dialect, knowledge.notes.time_zone)
     }
 
     pub fn within(&self, range: Range, now: DateTime<Utc>, knowledge: &Knowledge) -> Result<String> {
@@ -45,12 +45,15 @@ impl Field<'_> {
             return unmatched(format!("{} holds no dates", self.column.name));
         }
         let (first, after_last) = range.days(now, knowledge.notes.time_zone);
-        Ok(self.clock(knowledge).within(first, after_last))
+        Ok(self.as_time(knowledge).within(first, after_last))
     }
 
     pub fn compare(&self, operator: Operator, values: &[Value], knowledge: &Knowledge) -> Result<String> {
         let (sql, dialect) = (&self.sql, knowledge.schema.dialect);
         let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), Into::into);
+        if values.len() > 1 && values.iter().any(Value::is_null) {
+            return unmatched("null cannot be one of several values");
+        }
         let values: Vec<String> = values.iter().filter(|value| !value.is_null()).map(text).collect();
         let list = || {
             Ok(values
@@ -88,16 +91,16 @@ impl Field<'_> {
 
     /// A bare date stands for that whole day.
     fn compare_time(&self, operator: Operator, value: &str, knowledge: &Knowledge) -> Result<String> {
-        let (clock, zone) = (self.clock(knowledge), knowledge.notes.time_zone);
+        let (column, zone) = (self.as_time(knowledge), knowledge.notes.time_zone);
         let is_sane = |date: &NaiveDate| (1000..9999).contains(&date.year());
         if let Some(day) = value.parse::<NaiveDate>().ok().filter(is_sane) {
             let next = day + Days::new(1);
             return Ok(match operator {
-                Operator::Eq | Operator::In => clock.within(day, next),
-                Operator::Neq => format!("NOT ({})", clock.within(day, next)),
-                Operator::Gt => format!("{} >= {}", clock.sql, clock.start_of(next)),
-                Operator::Lte => format!("{} < {}", clock.sql, clock.start_of(next)),
-                _ => format!("{} {} {}", clock.sql, operator.sign()?, clock.start_of(day)),
+                Operator::Eq | Operator::In => column.within(day, next),
+                Operator::Neq => format!("NOT ({})", column.within(day, next)),
+                Operator::Gt => format!("{} >= {}", column.sql, column.start_of(next)),
+                Operator::Lte => format!("{} < {}", column.sql, column.start_of(next)),
+                _ => format!("{} {} {}", column.sql, operator.sign()?, column.start_of(day)),
             });
         }
         let with_zone =
@@ -107,7 +110,10 @@ impl Field<'_> {
             .ok()
             .filter(|time| is_sane(&time.date()))
         {
-            Some(time) => Ok(format!("{} {} {}", clock.sql, operator.sign()?, clock.literal(time))),
+            Some(time) if self.column.kind == ValueKind::Date && time.time() != NaiveTime::MIN => {
+                unmatched(format!("{} holds days, not times", self.column.name))
+            }
+            Some(time) => Ok(format!("{} {} {}", column.sql, operator.sign()?, column.literal(time))),
             None => unmatched(format!("`{value}` is not a date")),
         }
     }

@@ -1,79 +1,13 @@
-//! Follows paths such as `customer.country.name` from an entity, and writes the joins that they need.
+//! Writes the joins that a query's paths need.
 
-use super::{MissReason, Result, entity::Association, unmatched};
-use crate::{Column, Knowledge, words};
-
-const MAX_HOPS: usize = 4;
-
-/// The associations to follow, and the column at their end.
-#[derive(Clone)]
-pub struct Path<'a> {
-    pub hops: Vec<&'a Association>,
-    pub table: usize,
-    pub column: &'a Column,
-}
+use super::{Result, entity::Association, paths::Path, unmatched};
+use crate::{Column, Knowledge};
 
 /// A path that has been joined.
 pub struct Field<'a> {
     pub sql: String,
     pub table: usize,
     pub column: &'a Column,
-}
-
-/// Letter case, underscores and plurals do not count.
-pub fn is_same_name(a: &str, b: &str) -> bool {
-    words::singular(a).replace('_', "") == words::singular(b).replace('_', "")
-}
-
-impl Knowledge {
-    pub(super) fn follow<'a>(
-        &'a self,
-        mut table: usize,
-        names: &[&str],
-    ) -> Result<(Vec<&'a Association>, usize)> {
-        if names.len() > MAX_HOPS {
-            return unmatched(format!("a path may follow at most {MAX_HOPS} associations"));
-        }
-        let mut hops = Vec::new();
-        for (step, &name) in names.iter().enumerate() {
-            let entity = &self.entities[table];
-            let named = |is_meant: &dyn Fn(&Association) -> bool| {
-                entity.associations.iter().find(|known| is_meant(known))
-            };
-            match named(&|known| known.name == name)
-                .or_else(|| named(&|known| is_same_name(&known.name, name)))
-            {
-                Some(association) => {
-                    hops.push(association);
-                    table = association.target;
-                }
-                // A model often puts the entity's own name in front.
-                None if step == 0 && is_same_name(&self.schema.tables[table].name, name) => {}
-                None => {
-                    return Err(MissReason::UnknownField
-                        .because(format!("{} has no association `{name}`", entity.name)));
-                }
-            }
-        }
-        Ok((hops, table))
-    }
-
-    pub(super) fn path(&self, from: usize, text: &str) -> Result<Path<'_>> {
-        if let Some(column) = self.schema.tables[from].column(text) {
-            return Ok(Path { hops: Vec::new(), table: from, column });
-        }
-        let mut names: Vec<_> = text.split('.').map(str::trim).collect();
-        let name = names.pop().unwrap_or_default();
-        let (hops, table) = self.follow(from, &names)?;
-        let columns = &self.schema.tables[table];
-        let column = columns.column(name).or_else(|| {
-            columns.columns.iter().find(|column| words::split(&column.name) == words::split(name))
-        });
-        let unknown = || {
-            MissReason::UnknownField.because(format!("{} has no field `{name}`", self.entities[table].name))
-        };
-        Ok(Path { hops, table, column: column.ok_or_else(unknown)? })
-    }
 }
 
 struct Joined<'a> {
@@ -104,7 +38,7 @@ fn is_same_way(a: &[&Association], b: &[&Association]) -> bool {
 impl<'a> Joins<'a> {
     pub fn new(knowledge: &'a Knowledge, base: usize, with_deleted: Option<Vec<usize>>) -> Self {
         let mut joins = Self { knowledge, base, joined: Vec::new(), conditions: Vec::new(), with_deleted };
-        joins.conditions.extend(joins.is_live(base, &joins.base_alias()).map(|sql| (None, sql)));
+        joins.conditions.extend(joins.live_condition(base, &joins.base_alias()).map(|sql| (None, sql)));
         joins
     }
 
@@ -116,7 +50,7 @@ impl<'a> Joins<'a> {
         self.quote(&self.knowledge.schema.tables[self.base].name)
     }
 
-    fn is_live(&self, table: usize, alias: &str) -> Option<String> {
+    fn live_condition(&self, table: usize, alias: &str) -> Option<String> {
         let column = self.knowledge.schema.tables[table].soft_delete.as_ref()?;
         (!self.with_deleted.as_ref()?.contains(&table))
             .then(|| format!("{alias}.{} IS NULL", self.quote(column)))
@@ -166,7 +100,7 @@ impl<'a> Joins<'a> {
         });
         let on = pairs
             .chain(of_type)
-            .chain(self.is_live(association.target, &alias))
+            .chain(self.live_condition(association.target, &alias))
             .collect::<Vec<_>>()
             .join(" AND ");
         self.joined.push(Joined { hops, alias, on, within, is_required: false });
@@ -176,6 +110,10 @@ impl<'a> Joins<'a> {
     /// For a field that is selected, grouped or sorted by. All of these must be joined before any that is only tested.
     pub fn show(&mut self, path: &Path<'a>) -> Field<'a> {
         let (alias, _) = self.reach(&path.hops, true, false);
+        self.field(&alias, path)
+    }
+
+    fn field(&self, alias: &str, path: &Path<'a>) -> Field<'a> {
         Field {
             sql: format!("{alias}.{}", self.quote(&path.column.name)),
             table: path.table,
@@ -185,12 +123,7 @@ impl<'a> Joins<'a> {
 
     pub fn test(&mut self, path: &Path<'a>, condition: impl FnOnce(&Field) -> Result<String>) -> Result<()> {
         let (alias, within) = self.reach(&path.hops, false, false);
-        let field = Field {
-            sql: format!("{alias}.{}", self.quote(&path.column.name)),
-            table: path.table,
-            column: path.column,
-        };
-        self.conditions.push((within, condition(&field)?));
+        self.conditions.push((within, condition(&self.field(&alias, path))?));
         Ok(())
     }
 
@@ -206,6 +139,14 @@ impl<'a> Joins<'a> {
         self.joined.iter().any(|joined| {
             joined.within.is_none() && joined.hops[joined.hops.len() - 1].is_many && !is_on_the_way(joined)
         })
+    }
+
+    /// How many joins to many there are so far, each of which multiplies the rows.
+    pub fn multipliers(&self) -> usize {
+        self.joined
+            .iter()
+            .filter(|joined| joined.within.is_none() && joined.hops[joined.hops.len() - 1].is_many)
+            .count()
     }
 
     /// The columns that tell one row at the end of `hops` from another.

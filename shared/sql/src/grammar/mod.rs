@@ -5,6 +5,7 @@ mod conditions;
 mod entity;
 mod intent;
 mod joins;
+mod paths;
 mod prompt;
 mod time;
 

@@ -26,14 +26,14 @@ impl Range {
 }
 
 /// A column of dates or times, ready to be compared.
-pub struct Clock {
+pub struct TimeColumn {
     pub sql: String,
     kind: ValueKind,
     dialect: Dialect,
     zone: Tz,
 }
 
-impl Clock {
+impl TimeColumn {
     pub fn new(column: &str, kind: ValueKind, dialect: Dialect, zone: Tz) -> Self {
         // SQLite keeps times as text, in any of several forms.
         let sql = match (dialect, kind) {

@@ -1,14 +1,19 @@
 //! From an intent to SQL.
 
+mod groups;
+mod ranks;
+
 use chrono::{DateTime, Utc};
+use serde_json::Value;
 
 use super::{
     Candidates, Intent, MissReason, Result,
-    intent::{Aggregate, Direction, Measure, Primitive},
-    joins::{Joins, Path, is_same_name},
+    intent::{Direction, Operator, Primitive},
+    joins::Joins,
+    paths::{Path, is_same_name},
     unmatched,
 };
-use crate::{Dialect, Knowledge, ValueKind, words};
+use crate::{Dialect, Knowledge, words};
 
 const DEFAULT_TOP: u32 = 10;
 
@@ -121,9 +126,14 @@ impl<'a> Compiler<'a> {
             self.joins.require(&knowledge.follow(self.base, &association.split('.').collect::<Vec<_>>())?.0);
         }
         for condition in &intent.conditions {
-            self.joins.test(&self.path(&condition.field)?, |field| {
-                field.compare(condition.op, &condition.values, knowledge)
-            })?;
+            let path = self.path(&condition.field)?;
+            if condition.op == Operator::Eq
+                && condition.values.iter().all(Value::is_null)
+                && path.is_null_only_if_missing()
+            {
+                return unmatched("the grammar cannot ask for rows that have none of an association");
+            }
+            self.joins.test(&path, |field| field.compare(condition.op, &condition.values, knowledge))?;
         }
         if let Some(time) = &intent.time {
             let field = time.field.clone().map_or_else(|| self.usual_time_field(), Ok)?;
@@ -203,6 +213,7 @@ impl<'a> Compiler<'a> {
             order.push(self.sorted(&measure.sql, self.direction()));
             outputs.push(measure);
         }
+        let multipliers = self.joins.multipliers();
         for by in &intent.order_by {
             let key = self.key(by.field.as_deref().map_or_else(|| self.measured(), Ok)?)?;
             if intent.distinct && outputs.iter().all(|output| output.sql != key.sql) {
@@ -210,179 +221,15 @@ impl<'a> Compiler<'a> {
             }
             order.push(self.sorted(&key.sql, by.direction));
         }
+        if self.joins.multipliers() > multipliers {
+            return unmatched("to sort by a field of many rows would repeat each row");
+        }
         let limit = intent.limit.or(is_top.then_some(DEFAULT_TOP));
         Ok(format!(
             "{}\n{}{}",
             self.select(&unique(outputs), intent.distinct),
             self.source()?,
             self.ending(&order, limit)
-        ))
-    }
-
-    fn aggregate(&self) -> Result<Aggregate> {
-        Ok(match self.intent.primitive {
-            Primitive::Sum => Aggregate::Sum,
-            Primitive::Avg => Aggregate::Avg,
-            Primitive::MinMax => match self.intent.direction {
-                Some(Direction::Asc) => Aggregate::Min,
-                Some(Direction::Desc) => Aggregate::Max,
-                None => return unmatched("MIN_MAX needs a direction"),
-            },
-            Primitive::TopN => self.intent.aggregate.unwrap_or(if self.intent.field.is_some() {
-                Aggregate::Sum
-            } else {
-                Aggregate::Count
-            }),
-            _ => Aggregate::Count,
-        })
-    }
-
-    /// The aggregates, and `LIST` and `TOP_N` of groups.
-    fn groups(&mut self) -> Result<String> {
-        let (intent, aggregate) = (self.intent, self.aggregate()?);
-        let is_list = intent.primitive == Primitive::List;
-        let path = if aggregate == Aggregate::Count {
-            intent.field.as_deref().filter(|_| !is_list)
-        } else {
-            Some(self.measured()?)
-        };
-        let path = path.map(|field| self.path(field)).transpose()?;
-        let fits =
-            path.as_ref().map_or(!intent.distinct || is_list, |path| match (aggregate, path.column.kind) {
-                (_, ValueKind::Integer | ValueKind::Number | ValueKind::Untyped) => true,
-                (Aggregate::Count, kind) => kind != ValueKind::Other || !intent.distinct,
-                (Aggregate::Min | Aggregate::Max, kind) => kind.is_time() || kind == ValueKind::Text,
-                _ => false,
-            });
-        if !fits {
-            return unmatched("that aggregate needs a field of another type");
-        }
-        let mut keys = unique(self.keys(&intent.group_by)?);
-        let mut measure = path.as_ref().map(|path| self.output(path));
-        let mut sorting = Vec::new();
-        for by in &intent.order_by {
-            let key = by.field.as_deref().map(|field| self.key(field)).transpose()?;
-            let place = key.as_ref().and_then(|key| keys.iter().position(|grouped| grouped.sql == key.sql));
-            if place.is_none()
-                && key.is_some_and(|key| measure.as_ref().is_none_or(|measure| measure.sql != key.sql))
-            {
-                return unmatched("groups can be sorted only by their keys or their value");
-            }
-            sorting.push((place, by.direction));
-        }
-
-        let (mut source, hops) = (self.source()?, path.as_ref().map_or(&[][..], |path| &path.hops));
-        if self.joins.repeats(hops) {
-            source = self.each_row_once(&source, hops, keys.iter_mut().chain(&mut measure))?;
-        }
-        let function = format!("{aggregate:?}").to_uppercase();
-        let (distinct, measured) = (
-            if intent.distinct && !is_list { "DISTINCT " } else { "" },
-            measure.as_ref().map_or("*", |measure| &measure.sql),
-        );
-        let name = measure
-            .as_ref()
-            .map_or("count".into(), |measure| format!("{}_{}", function.to_lowercase(), measure.name));
-        let value = Output { sql: format!("{function}({distinct}{measured})"), name };
-
-        let mut sql = format!(
-            "{}\n{source}",
-            self.select(&unique([keys.clone(), vec![value.clone()]].concat()), false)
-        );
-        if !keys.is_empty() {
-            sql += &format!("\nGROUP BY {}", keys.iter().map(|key| &*key.sql).collect::<Vec<_>>().join(", "));
-        }
-        if let Some(having) = &intent.having {
-            if having.of == Measure::Value
-                && matches!(aggregate, Aggregate::Min | Aggregate::Max)
-                && path.is_some_and(|path| !path.column.kind.is_numeric())
-            {
-                return unmatched("having compares numbers");
-            }
-            let of =
-                if having.of == Measure::Value { value.sql.clone() } else { format!("COUNT({measured})") };
-            sql += &format!("\nHAVING {of} {} {}", having.op.sign()?, having.number);
-        }
-        let is_top = intent.primitive == Primitive::TopN;
-        let sorting = is_top
-            .then(|| (None, self.direction()))
-            .into_iter()
-            .chain(sorting)
-            .chain((0..keys.len()).map(|place| (Some(place), Direction::Asc)));
-        let mut order = Vec::<(Option<usize>, Direction)>::new();
-        for by in sorting.filter(|_| !keys.is_empty()) {
-            order.extend(order.iter().all(|(known, _)| *known != by.0).then_some(by));
-        }
-        let order: Vec<_> = order
-            .into_iter()
-            .map(|(place, direction)| self.sorted(&place.map_or(&value, |place| &keys[place]).sql, direction))
-            .collect();
-        Ok(sql + &self.ending(&order, intent.limit.or(is_top.then_some(DEFAULT_TOP))))
-    }
-
-    /// A join to many repeats the rows that are measured. This keeps each once in each group, and points `outputs` at what is left.
-    fn each_row_once<'o>(
-        &mut self,
-        source: &str,
-        hops: &[&'a super::entity::Association],
-        outputs: impl Iterator<Item = &'o mut Output>,
-    ) -> Result<String> {
-        let mut kept: Vec<_> = self.joins.identity(hops)?;
-        for output in outputs {
-            kept.push(std::mem::replace(&mut output.sql, format!("once.c{}", kept.len())));
-        }
-        let kept: Vec<_> = kept.iter().enumerate().map(|(place, sql)| format!("{sql} AS c{place}")).collect();
-        Ok(format!("FROM (SELECT DISTINCT {}\n{source}) once", kept.join(", ")))
-    }
-
-    /// `RANK`. Equal values share a rank, and `having` is about how many rows a group has.
-    fn ranks(&mut self) -> Result<String> {
-        let intent = self.intent;
-        if intent.aggregate.is_some() {
-            return unmatched("RANK takes no aggregate");
-        }
-        let (groups, measure) = (self.keys(&intent.group_by)?, self.key(self.measured()?)?);
-        let outputs = unique([groups.clone(), self.shown()?, vec![measure.clone()]].concat());
-        let dialect = self.dialect;
-        let inside = |key: &Output| match outputs.iter().find(|output| output.sql == key.sql) {
-            Some(output) => Ok(dialect.quote(&output.name)),
-            None => unmatched("ranked rows can be sorted only by what they show"),
-        };
-        let (groups, measure) = (groups.iter().map(inside).collect::<Result<Vec<_>>>()?, inside(&measure)?);
-        let mut order = Vec::new();
-        for by in &intent.order_by {
-            let key = self.key(by.field.as_deref().map_or_else(|| self.measured(), Ok)?)?;
-            order.push(self.sorted(&inside(&key)?, by.direction));
-        }
-        let rank =
-            self.dialect.quote(if outputs.iter().any(|output| output.name.eq_ignore_ascii_case("rank")) {
-                "rank_in_group"
-            } else {
-                "rank"
-            });
-        order.extend(groups.iter().map(|group| self.sorted(group, Direction::Asc)).chain([rank.clone()]));
-
-        let partition =
-            if groups.is_empty() { String::new() } else { format!("PARTITION BY {} ", groups.join(", ")) };
-        let mut windows = format!(
-            "RANK() OVER ({partition}ORDER BY {}) AS {rank}",
-            self.sorted(&measure, self.direction())
-        );
-        let mut tests: Vec<_> = intent.limit.iter().map(|limit| format!("{rank} <= {limit}")).collect();
-        if let Some(having) = &intent.having {
-            if having.of == Measure::Value {
-                return unmatched("with RANK, having is about a group's count");
-            }
-            windows += &format!(", COUNT(*) OVER ({}) AS rows_in_group", partition.trim_end());
-            tests.push(format!("rows_in_group {} {}", having.op.sign()?, having.number));
-        }
-        let names =
-            outputs.iter().map(|output| self.dialect.quote(&output.name)).collect::<Vec<_>>().join(", ");
-        let rows = format!("{}\n{}", self.select(&outputs, intent.distinct), self.source()?);
-        let tests = if tests.is_empty() { String::new() } else { format!("\nWHERE {}", tests.join(" AND ")) };
-        Ok(format!(
-            "SELECT {names}, {rank}\nFROM (SELECT {names}, {windows}\nFROM ({rows}) listed) ranked{tests}{}",
-            self.ending(&order, None)
         ))
     }
 }
