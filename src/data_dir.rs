@@ -16,6 +16,8 @@ use crate::environment::Environment;
 pub const DATABASE: &str = "askd.db";
 pub const ADMIN_KEY: &str = "admin.key";
 pub const SECRET_KEY: &str = "secret.key";
+/// There only until a rotation has ended.
+pub const NEXT_SECRET_KEY: &str = "secret.key.next";
 /// The key of the tenant `default`, for the terminal commands.
 pub const DEFAULT_KEY: &str = "default.key";
 /// Where the running server listens.

@@ -7,6 +7,7 @@ mod providers;
 mod server;
 mod settings;
 mod tenants;
+mod upkeep;
 
 use std::{io::IsTerminal, process::ExitCode};
 
@@ -45,6 +46,8 @@ enum Command {
     },
     /// Bring the database's tables up to date. The three servers also do this at start.
     Migrate,
+    /// Replace the root secret in the data folder, and encrypt every credential with the new one.
+    RotateSecret,
     /// Create or list tenants, directly in the database.
     #[command(subcommand)]
     Tenant(tenants::Command),
@@ -87,7 +90,8 @@ fn run(command: Command) -> Result<ExitCode> {
             Command::Worker { queues } => {
                 server::run(Role::Worker, Options { demo: false, queues: Some(queues) }, &environment).await?
             }
-            Command::Migrate => server::migrate(&environment).await?,
+            Command::Migrate => upkeep::migrate(&environment).await?,
+            Command::RotateSecret => upkeep::rotate_secret(&environment).await?,
             Command::Tenant(command) => tenants::run(command, &environment).await?,
             Command::Batch(arguments) => return client::batch::ask(arguments, &environment).await,
             Command::Embed(arguments) => return client::batch::embed(arguments, &environment).await,

@@ -1,10 +1,10 @@
 //! The settings of a server, checked before anything starts. `docs/settings.md` lists them.
 
-use std::{net::IpAddr, num::NonZeroU32};
+use std::{net::IpAddr, num::NonZeroU32, path::Path};
 
 use anyhow::{Context, Result, bail};
 use askd_core::{
-    Database, Store,
+    Database, Membership, Store,
     secrets::{Keyring, MIN_SECRET_CHARS},
 };
 use askd_worker::Duty;
@@ -54,15 +54,37 @@ impl Storage {
         self.redis_url.is_none()
     }
 
+    pub fn membership(&self) -> Membership {
+        if self.is_embedded() { Membership::Sole } else { Membership::Fleet }
+    }
+
     pub async fn open(&self, environment: &Environment) -> Result<Store> {
-        let root = self.secret(environment, "ASKD_SECRET_KEY", MIN_SECRET_CHARS, data_dir::SECRET_KEY)?;
         let fallback = environment.text("ASKD_FALLBACK_SECRET_KEY").map(SecretString::from);
+        let is_in_use = |path: &Path| {
+            path == self.data_dir.path(data_dir::DATABASE) && path.metadata().is_ok_and(|file| file.len() > 0)
+        };
+        let key_file = self.data_dir.path(data_dir::SECRET_KEY);
+        // A new secret could open nothing, and might be taken for the one to keep.
+        if matches!(&self.database, Database::Sqlite(path) if is_in_use(path))
+            && !key_file.exists()
+            && fallback.is_none()
+            && environment.text("ASKD_SECRET_KEY").is_none()
+        {
+            bail!(
+                "{} is missing, and the database beside it is encrypted with it; put it back, or set ASKD_SECRET_KEY",
+                key_file.display()
+            );
+        }
+        let root = self.secret(environment, "ASKD_SECRET_KEY", MIN_SECRET_CHARS, data_dir::SECRET_KEY)?;
+        self.open_with(Keyring::new(&root, fallback.as_ref())).await
+    }
+
+    pub async fn open_with(&self, keyring: Keyring) -> Result<Store> {
         let place = match &self.database {
             Database::Sqlite(path) => self.data_dir.create().map(|()| path.display().to_string())?,
             Database::Postgres(_) => "DATABASE_URL".into(),
         };
-        let store =
-            Store::open(&self.database, self.connections, Keyring::new(&root, fallback.as_ref())).await;
+        let store = Store::open(&self.database, self.connections, keyring).await;
         store.with_context(|| format!("cannot open {place}"))
     }
 

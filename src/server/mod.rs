@@ -7,7 +7,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use anyhow::{Context, Result, bail};
 use askd_api::{Api, Metrics};
-use askd_core::{ChatId, Core, Membership, outbound::Outbound};
+use askd_core::{ChatId, Core, outbound::Outbound};
 use askd_worker::{Duty, Worker};
 use tokio::{
     net::{TcpListener, TcpSocket},
@@ -33,12 +33,6 @@ pub enum Role {
     Worker,
 }
 
-pub async fn migrate(environment: &Environment) -> Result<()> {
-    Storage::read(environment)?.open(environment).await?;
-    println!("The database is up to date.");
-    Ok(())
-}
-
 #[derive(Default)]
 pub struct Options {
     pub demo: bool,
@@ -53,8 +47,7 @@ pub async fn run(role: Role, Options { demo, queues }: Options, environment: &En
             "`api` and `worker` need DATABASE_URL and REDIS_URL; for one process that needs neither, run `askd serve`"
         );
     }
-    let (membership, duty) =
-        if storage.is_embedded() { (Membership::Sole, Duty::Sole) } else { (Membership::Fleet, Duty::Fleet) };
+    let duty = if storage.is_embedded() { Duty::Sole } else { Duty::Fleet };
     let worker_settings = match role {
         Role::Serve => Some(settings::worker(environment, duty, 2)?),
         Role::Worker => {
@@ -75,7 +68,8 @@ pub async fn run(role: Role, Options { demo, queues }: Options, environment: &En
     let stop = stop_on_signal()?;
     let metrics = Metrics::install()?;
     let core = start_core(&storage, environment).await?;
-    let mut lock = core.store.lock_server(membership).await?;
+    let mut lock = core.store.lock_server(storage.membership()).await?;
+    core.store.reseal_credentials(&lock).await?;
     let host = environment.text("ASKD_HOST").unwrap_or("127.0.0.1");
     let listener = match port {
         Some(port) => Some(
@@ -211,8 +205,8 @@ fn stop_on_signal() -> Result<CancellationToken> {
             _ = terminated => {}
             _ = tokio::signal::ctrl_c() => {}
         }
-        tracing::info!("stopping");
         stopper.cancel();
+        tracing::info!("stopping");
         let _ = tokio::signal::ctrl_c().await;
         std::process::exit(130);
     });

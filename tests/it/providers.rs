@@ -113,3 +113,48 @@ async fn the_root_secret_can_be_rotated_and_a_wrong_one_is_refused(mode: Mode) {
         call.answer("A");
     }
 }
+
+#[tokio::test]
+async fn the_data_folders_secret_is_rotated_only_when_that_loses_nothing() {
+    let mut app = App::start(Mode::Embedded).await;
+    let file = app.deployment.data_dir().join("secret.key");
+    let old = std::fs::read_to_string(&file).unwrap();
+    let elsewhere = app.deployment.data_dir().with_file_name("elsewhere").display().to_string();
+    for (command, env, cause) in [
+        ("rotate-secret", &[][..], "stop the server first"),
+        ("rotate-secret", &[("ASKD_DATA_DIR", &*elsewhere)], "there is no"),
+        (
+            "migrate",
+            &[("ASKD_SECRET_KEY", SECRET_KEY), ("ASKD_FALLBACK_SECRET_KEY", old.trim())],
+            "another askd server",
+        ),
+    ] {
+        let mut refused = app.deployment.spawn(&[command], env);
+        assert!(
+            !refused.exited().await.success() && refused.stderr().contains(cause),
+            "{}",
+            refused.stderr()
+        );
+    }
+    app.deployment.apis[0].0.stop(Signal::SIGTERM).await;
+
+    std::fs::remove_file(&file).unwrap();
+    let mut keyless = app.deployment.spawn(&["serve"], &[]);
+    assert!(
+        !keyless.exited().await.success()
+            && keyless.stderr().contains("secret.key is missing")
+            && !file.exists()
+    );
+    std::fs::write(&file, &old).unwrap();
+
+    assert!(app.deployment.spawn(&["rotate-secret"], &[]).exited().await.success());
+    assert_ne!(std::fs::read_to_string(&file).unwrap(), old);
+    // As if it had been killed just before its last step.
+    std::fs::rename(&file, file.with_extension("key.next")).unwrap();
+    std::fs::write(&file, &old).unwrap();
+    assert!(app.deployment.spawn(&["rotate-secret"], &[]).exited().await.success());
+
+    app.deployment.apis[0].0.start_again().await;
+    app.chat().await.ask("Q").await;
+    assert_eq!(app.provider.next_call().await.key.as_deref(), Some(PROVIDER_KEY));
+}

@@ -59,7 +59,7 @@ impl Keyring {
         self.all().map(|keys| &keys.tokens[..])
     }
 
-    pub(crate) fn is_rotating(&self) -> bool {
+    pub fn is_rotating(&self) -> bool {
         self.fallback.is_some()
     }
 

@@ -3,7 +3,7 @@
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 use super::{Store, definitions::secrets_owner};
-use crate::{Error, Result, TenantId, db::sql};
+use crate::{Error, Result, ServerLock, TenantId, db::sql};
 
 const KEY_CHECK: &str = "key_check";
 
@@ -20,8 +20,7 @@ impl Store {
     }
 
     pub(super) async fn check_keyring(&self) -> Result<()> {
-        let ours = BASE64_STANDARD.encode(self.keyring.seal(KEY_CHECK, b"")?);
-        let stored = self.meta_or_insert(KEY_CHECK, ours.clone()).await?;
+        let stored = self.meta_or_insert(KEY_CHECK, self.key_check()?).await?;
         let stored = BASE64_STANDARD.decode(stored).map_err(Error::internal)?;
         if self.keyring.open(KEY_CHECK, &stored).is_err() {
             return Err(Error::invalid(
@@ -29,16 +28,19 @@ impl Store {
                  to change it, give the old one as ASKD_FALLBACK_SECRET_KEY",
             ));
         }
-        if self.keyring.is_rotating() {
-            self.reseal_credentials().await?;
-            self.db
-                .execute(sql("UPDATE meta SET value = $2 WHERE name = $1").bind(KEY_CHECK).bind(ours))
-                .await?;
-        }
         Ok(())
     }
 
-    async fn reseal_credentials(&self) -> Result<()> {
+    fn key_check(&self) -> Result<String> {
+        Ok(BASE64_STANDARD.encode(self.keyring.seal(KEY_CHECK, b"")?))
+    }
+
+    /// With a fallback secret, encrypts every credential afresh with the current one. The lock shows that no
+    /// lone server is left running on the old secret.
+    pub async fn reseal_credentials(&self, _held: &ServerLock) -> Result<()> {
+        if !self.keyring.is_rotating() {
+            return Ok(());
+        }
         let rows: Vec<(TenantId, String, String, Vec<u8>)> =
             sql("SELECT tenant_id, collection, name, secrets FROM definitions WHERE secrets IS NOT NULL")
                 .all(&self.db)
@@ -53,7 +55,8 @@ impl Store {
                 update.bind(*tenant).bind(collection).bind(name).bind(&sealed[..]).bind(&resealed[..]);
             self.db.execute(update).await?;
         }
-        Ok(())
+        let update = sql("UPDATE meta SET value = $2 WHERE name = $1");
+        self.db.execute(update.bind(KEY_CHECK).bind(self.key_check()?)).await.map(drop)
     }
 
     async fn meta_or_insert(&self, name: &str, value: String) -> Result<String> {
