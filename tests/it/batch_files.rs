@@ -30,27 +30,32 @@ async fn with_echo() -> App {
     app
 }
 
-fn workbook(sheet_data: &str) -> Vec<u8> {
+fn workbook(sheets: &[&str]) -> Vec<u8> {
     const OFFICE: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
-    let relation = |kind, target| {
-        format!(
-            r#"<Relationships><Relationship Id="r" Type="{OFFICE}/{kind}" Target="{target}"/></Relationships>"#
-        )
+    let relation = |id: usize, kind: &str, target: &str| {
+        format!(r#"<Relationship Id="r{id}" Type="{OFFICE}/{kind}" Target="{target}"/>"#)
     };
+    let (mut listed, mut relations, mut parts) = (String::new(), String::new(), Vec::new());
+    for (id, rows) in (1..).zip(sheets) {
+        listed += &format!(r#"<sheet name="S{id}" sheetId="{id}" r:id="r{id}"/>"#);
+        relations += &relation(id, "worksheet", &format!("worksheets/sheet{id}.xml"));
+        parts.push((
+            format!("xl/worksheets/sheet{id}.xml"),
+            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+        ));
+    }
     let styles = r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="000"/></numFmts><cellXfs><xf numFmtId="0"/><xf numFmtId="164"/></cellXfs></styleSheet>"#;
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    for (path, xml) in [
-        ("_rels/.rels", relation("officeDocument", "xl/workbook.xml")),
+    let common = [
         (
-            "xl/workbook.xml",
-            format!(
-                r#"<workbook xmlns:r="{OFFICE}"><sheets><sheet name="S" sheetId="1" r:id="r"/></sheets></workbook>"#
-            ),
+            "_rels/.rels",
+            format!("<Relationships>{}</Relationships>", relation(0, "officeDocument", "xl/workbook.xml")),
         ),
-        ("xl/_rels/workbook.xml.rels", relation("worksheet", "worksheets/sheet1.xml")),
+        ("xl/workbook.xml", format!(r#"<workbook xmlns:r="{OFFICE}"><sheets>{listed}</sheets></workbook>"#)),
+        ("xl/_rels/workbook.xml.rels", format!("<Relationships>{relations}</Relationships>")),
         ("xl/styles.xml", styles.into()),
-        ("xl/worksheets/sheet1.xml", format!("<worksheet><sheetData>{sheet_data}</sheetData></worksheet>")),
-    ] {
+    ];
+    for (path, xml) in common.map(|(path, xml)| (path.to_owned(), xml)).into_iter().chain(parts) {
         archive
             .start_file(path, zip::write::SimpleFileOptions::default().compression_level(Some(1)))
             .unwrap();
@@ -96,7 +101,14 @@ async fn every_form_of_a_table_gives_the_same_result() {
         ("blank-rows.csv", format!("\n,\n{}\n,,\n", CLEAN.replace("\n042", "\n\n,\n042")).into()),
         ("title.csv", format!("Question,\nAs of May\n\n{CLEAN}").into()),
         ("header.CSV", CLEAN.replace("zip,question", " ZIP , Question ").trim_end().into()),
-        ("book.xlsx", workbook(&sheet.map(|cells| format!("<row>{cells}</row>")).concat())),
+        (
+            "book.xlsx",
+            workbook(&[
+                r#"<row><c t="str"><v>Read me</v></c></row>"#,
+                &(sheet.map(|cells| format!("<row>{cells}</row>")).concat()
+                    + r#"<row><c t="str"><f>""</f><v></v></c></row>"#),
+            ]),
+        ),
         ("list.json", serde_json::to_vec_pretty(&objects).unwrap()),
         ("lines.jsonl", format!("{}\r\n\r\n{}", objects[0], objects[1]).into()),
     ];
@@ -144,6 +156,7 @@ async fn a_bad_file_is_refused_with_its_line_before_anything_is_stored() {
         ("a.json", "[\"a\",\n\"b\",\n]", &no_fields, "line 3: it is not valid JSON"),
         ("a.xlsx", "PK\x03\x04broken", &no_fields, "xlsx"),
         ("a.xls", "\x01\x02\x03", &no_fields, "is not CSV"),
+        ("a.xls", "<html>\n<table>", &no_fields, "is not CSV"),
     ] {
         post(&app, name, content.as_bytes(), fields.clone()).await.expect_error(422, cause);
     }
@@ -151,8 +164,11 @@ async fn a_bad_file_is_refused_with_its_line_before_anything_is_stored() {
         .await
         .expect_error(413, "1000000 rows");
 
+    let unsaved = workbook(&[r#"<row><c t="str"><v>question</v></c></row><row><c><f>B2</f><v/></c></row>"#]);
+    post(&app, "a.xlsx", &unsaved, json!({})).await.expect_error(422, "line 2: the formula in column 1");
+
     // An archive that says of itself that it holds 2 GB.
-    let mut bomb = workbook("");
+    let mut bomb = workbook(&[""]);
     let entry = bomb.windows(4).rposition(|bytes| bytes == b"PK\x01\x02").unwrap();
     bomb[entry + 27] = 0x7f;
     post(&app, "a.xlsx", &bomb, json!({})).await.expect_error(413, "unzipped");

@@ -4,7 +4,7 @@ use super::{MAX_COLUMNS, Place, Visit, is_blank};
 use crate::{Result, batches::template::plain};
 
 /// The header is among this many rows that are not blank.
-const OPENING_ROWS: usize = 12;
+pub(super) const OPENING_ROWS: usize = 12;
 
 /// Takes a line's number and its cells.
 pub(super) type Cells<'a> = dyn FnMut(u64, Vec<String>) -> Result<()> + 'a;

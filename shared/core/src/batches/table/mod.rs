@@ -59,7 +59,8 @@ pub(super) struct Table {
 /// Each text is a copy in UTF-8, with LF.
 enum Form {
     Inline(Vec<Value>),
-    Xlsx(File),
+    /// With the name of the sheet.
+    Xlsx(File, String),
     Delimited(File, u8),
     JsonList(File),
     JsonLines(File),
@@ -77,16 +78,21 @@ impl Table {
             if named.is_empty() { QUESTION_NAMES } else { named }.iter().map(|name| plain(name)).collect();
         if start_of(&mut file)?.starts_with(b"PK\x03\x04") {
             xlsx::check_size(&mut file)?;
-            return Ok(Self { form: Form::Xlsx(file), expected });
+            let sheet = xlsx::choose_sheet(rewound(&mut file)?, &expected)?;
+            return Ok(Self { form: Form::Xlsx(file, sheet), expected });
         }
         let mut text = tempfile::tempfile()?;
         encoding::transcode(&mut file, BufWriter::new(&mut text))?;
         let start = String::from_utf8_lossy(&start_of(&mut text)?).into_owned();
-        if start.chars().any(|c| c < ' ' && !"\t\n\x0b\x0c\x1a\x1b".contains(c)) {
-            return Err(Error::invalid("the file is not CSV, TSV, xlsx, JSON, JSON Lines or plain text"));
-        }
         let extension =
             filename.rsplit_once('.').map(|(_, extension)| extension.to_lowercase()).unwrap_or_default();
+        // Many a site's "Excel export" is a web page.
+        let is_markup = extension.starts_with("xls") && start.trim_start().starts_with('<');
+        if is_markup || start.chars().any(|c| c < ' ' && !"\t\n\x0b\x0c\x1a\x1b".contains(c)) {
+            return Err(Error::invalid(
+                "the file is not CSV, TSV, xlsx, JSON, JSON Lines or plain text; save it as one of those",
+            ));
+        }
         let (is_json, is_table) = (
             matches!(&*extension, "json" | "jsonl" | "ndjson"),
             matches!(&*extension, "csv" | "tsv" | "tab"),
@@ -110,8 +116,8 @@ impl Table {
     /// Gives where the columns are named, if they are in one place. May be called again.
     pub fn for_each(&mut self, visit: &mut Visit) -> Result<Option<Place>> {
         match &mut self.form {
-            Form::Xlsx(file) => {
-                return grid::read(&self.expected, visit, |cells| xlsx::read(rewound(file)?, cells));
+            Form::Xlsx(file, sheet) => {
+                return grid::read(&self.expected, visit, |cells| xlsx::read(rewound(file)?, sheet, cells));
             }
             Form::Delimited(file, delimiter) => {
                 return grid::read(&self.expected, visit, |cells| {

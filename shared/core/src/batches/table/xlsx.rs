@@ -1,11 +1,17 @@
-//! Cells from the first sheet of a workbook that has any, as they were typed.
+//! Cells from one sheet of a workbook, as they were typed.
 
-use std::io::{self, Read, Seek};
+use std::{
+    collections::HashSet,
+    io::{self, Read, Seek},
+};
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::{MAX_COLUMNS, Place, grid::Cells};
-use crate::{Error, Result, model::MAX_FILE_BYTES};
+use super::{
+    MAX_COLUMNS, Place,
+    grid::{Cells, OPENING_ROWS},
+};
+use crate::{Error, Result, batches::template::plain, model::MAX_FILE_BYTES};
 
 fn unreadable(why: impl std::fmt::Display) -> Error {
     Error::Invalid(format!("the file is not a readable xlsx workbook: {why}"))
@@ -29,36 +35,66 @@ pub(super) fn check_size(file: &mut (impl Read + Seek)) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn read(file: impl Read + Seek, visit: &mut Cells) -> Result<()> {
+/// The first visible sheet with an expected column near its top, or else the first that holds anything.
+pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String]) -> Result<String> {
     let mut workbook = Xlsx::new(file).map_err(unreadable)?;
     let sheets = workbook
         .sheets_metadata()
         .iter()
         .filter(|sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet);
-    for name in sheets.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
-        let mut sheet = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
-        let (mut line, mut cells) = (0, Vec::new());
-        while let Some((cell, style)) = sheet.next_cell_with_style_id().map_err(unreadable)? {
-            let format = sheet.styles().get(style).and_then(|style| style.number_format.as_ref());
-            let text = shown(cell.get_value(), format.map_or("", |format| &format.format_code));
-            let (row, column) = (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
-            if text.is_empty() {
-                continue;
+    let mut chosen = None;
+    'sheets: for name in sheets.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
+        let (mut sheet, mut rows) =
+            (workbook.worksheet_cells_reader(&name).map_err(unreadable)?, HashSet::new());
+        while rows.len() <= OPENING_ROWS
+            && let Some(cell) = sheet.next_cell_with_formula().map_err(unreadable)?
+        {
+            let text = shown(&cell.value, "");
+            if expected.contains(&plain(&text)) {
+                chosen = Some(name);
+                break 'sheets;
             }
-            if column >= MAX_COLUMNS {
-                return Err(Place::Line(row).error(format!("it is past the limit of {MAX_COLUMNS} columns")));
+            if !text.is_empty() || cell.formula.is_some() {
+                rows.insert(cell.pos.0);
+                chosen.get_or_insert_with(|| name.clone());
             }
-            if row != line {
-                visit(std::mem::replace(&mut line, row), std::mem::take(&mut cells))?;
-            }
-            cells.resize(cells.len().max(column + 1), String::new());
-            cells[column] = text;
-        }
-        if line > 0 {
-            return visit(line, cells);
         }
     }
-    Ok(())
+    let name = chosen.ok_or_else(|| Error::invalid("the workbook has no rows"))?;
+    let mut sheet = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
+    while let Some(cell) = sheet.next_cell_with_formula().map_err(unreadable)? {
+        // A program that writes a workbook seldom works its formulas out, and such a cell would pass for an empty one.
+        if cell.formula.is_some() && cell.value == DataRef::Empty {
+            return Err(Place::Line(u64::from(cell.pos.0) + 1).error(format!(
+                "the formula in column {} has no saved value; open the file in a spreadsheet and save it",
+                u64::from(cell.pos.1) + 1
+            )));
+        }
+    }
+    Ok(name)
+}
+
+pub(super) fn read(file: impl Read + Seek, sheet: &str, visit: &mut Cells) -> Result<()> {
+    let mut workbook = Xlsx::new(file).map_err(unreadable)?;
+    let mut sheet = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
+    let (mut line, mut cells) = (0, Vec::new());
+    while let Some((cell, style)) = sheet.next_cell_with_style_id().map_err(unreadable)? {
+        let format = sheet.styles().get(style).and_then(|style| style.number_format.as_ref());
+        let text = shown(cell.get_value(), format.map_or("", |format| &format.format_code));
+        let (row, column) = (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
+        if text.is_empty() {
+            continue;
+        }
+        if column >= MAX_COLUMNS {
+            return Err(Place::Line(row).error(format!("it is past the limit of {MAX_COLUMNS} columns")));
+        }
+        if row != line {
+            visit(std::mem::replace(&mut line, row), std::mem::take(&mut cells))?;
+        }
+        cells.resize(cells.len().max(column + 1), String::new());
+        cells[column] = text;
+    }
+    visit(line, cells)
 }
 
 fn shown(value: &DataRef, format: &str) -> String {
