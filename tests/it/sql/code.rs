@@ -130,12 +130,27 @@ async fn uploaded_code_needs_no_trust(mode: Mode) {
         archive.start_file(format!("desk/{path}"), zip::write::SimpleFileOptions::default()).unwrap();
         archive.write_all(text.as_bytes()).unwrap();
     }
+    let utf16: Vec<_> = "# Rabatt für Stammkunden".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for (path, bytes) in
+        [("desk/lib/discount.rb", &utf16[..]), ("desk/lib/broken.rb", b"class Broken\0\nend")]
+    {
+        archive.start_file(path, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(bytes).unwrap();
+    }
     let archive =
         shop.app.tenant.upload("desk.zip", &archive.finish().unwrap().into_inner()).await.expect(201);
     let single = shop.app.tenant.upload("refunds.go", b"// Refunds take five days.").await.expect(201);
     shop.set(json!({"code_files": [archive["id"], single["id"]]})).await;
-    assert_eq!(shop.indexed().await["state"], "ready");
-    assert_eq!(shop.get("status").await["files"], 5);
+    let report = shop.indexed().await;
+    assert!(report["state"] == "ready" && report["warnings"].to_string().contains("broken.rb"), "{report}");
+    assert_eq!(shop.get("status").await["files"], 6);
+    assert_eq!(shop.retrieve("Stammkunden").await["chunks"][0]["name"], "desk/lib/discount.rb");
+    let tarball = shop.app.tenant.upload("desk.tgz", b"\x1f\x8b\x08\x00\x01\x02").await.expect(201);
+    shop.app
+        .tenant
+        .patch("/v1/datasources/shop", json!({"code_files": [tarball["id"]]}))
+        .await
+        .expect_error(422, "neither text nor a zip");
     assert_eq!(shop.retrieve("How long do refunds take?").await["chunks"][0]["name"], "refunds.go");
 
     let (_, untrusted) = shop.app.deployment.tenant(json!({})).await;

@@ -94,7 +94,7 @@ impl Core {
 
     async fn gather_code(&self, tenant: &Tenant, source: &Source) -> Result<CodeFiles> {
         source.spec.check_code_paths(tenant)?;
-        let (mut files, folders) = (CodeFiles::default(), source.spec.code_paths.clone());
+        let (mut files, folders) = (CodeFiles::new(crate::decode_text), source.spec.code_paths.clone());
         let unreadable = |name: &str, error: &dyn std::fmt::Display| {
             ErrorKind::Misconfigured.because(format!("{name} cannot be read: {error}"))
         };
@@ -115,7 +115,7 @@ impl Core {
             let bytes = self.read_file(tenant.id, &file).await?;
             files = aside(move || {
                 if file.content_type != "application/zip" {
-                    files.add(&file.filename, crate::decode_text(&bytes).as_bytes());
+                    files.add(&file.filename, &bytes[..]);
                     return Ok(files);
                 }
                 let mut archive = zip::ZipArchive::new(Cursor::new(bytes))

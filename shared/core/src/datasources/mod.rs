@@ -77,11 +77,18 @@ impl Core {
         spec.check()?;
         spec.check_code_paths(tenant)?;
         for &id in &spec.code_files {
-            self.store
+            let file = self
+                .store
                 .tenant(tenant.id)
                 .file(id, FileAccess::All)
                 .await
                 .map_err(|error| error.in_field("code_files", id))?;
+            if !file.is_text() && file.content_type != "application/zip" {
+                return Err(Error::Invalid(format!(
+                    "code_files: {} is neither text nor a zip archive",
+                    file.filename
+                )));
+            }
         }
         for ((field, target), database) in spec.targets()?.into_iter().zip(self.databases(tenant, spec)?) {
             let is_file = matches!(target, Target::File(_));

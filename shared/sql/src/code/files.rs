@@ -1,6 +1,6 @@
 //! Gathers an app's source files, and leaves out what is not its own or might hold a secret.
 
-use std::{collections::BTreeMap, io::Read, path::Path, sync::LazyLock};
+use std::{borrow::Cow, collections::BTreeMap, io::Read, path::Path, sync::LazyLock};
 
 use regex::Regex;
 
@@ -38,14 +38,19 @@ pub struct CodeFile {
     pub text: String,
 }
 
-#[derive(Default)]
 pub struct CodeFiles {
+    decode: Decode,
     /// In order of worth, so that a large app loses its assets and not its models.
     kept: BTreeMap<(u8, String), String>,
     bytes: usize,
     over_limit: usize,
     with_secrets: Vec<String>,
+    /// Only Ruby files, since an app has many others that are no text.
+    unreadable: Vec<String>,
 }
+
+/// From a file in any encoding to its text.
+type Decode = fn(&[u8]) -> Cow<str>;
 
 fn is_skipped_folder(name: &str) -> bool {
     name.starts_with('.') || SKIPPED_FOLDERS.contains(&name)
@@ -54,6 +59,18 @@ fn is_skipped_folder(name: &str) -> bool {
 impl CodeFiles {
     /// How many files of a folder or an archive are looked at, so that a path such as `/` ends.
     pub const MAX_ENTRIES: usize = 100_000;
+
+    pub fn new(decode: Decode) -> Self {
+        Self {
+            decode,
+            kept: BTreeMap::new(),
+            bytes: 0,
+            over_limit: 0,
+            with_secrets: Vec::new(),
+            unreadable: Vec::new(),
+        }
+    }
+
     /// Follows no link, and heeds `.gitignore`. Blocks.
     pub fn add_folder(&mut self, root: &Path) -> std::io::Result<()> {
         let root = root.canonicalize()?;
@@ -99,10 +116,13 @@ impl CodeFiles {
         {
             return;
         }
-        if bytes.len() as u64 > MAX_FILE_BYTES || bytes.contains(&0) || bytes.trim_ascii().is_empty() {
+        let text = (self.decode)(&bytes).replace("\r\n", "\n");
+        if bytes.len() as u64 > MAX_FILE_BYTES || text.contains('\0') {
+            return self.unreadable.extend(path.ends_with(".rb").then_some(path));
+        }
+        if text.trim().is_empty() {
             return;
         }
-        let text = String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').replace("\r\n", "\n");
         if SECRET.is_match(&text) {
             return self.with_secrets.push(path);
         }
@@ -136,6 +156,13 @@ impl CodeFiles {
             warnings.push(format!(
                 "Left out, because they seem to hold a secret: {:.2000}",
                 self.with_secrets.join(", ")
+            ));
+        }
+        if !self.unreadable.is_empty() {
+            warnings.push(format!(
+                "Left out, because they are no text or are past {} KiB: {:.2000}",
+                MAX_FILE_BYTES >> 10,
+                self.unreadable.join(", ")
             ));
         }
         let mut files: Vec<_> =
