@@ -3,6 +3,7 @@
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
 use moka::sync::Cache;
+use parking_lot::Mutex;
 
 use crate::{KeyId, Result, Store, TenantId, model::Tenant, secrets};
 
@@ -16,6 +17,8 @@ pub struct Directory {
     tenants: Cache<TenantId, Arc<Tenant>>,
     keys: Cache<KeyLookup, (KeyId, TenantId)>,
     origins: Cache<(), Arc<HashSet<String>>>,
+    /// How often anything has been forgotten.
+    changes: Arc<Mutex<u64>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,16 +40,27 @@ impl Directory {
             tenants: Cache::builder().max_capacity(CAPACITY).time_to_live(FRESH_FOR).build(),
             keys: Cache::builder().max_capacity(CAPACITY).time_to_live(FRESH_FOR).build(),
             origins: Cache::builder().time_to_live(FRESH_FOR).build(),
+            changes: Arc::default(),
         }
+    }
+
+    /// Has `keep` remember what `read` gives, unless it may be from before a change that was made meanwhile.
+    async fn load<T>(&self, read: impl Future<Output = Result<T>>, keep: impl FnOnce(&T)) -> Result<T> {
+        let before = *self.changes.lock();
+        let found = read.await?;
+        let changes = self.changes.lock();
+        if *changes == before {
+            keep(&found);
+        }
+        Ok(found)
     }
 
     pub async fn tenant(&self, id: TenantId) -> Result<Arc<Tenant>> {
         if let Some(tenant) = self.tenants.get(&id) {
             return Ok(tenant);
         }
-        let tenant = Arc::new(Box::pin(self.store.find_tenant(id)).await?);
-        self.tenants.insert(id, tenant.clone());
-        Ok(tenant)
+        let read = Box::pin(async { self.store.find_tenant(id).await.map(Arc::new) });
+        self.load(read, |tenant| self.tenants.insert(id, tenant.clone())).await
     }
 
     /// `None` for a key that is unknown or revoked.
@@ -54,11 +68,14 @@ impl Directory {
         if let Some(found) = self.keys.get(&lookup) {
             return Ok(Some(found));
         }
-        let key = match lookup {
-            KeyLookup::Hash(hash) => Box::pin(self.store.key_by_hash(&hash)).await?,
-            KeyLookup::Id(id) => Box::pin(self.store.keys_by_id(&[id])).await?.pop(),
-        };
-        Ok(key.map(|key| (key.id, key.tenant_id)).inspect(|&found| self.keys.insert(lookup, found)))
+        let read = Box::pin(async {
+            let key = match lookup {
+                KeyLookup::Hash(hash) => self.store.key_by_hash(&hash).await?,
+                KeyLookup::Id(id) => self.store.keys_by_id(&[id]).await?.pop(),
+            };
+            Ok(key.map(|key| (key.id, key.tenant_id)))
+        });
+        self.load(read, |found| found.iter().for_each(|&found| self.keys.insert(lookup, found))).await
     }
 
     /// Whether any tenant allows `origin`. A preflight request does not say whose it is.
@@ -66,22 +83,26 @@ impl Directory {
         let origins = match self.origins.get(&()) {
             Some(origins) => origins,
             None => {
-                let tenants = self.store.tenants_with_origins().await?;
-                let origins = tenants.into_iter().flat_map(|tenant| tenant.spec.allowed_origins);
-                let origins: Arc<HashSet<_>> = Arc::new(origins.collect());
-                self.origins.insert((), origins.clone());
-                origins
+                let read = Box::pin(async {
+                    let tenants = self.store.tenants_with_origins().await?.into_iter();
+                    Ok(Arc::new(
+                        tenants.flat_map(|tenant| tenant.spec.allowed_origins).collect::<HashSet<_>>(),
+                    ))
+                });
+                self.load(read, |origins| self.origins.insert((), origins.clone())).await?
             }
         };
         Ok(origins.contains(origin) || origins.contains("*"))
     }
 
     pub(crate) fn forget_tenant(&self, id: TenantId) {
+        *self.changes.lock() += 1;
         self.tenants.invalidate(&id);
         self.origins.invalidate(&());
     }
 
     pub(crate) fn forget_keys(&self) {
+        *self.changes.lock() += 1;
         self.keys.invalidate_all();
     }
 }
