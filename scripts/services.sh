@@ -30,9 +30,12 @@ install_node_packages() {
   command -v npm >/dev/null || missing+=(nodejs npm)
   [[ -n ${CHROMIUM:-} ]] || command -v chromium >/dev/null || missing+=(chromium)
   install_missing ${missing[@]+"${missing[@]}"}
-  if ! node -e 'process.exit(parseInt(process.versions.node) >= 20 ? 0 : 1)'; then
-    echo "The tests need Node 20.19 or later, and this is $(node --version)." >&2
-    exit 1
+  # Debian 12's Node is too old, and npm has a newer one as a package.
+  if ! node -e 'const [a, b] = process.versions.node.split("."); process.exit(a * 100 + +b >= 2019 ? 0 : 1)'; then
+    local folder
+    folder=$(realpath -m "${CARGO_TARGET_DIR:-target}/node")
+    [[ -x $folder/node_modules/.bin/node ]] || npm install --prefix "$folder" --no-audit --no-fund node@20
+    PATH=$folder/node_modules/.bin:$PATH
   fi
   [[ node_modules/.package-lock.json -nt package-lock.json ]] || npm ci --no-audit --no-fund
 }

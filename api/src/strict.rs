@@ -46,6 +46,9 @@ impl<'de> Deserializer<'de> for Strict {
         variants: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
+        if !self.0.is_string() && !self.0.is_object() {
+            return Err(Error::custom(format!("expected one of `{}`", variants.join("`, `"))));
+        }
         self.0.deserialize_enum(name, variants, visitor)
     }
 

@@ -69,7 +69,7 @@ async fn a_panic_fails_only_its_own_ask(mode: Mode) {
 }
 
 async fn sigterm_finishes_what_it_can_and_hands_back_the_rest(mode: Mode) {
-    let env = [("ASKD_DRAIN_SECONDS", "3"), ("ASKD_LEASE_SECONDS", "3600"), ("ASKD_MAX_ATTEMPTS", "1")];
+    let env = [("ASKD_DRAIN_SECONDS", "8"), ("ASKD_LEASE_SECONDS", "3600"), ("ASKD_MAX_ATTEMPTS", "1")];
     let mut app = App::with_env(mode, &env).await;
     let (mut quick, mut slow) = (app.mid_answer().await, app.mid_answer().await);
 

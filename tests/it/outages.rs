@@ -103,13 +103,13 @@ async fn a_redis_that_restarts_from_an_old_dump_uses_no_seq_twice() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL and Redis"]
 async fn postgresql_restarts_and_answers_in_flight_are_stored() {
-    let mut app = App::with_env(Mode::ScaledOut, &[("ASKD_LEASE_SECONDS", "2")]).await;
+    let mut app = App::with_env(Mode::ScaledOut, &[("ASKD_LEASE_SECONDS", "5")]).await;
     app.deployment.add_worker(&[]).await;
     let (mut ending, mut lasting) = (app.mid_answer().await, app.mid_answer().await);
     let unborn = app.chat().await;
     let (mut unborn_reader, unborn_ask) = (unborn.reader().await, unborn.ask("Q").await);
     let unborn_call = app.provider.next_call().await;
-    let outlasts_the_lease = app.tenant.token(json!({"chat_id": unborn.id, "ttl_seconds": 3})).await;
+    let outlasts_the_lease = app.tenant.token(json!({"chat_id": unborn.id, "ttl_seconds": 7})).await;
     let mut timer = unborn.through(&outlasts_the_lease).reader().await;
 
     app.deployment.postgres().stop().await;

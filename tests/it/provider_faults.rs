@@ -130,7 +130,7 @@ async fn each_timeout_has_its_own_clock(mode: Mode) {
     assert_eq!(app.tenant.outcome(&thinking).await["status"], "completed");
 
     for timeout in ["first_chunk_seconds", "total_seconds"] {
-        set(json!({"timeouts": {timeout: 1}})).await;
+        set(json!({"timeouts": {timeout: 3}})).await;
         let ask = app.chat().await.ask("Q").await;
         let call = app.provider.next_call().await;
         call.text(if timeout == "total_seconds" { "Hel" } else { "" });

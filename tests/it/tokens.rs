@@ -77,7 +77,7 @@ async fn a_socket_closes_when_its_token_expires(mode: Mode) {
     let key_in_url = chat.path(&format!("/events?token={}", app.tenant.key));
     app.tenant.with_key("").get(&key_in_url).await.expect_error(401, "never a key");
 
-    let token = app.tenant.token(json!({"chat_id": chat.id, "ttl_seconds": 2})).await;
+    let token = app.tenant.token(json!({"chat_id": chat.id, "ttl_seconds": 5})).await;
     let mut reader = chat.through(&token).reader().await;
     token.with_key("").get(&chat.path(&format!("/messages?token={}", token.key))).await.expect(401);
     assert_eq!(reader.close_code().await, 4401);

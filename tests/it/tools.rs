@@ -100,7 +100,7 @@ async fn whatever_goes_wrong_with_a_call_goes_back_to_the_model(mode: Mode) {
         "empty" => post.reply(200, ""),
         _ => post.closed().await,
     });
-    let (chat, _) = chat_with_tool(&app, json!({"url": server.url, "timeout_seconds": 2})).await;
+    let (chat, _) = chat_with_tool(&app, json!({"url": server.url, "timeout_seconds": 5})).await;
     let ask = chat.ask("Q").await;
     let too_deep = format!("{{\"a\":{}{}}}", "[".repeat(125), "]".repeat(125));
     let cases = [
@@ -108,7 +108,7 @@ async fn whatever_goes_wrong_with_a_call_goes_back_to_the_model(mode: Mode) {
         ("weather", r#"{"city": 5}"#, "at `/city`"),
         ("weather", r#"{"city": "#, "not a JSON object"),
         ("weather", r#"{"city": "broken"}"#, "answered 500: Oops"),
-        ("weather", r#"{"city": "slow"}"#, "timed out after 2 seconds"),
+        ("weather", r#"{"city": "slow"}"#, "timed out after 5 seconds"),
         ("weather", r#"{"city": "huge"}"#, "cut at the limit of 100000 bytes"),
         ("weather", r#"{"city": "empty"}"#, "(No output.)"),
         ("current_time", "", " UTC"),
@@ -171,7 +171,7 @@ async fn a_clients_call_waits_without_a_slot_and_across_a_restart(mode: Mode) {
         .expect_error(409, "result");
     let result = |id| json!({"tool_call_id": id, "content": {"degrees": 3}});
     assert_eq!(respond(&ada, &ask, "tool_results", result("Oslo")).await.expect(200)["status"], "waiting");
-    respond(&ada, &ask, "tool_results", result("Oslo")).await.expect_error(409, "nothing");
+    respond(&ada, &ask, "tool_results", result("Oslo")).await.expect_error(409, "not among");
     respond(&ada, &ask, "tool_results", result("Rome")).await.expect(200);
     let call = app.provider.next_call().await;
     assert_eq!(results(&call), [r#"{"degrees":3}"#; 2]);

@@ -1,6 +1,6 @@
 //! Many answers at once.
 
-use askd_testkit::{Mode, Reader};
+use askd_testkit::{Chat, Mode, Reader};
 use futures_util::{StreamExt, future::join_all, stream};
 
 use crate::app::App;
@@ -24,9 +24,12 @@ async fn one_worker_holds_2000_answers_open_on_ten_connections(mode: Mode) {
 
     let start = async |number: usize| {
         let chat = app.chat().await;
-        (chat.reader().await, chat.ask(&number.to_string()).await)
+        (chat.ask(&number.to_string()).await, chat)
     };
-    let mut readers: Vec<(Reader, String)> = stream::iter(0..ANSWERS).map(start).buffered(50).collect().await;
+    let asks: Vec<_> = stream::iter(0..ANSWERS).map(start).buffered(50).collect().await;
+    // Last, because a socket that is not read answers no pings, and is closed in time.
+    let connect = async |(ask, chat): (String, Chat)| (chat.reader().await, ask);
+    let mut readers: Vec<(Reader, String)> = stream::iter(asks).map(connect).buffered(50).collect().await;
     let mut calls = Vec::new();
     while calls.len() < ANSWERS {
         calls.push(app.provider.next_call().await);

@@ -40,8 +40,9 @@ impl TenantStore<'_> {
             .iter_mut()
             .find(|open| open.call.id == call_id && open.expires_at > now());
         let waiting_call = call.and_then(|call| Some((call.need()?, call)));
-        let (need, call) = waiting_call
-            .ok_or_else(|| Error::Conflict(format!("tool_call_id: `{call_id:.200}` needs nothing")))?;
+        let (need, call) = waiting_call.ok_or_else(|| {
+            Error::Conflict(format!("tool_call_id: `{call_id:.200}` is not among the ask's pending calls"))
+        })?;
         match (need, response) {
             (Need::Result, Response::Result(result)) => drop(tx.close_call(&mut row, call_id, result)),
             (Need::Approval, Response::Approval { by_user: true, .. })
