@@ -56,7 +56,7 @@ impl Worker {
         let relay = Relay::new(&self.core, claimed, &setup.details);
         let (reply, stop) = tokio::select! {
             order = orders.stop() => (Reply::default(), Stop::Ordered(order)),
-            call = Box::pin(async { let Prompt { request, _memory, .. } = *prompt; Call::start(&client, &setup.plan.endpoint, request).await }) => match call {
+            call = Box::pin(async { let Prompt { request, _memory, .. } = *prompt; Call::start(&client, &setup.plan.endpoint, request).await.map(Box::new) }) => match call {
                 Ok(call) => relay.run(call, orders).await,
                 Err(error) => (Reply::default(), Stop::Failed(error)),
             },

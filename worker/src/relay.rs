@@ -35,7 +35,8 @@ impl<'a> Relay<'a> {
     }
 
     /// Gives the reply as far as it came, and why it stopped there.
-    pub async fn run(mut self, mut call: Call<'_>, orders: &mut Orders<'_>) -> (Reply, Stop) {
+    /// `call` is boxed, or each future that it passes through would keep room for it all the while it streams.
+    pub async fn run(mut self, mut call: Box<Call<'_>>, orders: &mut Orders<'_>) -> (Reply, Stop) {
         let mut next_write = self.started;
         let (mut timer, mut is_timer_set) = (pin!(sleep_until(next_write)), false);
         let stop = loop {
