@@ -60,6 +60,9 @@ pub fn complete(mut document: openapi::OpenApi) -> Value {
     let mut document = json!(document);
     let schemas = document["components"]["schemas"].clone();
     correct(&mut document, &schemas);
+    // A chat's fields are read as a patch, in which null resets one.
+    let params = &mut document["components"]["schemas"]["ChatRequest"]["properties"]["params"];
+    *params = json!({"oneOf": [{"type": "null"}, params.take()]});
     document
 }
 

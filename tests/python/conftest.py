@@ -47,8 +47,8 @@ class Reply:
         self.events.put({"type": "message_stop"})
         return self
 
-    def fail(self) -> None:
-        self.events.put({"type": "error", "error": {"type": "overloaded_error", "message": "Overloaded"}})
+    def fail(self, kind: str = "overloaded_error") -> None:
+        self.events.put({"type": "error", "error": {"type": kind, "message": "No"}})
 
     def request(self) -> dict[str, Any]:
         return self.requests.get(timeout=PATIENCE)

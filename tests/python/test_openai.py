@@ -8,6 +8,7 @@ import openai
 import pytest
 from conftest import Askd, Model
 from openai import OpenAI
+from openai.types import Batch
 from pydantic import BaseModel
 
 MODEL = "claude-sonnet-4-6"
@@ -100,6 +101,13 @@ def test_responses_chain_through_a_tool(client: OpenAI, model: Model) -> None:
         client.responses.retrieve(first.id)
 
 
+def test_a_response_to_an_image(client: OpenAI, model: Model) -> None:
+    reply = model.reply().text("A cat").end()
+    image = {"type": "input_image", "image_url": f"data:image/png;base64,{PNG}"}
+    assert client.responses.create(model=MODEL, input=user([image])).output_text == "A cat"
+    assert reply.request()["messages"][0]["content"][0]["source"]["data"] == PNG
+
+
 def test_a_background_stream_is_dropped_and_resumed(client: OpenAI, model: Model) -> None:
     reply = model.reply().text("Grüß ")
     with client.responses.create(model=MODEL, input="Q", background=True, stream=True) as stream:
@@ -150,19 +158,36 @@ def test_a_conversation(client: OpenAI, model: Model) -> None:
     assert client.conversations.delete(conversation.id).deleted
 
 
-def test_a_batch(askd: Askd, client: OpenAI, model: Model) -> None:
-    line = {"custom_id": "a", "method": "POST", "url": "/v1/chat/completions"}
-    content = json.dumps(line | {"body": {"model": MODEL, "messages": user("Q")}}).encode()
+def ended_batch(askd: Askd, client: OpenAI, endpoint: Any, body: dict[str, Any]) -> Batch:
+    content = json.dumps({"custom_id": "a", "method": "POST", "url": endpoint, "body": body}).encode()
     file = client.files.create(file=("in.jsonl", content), purpose="batch")
     assert client.files.retrieve(file.id).bytes == len(content)
-    model.reply().text("A").end()
-    batch = client.batches.create(
-        input_file_id=file.id, endpoint="/v1/chat/completions", completion_window="24h"
-    )
+    batch = client.batches.create(input_file_id=file.id, endpoint=endpoint, completion_window="24h")
     askd.get(f"/v1/batches/{batch.id}?wait=60")
-    (batch,) = client.batches.list()
+    return client.batches.retrieve(batch.id)
+
+
+def test_a_batch(askd: Askd, client: OpenAI, model: Model) -> None:
+    model.reply().text("A").end()
+    batch = ended_batch(askd, client, "/v1/chat/completions", {"model": MODEL, "messages": user("Q")})
+    assert [listed.id for listed in client.batches.list()] == [batch.id]
     assert batch.status == "completed" and batch.output_file_id
     result = json.loads(client.files.content(batch.output_file_id).text)
     assert (result["custom_id"], result["response"]["body"]["choices"][0]["message"]["content"]) == ("a", "A")
-    assert client.files.delete(file.id).deleted
+    assert client.files.delete(batch.input_file_id).deleted
     assert [listed.id for listed in client.files.list()] == [batch.output_file_id]
+
+
+def test_a_batch_of_embeddings(askd: Askd, client: OpenAI) -> None:
+    batch = ended_batch(askd, client, "/v1/embeddings", {"model": EMBEDDER, "input": "abc"})
+    assert batch.output_file_id and not batch.error_file_id
+    result = json.loads(client.files.content(batch.output_file_id).text)
+    assert result["response"]["body"]["data"][0]["embedding"] == [3, 0.5]
+
+
+def test_a_failed_row_is_in_the_error_file(askd: Askd, client: OpenAI, model: Model) -> None:
+    model.reply().fail("invalid_request_error")
+    batch = ended_batch(askd, client, "/v1/chat/completions", {"model": MODEL, "messages": user("Q")})
+    assert batch.error_file_id and not batch.output_file_id
+    result = json.loads(client.files.content(batch.error_file_id).text)
+    assert (result["custom_id"], result["response"]["status_code"]) == ("a", 400)
