@@ -23,7 +23,9 @@ fn options(data: &Path) -> Vec<String> {
     let fixed = "--no-defaults --innodb-log-file-size=4M --innodb-buffer-pool-size=32M --innodb-flush-method=nosync \
         --innodb-flush-log-at-trx-commit=0 --skip-sync-frm --skip-name-resolve";
     let user = geteuid().is_root().then(|| "--user=root".into());
-    fixed.split(' ').map(Into::into).chain([format!("--datadir={}", data.display())]).chain(user).collect()
+    // A server that starts deletes every temporary table in its `tmpdir`, so no two may share one.
+    let folders = ["datadir", "tmpdir"].map(|name| format!("--{name}={}", data.display()));
+    fixed.split(' ').map(Into::into).chain(folders).chain(user).collect()
 }
 
 impl MariaDb {
