@@ -204,16 +204,26 @@ async fn a_view_shows_no_more_than_its_tables(engine: Engine) {
                  CREATE VIEW comments AS SELECT comment FROM orders; CREATE VIEW labels AS SELECT name FROM statuses;
                  CREATE VIEW twice AS SELECT a.user_id, a.status_id, b.comment FROM orders a, orders b;
                  CREATE VIEW ahead AS SELECT user_id, status_id, lead(comment) OVER (ORDER BY id) AS c FROM orders;
-                 CREATE VIEW faked AS SELECT 1 AS user_id, status_id, comment FROM orders;");
+                 CREATE VIEW faked AS SELECT 1 AS user_id, status_id, comment FROM orders;
+                 CREATE VIEW summed AS SELECT max(user_id) user_id, min(status_id) status_id, sum(total) total FROM orders;
+                 CREATE TABLE posts (id INTEGER, deleted_at TIMESTAMP NULL, diary VARCHAR(9)); INSERT INTO posts VALUES (1, NULL, 'x');
+                 CREATE VIEW theirs AS SELECT p.deleted_at, u.name FROM posts p JOIN users u ON u.id > p.id;
+                 CREATE VIEW ours AS SELECT u.deleted_at, u.name FROM posts p JOIN users u ON u.id > p.id;");
     assert_eq!(
         shop.rows("SELECT * FROM again ORDER BY id").await,
         json!([[1, "Ada", null], [2, "Bo", null]])
     );
     assert_eq!(shop.rows("SELECT count(*) FROM labels").await, json!([[3]]));
-    for view in ["renamed", "comments", "twice", "ahead", "faked"] {
+    for view in ["renamed", "comments", "twice", "ahead", "faked", "summed", "theirs"] {
         assert_eq!(shop.refusal(&format!("SELECT * FROM {view}")).await, "unknown_table");
         assert!(shop.get("status").await["warnings"].to_string().contains(&format!("{view} is hidden")));
     }
+    assert_eq!(shop.rows("SELECT name FROM ours").await, json!([["Bo"]]));
+    shop.set(json!({"unhidden": ["*"]})).await;
+    assert_eq!(
+        shop.rows("SELECT * FROM again ORDER BY id").await,
+        json!([[1, "Ada", "SECRET-a", null], [2, "Bo", "SECRET-c", null]])
+    );
     shop.set(json!({"unhidden": ["comments"]})).await;
     assert_eq!(shop.rows("SELECT count(*) FROM comments").await, json!([[4]]));
 
@@ -224,6 +234,12 @@ async fn a_view_shows_no_more_than_its_tables(engine: Engine) {
     ));
     shop.post("refresh", json!({})).await.expect(200);
     assert_eq!(shop.refusal("SELECT * FROM sly").await, "unknown_table");
+
+    if engine == Engine::Sqlite {
+        shop.db.run("CREATE VIEW starred AS SELECT * FROM posts, users");
+        shop.set(json!({"default_filters": null})).await;
+        assert_eq!(shop.refusal("SELECT * FROM starred").await, "unknown_table");
+    }
 }
 
 async fn a_column_that_is_added_later_is_hidden_before_it_is_read(engine: Engine) {

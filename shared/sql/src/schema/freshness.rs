@@ -11,7 +11,8 @@ impl Schema {
         limits: Limits,
     ) -> Result<bool> {
         // PostgreSQL's limit is on a query's columns, and MySQL's on its tables.
-        for places in checked.tables.chunks(4) {
+        let mut groups: Vec<_> = checked.tables.chunks(4).collect();
+        while let Some(places) = groups.pop() {
             let from =
                 places.iter().map(|&place| format!("{} t{place}", self.tables[place].quoted(self.dialect)));
             let sql = format!("SELECT * FROM {} WHERE 1 = 0", from.collect::<Vec<_>>().join(", "));
@@ -19,7 +20,10 @@ impl Schema {
                 match database.run(Job { sql, access: Access::Read, label: "schema".into(), limits }).await {
                     Ok(found) => found.columns,
                     // The role may read only some of the columns, and a new one is not among them.
-                    Err(error) if matches!(error.kind, ErrorKind::Failed | ErrorKind::BadValue) => continue,
+                    Err(error) if matches!(error.kind, ErrorKind::Failed | ErrorKind::BadValue) => {
+                        groups.extend(places.chunks(1).filter(|_| places.len() > 1));
+                        continue;
+                    }
                     Err(error) => return Err(error),
                 };
             for &place in places {

@@ -4,6 +4,7 @@ mod describe;
 mod filter;
 mod freshness;
 mod lookups;
+mod mentions;
 mod pattern;
 mod sensitive;
 mod views;
@@ -111,8 +112,10 @@ impl Policy {
                 }
             }
         }
-        let is_trusted = |table: &Table| unhidden.iter().any(|pattern| pattern.covers_all_of(table));
-        warnings.extend(views::inherit(catalog, &mut restrictions, is_trusted));
+        let is_trusted = |table: &Table| unhidden.iter().any(|pattern| pattern.names_table(table));
+        let owner_restricts =
+            !hidden.is_empty() || restrictions.iter().any(|restriction| !restriction.filters.is_empty());
+        warnings.extend(views::inherit(catalog, &mut restrictions, is_trusted, owner_restricts));
         Ok(restrictions)
     }
 }

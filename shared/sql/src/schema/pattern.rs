@@ -38,9 +38,14 @@ impl Pattern {
     }
 
     /// `*.name` is always about columns.
-    pub fn covers_all_of(&self, table: &Table) -> bool {
+    fn covers_all_of(&self, table: &Table) -> bool {
         self.ends(&[&table.schema, &table.name, "*"])
             || self.0[0] != "*" && self.ends(&[&table.schema, &table.name])
+    }
+
+    /// By its own name, and not by a wildcard.
+    pub fn names_table(&self, table: &Table) -> bool {
+        self.covers_all_of(table) && self.0.contains(&table.name.to_lowercase())
     }
 
     pub fn covers(&self, table: &Table, column: &Column) -> bool {

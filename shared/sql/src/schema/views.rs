@@ -1,86 +1,14 @@
 //! Keeps a view, or a partition, from showing what its tables hide.
-//!
-//! What a view reads is judged from the words of its definition, which errs on the side of hiding.
 
-use std::collections::{HashMap, HashSet};
-
-use sqlparser::{
-    keywords::Keyword,
-    tokenizer::{Token, Tokenizer},
-};
-
-use super::Restriction;
+use super::{Restriction, mentions::Mentions};
 use crate::{Catalog, Column, Dialect, Table, TableKind};
-
-/// A view's definition, as far as words tell it.
-#[derive(Default)]
-struct Mentions {
-    /// How often each name stands in it, other than as an alias or before a dot.
-    names: HashMap<String, usize>,
-    /// The names that it gives with `AS` to anything but a column of that name.
-    renamed: HashSet<String>,
-    stars: usize,
-    has_window: bool,
-}
-
-impl Mentions {
-    fn of(table: &Table, dialect: Dialect) -> Self {
-        let mut tokens = Tokenizer::new(dialect.parser(), &table.definition).tokenize().unwrap_or_default();
-        tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
-        let name = |place: usize| match tokens.get(place)? {
-            Token::Word(word) => Some(word.value.to_lowercase()),
-            // SQLite takes a string for a name, and FTS5 names the table that it indexes so.
-            Token::SingleQuotedString(text) if dialect == Dialect::Sqlite => Some(text.to_lowercase()),
-            _ => None,
-        };
-        let keyword = |place: usize| {
-            if let Some(Token::Word(word)) = tokens.get(place) { word.keyword } else { Keyword::NoKeyword }
-        };
-        let mut mentions = Self::default();
-        for (place, token) in tokens.iter().enumerate() {
-            let (before, earlier) = (place.wrapping_sub(1), place.wrapping_sub(2));
-            match name(place) {
-                Some(alias) if keyword(before) == Keyword::AS => {
-                    mentions.renamed.extend(Some(alias).filter(|alias| name(earlier).as_ref() != Some(alias)))
-                }
-                Some(name) if tokens.get(place + 1) != Some(&Token::Period) => {
-                    *mentions.names.entry(name).or_default() += 1
-                }
-                _ => {}
-            }
-            let starts_item = matches!(tokens.get(before), Some(Token::Period | Token::Comma))
-                || matches!(keyword(before), Keyword::SELECT | Keyword::DISTINCT | Keyword::ALL);
-            mentions.stars += usize::from(*token == Token::Mul && starts_item);
-            mentions.has_window |= keyword(place) == Keyword::OVER;
-        }
-        // SQLite keeps `CREATE VIEW v (a, b) AS …` as it was written.
-        if dialect == Dialect::Sqlite
-            && tokens
-                .iter()
-                .take_while(|token| !matches!(token, Token::Word(word) if word.keyword == Keyword::AS))
-                .any(|token| *token == Token::LParen)
-            && table.kind == TableKind::View
-        {
-            mentions.renamed.extend(table.columns.iter().map(|column| column.name.to_lowercase()));
-        }
-        mentions
-    }
-
-    fn count(&self, name: &str) -> usize {
-        self.names.get(&name.to_lowercase()).copied().unwrap_or(0)
-    }
-
-    /// The view's column that is the table's `name`, passed through.
-    fn kept<'a>(&self, view: &'a Table, name: &str) -> Option<&'a Column> {
-        view.column(name).filter(|_| !self.renamed.contains(&name.to_lowercase()))
-    }
-}
 
 /// Passes restrictions on by column name, and withholds a view where that cannot be done. Gives the warnings.
 pub fn inherit(
     catalog: &Catalog,
     restrictions: &mut [Restriction],
     is_trusted: impl Fn(&Table) -> bool,
+    owner_restricts: bool,
 ) -> Vec<String> {
     // SQLite gives every table's CREATE statement, which names the tables that it only refers to.
     let is_derived = |table: &Table| {
@@ -98,15 +26,13 @@ pub fn inherit(
             view.full_name()
         ));
     };
-    let has_user_filter =
-        restrictions.iter().flat_map(|restriction| &restriction.filters).any(super::Filter::binds_user);
     let is_anything_restricted = restrictions.iter().any(Restriction::applies);
     let mut views = Vec::new();
     for (place, view) in
         catalog.tables.iter().enumerate().filter(|(_, table)| is_derived(table) && !is_trusted(table))
     {
         let mentions = Mentions::of(view, catalog.dialect);
-        if mentions.names.is_empty() && has_user_filter && restrictions[place].filters.is_empty() {
+        if mentions.names.is_empty() && owner_restricts && restrictions[place].filters.is_empty() {
             withhold(view, &mut restrictions[place], "the login may not see which tables it reads".into());
         }
         let calls_routine = view.kind == TableKind::View
@@ -133,7 +59,7 @@ pub fn inherit(
                 continue;
             }
             let size = own.hidden_columns.len() + own.filters.len();
-            if let Err(why) = pass_on(&inherited, &source.name, view, mentions, *has_own_filter, own) {
+            if let Err(why) = pass_on(catalog, &inherited, source, view, mentions, *has_own_filter, own) {
                 withhold(view, own, format!("it reads {why} {}", source.full_name()));
             }
             if own.is_withheld || own.hidden_columns.len() + own.filters.len() > size {
@@ -145,8 +71,9 @@ pub fn inherit(
 }
 
 fn pass_on(
+    catalog: &Catalog,
     from: &Restriction,
-    table: &str,
+    table: &Table,
     view: &Table,
     mentions: &Mentions,
     has_own_filter: bool,
@@ -157,7 +84,13 @@ fn pass_on(
     }
     for name in &from.hidden_columns {
         let kept = mentions.kept(view, name);
-        if mentions.count(name) + mentions.stars > usize::from(kept.is_some()) {
+        // SQLite numbers the second column of one name, as in `email:1`.
+        let is_second = |column: &Column| {
+            column.name.split_once(':').is_some_and(|(first, _)| first.eq_ignore_ascii_case(name))
+        };
+        if mentions.count(name) + mentions.stars > usize::from(kept.is_some())
+            || view.columns.iter().any(is_second)
+        {
             return Err("a hidden column of");
         }
         own.hidden_columns
@@ -165,10 +98,17 @@ fn pass_on(
     }
     for filter in &from.filters {
         // With a window, or the table read twice, a row that passes could carry values of one that does not.
-        let is_row_by_row = !mentions.has_window && mentions.count(table) == 1;
+        let is_row_by_row = !mentions.has_window && mentions.count(&table.name) == 1;
+        let has_namesake = catalog.tables.iter().any(|other| {
+            other.name != table.name
+                && other.name != view.name
+                && mentions.count(&other.name) > 0
+                && other.column(&filter.column).is_some()
+        });
+        let is_its_column = !has_namesake || mentions.takes_from(&table.name, &filter.column);
         match mentions
             .kept(view, &filter.column)
-            .filter(|_| is_row_by_row)
+            .filter(|_| is_row_by_row && is_its_column)
             .map(|column| filter.moved_to(column))
         {
             Some(filter) if !own.filters.contains(&filter) => own.filters.push(filter),
