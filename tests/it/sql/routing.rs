@@ -173,6 +173,13 @@ async fn the_cache_gives_an_answer_only_to_the_same_question_in_the_same_setting
         settings["datasource"] = "shop".into();
         shop.app.exchange(&client.chat(settings).await, "Q", "Anew.").await;
     }
+    let handed_over = shop.chat().await;
+    let (ask, call) = (handed_over.ask("Whose?").await, shop.call().await);
+    tenant.patch(&handed_over.path(""), json!({"user": "2"})).await.expect(200);
+    execute(call, "SELECT id FROM orders");
+    shop.conclude(&ask).await;
+    shop.conclude(&shop.chat().await.ask("Whose?").await).await;
+
     for _ in 0..2 {
         let ask = shop.chat().await.ask("Add one").await;
         execute(shop.call().await, "INSERT INTO statuses (name) VALUES ('x')");

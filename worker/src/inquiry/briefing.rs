@@ -64,7 +64,9 @@ impl Briefing {
             message.details.is_error != Some(true)
                 && message.details.query.iter().all(|query| query.affected_rows.is_none())
         });
-        inquiry.cache_key.take_if(|_| !has_only_read);
+        inquiry
+            .cache_key
+            .take_if(|key| !has_only_read || !key.starts_with(&cache::chat_mark(claimed, history)));
         Ok(Self {
             instructions,
             inquiry,

@@ -10,7 +10,7 @@ use askd_core::{
 };
 use askd_llm::FinishReason;
 use base64::{Engine, prelude::BASE64_STANDARD};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Case;
 
@@ -34,22 +34,30 @@ pub fn key(case: &Case, claimed: &Claimed, plan: &Plan) -> Option<String> {
         json!([role, content, details.attachments, details.query.as_ref().map(|query| &query.sql)])
     });
     let today = now().with_timezone(&spec.time_zone).date_naive();
-    let chat = &claimed.chat.spec;
     let settings = json!([
         case.source.changed_at(),
         today,
-        chat.settings,
-        chat.assistant,
         plan.provider.name(),
         plan.model,
         plan.params,
         plan.instructions
     ]);
-    Some(
-        BASE64_STANDARD.encode(secrets::hash(
-            json!([chat.user, settings, said.collect::<Vec<_>>()]).to_string().as_bytes(),
-        )),
-    )
+    Some(chat_mark(claimed, &case.history) + &digest(json!([settings, said.collect::<Vec<_>>()])))
+}
+
+/// Starts every key. It stands for what can be changed in a chat while its ask is under way.
+pub fn chat_mark(claimed: &Claimed, history: &[Message]) -> String {
+    let (chat, system) = (&claimed.chat.spec, history.iter().filter(|message| message.role == Role::System));
+    digest(json!([
+        chat.user,
+        chat.settings,
+        chat.assistant,
+        system.map(|message| &message.content).collect::<Vec<_>>()
+    ]))
+}
+
+fn digest(value: Value) -> String {
+    BASE64_STANDARD.encode(secrets::hash(value.to_string().as_bytes()))
 }
 
 pub async fn recall(core: &Core, case: &Case, claimed: &Claimed) -> Result<Option<Ending>> {
