@@ -130,10 +130,14 @@ async fn uploaded_code_needs_no_trust(mode: Mode) {
         archive.start_file(format!("desk/{path}"), zip::write::SimpleFileOptions::default()).unwrap();
         archive.write_all(text.as_bytes()).unwrap();
     }
+    let doubling: String = (0..60).map(|n| format!("scope :s{}, -> {{ s{n}.s{n} }}\n", n + 1)).collect();
+    let doubling = format!("class Note < ApplicationRecord\nscope :s0, -> {{ where(id: 1) }}\n{doubling}end");
     let utf16: Vec<_> = "# Rabatt für Stammkunden".encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for (path, bytes) in
-        [("desk/lib/discount.rb", &utf16[..]), ("desk/lib/broken.rb", b"class Broken\0\nend")]
-    {
+    for (path, bytes) in [
+        ("desk/app/models/note.rb", doubling.as_bytes()),
+        ("desk/lib/discount.rb", &utf16[..]),
+        ("desk/lib/broken.rb", b"class Broken\0\nend"),
+    ] {
         archive.start_file(path, zip::write::SimpleFileOptions::default()).unwrap();
         archive.write_all(bytes).unwrap();
     }
@@ -143,7 +147,7 @@ async fn uploaded_code_needs_no_trust(mode: Mode) {
     shop.set(json!({"code_files": [archive["id"], single["id"]]})).await;
     let report = shop.indexed().await;
     assert!(report["state"] == "ready" && report["warnings"].to_string().contains("broken.rb"), "{report}");
-    assert_eq!(shop.get("status").await["files"], 6);
+    assert_eq!(shop.get("status").await["files"], 7);
     assert_eq!(shop.retrieve("Stammkunden").await["chunks"][0]["name"], "desk/lib/discount.rb");
     let tarball = shop.app.tenant.upload("desk.tgz", b"\x1f\x8b\x08\x00\x01\x02").await.expect(201);
     shop.app

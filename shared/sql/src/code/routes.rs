@@ -11,6 +11,7 @@ const DEVISE_PAGES: [(&str, &str); 4] = [
     ("password/new", "passwords#new: reset a forgotten password"),
 ];
 const MAX_PATH_BYTES: usize = 500;
+const MAX_PAGES: usize = 5000;
 
 #[derive(Clone, Debug)]
 pub struct Page {
@@ -44,7 +45,13 @@ fn joined(start: &str, rest: &str) -> String {
 pub fn read(file: &str, statements: &[Statement]) -> Vec<Page> {
     let (mut pages, mut open) = (Vec::new(), Vec::<Place>::new());
     let mut add = |path: String, handler: String| {
-        pages.push(Page { path: if path.is_empty() { "/".into() } else { path }, handler, file: file.into() })
+        if pages.len() < MAX_PAGES {
+            pages.push(Page {
+                path: if path.is_empty() { "/".into() } else { path },
+                handler,
+                file: file.into(),
+            });
+        }
     };
     for statement in statements {
         let (mut place, arguments) =
@@ -114,7 +121,7 @@ fn resource(
     let lists = |option, action| {
         arguments.option(option).map(|listed| listed.items().iter().any(|item| item.plain() == Some(action)))
     };
-    let controller = arguments.text("controller").unwrap_or(name).to_owned();
+    let controller = format!("{:.MAX_PATH_BYTES$}", arguments.text("controller").unwrap_or(name));
     for (action, path) in [
         ("index", collection.clone()),
         ("new", joined(&collection, "new")),

@@ -8,9 +8,10 @@ const MAX_DEPTH: usize = 8;
 
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
     let kinds = [
-        r"(?m:^=begin(?s:.*?)^=end)|#[^\n]*",
+        r"(?m:^=begin(?s:.*?)(?:^=end|\z))|#[^\n]*",
         r#""(?:[^"\\\n]|\\.)*":?|'(?:[^'\\\n]|\\.)*':?"#,
-        r"%[wWiI](?:\[[^\]]*\]|\([^)]*\)|\{[^}]*\})",
+        // It stops at the next `%`, or each list that is never closed would be searched to the file's end.
+        r"%[wWiI](?:\[[^\]%]*\]|\([^)%]*\)|\{[^}%]*\})",
         r"-?[0-9][0-9_]*(?:\.[0-9]+)?",
         r"(?:::)?[A-Z][A-Za-z0-9_]*(?:::[A-Z][A-Za-z0-9_]*)+",
         r":[A-Za-z_][A-Za-z0-9_]*[?!]?|[A-Za-z_][A-Za-z0-9_]*[?!]?:?",

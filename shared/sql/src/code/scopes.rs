@@ -8,6 +8,10 @@ use super::{
 };
 use crate::{Dialect, Table, grammar::literal};
 
+const MAX_SCOPES: usize = 200;
+/// A scope that names another twice doubles it.
+const MAX_SCOPE_BYTES: usize = 2000;
+
 type Enums = BTreeMap<String, Vec<(String, String)>>;
 
 struct Translator<'a> {
@@ -20,7 +24,7 @@ struct Translator<'a> {
 impl Model {
     pub fn scopes(&self, table: &Table, enums: &Enums, dialect: Dialect) -> Vec<(String, String)> {
         let (translator, mut found) = (Translator { model: self, table, enums, dialect }, Vec::new());
-        for (name, body) in &self.scopes {
+        for (name, body) in self.scopes.iter().take(MAX_SCOPES) {
             let body: Vec<_> = body.iter().map(String::as_str).collect();
             found.extend(translator.chain(&body, &found).map(|sql| (name.clone(), sql)));
         }
@@ -41,6 +45,9 @@ impl Translator<'_> {
                 [scope] => conditions.push(earlier.iter().find(|(name, _)| name == scope)?.1.clone()),
                 _ => return None,
             }
+            if conditions.iter().map(String::len).sum::<usize>() > MAX_SCOPE_BYTES {
+                return None;
+            }
         }
         Some(conditions.join(" AND ")).filter(|sql| !sql.is_empty())
     }
@@ -57,8 +64,11 @@ impl Translator<'_> {
         let mut sql = parts.next()?.to_owned();
         for (value, part) in values.iter().zip(parts) {
             let value = self.model.resolve(value).plain()?;
+            // A postcode such as "01234" is no number.
             let is_bare =
-                value.parse::<f64>().is_ok_and(f64::is_finite) || value == "true" || value == "false";
+                value.parse::<f64>().is_ok_and(|number| number.is_finite() && number.to_string() == value)
+                    || value == "true"
+                    || value == "false";
             sql += &format!("{}{part}", if is_bare { value.into() } else { self.dialect.literal(value) });
         }
         Some(format!("({sql})"))
