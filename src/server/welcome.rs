@@ -40,8 +40,10 @@ pub fn print(
                 file.display(),
                 key.expose_secret()
             ),
-            None if session.is_none() => format!("\n{} holds no key of this database, so there is no link to sign in with. `askd tenant create` makes a tenant and a key.", file.display()),
-None => format!("\nThe key of the tenant `default` is in {}", file.display()),
+            None if session.is_none() => {
+                format!("\n{} holds no key of this database; `askd tenant create` makes one.", file.display())
+            }
+            None => format!("\nThe key of the tenant `default` is in {}", file.display()),
         });
         let program = std::env::args().next().unwrap_or_else(|| "askd".into());
         if let Some((url, session)) = url.zip(session) {
