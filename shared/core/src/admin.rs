@@ -1,5 +1,7 @@
 //! Changes to tenants, keys, providers and chats that every process must hear of.
 
+use std::time::Duration;
+
 use crate::{
     ChatKey, Core, KeyId, Notice, Result, TenantId,
     model::{CallLimits, Chat, ChatSpec, Named, ProviderRef, ProviderSpec, Tenant, TenantSpec, now},
@@ -65,13 +67,25 @@ impl Core {
             self.store.tenant(id).delete_batch(batch).await?;
         }
         self.store.purge_tenant(id).await?;
+        self.forget_logs_and_queue(id).await;
+        // A step that was committed just before may still publish or enqueue, and so bring some back.
+        let core = self.clone();
+        tokio::spawn(async move {
+            for seconds in [2, 30] {
+                tokio::time::sleep(Duration::from_secs(seconds)).await;
+                core.forget_logs_and_queue(id).await;
+            }
+        });
+        Ok(())
+    }
+
+    async fn forget_logs_and_queue(&self, id: TenantId) {
         self.log.forget_tenant(id);
         self.queue.forget_tenant(id);
         if let Some(fleet) = &self.fleet {
             // If Redis is down, the keys with text in them expire by themselves.
             let _ = fleet.redis.forget_tenant(id).await;
         }
-        Ok(())
     }
 
     /// `instructions`, when given, replaces all the chat's system messages.
