@@ -122,6 +122,28 @@ async fn every_form_of_a_table_gives_the_same_result() {
 }
 
 #[tokio::test]
+async fn a_last_column_needs_no_heading() {
+    let app = with_echo().await;
+    let row = |cells: &[&str]| {
+        format!(
+            "<row>{}</row>",
+            cells.iter().map(|cell| format!(r#"<c t="str"><v>{cell}</v></c>"#)).collect::<String>()
+        )
+    };
+    let sheet =
+        row(&["Input"]) + &row(&["id", "question"]) + &row(&["1", "Why"]) + &row(&["2", "When", "check"]);
+    for (name, bytes) in
+        [("a.csv", &b"id,question,\n1,Why,\n2,When,check\n"[..]), ("a.xlsx", &workbook(&[&sheet]))]
+    {
+        assert_eq!(
+            read(&app, name, bytes).await,
+            json!([["1", "Why", "", "echo: Why"], ["2", "When", "check", "echo: When"]]),
+            "{name}"
+        );
+    }
+}
+
+#[tokio::test]
 async fn a_bad_file_is_refused_with_its_line_before_anything_is_stored() {
     let mut app = App::start(Mode::Embedded).await;
     let no_fields = json!({});
@@ -133,6 +155,12 @@ async fn a_bad_file_is_refused_with_its_line_before_anything_is_stored() {
             "line 5: it has 3 cells, and the header has 2",
         ),
         ("a.csv", "id,question\r\n1,a\r\n2,\"b\r\n3,c\r\n", &no_fields, "line 3: a quote is never closed"),
+        (
+            "a.csv",
+            "id,question,\n1,a,note\n2,b,c,\n",
+            &no_fields,
+            "line 3: it has 4 cells, and the header has 3",
+        ),
         ("a.csv", "id,question\n1,a\n2\n", &no_fields, "line 3: its question is empty"),
         (
             "a.csv",

@@ -9,23 +9,49 @@ pub(super) const OPENING_ROWS: usize = 12;
 /// Takes a line's number and its cells.
 pub(super) type Cells<'a> = dyn FnMut(u64, Vec<String>) -> Result<()> + 'a;
 
-struct Grid<'a, 'b> {
-    expected: &'a [String],
-    visit: &'a mut Visit<'b>,
-    opening: Vec<(u64, Vec<String>)>,
-    header: Option<(u64, Vec<String>)>,
+/// What it means when a row has more cells than the header.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Overhang {
+    /// A column has no heading.
+    Column,
+    /// Most likely a delimiter was not quoted, and the cells have shifted.
+    Mistake,
 }
 
-/// Gives the header's place.
+struct Row {
+    line: u64,
+    /// Up to the last that is filled.
+    cells: Vec<String>,
+    /// With the blank ones after that.
+    written: usize,
+}
+
+struct Grid<'a, 'b> {
+    expected: &'a [String],
+    overhang: Overhang,
+    visit: &'a mut Visit<'b>,
+    opening: Vec<Row>,
+    header: Option<Row>,
+    /// The header's, and then those of any further columns.
+    names: &'a mut Vec<String>,
+}
+
+/// Gives the header's place. With the `names` of an earlier reading, every row has every column.
 pub(super) fn read(
     expected: &[String],
+    overhang: Overhang,
+    names: &mut Vec<String>,
     visit: &mut Visit,
     source: impl FnOnce(&mut Cells) -> Result<()>,
 ) -> Result<Option<Place>> {
-    let mut grid = Grid { expected, visit, opening: Vec::new(), header: None };
-    source(&mut |line, cells| grid.push(line, cells))?;
+    let mut grid = Grid { expected, overhang, visit, opening: Vec::new(), header: None, names };
+    source(&mut |line, mut cells| {
+        let written = cells.len();
+        cells.truncate(cells.iter().rposition(|cell| is_filled(cell)).map_or(0, |last| last + 1));
+        grid.push(Row { line, cells, written })
+    })?;
     grid.settle_header()?;
-    Ok(grid.header.map(|(line, _)| Place::Line(line)))
+    Ok(grid.header.map(|header| Place::Line(header.line)))
 }
 
 fn is_filled(cell: &str) -> bool {
@@ -33,44 +59,44 @@ fn is_filled(cell: &str) -> bool {
 }
 
 impl Grid<'_, '_> {
-    fn push(&mut self, line: u64, mut cells: Vec<String>) -> Result<()> {
-        cells.truncate(cells.iter().rposition(|cell| is_filled(cell)).map_or(0, |last| last + 1));
-        match &self.header {
-            _ if cells.is_empty() => Ok(()),
-            _ if cells.len() > MAX_COLUMNS => {
-                Err(Place::Line(line).error(format!("it is past the limit of {MAX_COLUMNS} columns")))
-            }
-            None => {
-                self.opening.push((line, cells));
-                if self.opening.len() < OPENING_ROWS { Ok(()) } else { self.settle_header() }
-            }
-            Some((_, names)) if cells.len() > names.len() => Err(Place::Line(line).error(format!(
-                "it has {} cells, and the header has {}",
-                cells.len(),
-                names.len()
-            ))),
-            Some((_, names)) => {
-                cells.resize(names.len(), String::new());
-                (self.visit)(
-                    Place::Line(line),
-                    names.iter().cloned().zip(cells.into_iter().map(Into::into)).collect(),
-                )
-            }
+    fn push(&mut self, row: Row) -> Result<()> {
+        let place = Place::Line(row.line);
+        if row.cells.is_empty() {
+            return Ok(());
         }
+        if row.cells.len() > MAX_COLUMNS {
+            return Err(place.error(format!("it is past the limit of {MAX_COLUMNS} columns")));
+        }
+        let Some(header) = &self.header else {
+            self.opening.push(row);
+            return if self.opening.len() < OPENING_ROWS { Ok(()) } else { self.settle_header() };
+        };
+        // A spreadsheet saves a missing heading as a blank cell.
+        if row.cells.len() > header.cells.len()
+            && row.written > header.written
+            && self.overhang == Overhang::Mistake
+        {
+            return Err(
+                place.error(format!("it has {} cells, and the header has {}", row.written, header.written))
+            );
+        }
+        while self.names.len() < row.cells.len() {
+            add_name(self.names, "");
+        }
+        let cells = row.cells.into_iter().chain(std::iter::repeat(String::new()));
+        (self.visit)(place, self.names.iter().cloned().zip(cells.map(Into::into)).collect())
     }
 
     /// A title has fewer cells than the table below it. So the header is the first row with an
     /// expected name, unless a row of several cells that is as wide comes before that.
     fn settle_header(&mut self) -> Result<()> {
         let opening = std::mem::take(&mut self.opening);
-        let width = |place: usize| opening[place].1.iter().filter(|cell| is_filled(cell)).count();
+        let width = |place: usize| opening[place].cells.iter().filter(|cell| is_filled(cell)).count();
         let has_name =
-            |&place: &usize| opening[place].1.iter().any(|cell| self.expected.contains(&plain(cell)));
+            |&place: &usize| opening[place].cells.iter().any(|cell| self.expected.contains(&plain(cell)));
         let widest = (0..opening.len()).map(width).max().unwrap_or(0);
         let is_title = |place: usize| {
-            width(place) == 1
-                && (place + 1..opening.len())
-                    .any(|later| has_name(&later) && width(later) == widest && widest > 1)
+            width(place) == 1 && (place + 1..opening.len()).any(|later| has_name(&later) && width(later) > 1)
         };
         let named = (0..opening.len()).filter(has_name).find(|&place| !is_title(place));
         let first_as_wide = |least: usize| (0..opening.len()).find(|&place| width(place) >= least);
@@ -80,19 +106,21 @@ impl Grid<'_, '_> {
             None => first_as_wide(widest.min(2)),
         };
         let mut rows = opening.into_iter().skip(place.unwrap_or(0));
-        if let Some((line, cells)) = rows.next() {
-            self.header = Some((line, distinct_names(cells)));
+        self.header = rows.next().or(self.header.take());
+        if let Some(header) = &self.header
+            && self.names.is_empty()
+        {
+            header.cells.iter().for_each(|heading| add_name(self.names, heading));
         }
-        rows.try_for_each(|(line, cells)| self.push(line, cells))
+        rows.try_for_each(|row| self.push(row))
     }
 }
 
-fn distinct_names(cells: Vec<String>) -> Vec<String> {
-    let mut names = Vec::new();
-    for (place, cell) in (1..).zip(cells) {
-        let name =
-            if is_filled(&cell) { cell.trim_matches(is_blank).into() } else { format!("column {place}") };
-        names.push(crate::batches::export::unused_name(name, &names));
-    }
-    names
+fn add_name(names: &mut Vec<String>, heading: &str) {
+    let name = if is_filled(heading) {
+        heading.trim_matches(is_blank).into()
+    } else {
+        format!("column {}", names.len() + 1)
+    };
+    names.push(crate::batches::export::unused_name(name, names));
 }

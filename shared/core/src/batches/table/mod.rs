@@ -15,6 +15,7 @@ use std::{
 
 use serde_json::{Map, Value};
 
+use self::grid::Overhang;
 use super::template::{QUESTION_NAMES, plain};
 use crate::{Error, Result, encoding};
 
@@ -54,6 +55,8 @@ pub(super) struct Table {
     form: Form,
     /// The plain names of columns that are expected, which show where the header is.
     expected: Vec<String>,
+    /// Of a grid's columns, once it has been read.
+    names: Vec<String>,
 }
 
 /// Each text is a copy in UTF-8, with LF.
@@ -69,7 +72,7 @@ enum Form {
 
 impl Table {
     pub fn inline(items: Vec<Value>) -> Self {
-        Self { form: Form::Inline(items), expected: Vec::new() }
+        Self { form: Form::Inline(items), expected: Vec::new(), names: Vec::new() }
     }
 
     /// `named` are the columns that the request names.
@@ -79,7 +82,7 @@ impl Table {
         if start_of(&mut file)?.starts_with(b"PK\x03\x04") {
             xlsx::check_size(&mut file)?;
             let sheet = xlsx::choose_sheet(rewound(&mut file)?, &expected)?;
-            return Ok(Self { form: Form::Xlsx(file, sheet), expected });
+            return Ok(Self { form: Form::Xlsx(file, sheet), expected, names: Vec::new() });
         }
         let mut text = tempfile::tempfile()?;
         encoding::transcode(&mut file, BufWriter::new(&mut text))?;
@@ -110,17 +113,19 @@ impl Table {
             (delimiter, has_header) if is_table || has_header => Form::Delimited(text, delimiter),
             _ => Form::Lines(text),
         };
-        Ok(Self { form, expected })
+        Ok(Self { form, expected, names: Vec::new() })
     }
 
     /// Gives where the columns are named, if they are in one place. May be called again.
     pub fn for_each(&mut self, visit: &mut Visit) -> Result<Option<Place>> {
         match &mut self.form {
             Form::Xlsx(file, sheet) => {
-                return grid::read(&self.expected, visit, |cells| xlsx::read(rewound(file)?, sheet, cells));
+                return grid::read(&self.expected, Overhang::Column, &mut self.names, visit, |cells| {
+                    xlsx::read(rewound(file)?, sheet, cells)
+                });
             }
             Form::Delimited(file, delimiter) => {
-                return grid::read(&self.expected, visit, |cells| {
+                return grid::read(&self.expected, Overhang::Mistake, &mut self.names, visit, |cells| {
                     delimited::read(rewound(file)?, *delimiter, cells)
                 });
             }

@@ -73,10 +73,12 @@ proptest! {
         let mut file = tempfile::tempfile()?;
         file.write_all(&bytes)?;
         if let Ok(mut table) = Table::open(file, name, &[]).map_err(refusal) {
-            let rows = rows_of(&mut table);
-            // A file is read once to check it, and again to store it.
-            prop_assert_eq!(&rows, &rows_of(&mut table));
-            let mut cells = rows.iter().flatten().flatten();
+            // A file is read once for its columns, once to check it, and again to store it.
+let count = rows_of(&mut table).map(|rows| rows.len());
+let rows = rows_of(&mut table);
+prop_assert_eq!(count, rows.clone().map(|rows| rows.len()));
+prop_assert_eq!(&rows, &rows_of(&mut table));
+let mut cells = rows.iter().flatten().flatten();
             prop_assert!(cells.all(|(name, cell)| !name.contains('\0') && !cell.as_str().unwrap_or_default().contains('\0')));
         }
     }
