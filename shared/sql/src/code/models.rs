@@ -1,10 +1,14 @@
 //! Rails models: their tables, enums, constants and associations.
 
+use std::collections::{HashMap, HashSet};
+
 use super::ruby::{self, Arguments, Statement, Value};
 use crate::{Schema, Table, words};
 
 /// A chain of subclasses is followed this far, which also ends a circle.
 const MAX_ANCESTORS: usize = 5;
+const MAX_CONSTANTS: usize = 500;
+const MAX_MODULES_CHARS: usize = 200;
 
 #[derive(Debug, Default)]
 pub struct Model {
@@ -31,34 +35,41 @@ pub struct Declared {
     role: Option<String>,
 }
 
+/// What a statement is inside of.
+#[derive(Clone, Default)]
+struct Block {
+    /// All the modules around it, as `A::B::`.
+    modules: String,
+    /// The innermost model, and the modules that lie within that.
+    model: Option<(usize, String)>,
+}
+
 pub fn read(statements: &[Statement]) -> Vec<Model> {
-    // For each open block: the module that it is, or the model whose body it is.
-    let (mut models, mut open) = (Vec::<Model>::new(), Vec::<(Option<&str>, Option<usize>)>::new());
+    let (mut models, mut open) = (Vec::<Model>::new(), Vec::<Block>::new());
     for statement in statements {
-        let inside = open.iter().rposition(|(_, model)| model.is_some());
-        let modules = |from: usize| {
-            open[from..]
-                .iter()
-                .filter_map(|(module, _)| *module)
-                .map(|module| format!("{module}::"))
-                .collect::<String>()
-        };
+        let Block { modules, model } = open.last().cloned().unwrap_or_default();
         match &statement[..] {
             ["end", ..] => drop(open.pop()),
             ["class", name, "<", parent, ..] => {
                 models.push(Model {
-                    class: modules(0) + name,
+                    class: format!("{modules}{name}"),
                     parent: parent.trim_start_matches("::").into(),
                     ..Model::default()
                 });
-                open.push((None, Some(models.len() - 1)));
+                open.push(Block { modules, model: Some((models.len() - 1, String::new())) });
             }
-            ["module" | "class", name] => open.push((Some(name), None)),
+            ["module" | "class", name] => {
+                let enter = |outer: String| format!("{:.MAX_MODULES_CHARS$}", outer + name + "::");
+                open.push(Block {
+                    modules: enter(modules),
+                    model: model.map(|(model, inner)| (model, enter(inner))),
+                });
+            }
             tokens => {
-                if let Some((place, model)) = inside.and_then(|place| Some((place, open[place].1?))) {
-                    models[model].take(tokens, &modules(place));
+                if let Some((model, inner)) = &model {
+                    models[*model].take(tokens, inner);
                 }
-                open.extend(ruby::opens_block(tokens).then_some((None, None)));
+                open.extend(ruby::opens_block(tokens).then_some(Block { modules, model }));
             }
         }
     }
@@ -71,7 +82,10 @@ impl Model {
             ["self", ".", "table_name", "=", name @ ..] => {
                 self.table_name = ruby::value(name).plain().map(Into::into)
             }
-            [name, "=", value @ ..] if name.starts_with(|c: char| c.is_ascii_uppercase()) => {
+            [name, "=", value @ ..]
+                if name.starts_with(|c: char| c.is_ascii_uppercase())
+                    && self.constants.len() < MAX_CONSTANTS =>
+            {
                 self.constants.push((format!("{modules}{name}"), ruby::value(value)))
             }
             ["enum", rest @ ..] => self.take_enum(ruby::arguments(rest)),
@@ -108,9 +122,8 @@ impl Model {
     }
 
     /// `None` for a class that is no model, or whose table is not in the schema.
-    pub fn table(&self, all: &[Self], schema: &Schema) -> Option<usize> {
-        let parents =
-            std::iter::successors(Some(self), |model| all.iter().find(|other| other.class == model.parent));
+    pub fn table(&self, by_class: &HashMap<&str, &Self>, schema: &Schema) -> Option<usize> {
+        let parents = std::iter::successors(Some(self), |model| by_class.get(&*model.parent).copied());
         let root = parents.take(MAX_ANCESTORS).find(|model| !model.is_subclass())?;
         root.table_name
             .as_ref()
@@ -128,13 +141,16 @@ impl Model {
     /// What a constant stands for, or else the value itself.
     pub(super) fn resolve<'a>(&'a self, value: &'a Value) -> &'a Value {
         let Value::Constant(wanted) = value else { return value };
-        let found =
-            self.constants.iter().find(|(name, _)| wanted == name || wanted.ends_with(&format!("::{name}")));
+        let found = self.constants.iter().find(|(name, _)| {
+            wanted.strip_suffix(name.as_str()).is_some_and(|outer| outer.is_empty() || outer.ends_with("::"))
+        });
         found.map_or(value, |(_, value)| value)
     }
 
     /// For each column: its words, with what is stored for each. An `enum` wins over constants that are named for the column.
     pub fn enums(&self, table: &Table) -> Vec<(String, Vec<(String, String)>)> {
+        let constants: Vec<_> =
+            self.constants.iter().map(|(name, value)| (words::split(name).join("_"), value)).collect();
         let of_column = |column: &crate::Column| {
             let pairs = |value: &Value, is_enum: bool| -> Vec<(String, String)> {
                 let stored = |value| self.resolve(value).plain().map(String::from);
@@ -158,8 +174,7 @@ impl Model {
                 return pairs(values, true);
             }
             let (own, mut found) = (words::singular(&column.name), Vec::new());
-            for (name, value) in &self.constants {
-                let name = words::split(name).join("_");
+            for (name, value) in &constants {
                 let word =
                     name.strip_prefix(&format!("{own}_")).or_else(|| name.strip_suffix(&format!("_{own}")));
                 match (word, value.plain()) {
@@ -170,11 +185,11 @@ impl Model {
                     {
                         found.push((word.into(), stored.into()))
                     }
-                    _ if words::singular(&name) == own => found.extend(pairs(value, false)),
+                    _ if words::singular(name) == own => found.extend(pairs(value, false)),
                     _ => {}
                 }
             }
-            let mut seen = std::collections::HashSet::new();
+            let mut seen = HashSet::new();
             found.retain(|(word, stored): &(String, String)| {
                 seen.insert(word.clone()) && (stored.parse::<i64>().is_ok() || !column.kind.is_numeric())
             });

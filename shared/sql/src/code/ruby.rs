@@ -4,7 +4,10 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+/// A value past any of these is not read. A constant can be named many times over, so its size multiplies.
 const MAX_DEPTH: usize = 8;
+const MAX_ITEMS: usize = 500;
+const MAX_TEXT_BYTES: usize = 2000;
 
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
     let kinds = [
@@ -15,7 +18,8 @@ static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
         r"-?[0-9][0-9_]*(?:\.[0-9]+)?",
         r"(?:::)?[A-Z][A-Za-z0-9_]*(?:::[A-Z][A-Za-z0-9_]*)+",
         r":[A-Za-z_][A-Za-z0-9_]*[?!]?|[A-Za-z_][A-Za-z0-9_]*[?!]?:?",
-        r"=>|->|==|\n|\S",
+        // An escaped quote starts no string, or each would be searched to the line's end.
+        r"=>|->|==|\\.|\n|\S",
     ];
     Regex::new(&kinds.join("|")).expect("a valid pattern")
 });
@@ -69,19 +73,42 @@ fn nesting(token: &str) -> i32 {
     i32::from(matches!(token, "(" | "[" | "{")) - i32::from(matches!(token, ")" | "]" | "}"))
 }
 
-pub fn statements(text: &str) -> Vec<Statement<'_>> {
-    let tokens: Vec<_> = TOKEN
-        .find_iter(text)
-        .filter(|token| !token.as_str().starts_with('#') && !token.as_str().starts_with("=begin"))
-        .collect();
+pub fn tokens(text: &str) -> Vec<&str> {
+    let all = TOKEN.find_iter(text).map(|token| token.as_str());
+    all.filter(|token| !token.starts_with('#') && !token.starts_with("=begin")).collect()
+}
+
+/// Turns `member { get :a }` into `member do; get :a; end`. The braces of a hash or a lambda stay.
+pub fn with_do_blocks<'a>(tokens: &[&'a str]) -> Vec<&'a str> {
+    // For each open bracket, whether it is a block's brace or a call's parenthesis.
+    let (mut rewritten, mut open, mut follows_call) = (Vec::new(), Vec::new(), false);
+    for &token in tokens {
+        let was_of_call = nesting(token) < 0 && open.pop() == Some(true);
+        let is_of_call = match token {
+            "(" => rewritten.last() != Some(&"->"),
+            "{" => follows_call,
+            _ => false,
+        };
+        open.extend((nesting(token) > 0).then_some(is_of_call));
+        match token {
+            "{" if is_of_call => rewritten.extend(["do", ";"]),
+            "}" if was_of_call => rewritten.extend([";", "end", ";"]),
+            _ => rewritten.push(token),
+        }
+        follows_call = token == ")" && was_of_call || ["member", "collection"].contains(&token);
+    }
+    rewritten
+}
+
+pub fn statements<'a>(tokens: &[&'a str]) -> Vec<Statement<'a>> {
     let (mut all, mut current, mut depth) = (Vec::new(), Vec::new(), 0);
-    for (place, token) in tokens.iter().map(regex::Match::as_str).enumerate() {
+    for (place, &token) in tokens.iter().enumerate() {
         if token != "\n" && token != ";" {
             depth += nesting(token);
             current.push(token);
             continue;
         }
-        let next = tokens.get(place + 1).map_or("", regex::Match::as_str);
+        let next = tokens.get(place + 1).copied().unwrap_or_default();
         // A bracket in a regexp or a heredoc is never closed, and must not swallow the rest of the file.
         let starts_anew = ["class", "def", "scope", "enum", "belongs_to", "has_many"].contains(&next);
         if starts_anew || depth <= 0 && current.last() != Some(&",") && next != "." {
@@ -106,12 +133,13 @@ pub fn split<'s, 'a>(tokens: &'s [&'a str], separator: &str) -> Vec<&'s [&'a str
 /// For what follows a method's name, with or without parentheses and a `do`.
 pub fn arguments(tokens: &[&str]) -> Arguments {
     let tokens = &tokens[..tokens.iter().position(|token| *token == "do").unwrap_or(tokens.len())];
-    list(if let ["(", inside @ .., ")"] = tokens { inside } else { tokens }, 0)
+    let listed = list(if let ["(", inside @ .., ")"] = tokens { inside } else { tokens }, 0);
+    listed.unwrap_or_else(|| Arguments { values: vec![Value::Other], options: Vec::new() })
 }
 
-fn list(tokens: &[&str], depth: usize) -> Arguments {
+fn list(tokens: &[&str], depth: usize) -> Option<Arguments> {
     let mut arguments = Arguments::default();
-    for part in split(tokens, ",") {
+    for part in Some(split(tokens, ",")).filter(|parts| parts.len() <= MAX_ITEMS)? {
         match part {
             [key, rest @ ..] if key.len() > 1 && key.ends_with(':') => {
                 arguments.options.push((key.trim_matches([':', '"', '\'']).into(), read(rest, depth)))
@@ -122,7 +150,7 @@ fn list(tokens: &[&str], depth: usize) -> Arguments {
             value => arguments.values.push(read(value, depth)),
         }
     }
-    arguments
+    Some(arguments)
 }
 
 pub fn value(tokens: &[&str]) -> Value {
@@ -132,13 +160,23 @@ pub fn value(tokens: &[&str]) -> Value {
 fn read(tokens: &[&str], depth: usize) -> Value {
     match tokens.strip_suffix(&[".", "freeze"]).unwrap_or(tokens) {
         _ if depth > MAX_DEPTH => Value::Other,
-        ["[", inside @ .., "]"] => Value::List(list(inside, depth + 1).values),
-        ["{", inside @ .., "}"] => Value::Hash(list(inside, depth + 1).options),
+        ["[", inside @ .., "]"] => {
+            list(inside, depth + 1).map_or(Value::Other, |list| Value::List(list.values))
+        }
+        ["{", inside @ .., "}"] => {
+            list(inside, depth + 1).map_or(Value::Other, |list| Value::Hash(list.options))
+        }
+
         ["nil"] => Value::Nil,
         [word @ ("true" | "false")] => Value::Plain((*word).into()),
-        [token] if token.len() > 3 && token.starts_with('%') => Value::List(
-            token[3..token.len() - 1].split_whitespace().map(|word| Value::Plain(word.into())).collect(),
-        ),
+        [token] if token.len() > 3 && token.starts_with('%') => {
+            let words: Vec<_> = token[3..token.len() - 1].split_whitespace().collect();
+            match words.len() <= MAX_ITEMS && words.iter().all(|word| word.len() <= MAX_TEXT_BYTES) {
+                true => Value::List(words.into_iter().map(|word| Value::Plain(word.into())).collect()),
+                false => Value::Other,
+            }
+        }
+        [token] if token.len() > MAX_TEXT_BYTES => Value::Other,
         [token] if token.len() > 1 && token.starts_with(['"', '\'']) && !token.contains("#{") => {
             Value::Plain(token[1..token.len() - 1].replace("\\\"", "\"").replace("\\'", "'"))
         }

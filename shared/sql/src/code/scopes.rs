@@ -54,7 +54,12 @@ impl Translator<'_> {
 
     fn condition(&self, arguments: &Arguments) -> Option<String> {
         let Some((text, values)) = arguments.values.split_first() else {
-            let tests = arguments.options.iter().map(|(column, value)| self.test(column, value));
+            let mut room = MAX_SCOPE_BYTES;
+            let tests = arguments.options.iter().map(|(column, value)| {
+                let test = self.test(column, value)?;
+                room = room.checked_sub(test.len())?;
+                Some(test)
+            });
             return Some(tests.collect::<Option<Vec<_>>>()?.join(" AND "));
         };
         let mut parts = text

@@ -3,9 +3,13 @@
 use std::{
     collections::{BTreeMap, HashMap},
     fmt::Write,
+    time::{Duration, Instant},
 };
 
 use crate::{Notes, Schema, code::Model, guard::parse, words};
+
+/// A real app takes a small part of this. Code can be written to take hours, and would hold a thread for all of them.
+const MODELS_TIME: Duration = Duration::from_secs(20);
 
 #[derive(Debug, Default)]
 pub struct Entity {
@@ -43,13 +47,7 @@ impl Entity {
             add_keys(&mut entities, schema, place);
         }
         add_short_names(&mut entities, schema);
-        let homes: HashMap<_, _> =
-            models.iter().filter_map(|model| Some((&*model.class, model.table(models, schema)?))).collect();
-        for model in models {
-            if let Some(&place) = homes.get(&*model.class) {
-                entities[place].add_model(model, schema, place, &homes);
-            }
-        }
+        add_models(&mut entities, schema, models, warnings);
         for (alias, table) in &notes.aliases {
             entities.iter_mut().for_each(|entity| {
                 entity.aliases.retain(|derived| words::singular(derived) != words::singular(alias))
@@ -240,5 +238,29 @@ fn add_short_names(entities: &mut [Entity], schema: &Schema) {
                 word.or(letters.map(|(_, rest)| rest)).filter(|short| short.len() >= 3 && !is_table(short));
             entities[*place].aliases.extend(short.map(String::from));
         }
+    }
+}
+
+fn add_models(entities: &mut [Entity], schema: &Schema, models: &[Model], warnings: &mut Vec<String>) {
+    let deadline = Instant::now() + MODELS_TIME;
+    let is_in_time = |_: &&Model| Instant::now() < deadline;
+    // Reversed, so that the first of two with one name is kept.
+    let by_class: HashMap<_, _> = models.iter().rev().map(|model| (&*model.class, model)).collect();
+    let home = |model: &Model| model.table(&by_class, schema);
+    let homes: HashMap<_, _> = models
+        .iter()
+        .take_while(is_in_time)
+        .filter_map(|model| Some((&*model.class, home(model)?)))
+        .collect();
+    for model in models.iter().take_while(is_in_time) {
+        if let Some(&place) = homes.get(&*model.class) {
+            entities[place].add_model(model, schema, place, &homes);
+        }
+    }
+    if Instant::now() >= deadline {
+        warnings.push(format!(
+            "The app's models took over {} seconds to read, and the rest were left out.",
+            MODELS_TIME.as_secs()
+        ));
     }
 }
