@@ -14,6 +14,7 @@ pub async fn migrate(environment: &Environment) -> Result<()> {
     let store = storage.open(environment).await?;
     if store.keyring().is_rotating() {
         store.reseal_credentials(&store.lock_server(storage.membership()).await?).await?;
+        println!("Every credential is now encrypted with the current root secret.");
     }
     println!("The database is up to date.");
     Ok(())

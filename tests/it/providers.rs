@@ -97,7 +97,11 @@ async fn the_root_secret_can_be_rotated_and_a_wrong_one_is_refused(mode: Mode) {
     let mut app = App::with_env(mode, &[("ASKD_SECRET_KEY", SECRET_KEY)]).await;
     let mut wrong = app.deployment.spawn(&["migrate"], &[("ASKD_SECRET_KEY", NEW)]);
     assert!(!wrong.exited().await.success());
-    assert!(wrong.stderr().contains("ASKD_SECRET_KEY is not the key"), "{}", wrong.stderr());
+    assert!(
+        wrong.stderr().contains("the root secret (ASKD_SECRET_KEY, or else secret.key"),
+        "{}",
+        wrong.stderr()
+    );
 
     let token = app.tenant.token(json!({"user": "ada"})).await;
     for fallback in [SECRET_KEY, ""] {
@@ -154,6 +158,14 @@ async fn the_data_folders_secret_is_rotated_only_when_that_loses_nothing() {
     std::fs::write(&file, &old).unwrap();
     assert!(app.deployment.spawn(&["rotate-secret"], &[]).exited().await.success());
 
+    let current = std::fs::read_to_string(&file).unwrap();
+    let mut migration = app.deployment.spawn(
+        &["migrate"],
+        &[("ASKD_SECRET_KEY", SECRET_KEY), ("ASKD_FALLBACK_SECRET_KEY", current.trim())],
+    );
+    assert!(migration.exited().await.success() && migration.stdout().contains("now encrypted"));
+
+    app.deployment.apis[0].0.set_env("ASKD_SECRET_KEY", SECRET_KEY);
     app.deployment.apis[0].0.start_again().await;
     app.chat().await.ask("Q").await;
     assert_eq!(app.provider.next_call().await.key.as_deref(), Some(PROVIDER_KEY));

@@ -76,7 +76,7 @@ impl Keyring {
             let payload = || Payload { msg, aad: owner.as_bytes() };
             self.all().find_map(|keys| keys.sealing.decrypt(&XNonce::from(*nonce), payload()).ok())
         });
-        plain.ok_or_else(|| Error::Internal(format!("ASKD_SECRET_KEY does not open the secrets of {owner}")))
+        plain.ok_or_else(|| Error::Internal(format!("the root secret does not open the secrets of {owner}")))
     }
 
     fn all(&self) -> impl Iterator<Item = &DerivedKeys> {

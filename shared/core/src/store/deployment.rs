@@ -24,7 +24,8 @@ impl Store {
         let stored = BASE64_STANDARD.decode(stored).map_err(Error::internal)?;
         if self.keyring.open(KEY_CHECK, &stored).is_err() {
             return Err(Error::invalid(
-                "ASKD_SECRET_KEY is not the key that this database's credentials are encrypted with; \
+                "the root secret (ASKD_SECRET_KEY, or else secret.key in the data folder) is not the one that this \
+                 database's credentials are encrypted with; \
                  to change it, give the old one as ASKD_FALLBACK_SECRET_KEY",
             ));
         }
