@@ -1,5 +1,7 @@
 //! The ledger and the budget.
 
+use std::collections::BTreeSet;
+
 use askd_testkit::{Mode, Signal, eventually};
 use serde_json::{Value, json};
 
@@ -35,7 +37,9 @@ async fn every_call_is_one_row_whatever_becomes_of_it(mode: Mode) {
     call.event(json!({"usage": {"prompt_tokens": 1000, "completion_tokens": 500, "prompt_tokens_details": details.0, "completion_tokens_details": details.1}}));
     call.raw("data: [DONE]\n\n");
     assert_eq!(app.tenant.outcome(&ask).await["answer"]["cost_usd"], 1.55);
-    let row = &usage(&app, "?user=ada").await["data"][0];
+    // Rows are by day, and midnight may fall between two calls.
+    let report = usage(&app, "?user=ada").await;
+    let row = &report["total"];
     assert_eq!(
         json!([
             row["calls"],
@@ -43,7 +47,7 @@ async fn every_call_is_one_row_whatever_becomes_of_it(mode: Mode) {
             row["cached_tokens"],
             row["reasoning_tokens"],
             row["estimated_calls"],
-            row["model"]
+            report["data"][0]["model"]
         ]),
         json!([2, 1.55, 500, 400, 0, "scripted"])
     );
@@ -68,10 +72,9 @@ async fn every_call_is_one_row_whatever_becomes_of_it(mode: Mode) {
         ]),
         json!([6, 3, 0])
     );
-    assert_eq!(
-        app.tenant.all("/v1/usage?limit=1").await.iter().map(|row| row["user"].clone()).collect::<Value>(),
-        json!([null, "ada"])
-    );
+    let users: BTreeSet<_> =
+        app.tenant.all("/v1/usage?limit=1").await.iter().map(|row| row["user"].to_string()).collect();
+    assert_eq!(Vec::from_iter(users), ["\"ada\"", "null"]);
     assert_eq!(usage(&app, "?to=2020-01-01").await["total"]["calls"], 0);
 }
 
