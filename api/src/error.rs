@@ -95,6 +95,7 @@ impl ApiError {
                 };
                 (Status::UNPROCESSABLE_ENTITY, code, message)
             }
+            Self::Core(error @ Error::FileLost(_)) => (Status::GONE, "file_lost", error.to_string()),
             Self::Core(Error::Conflict(message)) => (Status::CONFLICT, "conflict", message),
             Self::Core(error @ Error::QueueFull(_)) => {
                 (Status::TOO_MANY_REQUESTS, "queue_full", error.to_string())

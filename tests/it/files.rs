@@ -14,6 +14,7 @@ on_both! {
     a_refused_or_deleted_file_does_not_fail_later_turns,
     a_token_reaches_only_its_own_files,
     a_bad_upload_is_refused_and_leaves_nothing,
+    a_file_whose_content_is_lost_says_so,
 }
 
 const PNG: &[u8] = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR";
@@ -119,6 +120,37 @@ async fn a_refused_or_deleted_file_does_not_fail_later_turns(mode: Mode) {
     assert!(seen().await.contains("is not available here"));
     app.tenant.delete(&format!("/v1/files/{image}")).await.expect(204);
     assert!(seen().await.ends_with(r#""Next"}]"#));
+}
+
+async fn a_file_whose_content_is_lost_says_so(mode: Mode) {
+    let mut app = App::start(mode).await;
+    let content = "Why?\n".repeat(100_000);
+    let (missing, cut) = (
+        id_of(&app.tenant, "a.txt", content.as_bytes()).await,
+        id_of(&app.tenant, "b.txt", content.as_bytes()).await,
+    );
+    let folder = app.deployment.data_dir().join("files").join(&app.tenant_id);
+    if mode == Mode::Embedded {
+        std::fs::remove_file(folder.join(&missing)).unwrap();
+        std::fs::write(folder.join(&cut), &content[..400_000]).unwrap();
+    } else {
+        app.deployment.execute("DELETE FROM file_chunks");
+    }
+    for id in [missing, cut] {
+        for api in ["/v1", "/openai/v1"] {
+            app.tenant.get(&format!("{api}/files/{id}/content")).await.expect_error(410, &id);
+        }
+        app.tenant
+            .post("/v1/batches", json!({"file_id": id}))
+            .await
+            .expect_error(410, "missing on the server");
+        app.chat().await.post(with(&[&id])).await.expect(202);
+        let call = app.provider.next_call().await;
+        assert!(call.question().contains("is not available here"));
+        call.answer("A");
+        app.tenant.delete(&format!("/v1/files/{id}")).await.expect(204);
+    }
+    app.deployment.apis[0].0.logged("content is missing or cut short").await;
 }
 
 async fn a_token_reaches_only_its_own_files(mode: Mode) {

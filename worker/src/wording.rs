@@ -54,7 +54,7 @@ impl<'a> Wording<'a> {
                 false => Err(Error::NotFound("file")),
             };
             match (bytes, file.media()) {
-                (Err(Error::NotFound(_)), _) => {
+                (Err(Error::NotFound(_) | Error::FileLost(_)), _) => {
                     text += &format!("\n\n[The attached file {:?} is not available here.]", file.filename)
                 }
                 (bytes, media) => {

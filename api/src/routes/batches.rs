@@ -154,5 +154,5 @@ async fn read_results(
         ("application/jsonl", "jsonl")
     };
     let headers = super::download_headers(content_type, &format!("{id}.{extension}"));
-    Ok((headers, axum::body::Body::from_stream(caller.core.batch_results(batch, format))))
+    Ok((headers, super::download_body(caller.core.batch_results(batch, format)).await?))
 }

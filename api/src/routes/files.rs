@@ -3,7 +3,6 @@
 use askd_core::{FileId, model::File};
 use axum::{
     Json,
-    body::Body,
     extract::Request,
     http::{StatusCode, header},
     response::IntoResponse,
@@ -71,7 +70,7 @@ pub async fn download_file(caller: Caller, Path(id): Path<FileId>) -> ApiResult<
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff".into()),
         (header::CONTENT_SECURITY_POLICY, "sandbox; default-src 'none'".into()),
     ];
-    Ok((headers, Body::from_stream(caller.core.download(caller.tenant.id, &file))))
+    Ok((headers, super::download_body(caller.core.download(caller.tenant.id, &file)).await?))
 }
 
 /// Delete a file. Where a message had it attached, the model is told that it is gone.

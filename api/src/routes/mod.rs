@@ -28,16 +28,22 @@ mod web;
 
 use axum::{
     Router,
+    body::Body,
     extract::OriginalUri,
     http::{HeaderName, Method, header},
 };
 pub use events::{Feed, Item, event_stream};
 pub use files::download_file;
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
-use crate::{Api, error::ApiError, openai, openapi};
+use crate::{
+    Api,
+    error::{ApiError, ApiResult},
+    openai, openapi,
+};
 
 pub fn all() -> Router<Api> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::Document::openapi())
@@ -94,4 +100,14 @@ fn download_headers(content_type: &str, filename: &str) -> [(HeaderName, String)
         (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{filename}\"")),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff".into()),
     ]
+}
+
+/// Reads the first piece now, while a failure can still be told by the status. After that, all it can do is break the connection.
+async fn download_body(
+    pieces: impl Stream<Item = askd_core::Result<Vec<u8>>> + Send + 'static,
+) -> ApiResult<Body> {
+    let mut pieces = Box::pin(pieces);
+    let first = pieces.try_next().await?;
+    let rest = pieces.inspect_err(|error| tracing::warn!(%error, "a download was cut short"));
+    Ok(Body::from_stream(stream::iter(first.map(Ok)).chain(rest)))
 }

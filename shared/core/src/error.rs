@@ -15,6 +15,8 @@ pub enum Error {
     Forbidden(String),
     #[error("{0}")]
     TooLarge(String),
+    #[error("the content of {0} is missing on the server; upload it or make it again")]
+    FileLost(crate::FileId),
     #[error("this tenant has spent its limits.monthly_budget_usd ({0}) for this month")]
     BudgetSpent(f64),
     #[error("this tenant already has limits.max_queued ({0}) asks waiting")]

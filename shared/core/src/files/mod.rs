@@ -20,6 +20,7 @@ use tokio::{
 use crate::{
     Core, Error, FileId, Result, TenantId,
     model::{File, FileOrigin, MAX_FILE_BYTES, now},
+    store::FileAccess,
 };
 
 /// Part of the stored format: every chunk but a file's last has this size.
@@ -51,10 +52,15 @@ impl Core {
     }
 
     pub fn download(&self, tenant: TenantId, file: &File) -> impl Stream<Item = Result<Vec<u8>>> + use<> {
-        let (core, id) = (self.clone(), file.id);
+        let (core, id, size) = (self.clone(), file.id, file.size);
         stream::iter(0..file.size.div_ceil(CHUNK_BYTES as u64) as u32).then(move |number| {
             let core = core.clone();
-            async move { core.read_chunk(tenant, id, number).await }
+            async move {
+                match core.read_chunk(tenant, id, size, number).await {
+                    Err(Error::NotFound(_)) => Err(core.explain_absence(tenant, id).await),
+                    outcome => outcome,
+                }
+            }
         })
     }
 
@@ -146,14 +152,25 @@ impl Core {
         if file.size == 0 { Err(Error::invalid("file: it is empty")) } else { Ok(file) }
     }
 
-    async fn read_chunk(&self, tenant: TenantId, id: FileId, number: u32) -> Result<Vec<u8>> {
+    async fn read_chunk(&self, tenant: TenantId, id: FileId, size: u64, number: u32) -> Result<Vec<u8>> {
         let Some(folder) = self.folder(tenant) else {
             return self.store.tenant(tenant).chunk(id, number).await;
         };
         let (mut content, mut chunk) = (fs::File::open(folder.join(id.to_string())).await?, Vec::new());
+        if content.metadata().await?.len() != size {
+            return Err(Error::NotFound("file"));
+        }
         content.seek(SeekFrom::Start(u64::from(number) * CHUNK_BYTES as u64)).await?;
         content.take(CHUNK_BYTES as u64).read_to_end(&mut chunk).await?;
         Ok(chunk)
+    }
+
+    /// A file that is deleted while it is read has lost nothing.
+    async fn explain_absence(&self, tenant: TenantId, id: FileId) -> Error {
+        self.store.tenant(tenant).file(id, FileAccess::All).await.err().unwrap_or_else(|| {
+            tracing::error!(%tenant, file = %id, "a file's content is missing or cut short");
+            Error::FileLost(id)
+        })
     }
 
     fn folder(&self, tenant: TenantId) -> Option<PathBuf> {
