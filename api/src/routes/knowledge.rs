@@ -14,7 +14,7 @@ use super::collections;
 use crate::{
     Api,
     auth::Owner,
-    error::ApiResult,
+    error::{ApiError, ApiResult},
     extract::{Body, Path},
 };
 
@@ -138,17 +138,16 @@ async fn retrieve(
     check_label("question", Some(&question), 16 << 10)?;
     let source = caller.core.source(&caller.tenant, &name).await?;
     let knowledge = caller.core.knowledge(&source).await?;
-    let vectors = match source.spec.models.embedding.as_ref().filter(|_| knowledge.vectors() > 0) {
-        Some(choice) => {
-            caller.core.embed_with(&caller.tenant, choice, std::slice::from_ref(&question)).await?
-        }
-        None => Vec::new(),
-    };
-    let found = knowledge.retrieve(Question {
-        text: &question,
-        earlier: "",
-        vector: vectors.first().map(Vec::as_slice),
-    });
+    let mut vector = None;
+    if let Some(choice) = source.spec.models.embedding.as_ref().filter(|_| knowledge.vectors() > 0) {
+        let embedded =
+            caller.core.embed_with(&caller.tenant, choice, std::slice::from_ref(&question)).await?;
+        vector = embedded.map_err(ApiError::CallFailed)?.pop();
+    }
+    if let Some(vector) = &vector {
+        caller.core.renew_vectors_unlike(&source, &knowledge, vector).await?;
+    }
+    let found = knowledge.retrieve(Question { text: &question, earlier: "", vector: vector.as_deref() });
     Ok(Json(Retrieval {
         tables: found.tables.iter().map(|&place| knowledge.schema.tables[place].full_name()).collect(),
         chunks: found

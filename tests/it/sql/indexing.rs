@@ -10,7 +10,8 @@ use crate::app::App;
 
 on_both!(
     only_what_changed_is_embedded_and_cosine_finds_what_words_miss,
-    indexing_goes_on_after_a_crash_and_reports_a_failure
+    indexing_goes_on_after_a_crash_and_reports_a_failure,
+    vectors_are_made_again_when_their_size_changes
 );
 
 fn large_schema() -> String {
@@ -83,14 +84,13 @@ async fn words_alone_find_tables_their_joins_and_the_owners_notes() {
 }
 
 /// Whatever is about cars points one way, and all else another. Gives how many texts there were.
-fn embed(call: Call) -> usize {
+fn embed(call: Call, size: usize) -> usize {
     let texts = call.body["input"].as_array().unwrap().clone();
     let vector = |input: &Value| {
-        if ["vehicles", "cars"].iter().any(|word| text(input).contains(word)) {
-            [3.0, 1.0]
-        } else {
-            [0.0, 2.0]
-        }
+        let is_about_cars = ["vehicles", "cars"].iter().any(|word| text(input).contains(word));
+        let mut vector = if is_about_cars { vec![3.0, 1.0] } else { vec![0.0, 2.0] };
+        vector.resize(size, 0.0);
+        vector
     };
     let data: Vec<_> =
         (0..).zip(&texts).map(|(index, input)| json!({"index": index, "embedding": vector(input)})).collect();
@@ -118,7 +118,7 @@ async fn only_what_changed_is_embedded_and_cosine_finds_what_words_miss(mode: Mo
             if *is_down.lock().unwrap() {
                 call.refuse(500, &[], json!({"message": "down"}))
             } else {
-                *count += embed(call)
+                *count += embed(call, 2)
             }
             async {}
         }
@@ -147,6 +147,7 @@ async fn only_what_changed_is_embedded_and_cosine_finds_what_words_miss(mode: Mo
         shop.app.exchange(&shop.chat().await, "How many cars?", "Two.").await.concat().contains("vehicles")
     );
     *is_down.lock().unwrap() = true;
+    shop.post("retrieve", json!({"question": "How many cars?"})).await.expect_error(502, "models.embedding");
     assert!(
         shop.app
             .exchange(&shop.chat().await, "How many courses?", "Two.")
@@ -163,7 +164,7 @@ async fn only_what_changed_is_embedded_and_cosine_finds_what_words_miss(mode: Mo
 
 async fn indexing_goes_on_after_a_crash_and_reports_a_failure(mode: Mode) {
     let (mut shop, embedder) = with_embedder(App::with_env(mode, &[("ASKD_LEASE_SECONDS", "2")]).await).await;
-    assert_eq!(embed(embedder.next_call().await), 64);
+    assert_eq!(embed(embedder.next_call().await, 2), 64);
     let _held = embedder.next_call().await;
     askd_testkit::eventually("progress", async || shop.get("index").await["embedded"] == 64).await;
     let report = shop.get("index").await;
@@ -171,7 +172,7 @@ async fn indexing_goes_on_after_a_crash_and_reports_a_failure(mode: Mode) {
 
     shop.app.deployment.restart(Signal::SIGKILL).await;
     embedder.answer_all(async |call| match call.body["input"].as_array().unwrap().len() {
-        63 => drop(embed(call)),
+        63 => drop(embed(call, 2)),
         _ => call.refuse(401, &[], json!({"message": "bad key"})),
     });
     assert_eq!(shop.indexed().await["state"], "ready");
@@ -179,4 +180,46 @@ async fn indexing_goes_on_after_a_crash_and_reports_a_failure(mode: Mode) {
     shop.set(json!({"context": "Another note."})).await;
     let report = shop.indexed().await;
     assert!(report["state"] == "failed" && text(&report["error"]).contains("bad key"), "{report}");
+}
+
+async fn vectors_are_made_again_when_their_size_changes(mode: Mode) {
+    let (shop, embedder) = with_embedder(App::start(mode).await).await;
+    // The size of the next call's vectors, and what is added to it after each call.
+    let sizes = Arc::new(Mutex::new((2, 0)));
+    embedder.answer_all({
+        let sizes = sizes.clone();
+        move |call| {
+            let mut sizes = sizes.lock().unwrap();
+            embed(call, sizes.0);
+            sizes.0 += sizes.1;
+            async {}
+        }
+    });
+    let assert_all_are_new = async |after: &str| {
+        let report = shop.indexed().await;
+        assert_eq!(
+            json!([report["state"], report["embedded"], report["to_embed"]]),
+            json!(["ready", 127, 127]),
+            "{after}"
+        );
+        assert_eq!(shop.retrieve("How many cars?").await["tables"], json!(["main.vehicles"]), "{after}");
+    };
+    assert_all_are_new("the start").await;
+
+    *sizes.lock().unwrap() = (3, 0);
+    shop.retrieve("How many cars?").await;
+    assert_all_are_new("a retrieval").await;
+    *sizes.lock().unwrap() = (4, 0);
+    shop.app.exchange(&shop.chat().await, "How many cars?", "Two.").await;
+    assert_all_are_new("a question").await;
+    let last = shop.get("index").await["finished_at"].take();
+    *sizes.lock().unwrap() = (5, 0);
+    shop.app.exchange(&shop.chat().await, "How many cars now?", "Two.").await;
+    assert_eq!(shop.get("index").await["finished_at"], last, "a second question started another job");
+    shop.set(json!({"context": "Another note."})).await;
+    assert_all_are_new("a change").await;
+
+    *sizes.lock().unwrap() = (6, 1);
+    shop.set(json!({"context": "A third note."})).await;
+    assert!(text(&shop.indexed().await["error"]).contains("both 6 and 7 numbers"));
 }

@@ -8,7 +8,10 @@ use askd_core::{
 use askd_sql::{Question, Route, SourceKind};
 
 use super::{Case, Next};
-use crate::{Worker, dispatcher::Ticket, model_step::ledger_entry, patiently, relay::Stop, running::Orders};
+use crate::{
+    Worker, dispatcher::Ticket, model_step::ledger_entry, patiently, relay::Stop, running::Orders,
+    sweeper::report,
+};
 
 const MAX_EMBEDDED_CHARS: usize = 4000;
 
@@ -42,6 +45,11 @@ impl Worker {
         let ending = match stop {
             Stop::Ordered(order) => order.outcome().unwrap_or(Outcome::HandedBack(None)).into(),
             Stop::Finished | Stop::Failed(_) => {
+                if let Some(vector) = vectors.first() {
+                    report(
+                        Box::pin(self.core.renew_vectors_seldom(&case.source, &case.knowledge, vector)).await,
+                    );
+                }
                 case.gather(vectors.first().map(Vec::as_slice));
                 case.hand_on(Outcome::GoesOn)
             }

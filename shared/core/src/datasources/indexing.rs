@@ -2,12 +2,7 @@
 //!
 //! Words need no index: each process works them out from the schema, the context and that copy.
 
-use std::{
-    collections::{BTreeMap, HashSet},
-    io::Cursor,
-    path::Path,
-    sync::Arc,
-};
+use std::{collections::HashSet, io::Cursor, path::Path, sync::Arc};
 
 use askd_sql::{CodeFiles, ErrorKind, Knowledge, SourceKind};
 use parking_lot::Mutex;
@@ -15,18 +10,9 @@ use parking_lot::Mutex;
 use super::{Source, source::aside};
 use crate::{
     Core, Error, Notice, Result, TenantId,
-    model::{ChatSettings, ChatSpec, Fallback, IndexReport, Tenant},
-    secrets,
+    model::{IndexReport, Tenant},
     store::{FileAccess, IndexJob},
 };
-
-const TEXTS_AT_ONCE: usize = 64;
-
-impl Source {
-    fn vector_hash(&self, text: &str) -> Vec<u8> {
-        secrets::hash(crate::to_json(&(&self.spec.models.embedding, text)).as_bytes()).into()
-    }
-}
 
 impl Core {
     pub async fn request_index(&self, tenant: TenantId, name: &str, sources: &[SourceKind]) -> Result<()> {
@@ -51,24 +37,6 @@ impl Core {
             Ok::<_, Error>(aside(build).await?)
         };
         Box::pin(source.knowledge.get_or_try_init(load)).await.cloned()
-    }
-
-    /// Through the queue, so that the tenant's limits and ledger apply. It fails with `Invalid` if the provider does.
-    pub async fn embed_with(
-        &self,
-        tenant: &Tenant,
-        choice: &Fallback,
-        texts: &[String],
-    ) -> Result<Vec<Vec<f32>>> {
-        let Fallback { provider, model } = choice.clone();
-        let chat = ChatSpec {
-            settings: ChatSettings { provider, model, ..ChatSettings::default() },
-            ..ChatSpec::default()
-        };
-        let embedded = self.embed(tenant, &chat, texts, None).await?;
-        embedded
-            .map(|embedded| embedded.vectors)
-            .map_err(|error| Error::Invalid(format!("models.embedding: {}", error.message)))
     }
 
     /// Safe to repeat, and to drop at any point: what it has stored is not done again.
@@ -132,34 +100,5 @@ impl Core {
             .await?;
         }
         Ok(files)
-    }
-
-    async fn embed_passages(
-        &self,
-        tenant: &Tenant,
-        source: &Arc<Source>,
-        sources: &[SourceKind],
-        mut stale: HashSet<Vec<u8>>,
-        report: &Mutex<IndexReport>,
-    ) -> Result<()> {
-        let store = self.store.tenant(tenant.id);
-        if let Some(choice) = &source.spec.models.embedding {
-            let knowledge = self.knowledge(source).await?;
-            let passages =
-                knowledge.passages().iter().map(|passage| (passage.embedded_text(), passage.source));
-            let mut missing: BTreeMap<_, _> =
-                passages.map(|(text, kind)| (source.vector_hash(&text), (text, kind))).collect();
-            missing.retain(|hash, (_, kind)| !stale.remove(hash) && sources.contains(kind));
-            let (hashes, texts): (Vec<_>, Vec<_>) =
-                missing.into_iter().map(|(hash, (text, _))| (hash, text)).unzip();
-            report.lock().to_embed = texts.len();
-            for (hashes, texts) in hashes.chunks(TEXTS_AT_ONCE).zip(texts.chunks(TEXTS_AT_ONCE)) {
-                let vectors = self.embed_with(tenant, choice, texts).await?;
-                let pairs: Vec<_> = hashes.iter().map(Vec::as_slice).zip(&vectors).collect();
-                store.add_vectors(&source.name, &pairs).await?;
-                report.lock().embedded += texts.len();
-            }
-        }
-        store.delete_vectors(&source.name, &stale.iter().map(Vec::as_slice).collect::<Vec<_>>()).await
     }
 }

@@ -3,6 +3,7 @@
 mod execute;
 mod indexing;
 mod source;
+mod vectors;
 
 use std::{sync::Arc, time::Duration};
 
@@ -21,13 +22,21 @@ use crate::{
 const MAX_SOURCES: u64 = 1000;
 /// A schema that nobody has asked for this long is forgotten.
 const IDLE_TIME: Duration = Duration::from_secs(3600);
+const RENEWAL_INTERVAL: Duration = Duration::from_secs(3600);
 
 /// Those that this process has in use.
-pub(crate) struct Sources(Cache<(TenantId, String), Arc<Source>>);
+pub(crate) struct Sources {
+    open: Cache<(TenantId, String), Arc<Source>>,
+    /// Those whose vectors a question has lately had made anew.
+    renewed: Cache<(TenantId, String), ()>,
+}
 
 impl Default for Sources {
     fn default() -> Self {
-        Self(Cache::builder().max_capacity(MAX_SOURCES).time_to_idle(IDLE_TIME).build())
+        Self {
+            open: Cache::builder().max_capacity(MAX_SOURCES).time_to_idle(IDLE_TIME).build(),
+            renewed: Cache::builder().time_to_live(RENEWAL_INTERVAL).build(),
+        }
     }
 }
 
@@ -39,12 +48,12 @@ impl Core {
             store.definition::<DatasourceSpec>(name).await?.ok_or(Error::NotFound(DatasourceSpec::NOUN))?;
         let edition = (named.updated_at, store.datasource_refreshed_at(name).await?, Reach::of(tenant));
         let key = (tenant.id, name.to_owned());
-        if let Some(source) = self.sources.0.get(&key).filter(|source| source.edition == edition) {
+        if let Some(source) = self.sources.open.get(&key).filter(|source| source.edition == edition) {
             return Ok(source);
         }
         let fresh = Source::new(tenant.id, self.databases(tenant, &named.spec)?, named, edition);
         let entry =
-            self.sources.0.entry(key).or_insert_with_if(|| fresh.into(), |kept| kept.edition != edition);
+            self.sources.open.entry(key).or_insert_with_if(|| fresh.into(), |kept| kept.edition != edition);
         Ok(entry.into_value())
     }
 
@@ -68,7 +77,7 @@ impl Core {
     pub async fn delete_datasource(&self, tenant: TenantId, name: &str) -> Result<()> {
         let store = self.store.tenant(tenant);
         store.delete_definition::<DatasourceSpec>(name).await?;
-        self.sources.0.invalidate(&(tenant, name.to_owned()));
+        self.sources.open.invalidate(&(tenant, name.to_owned()));
         store.delete_datasource_state(name).await
     }
 

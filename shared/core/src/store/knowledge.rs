@@ -61,21 +61,35 @@ impl TenantStore<'_> {
             .collect())
     }
 
+    /// Of those that have another size.
+    pub(crate) async fn vector_hashes_unlike(
+        &self,
+        datasource: &str,
+        vector: &[f32],
+    ) -> Result<Vec<Vec<u8>>> {
+        let rows = sql(
+            "SELECT hash FROM vectors WHERE tenant_id = $1 AND datasource = $2 AND CAST(length(vector) AS BIGINT) <> $3",
+        );
+        let rows = rows.bind(self.tenant).bind(datasource).bind(size_of_val(vector) as i64).bulky();
+        Ok(rows.all(self.db).await?.into_iter().map(|(hash,)| hash).collect())
+    }
+
     pub(crate) async fn add_vectors(&self, datasource: &str, vectors: &[(&[u8], &Vec<f32>)]) -> Result<()> {
         let mut tx = self.db.begin().await?;
         for &(hash, vector) in vectors {
             let bytes: Vec<_> = vector.iter().flat_map(|part| part.to_le_bytes()).collect();
-            let insert = sql(
-                "INSERT INTO vectors (tenant_id, datasource, hash, vector) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
-            );
+            let insert =
+                sql("INSERT INTO vectors (tenant_id, datasource, hash, vector) VALUES ($1, $2, $3, $4)
+                 ON CONFLICT (tenant_id, datasource, hash) DO UPDATE SET vector = $4");
             insert.bind(self.tenant).bind(datasource).bind(hash).bind(&bytes[..]).run(&mut tx).await?;
         }
         tx.commit().await
     }
 
-    pub(crate) async fn delete_vectors(&self, datasource: &str, hashes: &[&[u8]]) -> Result<()> {
+    pub(crate) async fn delete_vectors(&self, datasource: &str, hashes: &[Vec<u8>]) -> Result<()> {
+        let hashes: Vec<_> = hashes.iter().map(Vec::as_slice).collect();
         let delete = sql("DELETE FROM vectors WHERE tenant_id = $1 AND datasource = $2 AND hash IN");
-        for statement in delete.bind(self.tenant).bind(datasource).for_each_list(hashes) {
+        for statement in delete.bind(self.tenant).bind(datasource).for_each_list(&hashes) {
             self.db.execute(statement).await?;
         }
         Ok(())

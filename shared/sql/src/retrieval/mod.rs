@@ -171,6 +171,11 @@ impl Knowledge {
         self.passages.list.iter().filter(|passage| !passage.vector.is_empty()).count()
     }
 
+    /// Whether any passage has a vector of another size.
+    pub fn has_vector_unlike(&self, vector: &[f32]) -> bool {
+        self.passages.list.iter().any(|passage| ![0, vector.len()].contains(&passage.vector.len()))
+    }
+
     /// `find` gives the vector of a passage's [`Passage::embedded_text`], if there is one yet.
     pub fn set_vectors(&mut self, find: impl Fn(&str) -> Option<Vec<f32>>) {
         for passage in &mut self.passages.list {
