@@ -48,7 +48,7 @@ impl Dialect {
         format!("{0}{value}{0}", self.quote_mark())
     }
 
-    /// As one would write it by hand, for a model to copy.
+    /// Quotes a name only where a person would, since a model copies what it is shown.
     pub(crate) fn quote_if_needed(self, name: &str) -> String {
         const RESERVED: &[&str] = &["user", "group", "order", "table", "column", "desc", "default", "to"];
         let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
@@ -61,13 +61,13 @@ impl Dialect {
         if is_plain && !is_reserved { name.into() } else { self.quote(name) }
     }
 
-    /// Trees hold names as they are written, with their quote marks doubled.
+    /// Builds a quoted identifier. A syntax tree holds names as they are written, so quote marks are doubled.
     pub(crate) fn ident(self, name: &str) -> Ident {
         let mark = self.quote_mark();
         Ident::with_quote(mark, name.replace(mark, &format!("{mark}{mark}")))
     }
 
-    /// The name that the engine takes `ident` for.
+    /// Returns the name that the engine takes `ident` for, after unquoting and case folding.
     pub(crate) fn meaning(self, ident: &Ident) -> String {
         match (ident.quote_style, self) {
             (None, Self::Postgres) => ident.value.to_ascii_lowercase(),
@@ -86,7 +86,7 @@ impl Dialect {
         !matches!(self, Self::Postgres | Self::Oracle)
     }
 
-    /// Relies on the session's settings, which the engines fix.
+    /// Writes a string literal. The escaping relies on session settings that each module in `engine` sets.
     pub(crate) fn literal(self, text: &str) -> String {
         let text = text.replace('\0', "").replace('\'', "''");
         format!("'{}'", if self.is_mysql() { text.replace('\\', "\\\\") } else { text })

@@ -1,4 +1,4 @@
-//! Why a statement gave no rows.
+//! The errors of checking and running a statement.
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -18,7 +18,7 @@ pub enum ErrorKind {
     UnknownTable,
     /// The database refused the statement.
     Failed,
-    /// The database stumbled on a value, which the message may quote.
+    /// The database failed on a value, which the message may quote.
     BadValue,
     Timeout,
     /// The statement was never sent.

@@ -17,13 +17,13 @@ const IGNORE_MARK: &str = "--askd-ignore";
 /// A schema that takes no more than this to describe goes to the model whole, and so does such a `context`.
 const SMALL_BYTES: usize = 12 << 10;
 
-/// What the owner has told of the database.
+/// What the owner has written about the database.
 #[derive(Clone, Debug, Default)]
 pub struct Notes {
     pub context: String,
-    /// From a word to the table that it means.
+    /// Maps a word to the table that it means.
     pub aliases: BTreeMap<String, String>,
-    /// From `table.name` to a condition in SQL.
+    /// Maps `table.name` to a condition in SQL.
     pub scopes: BTreeMap<String, String>,
     pub time_zone: Tz,
     pub retrieval: RetrievalSettings,
@@ -48,10 +48,10 @@ pub struct Knowledge {
     pub(crate) pages: Vec<Page>,
     /// How many files of code it has.
     pub files: usize,
-    /// About notes that name nothing in the schema.
+    /// Warnings about notes that name nothing in the schema.
     pub warnings: Vec<String>,
     pub(crate) notes: Notes,
-    /// One for each of the schema's tables.
+    /// There is one entity for each of the schema's tables, in the same order.
     pub(crate) entities: Vec<Entity>,
     pub(crate) tables: TableIndex,
     pub(crate) passages: Passages,
@@ -59,15 +59,10 @@ pub struct Knowledge {
 }
 
 impl Knowledge {
-    /// Blocks for up to a second or two.
+    /// Reads the code and builds the search indexes. It blocks the thread for up to a second or two.
     pub fn new(schema: Arc<Schema>, mut notes: Notes, files: &[CodeFile]) -> Self {
-        if notes
-            .context
-            .trim_start_matches('\u{feff}')
-            .lines()
-            .next()
-            .is_some_and(|line| line.trim() == IGNORE_MARK)
-        {
+        let first_line = notes.context.trim_start_matches('\u{feff}').lines().next();
+        if first_line.is_some_and(|line| line.trim() == IGNORE_MARK) {
             notes.context.clear();
         }
         let mut warnings = Vec::new();
@@ -83,11 +78,11 @@ impl Knowledge {
             notes,
             entities,
         };
-        let described = |place: usize| {
+        let described = |index: usize| {
             Passage::whole(
                 SourceKind::Schema,
-                knowledge.schema.tables[place].full_name(),
-                knowledge.describe(place),
+                knowledge.schema.tables[index].full_name(),
+                knowledge.describe(index),
             )
         };
         let mut passages: Vec<_> = knowledge.schema.listed().map(described).collect();
@@ -105,13 +100,13 @@ impl Knowledge {
         self.is_small
     }
 
-    /// `None` if there is none, or so much that only parts of it are given.
+    /// Returns the owner's context, or `None` if there is none or it is so long that only passages of it are given.
     pub fn whole_context(&self) -> Option<&str> {
         Some(self.notes.context.trim()).filter(|context| (1..=SMALL_BYTES).contains(&context.len()))
     }
 
-    /// The table for a model that writes SQL, with what the code and the owner add to it.
-    pub fn describe(&self, place: usize) -> String {
-        self.schema.describe(place) + &self.entities[place].remarks(&self.schema, place)
+    /// Describes a table for a model that writes SQL, with what the code and the owner add to it.
+    pub fn describe(&self, index: usize) -> String {
+        self.schema.describe(index) + &self.entities[index].remarks(&self.schema, index)
     }
 }

@@ -34,7 +34,7 @@ impl Collector {
         Self { rows: Rows::default(), max_rows: limits.rows, room: limits.bytes }
     }
 
-    /// False once a row has not fitted.
+    /// Adds a row if it fits. Returns false from the first row that does not.
     pub fn push(&mut self, row: Vec<Value>) -> bool {
         let size: usize = row.iter().map(|cell| 8 + cell.as_str().map_or(0, str::len)).sum();
         self.rows.truncated |= size > self.room || self.rows.rows.len() >= self.max_rows;

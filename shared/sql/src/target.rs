@@ -7,7 +7,7 @@ use url::Url;
 
 use crate::{Dialect, ErrorKind, Result};
 
-/// Other programs' options, which change nothing here.
+/// These options are meant for other programs, and change nothing here.
 const IGNORED_OPTIONS: &[&str] = &[
     "application_name",
     "channel_binding",
@@ -104,13 +104,9 @@ impl Target {
             files: Files::default(),
         };
         server.set("host", decoded(url.host_str().unwrap_or_default())?)?;
-        for (name, value) in url
-            .query()
-            .into_iter()
-            .flat_map(|query| query.split('&'))
-            .filter(|option| !option.is_empty())
-            .map(|option| option.split_once('=').unwrap_or((option, "")))
-        {
+        let options = url.query().unwrap_or_default().split('&');
+        for option in options.filter(|option| !option.is_empty()) {
+            let (name, value) = option.split_once('=').unwrap_or((option, ""));
             server.set(&name.to_lowercase().replace('-', "_"), decoded(value)?)?;
         }
         if server.user.is_empty() {
@@ -122,7 +118,7 @@ impl Target {
         Ok(Self::Server(Box::new(server)))
     }
 
-    /// `path` must be a full one.
+    /// Returns the URL of a SQLite file. `path` must be absolute.
     pub fn file_url(path: &std::path::Path) -> String {
         format!("sqlite://{}", path.display().to_string().replace('%', "%25").replace('?', "%3F"))
     }
@@ -139,14 +135,14 @@ impl Target {
         Ok(Self::File(path))
     }
 
-    /// Why the URL is only for a trusted tenant, if it is for another reason than its address.
+    /// Says why only a trusted tenant may use the URL, if there is a reason other than its address.
     pub fn needs_trust(&self) -> Option<&'static str> {
         match self {
             Self::File(_) => Some("a file on the server"),
             Self::Server(server) if server.files != Files::default() => {
                 Some("a socket or a file on the server")
             }
-            // Its driver follows wherever the listener sends it.
+            // Oracle's driver follows wherever the listener redirects it.
             Self::Server(server) if server.dialect == Dialect::Oracle => Some("an Oracle server"),
             // sqlx would log in with that certificate, and has no way to unset it.
             Self::Server(server)
@@ -158,7 +154,7 @@ impl Target {
         }
     }
 
-    /// The address, where it takes no look-up to know it.
+    /// Returns the server's address, if it takes no DNS look-up to know it.
     pub fn plain_address(&self) -> Option<IpAddr> {
         let Self::Server(server) = self else { return None };
         if server.host == "localhost" {
@@ -174,7 +170,7 @@ impl Target {
         if let Self::Server(server) = self { server.dialect } else { Dialect::Sqlite }
     }
 
-    /// For a file, its name without the extension.
+    /// Returns the database's name, which for a file is the file's name without the extension.
     pub fn database_name(&self) -> Option<&str> {
         match self {
             Self::File(path) => path.file_stem()?.to_str(),

@@ -1,4 +1,4 @@
-//! The values that a column is held to, by an enum type or by a CHECK.
+//! Finds the values that an enum type or a CHECK constraint allows in a column.
 
 use sqlparser::{
     keywords::Keyword,
@@ -27,7 +27,7 @@ pub fn labels(literals: &str, dialect: Dialect) -> Vec<String> {
     tokens(literals, dialect).iter().filter_map(literal).collect()
 }
 
-/// Takes in each `CHECK (…)` in `text` that only lists one column's values.
+/// Records the allowed values from each `CHECK (…)` in `text` that does nothing but list one column's values.
 pub fn apply_checks(table: &mut Table, text: &str, dialect: Dialect) {
     let tokens = tokens(text, dialect);
     for rest in
@@ -46,18 +46,25 @@ pub fn apply_checks(table: &mut Table, text: &str, dialect: Dialect) {
     }
 }
 
+/// Returns the column that `clause` is about and the values that it lists, or `None` for any other check.
+///
 /// Each engine prints `a IN (1, 2)` back in its own way: with casts, as `= ANY (ARRAY[…])`, or with `OR`.
 fn listed(clause: &[Token], table: &Table) -> Option<(String, Vec<String>)> {
     const JOINERS: &[Keyword] =
         &[Keyword::IN, Keyword::ANY, Keyword::ARRAY, Keyword::OR, Keyword::IS, Keyword::NULL];
-    let (mut column, mut values, mut is_in_cast, mut sign) = (None, Vec::new(), false, "");
+    let mut column = None;
+    let mut values = Vec::new();
+    let mut is_in_cast = false;
+    let mut sign = "";
     for token in clause {
         match token {
             Token::Word(word) if JOINERS.contains(&word.keyword) => {}
             Token::Word(word) if is_in_cast || word.value.starts_with("_utf8") => continue,
             Token::Word(word) => {
                 let name = &table.column(&word.value)?.name;
-                (column.get_or_insert(name) == &name).then_some(())?;
+                if *column.get_or_insert(name) != name {
+                    return None;
+                }
             }
             Token::Minus => sign = "-",
             Token::DoubleColon
@@ -71,7 +78,8 @@ fn listed(clause: &[Token], table: &Table) -> Option<(String, Vec<String>)> {
         }
         is_in_cast = *token == Token::DoubleColon;
     }
-    Some((column?.clone(), values)).filter(|(_, values)| !values.is_empty())
+    let column = column?.clone();
+    (!values.is_empty()).then_some((column, values))
 }
 
 #[cfg(test)]

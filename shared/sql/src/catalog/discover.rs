@@ -15,7 +15,7 @@ const LIMITS: Limits = Limits { rows: 500_000, bytes: 64 << 20, time: Duration::
 #[derive(Deserialize)]
 struct SessionRow {
     version: String,
-    /// With `/` between the schemas.
+    /// The schemas are separated by `/`.
     search_path: Option<String>,
     is_superuser: u8,
     can_write: u8,
@@ -37,7 +37,7 @@ struct ColumnRow {
     table: String,
     name: String,
     type_name: String,
-    /// What a domain stands for.
+    /// The underlying type, if the column's type is a domain.
     base_type: String,
     nullable: u8,
     comment: Option<String>,
@@ -57,7 +57,7 @@ struct KeyRow {
     target_column: Option<String>,
 }
 
-/// The query that follows the line `-- name` in the engine's file. Not every engine has each.
+/// Returns the query that follows the line `-- name` in the engine's file. Not every engine has every query.
 fn query(dialect: Dialect, name: &str) -> Option<String> {
     let file = match dialect {
         Dialect::Postgres => include_str!("queries/postgres.sql"),
@@ -73,11 +73,11 @@ fn query(dialect: Dialect, name: &str) -> Option<String> {
 
 impl Database {
     pub async fn ping(&self) -> Result<()> {
-        self.ask::<SessionRow>(self.family(), "session").await.map(drop)
+        self.run_catalog_query::<SessionRow>(self.family(), "session").await.map(drop)
     }
 
     pub async fn catalog(&self) -> Result<Catalog> {
-        let session = self.ask::<SessionRow>(self.family(), "session").await?.pop();
+        let session = self.run_catalog_query::<SessionRow>(self.family(), "session").await?.pop();
         let session =
             session.ok_or_else(|| ErrorKind::Failed.because("the database did not tell its version"))?;
         let dialect = if self.family().is_mysql() && session.version.contains("MariaDB") {
@@ -87,28 +87,34 @@ impl Database {
         };
 
         let mut tables = Tables::default();
-        self.ask(dialect, "tables").await?.into_iter().for_each(|row| tables.add(row));
-        self.ask(dialect, "columns").await?.into_iter().for_each(|row| tables.add_column(row, dialect));
+        for row in self.run_catalog_query(dialect, "tables").await? {
+            tables.add(row);
+        }
+        for row in self.run_catalog_query(dialect, "columns").await? {
+            tables.add_column(row, dialect);
+        }
         if let Some(sql) = query(dialect, "columns of one") {
             let missed = tables.list.iter().filter(|table| table.columns.is_empty());
             for name in missed.map(|table| dialect.literal(&table.name)).collect::<Vec<_>>() {
                 let rows = self.read_catalog(sql.replace("$table", &name)).await;
-                rows.into_iter().flatten().for_each(|row| tables.add_column(row, dialect));
+                for row in rows.into_iter().flatten() {
+                    tables.add_column(row, dialect);
+                }
             }
         }
-        let keys: Vec<KeyRow> = self.ask(dialect, "keys").await?;
-        keys.chunk_by(|a, b| (&a.schema, &a.table, &a.key) == (&b.schema, &b.table, &b.key))
-            .for_each(|key| tables.add_key(key));
-        // MySQL before 8.0.16 has no table of checks.
-        for (schema, table, text) in
-            self.ask::<(String, String, String)>(dialect, "checks").await.unwrap_or_default()
-        {
-            tables
-                .find(schema, table)
-                .into_iter()
-                .for_each(|table| choices::apply_checks(table, &text, dialect));
+        let keys: Vec<KeyRow> = self.run_catalog_query(dialect, "keys").await?;
+        for key in keys.chunk_by(|a, b| (&a.schema, &a.table, &a.key) == (&b.schema, &b.table, &b.key)) {
+            tables.add_key(key);
         }
-        let routines = self.ask::<(String, u8, u8)>(dialect, "routines").await?;
+        // MySQL before 8.0.16 has no table of checks.
+        let checks =
+            self.run_catalog_query::<(String, String, String)>(dialect, "checks").await.unwrap_or_default();
+        for (schema, table, text) in checks {
+            if let Some(table) = tables.find(schema, table) {
+                choices::apply_checks(table, &text, dialect);
+            }
+        }
+        let routines = self.run_catalog_query::<(String, u8, u8)>(dialect, "routines").await?;
 
         let mut tables = tables.list;
         tables.retain(|table| !table.columns.is_empty());
@@ -143,7 +149,7 @@ impl Database {
         })
     }
 
-    async fn ask<T: DeserializeOwned>(&self, dialect: Dialect, name: &str) -> Result<Vec<T>> {
+    async fn run_catalog_query<T: DeserializeOwned>(&self, dialect: Dialect, name: &str) -> Result<Vec<T>> {
         match query(dialect, name) {
             Some(sql) => self.read_catalog(sql).await,
             None => Ok(Vec::new()),
@@ -175,10 +181,11 @@ impl Database {
             )
         };
         if !tables.is_empty() {
-            let counts: Vec<(Value,)> = self
-                .read_catalog(format!("VALUES {}", tables.iter().map(count).collect::<Vec<_>>().join(", ")))
-                .await?;
-            tables.iter_mut().zip(counts).for_each(|(table, (count,))| table.estimated_rows = count.as_u64());
+            let sql = format!("VALUES {}", tables.iter().map(count).collect::<Vec<_>>().join(", "));
+            let counts: Vec<(Value,)> = self.read_catalog(sql).await?;
+            for (table, (count,)) in tables.iter_mut().zip(counts) {
+                table.estimated_rows = count.as_u64();
+            }
         }
         Ok(())
     }
@@ -187,7 +194,7 @@ impl Database {
 #[derive(Default)]
 struct Tables {
     list: Vec<Table>,
-    places: HashMap<(String, String), usize>,
+    indexes: HashMap<(String, String), usize>,
 }
 
 fn unless_blank(text: Option<String>) -> Option<String> {
@@ -196,7 +203,7 @@ fn unless_blank(text: Option<String>) -> Option<String> {
 
 impl Tables {
     fn add(&mut self, row: TableRow) {
-        self.places.insert((row.schema.clone(), row.name.clone()), self.list.len());
+        self.indexes.insert((row.schema.clone(), row.name.clone()), self.list.len());
         self.list.push(Table {
             schema: row.schema,
             name: row.name,
@@ -213,7 +220,7 @@ impl Tables {
     }
 
     fn find(&mut self, schema: String, name: String) -> Option<&mut Table> {
-        self.list.get_mut(*self.places.get(&(schema, name))?)
+        self.list.get_mut(*self.indexes.get(&(schema, name))?)
     }
 
     fn add_column(&mut self, row: ColumnRow, dialect: Dialect) {
@@ -250,7 +257,7 @@ mod tests {
 
     use super::*;
 
-    /// For MySQL and Oracle, which no test meets, this is all that is known of their queries.
+    /// No test runs against MySQL or Oracle, so this is the only check on their queries.
     #[test]
     fn every_query_parses_and_gives_the_columns_that_are_read() {
         for dialect in [Dialect::MySql, Dialect::Oracle] {

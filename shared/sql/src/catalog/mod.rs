@@ -1,4 +1,4 @@
-//! What a database says about itself.
+//! The catalogue: a database's own description of its tables, columns and keys.
 
 mod choices;
 mod conventions;
@@ -13,7 +13,7 @@ use crate::Dialect;
 pub struct Catalog {
     pub dialect: Dialect,
     pub version: String,
-    /// Where a table's name is looked for when it has no schema in front.
+    /// The schemas in which the engine looks for an unqualified table name.
     pub search_path: Vec<String>,
     pub tables: Vec<Table>,
     pub(crate) routines: Vec<Routine>,
@@ -26,7 +26,7 @@ pub struct Catalog {
 #[derive(Clone, Debug)]
 pub(crate) struct Routine {
     pub name: String,
-    /// PostgreSQL would call it for `row.name`.
+    /// Whether it takes a row as its argument, so that PostgreSQL would call it for `row.name`.
     pub takes_row: bool,
     pub gives_rows: bool,
 }
@@ -98,11 +98,11 @@ pub enum ValueKind {
     Integer,
     Number,
     Text,
-    /// A native one. A literal that is not among its values is an error.
+    /// A native enum type. Comparing it with a literal that is not among its values is an error.
     Enum,
     Boolean,
     Date,
-    /// With no zone of its own. It is taken to be in UTC.
+    /// A timestamp without a time zone, which is taken to be in UTC.
     Timestamp,
     Instant,
     Uuid,
@@ -143,7 +143,7 @@ impl ValueKind {
 }
 
 impl Column {
-    /// PostgreSQL has no `=` for these, so they cannot be grouped, sorted or made distinct.
+    /// Returns false for the types that have no `=` in PostgreSQL, and so cannot be grouped, sorted or made distinct.
     pub(crate) fn can_be_compared(&self) -> bool {
         !["json", "xml", "point", "polygon", "line", "path", "box", "circle", "lseg"]
             .contains(&self.type_name.trim_end_matches("[]"))
@@ -151,7 +151,7 @@ impl Column {
 }
 
 impl Table {
-    /// As `schema.table`.
+    /// Returns the name as `schema.table`.
     pub fn full_name(&self) -> String {
         format!("{}.{}", self.schema, self.name)
     }
@@ -160,7 +160,7 @@ impl Table {
         format!("{}.{}", dialect.quote(&self.schema), dialect.quote(&self.name))
     }
 
-    /// In any letter case, though the exact name wins.
+    /// Finds a column by its name in any letter case. An exact match wins.
     pub fn column(&self, name: &str) -> Option<&Column> {
         let exact = self.columns.iter().find(|column| column.name == name);
         exact.or_else(|| self.columns.iter().find(|column| column.name.eq_ignore_ascii_case(name)))
@@ -169,7 +169,8 @@ impl Table {
 
 #[cfg(test)]
 impl Catalog {
-    /// For tests that need no server. Each table is written `name: column type, column type`, with its key first.
+    /// Builds a catalogue for tests that need no server. Each table is written `name: column type, column type`,
+    /// with its key first.
     pub(crate) fn sketch(dialect: Dialect, tables: &[&str]) -> Self {
         let column = |text: &str| {
             let (name, type_name) = text.trim().split_once(' ').unwrap();

@@ -22,7 +22,7 @@ static SECRET: LazyLock<Regex> = LazyLock::new(|| {
         r"-----BEGIN [A-Z ]*PRIVATE KEY",
         r"\b(AKIA[0-9A-Z]{16}|AIza[\w-]{30,}|gh[pousr]_\w{30,}|xox[abprs]-[\w-]{10,}|[sr]k_(live|test)_\w{10,}|sk-[\w-]{20,})",
         r"://[^\s/:@]+:[^\s/@$#{<]{3,}@",
-        // A name that says so, given a literal with a digit in it, which a label or a message seldom has.
+        // This matches a secret's name set to a literal with a digit in it, which a label or a message seldom has.
         r#"(?i)(password|passwd|secret|token|api_?key|access_?key|private_?key)\w*["']?\s*(=>|[:=])\s*["'][^"'\s#${<]*([^"'\s#${<]{5}\d|\d[^"'\s#${<]{5})[^"'\s]*["']"#,
         r"(?im)^\s*\w*(password|secret|token|api_?key)\w*\s*[:=]\s*[\w+/=-]*([\w+/=-]{7}\d|\d[\w+/=-]{7})[\w+/=-]*\s*$",
     ];
@@ -40,16 +40,16 @@ pub struct CodeFile {
 
 pub struct CodeFiles {
     decode: Decode,
-    /// In order of worth, so that a large app loses its assets and not its models.
+    /// The files are ordered by importance, so that a large app loses its assets and not its models.
     kept: BTreeMap<(u8, String), String>,
     bytes: usize,
     over_limit: usize,
     with_secrets: Vec<String>,
-    /// Only Ruby files, since an app has many others that are no text.
+    /// Only Ruby files are listed here, since an app has many other files that are not text.
     unreadable: Vec<String>,
 }
 
-/// From a file in any encoding to its text.
+/// Decodes a file in any encoding to text.
 type Decode = fn(&[u8]) -> Cow<str>;
 
 fn is_skipped_folder(name: &str) -> bool {
@@ -57,7 +57,7 @@ fn is_skipped_folder(name: &str) -> bool {
 }
 
 impl CodeFiles {
-    /// How many files of a folder or an archive are looked at, so that a path such as `/` ends.
+    /// How many files of a folder or an archive are looked at, so that a walk of a path such as `/` ends.
     pub const MAX_ENTRIES: usize = 100_000;
 
     pub fn new(decode: Decode) -> Self {
@@ -71,7 +71,7 @@ impl CodeFiles {
         }
     }
 
-    /// Follows no link, and heeds `.gitignore`. Blocks.
+    /// Adds the files under `root`. It follows no links, respects `.gitignore`, and blocks the thread.
     pub fn add_folder(&mut self, root: &Path) -> std::io::Result<()> {
         let root = root.canonicalize()?;
         let mut walk = ignore::WalkBuilder::new(&root);
@@ -99,7 +99,7 @@ impl CodeFiles {
         Ok(())
     }
 
-    /// For a file that was uploaded, or is in an archive.
+    /// Adds a file that was uploaded or that came from an archive.
     pub fn add(&mut self, path: &str, content: impl Read) {
         let path = path.replace('\\', "/");
         if !path.split('/').rev().skip(1).any(|folder| folder != "." && is_skipped_folder(folder)) {
@@ -108,7 +108,8 @@ impl CodeFiles {
     }
 
     fn take(&mut self, path: String, content: impl Read) {
-        let (name, mut bytes) = (path.rsplit('/').next().unwrap_or_default(), Vec::new());
+        let name = path.rsplit('/').next().unwrap_or_default();
+        let mut bytes = Vec::new();
         if name.starts_with('.')
             || SKIPPED_NAME.is_match(name)
             || path.contains('\0')
@@ -118,13 +119,17 @@ impl CodeFiles {
         }
         let text = (self.decode)(&bytes).replace("\r\n", "\n");
         if bytes.len() as u64 > MAX_FILE_BYTES || text.contains('\0') {
-            return self.unreadable.extend(path.ends_with(".rb").then_some(path));
+            if path.ends_with(".rb") {
+                self.unreadable.push(path);
+            }
+            return;
         }
         if text.trim().is_empty() {
             return;
         }
         if SECRET.is_match(&text) {
-            return self.with_secrets.push(path);
+            self.with_secrets.push(path);
+            return;
         }
         let is_in = |folders: &[&str]| path.split('/').any(|part| folders.contains(&part));
         let rank = [
@@ -133,8 +138,8 @@ impl CodeFiles {
             !is_in(&["app", "src", "lib"]),
         ];
         self.bytes += text.len();
-        let replaced =
-            self.kept.insert((rank.iter().fold(0, |all, &next| all * 2 + u8::from(next)), path), text);
+        let rank = rank.iter().fold(0, |all, &next| all * 2 + u8::from(next));
+        let replaced = self.kept.insert((rank, path), text);
         self.bytes -= replaced.map_or(0, |text| text.len());
         while self.kept.len() > MAX_FILES || self.bytes > MAX_TOTAL_BYTES {
             self.bytes -= self.kept.pop_last().map_or(0, |(_, text)| text.len());
@@ -142,7 +147,7 @@ impl CodeFiles {
         }
     }
 
-    /// The files by path, and warnings about those that were left out.
+    /// Returns the files sorted by path, and warnings about those that were left out.
     pub fn finish(self) -> (Vec<CodeFile>, Vec<String>) {
         let mut warnings = Vec::new();
         if self.over_limit > 0 {

@@ -1,4 +1,4 @@
-//! The app's own code: which of its files are read, and what a Rails app's say about its data and its pages.
+//! Reads the app's own code: it picks the files, and learns a Rails app's models and pages from them.
 
 mod files;
 mod models;

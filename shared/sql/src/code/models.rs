@@ -16,10 +16,10 @@ pub struct Model {
     parent: String,
     table_name: Option<String>,
     enums: Vec<(String, Value)>,
-    /// One inside a module of the class has that module's name in front, as `Priority::HIGH`.
+    /// A constant inside a module of the class has that module's name in front, as in `Priority::HIGH`.
     constants: Vec<(String, Value)>,
     pub associations: Vec<Declared>,
-    /// Each with the tokens of its body.
+    /// Each scope's name, with the tokens of its body.
     pub(super) scopes: Vec<(String, Vec<String>)>,
 }
 
@@ -27,7 +27,7 @@ pub struct Model {
 pub struct Declared {
     pub name: String,
     pub class: String,
-    /// `belongs_to`: the key is in this model's table.
+    /// True for `belongs_to`, where the foreign key is in this model's table.
     pub is_owned: bool,
     foreign_key: Option<String>,
     primary_key: Option<String>,
@@ -35,21 +35,24 @@ pub struct Declared {
     role: Option<String>,
 }
 
-/// What a statement is inside of.
+/// The modules and the model that enclose a statement.
 #[derive(Clone, Default)]
 struct Block {
-    /// All the modules around it, as `A::B::`.
+    /// All the enclosing modules, written as `A::B::`.
     modules: String,
     /// The innermost model, and the modules that lie within that.
     model: Option<(usize, String)>,
 }
 
 pub fn read(statements: &[Statement]) -> Vec<Model> {
-    let (mut models, mut open) = (Vec::<Model>::new(), Vec::<Block>::new());
+    let mut models = Vec::<Model>::new();
+    let mut open = Vec::<Block>::new();
     for statement in statements {
         let Block { modules, model } = open.last().cloned().unwrap_or_default();
         match &statement[..] {
-            ["end", ..] => drop(open.pop()),
+            ["end", ..] => {
+                open.pop();
+            }
             ["class", name, "<", parent, ..] => {
                 models.push(Model {
                     class: format!("{modules}{name}"),
@@ -67,9 +70,11 @@ pub fn read(statements: &[Statement]) -> Vec<Model> {
             }
             tokens => {
                 if let Some((model, inner)) = &model {
-                    models[*model].take(tokens, inner);
+                    models[*model].read_statement(tokens, inner);
                 }
-                open.extend(ruby::opens_block(tokens).then_some(Block { modules, model }));
+                if ruby::opens_block(tokens) {
+                    open.push(Block { modules, model });
+                }
             }
         }
     }
@@ -77,7 +82,7 @@ pub fn read(statements: &[Statement]) -> Vec<Model> {
 }
 
 impl Model {
-    fn take(&mut self, statement: &[&str], modules: &str) {
+    fn read_statement(&mut self, statement: &[&str], modules: &str) {
         match statement {
             ["self", ".", "table_name", "=", name @ ..] => {
                 self.table_name = ruby::value(name).plain().map(Into::into)
@@ -88,7 +93,7 @@ impl Model {
             {
                 self.constants.push((format!("{modules}{name}"), ruby::value(value)))
             }
-            ["enum", rest @ ..] => self.take_enum(ruby::arguments(rest)),
+            ["enum", rest @ ..] => self.read_enum(ruby::arguments(rest)),
             [kind @ ("belongs_to" | "has_many" | "has_one"), rest @ ..] => {
                 self.associations.extend(Declared::new(kind, &ruby::arguments(rest)))
             }
@@ -101,8 +106,8 @@ impl Model {
         }
     }
 
-    /// `enum :a, {…}`, `enum :a, x: 0, y: 1`, and the older `enum a: {…}, b: […]`.
-    fn take_enum(&mut self, mut arguments: Arguments) {
+    /// Reads `enum :a, {…}`, `enum :a, x: 0, y: 1`, and the older `enum a: {…}, b: […]`.
+    fn read_enum(&mut self, mut arguments: Arguments) {
         const OPTIONS: &[&str] = &["prefix", "suffix", "default", "scopes", "validate", "instance_methods"];
         arguments.options.retain(|(key, _)| !OPTIONS.contains(&key.trim_start_matches('_')));
         match (arguments.first().map(String::from), arguments.values.get(1)) {
@@ -116,18 +121,19 @@ impl Model {
         self.parent.ends_with("Record") || self.parent == "ActiveRecord::Base"
     }
 
-    /// It shares its parent's table.
+    /// Whether the model inherits from another model, and so shares that model's table.
     pub fn is_subclass(&self) -> bool {
         !self.is_record() && self.table_name.is_none()
     }
 
-    /// `None` for a class that is no model, or whose table is not in the schema.
+    /// Returns the index of the model's table, or `None` if the class is no model or its table is not in the schema.
     pub fn table(&self, by_class: &HashMap<&str, &Self>, schema: &Schema) -> Option<usize> {
         let parents = std::iter::successors(Some(self), |model| by_class.get(&*model.parent).copied());
         let root = parents.take(MAX_ANCESTORS).find(|model| !model.is_subclass())?;
-        root.table_name
-            .as_ref()
-            .map_or_else(|| Self::conventional_table(&root.class, schema), |name| schema.find(name))
+        match &root.table_name {
+            Some(name) => schema.find(name),
+            None => Self::conventional_table(&root.class, schema),
+        }
     }
 
     pub fn conventional_table(class: &str, schema: &Schema) -> Option<usize> {
@@ -138,7 +144,7 @@ impl Model {
             .find_map(|name| schema.find(&cruet::to_plural(name)).or_else(|| schema.find(name)))
     }
 
-    /// What a constant stands for, or else the value itself.
+    /// Returns what a known constant stands for. Any other value is returned as it is.
     pub(super) fn resolve<'a>(&'a self, value: &'a Value) -> &'a Value {
         let Value::Constant(wanted) = value else { return value };
         let found = self.constants.iter().find(|(name, _)| {
@@ -147,7 +153,8 @@ impl Model {
         found.map_or(value, |(_, value)| value)
     }
 
-    /// For each column: its words, with what is stored for each. An `enum` wins over constants that are named for the column.
+    /// Returns each column's labels, with the value that is stored for each label.
+    /// An `enum` wins over constants that are named after the column.
     pub fn enums(&self, table: &Table) -> Vec<(String, Vec<(String, String)>)> {
         let constants: Vec<_> =
             self.constants.iter().map(|(name, value)| (words::split(name).join("_"), value)).collect();
@@ -173,7 +180,8 @@ impl Model {
             if let Some((_, values)) = self.enums.iter().find(|(name, _)| *name == column.name) {
                 return pairs(values, true);
             }
-            let (own, mut found) = (words::singular(&column.name), Vec::new());
+            let own = words::singular(&column.name);
+            let mut found = Vec::new();
             for (name, value) in &constants {
                 let word =
                     name.strip_prefix(&format!("{own}_")).or_else(|| name.strip_suffix(&format!("_{own}")));
@@ -204,15 +212,16 @@ impl Model {
     }
 }
 
-/// A hash is as often written from number to word as the other way.
+/// Puts the label first, because a hash is as often written from number to label as the other way.
 fn oriented(key: String, value: String) -> (String, String) {
     if key.parse::<i64>().is_ok() { (value, key) } else { (key, value) }
 }
 
 impl Declared {
-    /// `None` for one that is not a plain join: through another, with a scope, or to any of several classes.
+    /// Returns `None` if the association is not a plain join: it goes through another, has a scope, or is polymorphic.
     fn new(kind: &str, arguments: &Arguments) -> Option<Self> {
-        let (name, text) = (arguments.first()?, |option| arguments.text(option).map(String::from));
+        let name = arguments.first()?;
+        let text = |option| arguments.text(option).map(String::from);
         if arguments.values.len() > 1
             || arguments.option("through").or(arguments.option("polymorphic")).is_some()
         {
@@ -231,7 +240,8 @@ impl Declared {
         })
     }
 
-    /// This table's column and the target's, and for a polymorphic one the target's column and the class that it must name.
+    /// Returns the join's column in this table and in the target. For a polymorphic association, it also returns
+    /// the target's type column and the class that this column must name.
     #[expect(clippy::type_complexity, reason = "two pairs")]
     pub fn columns(
         &self,
@@ -244,15 +254,8 @@ impl Declared {
         let (child, parent) = if self.is_owned { (own, target) } else { (target, own) };
         let key =
             child.column(&self.foreign_key.clone().unwrap_or_else(|| format!("{stem}_id")))?.name.clone();
-        let id = parent
-            .column(
-                self.primary_key
-                    .as_deref()
-                    .or(parent.primary_key.first().map(String::as_str))
-                    .unwrap_or("id"),
-            )?
-            .name
-            .clone();
+        let primary_key = self.primary_key.as_deref().or(parent.primary_key.first().map(String::as_str));
+        let id = parent.column(primary_key.unwrap_or("id"))?.name.clone();
         let of_type = match &self.role {
             Some(role) => Some((target.column(&format!("{role}_type"))?.name.clone(), model.class.clone())),
             None => None,

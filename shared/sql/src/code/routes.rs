@@ -3,7 +3,7 @@
 use super::ruby::{self, Arguments, Statement, Value};
 use crate::words;
 
-/// Devise adds these, under the name that it is given.
+/// Devise adds these pages under the name that `devise_for` is given.
 const DEVISE_PAGES: [(&str, &str); 4] = [
     ("sign_in", "sessions#new"),
     ("sign_up", "registrations#new"),
@@ -16,18 +16,18 @@ const MAX_PAGES: usize = 5000;
 #[derive(Clone, Debug)]
 pub struct Page {
     pub path: String,
-    /// As `controller#action`, as far as it is known.
+    /// The handler as `controller#action`, as far as it is known.
     pub handler: String,
     /// The file that declares it.
     pub file: String,
 }
 
-/// Where the routes inside a block go.
+/// The path and the controller that apply to the routes inside a block.
 #[derive(Clone, Default)]
-struct Place {
+struct RouteScope {
     path: String,
     controller: String,
-    /// Inside `resources`: the paths of `member` and `collection`.
+    /// This and `collection` are the paths for `member` and `collection` routes inside `resources`.
     member: String,
     collection: String,
 }
@@ -43,7 +43,8 @@ fn joined(start: &str, rest: &str) -> String {
 }
 
 pub fn read(file: &str, statements: &[Statement]) -> Vec<Page> {
-    let (mut pages, mut open) = (Vec::new(), Vec::<Place>::new());
+    let mut pages = Vec::new();
+    let mut open = Vec::<RouteScope>::new();
     let mut add = |path: String, handler: String| {
         if pages.len() < MAX_PAGES {
             pages.push(Page {
@@ -54,55 +55,63 @@ pub fn read(file: &str, statements: &[Statement]) -> Vec<Page> {
         }
     };
     for statement in statements {
-        let (mut place, arguments) =
-            (open.last().cloned().unwrap_or_default(), ruby::arguments(&statement[1..]));
+        let mut scope = open.last().cloned().unwrap_or_default();
+        let arguments = ruby::arguments(&statement[1..]);
         let names = arguments.values.iter().filter_map(Value::plain);
         match statement[0] {
-            "end" => drop(open.pop()),
-            "namespace" | "scope" => {
-                place.path =
-                    joined(&place.path, arguments.text("path").or(arguments.first()).unwrap_or_default())
+            "end" => {
+                open.pop();
             }
-            "member" => place.path.clone_from(&place.member),
-            "collection" => place.path.clone_from(&place.collection),
+            "namespace" | "scope" => {
+                scope.path =
+                    joined(&scope.path, arguments.text("path").or(arguments.first()).unwrap_or_default())
+            }
+            "member" => scope.path.clone_from(&scope.member),
+            "collection" => scope.path.clone_from(&scope.collection),
             "root" => {
-                add(place.path.clone(), arguments.text("to").or(arguments.first()).unwrap_or_default().into())
+                add(scope.path.clone(), arguments.text("to").or(arguments.first()).unwrap_or_default().into())
             }
             "get" | "match" => {
-                get(&place, &arguments).into_iter().for_each(|(path, handler)| add(path, handler))
+                if let Some((path, handler)) = get(&scope, &arguments) {
+                    add(path, handler);
+                }
             }
             "devise_for" => {
                 let base =
-                    joined(&place.path, arguments.text("path").or(arguments.first()).unwrap_or_default());
-                DEVISE_PAGES.iter().for_each(|(path, handler)| add(joined(&base, path), (*handler).into()));
+                    joined(&scope.path, arguments.text("path").or(arguments.first()).unwrap_or_default());
+                for (path, handler) in DEVISE_PAGES {
+                    add(joined(&base, path), handler.into());
+                }
             }
             kind @ ("resources" | "resource") => {
-                let outer = place.path.clone();
+                let outer = scope.path.clone();
                 for name in names {
-                    place = resource(&outer, name, kind == "resources", &arguments, &mut add);
+                    scope = resource(&outer, name, kind == "resources", &arguments, &mut add);
                 }
             }
             _ => {}
         }
-        open.extend(ruby::opens_block(statement).then_some(place));
+        if ruby::opens_block(statement) {
+            open.push(scope);
+        }
     }
     pages
 }
 
-/// `get "path", to: "a#b"`, `get "path" => "a#b"` or `get :action, on: :member`.
-fn get(place: &Place, arguments: &Arguments) -> Option<(String, String)> {
+/// Reads the path and the handler from `get "path", to: "a#b"`, `get "path" => "a#b"` or `get :action, on: :member`.
+fn get(scope: &RouteScope, arguments: &Arguments) -> Option<(String, String)> {
     let (path, handler) = match arguments.first() {
         Some(path) => (path, arguments.text("to")),
         None => arguments.options.first().map(|(path, handler)| (&**path, handler.plain()))?,
     };
     let base = match arguments.text("on") {
-        Some("member") => &place.member,
-        Some("collection") => &place.collection,
-        _ => &place.path,
+        Some("member") => &scope.member,
+        Some("collection") => &scope.collection,
+        _ => &scope.path,
     };
     Some((
         joined(base, path),
-        handler.map_or_else(|| format!("{}#{}", place.controller, path.trim_matches('/')), Into::into),
+        handler.map_or_else(|| format!("{}#{}", scope.controller, path.trim_matches('/')), Into::into),
     ))
 }
 
@@ -112,11 +121,13 @@ fn resource(
     is_many: bool,
     arguments: &Arguments,
     add: &mut impl FnMut(String, String),
-) -> Place {
+) -> RouteScope {
     let collection = joined(outer, arguments.text("path").unwrap_or(name));
-    let (member, path) = match is_many {
-        true => (joined(&collection, ":id"), joined(&collection, &format!(":{}_id", words::singular(name)))),
-        false => (collection.clone(), collection.clone()),
+    let member = if is_many { joined(&collection, ":id") } else { collection.clone() };
+    let path = if is_many {
+        joined(&collection, &format!(":{}_id", words::singular(name)))
+    } else {
+        collection.clone()
     };
     let lists = |option, action| {
         arguments.option(option).map(|listed| listed.items().iter().any(|item| item.plain() == Some(action)))
@@ -135,5 +146,5 @@ fn resource(
             add(path, format!("{controller}#{action}"));
         }
     }
-    Place { path, controller, member, collection }
+    RouteScope { path, controller, member, collection }
 }

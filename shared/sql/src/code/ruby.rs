@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-/// A value past any of these is not read. A constant can be named many times over, so its size multiplies.
+/// A value past any of these limits is not read. A constant can be named many times over, so its size multiplies.
 const MAX_DEPTH: usize = 8;
 const MAX_ITEMS: usize = 500;
 const MAX_TEXT_BYTES: usize = 2000;
@@ -13,7 +13,7 @@ static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
     let kinds = [
         r"(?m:^=begin(?s:.*?)(?:^=end|\z))|#[^\n]*",
         r#""(?:[^"\\\n]|\\.)*":?|'(?:[^'\\\n]|\\.)*':?"#,
-        // It stops at the next `%`, or each list that is never closed would be searched to the file's end.
+        // A `%w` list stops at the next `%`, or each one that is never closed would be searched to the file's end.
         r"%[wWiI](?:\[[^\]%]*\]|\([^)%]*\)|\{[^}%]*\})",
         r"-?[0-9][0-9_]*(?:\.[0-9]+)?",
         r"(?:::)?[A-Z][A-Za-z0-9_]*(?:::[A-Z][A-Za-z0-9_]*)+",
@@ -43,7 +43,7 @@ impl Value {
         if let Self::Plain(text) = self { Some(text) } else { None }
     }
 
-    /// A list's items, or else the value itself.
+    /// Returns a list's items. Any other value counts as a list of one.
     pub fn items(&self) -> &[Self] {
         if let Self::List(items) = self { items } else { std::slice::from_ref(self) }
     }
@@ -80,8 +80,10 @@ pub fn tokens(text: &str) -> Vec<&str> {
 
 /// Turns `member { get :a }` into `member do; get :a; end`. The braces of a hash or a lambda stay.
 pub fn with_do_blocks<'a>(tokens: &[&'a str]) -> Vec<&'a str> {
-    // For each open bracket, whether it is a block's brace or a call's parenthesis.
-    let (mut rewritten, mut open, mut follows_call) = (Vec::new(), Vec::new(), false);
+    // `open` says, for each open bracket, whether it is a block's brace or a call's parenthesis.
+    let mut rewritten = Vec::new();
+    let mut open = Vec::new();
+    let mut follows_call = false;
     for &token in tokens {
         let was_of_call = nesting(token) < 0 && open.pop() == Some(true);
         let is_of_call = match token {
@@ -89,7 +91,9 @@ pub fn with_do_blocks<'a>(tokens: &[&'a str]) -> Vec<&'a str> {
             "{" => follows_call,
             _ => false,
         };
-        open.extend((nesting(token) > 0).then_some(is_of_call));
+        if nesting(token) > 0 {
+            open.push(is_of_call);
+        }
         match token {
             "{" if is_of_call => rewritten.extend(["do", ";"]),
             "}" if was_of_call => rewritten.extend([";", "end", ";"]),
@@ -101,22 +105,28 @@ pub fn with_do_blocks<'a>(tokens: &[&'a str]) -> Vec<&'a str> {
 }
 
 pub fn statements<'a>(tokens: &[&'a str]) -> Vec<Statement<'a>> {
-    let (mut all, mut current, mut depth) = (Vec::new(), Vec::new(), 0);
-    for (place, &token) in tokens.iter().enumerate() {
+    let mut all = Vec::new();
+    let mut current = Vec::new();
+    let mut depth = 0;
+    for (index, &token) in tokens.iter().enumerate() {
         if token != "\n" && token != ";" {
             depth += nesting(token);
             current.push(token);
             continue;
         }
-        let next = tokens.get(place + 1).copied().unwrap_or_default();
+        let next = tokens.get(index + 1).copied().unwrap_or_default();
         // A bracket in a regexp or a heredoc is never closed, and must not swallow the rest of the file.
         let starts_anew = ["class", "def", "scope", "enum", "belongs_to", "has_many"].contains(&next);
         if starts_anew || depth <= 0 && current.last() != Some(&",") && next != "." {
-            all.extend(Some(std::mem::take(&mut current)).filter(|statement| !statement.is_empty()));
+            if !current.is_empty() {
+                all.push(std::mem::take(&mut current));
+            }
             depth = 0;
         }
     }
-    all.extend(Some(current).filter(|statement| !statement.is_empty()));
+    if !current.is_empty() {
+        all.push(current);
+    }
     all
 }
 
@@ -130,7 +140,7 @@ pub fn split<'s, 'a>(tokens: &'s [&'a str], separator: &str) -> Vec<&'s [&'a str
     parts.filter(|part| !part.is_empty()).collect()
 }
 
-/// For what follows a method's name, with or without parentheses and a `do`.
+/// Parses the tokens that follow a method's name, with or without parentheses and a `do`.
 pub fn arguments(tokens: &[&str]) -> Arguments {
     let tokens = &tokens[..tokens.iter().position(|token| *token == "do").unwrap_or(tokens.len())];
     let listed = list(if let ["(", inside @ .., ")"] = tokens { inside } else { tokens }, 0);
@@ -139,7 +149,11 @@ pub fn arguments(tokens: &[&str]) -> Arguments {
 
 fn list(tokens: &[&str], depth: usize) -> Option<Arguments> {
     let mut arguments = Arguments::default();
-    for part in Some(split(tokens, ",")).filter(|parts| parts.len() <= MAX_ITEMS)? {
+    let parts = split(tokens, ",");
+    if parts.len() > MAX_ITEMS {
+        return None;
+    }
+    for part in parts {
         match part {
             [key, rest @ ..] if key.len() > 1 && key.ends_with(':') => {
                 arguments.options.push((key.trim_matches([':', '"', '\'']).into(), read(rest, depth)))
@@ -171,9 +185,10 @@ fn read(tokens: &[&str], depth: usize) -> Value {
         [word @ ("true" | "false")] => Value::Plain((*word).into()),
         [token] if token.len() > 3 && token.starts_with('%') => {
             let words: Vec<_> = token[3..token.len() - 1].split_whitespace().collect();
-            match words.len() <= MAX_ITEMS && words.iter().all(|word| word.len() <= MAX_TEXT_BYTES) {
-                true => Value::List(words.into_iter().map(|word| Value::Plain(word.into())).collect()),
-                false => Value::Other,
+            if words.len() <= MAX_ITEMS && words.iter().all(|word| word.len() <= MAX_TEXT_BYTES) {
+                Value::List(words.into_iter().map(|word| Value::Plain(word.into())).collect())
+            } else {
+                Value::Other
             }
         }
         [token] if token.len() > MAX_TEXT_BYTES => Value::Other,

@@ -1,4 +1,5 @@
-//! A model's simple scopes, as SQL: chains of `where` and `where.not` over literals. Any other scope is left out whole.
+//! Translates a model's simple scopes to SQL: chains of `where` and `where.not` over literals.
+//! Any other scope is left out whole.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +10,7 @@ use super::{
 use crate::{Dialect, Table, grammar::literal};
 
 const MAX_SCOPES: usize = 200;
-/// A scope that names another twice doubles it.
+/// The size needs a limit because a scope that names another scope twice is double its size.
 const MAX_SCOPE_BYTES: usize = 2000;
 
 type Enums = BTreeMap<String, Vec<(String, String)>>;
@@ -23,7 +24,8 @@ struct Translator<'a> {
 
 impl Model {
     pub fn scopes(&self, table: &Table, enums: &Enums, dialect: Dialect) -> Vec<(String, String)> {
-        let (translator, mut found) = (Translator { model: self, table, enums, dialect }, Vec::new());
+        let translator = Translator { model: self, table, enums, dialect };
+        let mut found = Vec::new();
         for (name, body) in self.scopes.iter().take(MAX_SCOPES) {
             let body: Vec<_> = body.iter().map(String::as_str).collect();
             found.extend(translator.chain(&body, &found).map(|sql| (name.clone(), sql)));
@@ -62,10 +64,11 @@ impl Translator<'_> {
             });
             return Some(tests.collect::<Option<Vec<_>>>()?.join(" AND "));
         };
-        let mut parts = text
-            .plain()
-            .filter(|text| arguments.options.is_empty() && text.matches('?').count() == values.len())?
-            .split('?');
+        let text = text.plain()?;
+        if !arguments.options.is_empty() || text.matches('?').count() != values.len() {
+            return None;
+        }
+        let mut parts = text.split('?');
         let mut sql = parts.next()?.to_owned();
         for (value, part) in values.iter().zip(parts) {
             let value = self.model.resolve(value).plain()?;
@@ -80,7 +83,8 @@ impl Translator<'_> {
     }
 
     fn test(&self, column: &str, value: &Value) -> Option<String> {
-        let (column, value) = (self.table.column(column)?, self.model.resolve(value));
+        let column = self.table.column(column)?;
+        let value = self.model.resolve(value);
         let stored = |value: &Value| {
             let word = self.model.resolve(value).plain()?;
             let known = self.enums.get(&column.name).into_iter().flatten().find(|(known, _)| known == word);

@@ -1,4 +1,4 @@
-//! Runs statements, with the engine itself holding a read to reading and every statement to its time.
+//! Runs statements. The database engine itself keeps a read from writing and enforces each timeout.
 //!
 //! Nothing here relies on the guard. Dropping the future of a statement stops it on the server.
 
@@ -16,7 +16,7 @@ use tokio::sync::Semaphore;
 
 use crate::{Dialect, Error, ErrorKind, Result, Rows, Target};
 
-/// For each database, in each process.
+/// This limit applies to each database, in each process.
 const STATEMENTS_AT_ONCE: usize = 4;
 /// How long an engine gets to enforce the timeout itself.
 const GRACE: Duration = Duration::from_secs(2);
@@ -27,7 +27,7 @@ pub type AddressRule = Arc<dyn Fn(IpAddr) -> Result<(), String> + Send + Sync>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Access {
     Read,
-    /// A read that gives a plan, and so cannot stand in a cursor.
+    /// A read that returns a plan, and so cannot be run through a cursor.
     Explain,
     Write,
     /// A write that may change the schema.
@@ -51,7 +51,7 @@ pub struct Limits {
 pub struct Job {
     pub sql: String,
     pub access: Access,
-    /// Sent as a comment, for the database's own logs. It must not come from outside.
+    /// The label is sent in an SQL comment, for the database's own logs, so it must not come from outside.
     pub label: String,
     pub limits: Limits,
 }
@@ -67,10 +67,10 @@ impl Job {
     }
 }
 
-/// Connects when it is first used.
+/// A handle on one database, which connects when it is first used.
 pub struct Database {
     engine: Engine,
-    places: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
 enum Engine {
@@ -92,7 +92,7 @@ impl Database {
                 _ => Engine::MySql(Pool::new(*server, rule)),
             },
         };
-        Self { engine, places: Arc::new(Semaphore::new(STATEMENTS_AT_ONCE)) }
+        Self { engine, permits: Arc::new(Semaphore::new(STATEMENTS_AT_ONCE)) }
     }
 
     /// MariaDB counts as MySQL until its catalogue has been read.
@@ -108,18 +108,18 @@ impl Database {
 
     /// A read is always rolled back. A write is committed if it succeeds.
     pub async fn run(&self, job: Job) -> Result<Rows> {
-        let place = tokio::time::timeout(job.limits.time, self.places.clone().acquire_owned()).await;
-        let Ok(Ok(place)) = place else {
+        let permit = tokio::time::timeout(job.limits.time, self.permits.clone().acquire_owned()).await;
+        let Ok(Ok(permit)) = permit else {
             return Err(ErrorKind::Timeout.because(format!(
                 "the datasource's {STATEMENTS_AT_ONCE} connections stayed busy for statement_timeout_seconds"
             )));
         };
         match &self.engine {
-            Engine::Postgres(pool) => pool.run(job, place).await,
-            Engine::MySql(pool) => pool.run(job, place).await,
-            Engine::Sqlite(path) => sqlite::run(path.clone(), job, place).await,
+            Engine::Postgres(pool) => pool.run(job, permit).await,
+            Engine::MySql(pool) => pool.run(job, permit).await,
+            Engine::Sqlite(path) => sqlite::run(path.clone(), job, permit).await,
             #[cfg(feature = "oracle")]
-            Engine::Oracle(pool) => pool.run(job, place).await,
+            Engine::Oracle(pool) => pool.run(job, permit).await,
         }
     }
 }

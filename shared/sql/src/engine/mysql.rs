@@ -17,7 +17,8 @@ use crate::{
     target::{Server, Tls},
 };
 
-/// Without `ANSI_QUOTES`, `NO_BACKSLASH_ESCAPES` or `ORACLE`, so that the server reads quotes as the guard does.
+/// The mode leaves out `ANSI_QUOTES`, `NO_BACKSLASH_ESCAPES` and `ORACLE`, so that the server reads quotes as
+/// the guard does.
 const SQL_MODE: &str = "STRICT_TRANS_TABLES,ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION";
 
 impl Session for MySqlConnection {
@@ -60,14 +61,14 @@ impl Session for MySqlConnection {
         let failed = |error| failure(error, job);
         let server =
             self.fetch_one("SELECT CONNECTION_ID(), VERSION() LIKE '%MariaDB%'").await.map_err(failed)?;
-        let time = match cell(&server, 1) == 1 {
-            true => format!("max_statement_time = {:.3}", job.limits.time.as_secs_f64()),
-            false => format!("max_execution_time = {}", job.limits.time.as_millis()),
+        let is_mariadb = cell(&server, 1) == 1;
+        let time = if is_mariadb {
+            format!("max_statement_time = {:.3}", job.limits.time.as_secs_f64())
+        } else {
+            format!("max_execution_time = {}", job.limits.time.as_millis())
         };
-        let (mode, rows) = match job.access.writes() {
-            true => ("READ WRITE", "DEFAULT".into()),
-            false => ("READ ONLY", (job.limits.rows + 1).to_string()),
-        };
+        let mode = if job.access.writes() { "READ WRITE" } else { "READ ONLY" };
+        let rows = if job.access.writes() { "DEFAULT".into() } else { (job.limits.rows + 1).to_string() };
         let lock_seconds = job.limits.time.as_secs() + 1;
         // It is the session's mode, and not the transaction's, that stops DROP and TRUNCATE.
         let begin = format!(
@@ -79,21 +80,23 @@ impl Session for MySqlConnection {
     }
 
     async fn rows(&mut self, job: &Job) -> Result<Rows> {
-        let (failed, sql) = (|error| failure(error, job), job.labelled(&job.sql));
-        // Preparing refuses several statements. One with no columns is no read, whatever it turns off.
+        let failed = |error| failure(error, job);
+        let sql = job.labelled(&job.sql);
+        // The server refuses to prepare several statements. A statement with no columns is not a read, whatever
+        // setting it turns off.
         let prepared = self.prepare(AssertSqlSafe(sql.clone()).into_sql_str()).await.map_err(failed)?;
         if job.access == super::Access::Read && prepared.columns().is_empty() {
             return Err(ErrorKind::Failed.because("the statement gives no rows, so it is not a read"));
         }
         let mut found = Collector::new(job.limits);
         found.rows.columns = prepared.columns().iter().map(|column| column.name().into()).collect();
-        // Sent as text, so that values come back as text: sqlx's decoders refuse or round many of them.
+        // The statement is sent as text so that values come back as text: sqlx's decoders refuse or round many of them.
         let mut replies = self.fetch_many(AssertSqlSafe(sql));
         let mut returned = 0;
         while let Some(reply) = replies.try_next().await.map_err(failed)? {
             match reply {
                 Either::Left(done) => {
-                    // With RETURNING, the server counts none.
+                    // With RETURNING, the server reports no affected rows, so the returned ones are counted.
                     found.rows.affected_rows = job.access.writes().then(|| done.rows_affected().max(returned))
                 }
                 Either::Right(row) => {
@@ -102,7 +105,7 @@ impl Session for MySqlConnection {
                         found.rows.columns =
                             row.columns().iter().map(|column| column.name().into()).collect();
                     }
-                    if !found.push((0..row.len()).map(|place| cell(&row, place)).collect())
+                    if !found.push((0..row.len()).map(|index| cell(&row, index)).collect())
                         && !job.access.writes()
                     {
                         break;
@@ -121,19 +124,19 @@ impl Session for MySqlConnection {
         self.execute("ROLLBACK; DO RELEASE_ALL_LOCKS()").await.is_ok()
     }
 
-    async fn end_other(&mut self, session: u64) {
+    async fn kill_session(&mut self, session: u64) {
         let _ = self.execute(AssertSqlSafe(format!("KILL {session}"))).await;
     }
 
-    async fn hang_up(self) {
+    async fn disconnect(self) {
         let _ = self.close().await;
     }
 }
 
-fn cell(row: &MySqlRow, place: usize) -> Value {
-    let Ok(Some(bytes)) = row.try_get_unchecked::<Option<&[u8]>, _>(place) else { return Value::Null };
+fn cell(row: &MySqlRow, index: usize) -> Value {
+    let Ok(Some(bytes)) = row.try_get_unchecked::<Option<&[u8]>, _>(index) else { return Value::Null };
     let digits = || String::from_utf8_lossy(bytes);
-    let kind = row.column(place).type_info();
+    let kind = row.column(index).type_info();
     match kind.name() {
         // Text with a `_bin` collation, which MariaDB's JSON is, has the name of a binary type.
         _ if <str as sqlx::Type<sqlx::MySql>>::compatible(kind) => rows::text(bytes),
@@ -152,14 +155,14 @@ fn cell(row: &MySqlRow, place: usize) -> Value {
 
 fn failure(error: sqlx::Error, job: &Job) -> Error {
     const DUPLICATE_ENTRY: u16 = 1062;
-    /// MariaDB's, MySQL's, and a wait for a lock.
+    /// These are MariaDB's statement timeout, MySQL's, and the timeout of a wait for a lock.
     const TIMEOUTS: [u16; 3] = [1969, 3024, 1205];
 
     let refusal = error.as_database_error().and_then(|error| error.try_downcast_ref::<MySqlDatabaseError>());
     let Some(refusal) = refusal else { return ErrorKind::Lost.because(error) };
     match refusal.number() {
         number if TIMEOUTS.contains(&number) => job.timed_out(),
-        // The entry may span a hidden column.
+        // The duplicate value is left out of the message, because it may span a hidden column.
         DUPLICATE_ENTRY => {
             let key = refusal.message().rsplit_once(" for key ").map_or("", |(_, key)| key);
             ErrorKind::Failed.because(format!("Duplicate entry for key {key}"))

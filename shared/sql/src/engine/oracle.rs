@@ -20,7 +20,8 @@ impl Connection {
         job: &Job,
         call: impl FnOnce(&oracledb::Connection, &Job) -> Result<T, oracledb::Error> + Send + 'static,
     ) -> Result<T> {
-        let (connection, job) = (self.0.clone(), job.clone());
+        let connection = self.0.clone();
+        let job = job.clone();
         let called = tokio::task::spawn_blocking(move || {
             call(&connection, &job).map_err(|error| failure(&error, &job))
         });
@@ -36,11 +37,12 @@ fn config(server: &Server) -> Result<oracledb::Config, oracledb::Error> {
 }
 
 impl Session for Connection {
-    /// Only trusted tenants get here, so there is never an address to keep to.
+    /// Only trusted tenants can use Oracle, so there is never a checked address to connect to.
     async fn open(server: &Server, _: Option<IpAddr>) -> Result<Self, String> {
         let config = config(server).map_err(|error| error.to_string())?;
         let connect = move || oracledb::connect(config).map_err(|error| error.to_string());
-        Ok(Self(tokio::task::spawn_blocking(connect).await.map_err(|error| error.to_string())??.into()))
+        let connection = tokio::task::spawn_blocking(connect).await.map_err(|error| error.to_string())??;
+        Ok(Self(connection.into()))
     }
 
     async fn start(&mut self, job: &Job) -> Result<u64> {
@@ -71,7 +73,7 @@ impl Session for Connection {
             found.rows.columns = cursor.columns().iter().map(|column| column.name().into()).collect();
             for row in cursor {
                 let row = row?;
-                let cells = (0..row.columns().len()).map(|place| cell(&row, place));
+                let cells = (0..row.columns().len()).map(|index| cell(&row, index));
                 if !found.push(cells.collect::<Result<_, _>>()?) {
                     break;
                 }
@@ -90,35 +92,35 @@ impl Session for Connection {
         tokio::task::spawn_blocking(move || connection.rollback().is_ok()).await.unwrap_or(false)
     }
 
-    /// That takes a privilege which a reader should not have, so the call's timeout ends it instead.
-    async fn end_other(&mut self, _: u64) {}
+    /// Killing a session takes a privilege that a reader should not have, so the call's timeout ends it instead.
+    async fn kill_session(&mut self, _: u64) {}
 
-    async fn hang_up(self) {
+    async fn disconnect(self) {
         let _ = tokio::task::spawn_blocking(move || drop(self)).await;
     }
 }
 
-fn cell(row: &Row, place: usize) -> Result<Value, oracledb::Error> {
-    let kind = row.columns()[place].db_type();
+fn cell(row: &Row, index: usize) -> Result<Value, oracledb::Error> {
+    let kind = row.columns()[index].db_type();
     let is = |kinds: &[&oracledb::DbType]| kinds.iter().any(|known| known.num() == kind.num());
     let value = if is(&[oracledb::DB_TYPE_NUMBER]) {
-        row.get::<Option<String>>(place)?.map(|digits| rows::integer(&digits))
+        row.get::<Option<String>>(index)?.map(|digits| rows::integer(&digits))
     } else if is(&[oracledb::DB_TYPE_BINARY_DOUBLE]) {
-        row.get::<Option<f64>>(place)?.map(|number| rows::float(&number.to_string()))
+        row.get::<Option<f64>>(index)?.map(|number| rows::float(&number.to_string()))
     } else if is(&[oracledb::DB_TYPE_BINARY_FLOAT]) {
-        row.get::<Option<f32>>(place)?.map(|number| rows::float(&number.to_string()))
+        row.get::<Option<f32>>(index)?.map(|number| rows::float(&number.to_string()))
     } else if is(&[oracledb::DB_TYPE_BOOLEAN]) {
-        row.get::<Option<bool>>(place)?.map(Value::from)
+        row.get::<Option<bool>>(index)?.map(Value::from)
     } else if is(&[oracledb::DB_TYPE_INTERVAL_DS]) {
-        row.get::<Option<OracleIntervalDS>>(place)?.map(|span| span.to_string().into())
+        row.get::<Option<OracleIntervalDS>>(index)?.map(|span| span.to_string().into())
     } else if is(&[oracledb::DB_TYPE_INTERVAL_YM]) {
-        row.get::<Option<OracleIntervalYM>>(place)?.map(|span| span.to_string().into())
+        row.get::<Option<OracleIntervalYM>>(index)?.map(|span| span.to_string().into())
     } else if kind.is_date_type() {
-        row.get::<Option<OracleTimestamp>>(place)?.map(|time| time.to_string().into())
+        row.get::<Option<OracleTimestamp>>(index)?.map(|time| time.to_string().into())
     } else if kind.is_binary_type() {
-        row.get::<Option<Vec<u8>>>(place)?.map(|bytes| rows::bytes(&bytes))
+        row.get::<Option<Vec<u8>>>(index)?.map(|bytes| rows::bytes(&bytes))
     } else {
-        row.get::<Option<String>>(place)?.map(Value::from)
+        row.get::<Option<String>>(index)?.map(Value::from)
     };
     Ok(value.unwrap_or_default())
 }

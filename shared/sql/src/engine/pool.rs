@@ -1,4 +1,4 @@
-//! Connections to one server, and a statement's way through one of them.
+//! Pools the connections to one server, and runs a statement on one of them.
 //!
 //! sqlx's pool would resolve names past the rule for addresses, report a server that is down as a
 //! timeout, and leave a dropped statement running.
@@ -14,16 +14,16 @@ use tokio::{
 use super::{AddressRule, GRACE, Job};
 use crate::{ErrorKind, Result, Rows, target::Server};
 
-/// For connecting, and for each step that does no work of its own.
+/// The time allowed for connecting, and for each step that does no work of its own.
 const STEP_TIME: Duration = Duration::from_secs(10);
 
 const IDLE_TIME: Duration = Duration::from_secs(30);
 
 pub trait Session: Sized + Send + 'static {
-    /// To `address` if there is one, whatever the server's name stands for by now.
+    /// Connects to `address` if there is one, whatever the server's name resolves to by now.
     fn open(server: &Server, address: Option<IpAddr>) -> impl Future<Output = Result<Self, String>> + Send;
 
-    /// Starts the transaction, and gives the server's id for this session.
+    /// Starts the transaction, and returns the server's id for this session.
     fn start(&mut self, job: &Job) -> impl Future<Output = Result<u64>> + Send;
 
     /// Runs the statement. A read may stop short of its last row, and a write must not.
@@ -31,12 +31,12 @@ pub trait Session: Sized + Send + 'static {
 
     fn commit(&mut self, job: &Job) -> impl Future<Output = Result<()>> + Send;
 
-    /// Rolls back, and lets go of whatever outlives a rollback. False if that failed.
+    /// Rolls back, and releases whatever outlives a rollback. Returns false if that failed.
     fn reset(&mut self) -> impl Future<Output = bool> + Send;
 
-    fn end_other(&mut self, session: u64) -> impl Future<Output = ()> + Send;
+    fn kill_session(&mut self, session: u64) -> impl Future<Output = ()> + Send;
 
-    fn hang_up(self) -> impl Future<Output = ()> + Send;
+    fn disconnect(self) -> impl Future<Output = ()> + Send;
 }
 
 pub struct Pool<S> {
@@ -50,10 +50,10 @@ impl<S: Session> Pool<S> {
         Arc::new(Self { server, rule, idle: Mutex::default() })
     }
 
-    pub async fn run(self: &Arc<Self>, job: Job, place: OwnedSemaphorePermit) -> Result<Rows> {
+    pub async fn run(self: &Arc<Self>, job: Job, permit: OwnedSemaphorePermit) -> Result<Rows> {
         let (reply, replied) = oneshot::channel();
-        // A task of its own, so that it can still clear up after a caller who has gone.
-        tokio::spawn(self.clone().serve(job, reply, place));
+        // The statement runs in a task of its own, which can still clean up after a caller who has gone.
+        tokio::spawn(self.clone().serve(job, reply, permit));
         replied
             .await
             .unwrap_or_else(|_| Err(ErrorKind::Lost.because("the database's reply could not be read")))
@@ -63,11 +63,15 @@ impl<S: Session> Pool<S> {
         self: Arc<Self>,
         job: Job,
         mut reply: oneshot::Sender<Result<Rows>>,
-        place: OwnedSemaphorePermit,
+        permit: OwnedSemaphorePermit,
     ) {
         let (mut session, id) = match self.start(&job).await {
             Ok(started) => started,
-            Err(error) => return drop(reply.send(Err(error))),
+            Err(error) => {
+                // The send fails only if the caller has gone, and then nobody needs the error.
+                let _ = reply.send(Err(error));
+                return;
+            }
         };
         let finished = tokio::select! {
             biased;
@@ -91,20 +95,20 @@ impl<S: Session> Pool<S> {
         let is_clean = !is_still_running && timeout(GRACE, session.reset()).await == Ok(true);
         if is_clean && !job.access.writes() {
             self.idle.lock().push((session, Instant::now()));
-            drop(place);
+            drop(permit);
             sleep(IDLE_TIME).await;
             let old: Vec<_> =
                 self.idle.lock().extract_if(.., |(_, since)| since.elapsed() >= IDLE_TIME).collect();
             for (session, _) in old {
-                let _ = timeout(STEP_TIME, session.hang_up()).await;
+                let _ = timeout(STEP_TIME, session.disconnect()).await;
             }
         } else if is_clean {
-            let _ = timeout(STEP_TIME, session.hang_up()).await;
+            let _ = timeout(STEP_TIME, session.disconnect()).await;
         } else if let Ok(mut other) = self.open().await {
             // Closing the socket would not do: a server notices that only when it next writes.
             let _ = timeout(STEP_TIME, async {
-                other.end_other(id).await;
-                other.hang_up().await;
+                other.kill_session(id).await;
+                other.disconnect().await;
             })
             .await;
         }
@@ -112,7 +116,7 @@ impl<S: Session> Pool<S> {
 
     async fn start(&self, job: &Job) -> Result<(S, u64)> {
         let idle = self.idle.lock().pop();
-        // The server may have closed it since, and then a new one is tried.
+        // The server may have closed an idle connection, in which case a new one is opened.
         if let Some((mut session, _)) = idle
             && let Ok(Ok(id)) = timeout(GRACE, session.start(job)).await
         {
@@ -133,7 +137,8 @@ impl<S: Session> Pool<S> {
             .map_err(unreachable)
     }
 
-    /// Under a rule, the very address that passed it is then connected to.
+    /// Resolves the host to an address that the rule allows, if there is a rule. That very address is then
+    /// connected to, so a second look-up cannot return another.
     async fn address(&self) -> Result<Option<IpAddr>, String> {
         let Some(rule) = &self.rule else { return Ok(None) };
         let found =

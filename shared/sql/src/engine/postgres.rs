@@ -53,7 +53,7 @@ impl Session for PgConnection {
         }
         // A server's error displays the line of the server's own source that raised it.
         let cause = |error: sqlx::Error| {
-            error.as_database_error().map_or_else(|| error.to_string(), |said| said.message().into())
+            error.as_database_error().map_or_else(|| error.to_string(), |reported| reported.message().into())
         };
         options.connect().await.map_err(cause)
     }
@@ -83,19 +83,20 @@ impl Session for PgConnection {
         self.execute("ROLLBACK; SELECT pg_catalog.pg_advisory_unlock_all(); DEALLOCATE ALL").await.is_ok()
     }
 
-    async fn end_other(&mut self, session: u64) {
+    async fn kill_session(&mut self, session: u64) {
         let _ =
             self.execute(AssertSqlSafe(format!("SELECT pg_catalog.pg_terminate_backend({session})"))).await;
     }
 
-    async fn hang_up(self) {
+    async fn disconnect(self) {
         let _ = self.close().await;
     }
 }
 
-/// Values are read as the server's text, because sqlx's decoders refuse or round many of them.
+/// Runs the statement. Values are read as the server's text, because sqlx's decoders refuse or round many of them.
 async fn run(connection: &mut PgConnection, job: &Job) -> sqlx::Result<Rows> {
-    // Being prepared, neither can be several statements. A cursor also refuses `INTO` and a writing CTE.
+    // Both branches prepare the text, so it cannot be several statements. A cursor also refuses `INTO` and a
+    // writing CTE.
     let statement = if job.access == Access::Read {
         let declare = job.labelled(&format!("DECLARE askd NO SCROLL CURSOR FOR {}", job.sql));
         sqlx::query(AssertSqlSafe(declare)).persistent(false).execute(&mut *connection).await?;
@@ -115,7 +116,7 @@ async fn run(connection: &mut PgConnection, job: &Job) -> sqlx::Result<Rows> {
                 if found.rows.columns.is_empty() {
                     found.rows.columns = row.columns().iter().map(|column| column.name().into()).collect();
                 }
-                if !found.push((0..row.len()).map(|place| cell(&row, place)).collect())
+                if !found.push((0..row.len()).map(|index| cell(&row, index)).collect())
                     && !job.access.writes()
                 {
                     break;
@@ -134,19 +135,19 @@ async fn run(connection: &mut PgConnection, job: &Job) -> sqlx::Result<Rows> {
     Ok(found.rows)
 }
 
-fn cell(row: &PgRow, place: usize) -> Value {
+fn cell(row: &PgRow, index: usize) -> Value {
     const BOOL: u32 = 16;
     const BYTEA: u32 = 17;
     const INTEGERS: [u32; 3] = [20, 21, 23];
     const FLOATS: [u32; 2] = [700, 701];
 
-    let Some(value) = row.try_get_raw(place).ok().filter(|value| !value.is_null()) else {
+    let Some(value) = row.try_get_raw(index).ok().filter(|value| !value.is_null()) else {
         return Value::Null;
     };
     let text = String::from_utf8_lossy(value.as_bytes().unwrap_or_default());
     match value.type_info().oid().map_or(0, |oid| oid.0) {
         BOOL => (text == "t").into(),
-        BYTEA => row.try_get_unchecked::<Vec<u8>, _>(place).map_or(Value::Null, |bytes| rows::bytes(&bytes)),
+        BYTEA => row.try_get_unchecked::<Vec<u8>, _>(index).map_or(Value::Null, |bytes| rows::bytes(&bytes)),
         oid if INTEGERS.contains(&oid) => rows::integer(&text),
         oid if FLOATS.contains(&oid) => rows::float(&text),
         _ => text.into(),
@@ -156,7 +157,7 @@ fn cell(row: &PgRow, place: usize) -> Value {
 /// An error's detail is left out: it can hold a whole row, hidden columns and all.
 fn failure(error: sqlx::Error, job: &Job) -> Error {
     let sqlx::Error::Database(error) = error else { return ErrorKind::Lost.because(error) };
-    // What is found wrong while the statement is read has a position in it, and no row has been touched by then.
+    // An error found while parsing the statement has a position in it, and no row has been touched by then.
     let position = error.try_downcast_ref::<PgDatabaseError>().and_then(PgDatabaseError::position);
     let is_in_the_text = matches!(position, Some(PgErrorPosition::Original(_)));
     match &*error.code().unwrap_or_default() {

@@ -23,21 +23,22 @@ use crate::{
     rows::{self, Collector},
 };
 
-/// It runs inside askd, so no value that it builds may be larger.
+/// SQLite runs inside askd's process, so the size of any value that it builds is limited.
 const MAX_VALUE_BYTES: i32 = 64 << 20;
 const STEPS_BETWEEN_CHECKS: i32 = 200;
 const CATALOGUE_PRAGMAS: &[&str] = &["table_list", "table_xinfo", "foreign_key_list", "data_version"];
 
-pub async fn run(path: PathBuf, job: Job, place: OwnedSemaphorePermit) -> Result<Rows> {
+pub async fn run(path: PathBuf, job: Job, permit: OwnedSemaphorePermit) -> Result<Rows> {
     let caller = Arc::new(());
-    let (is_wanted, deadline) = (Arc::downgrade(&caller), Instant::now() + job.limits.time);
+    let is_wanted = Arc::downgrade(&caller);
+    let deadline = Instant::now() + job.limits.time;
     let late = if job.access.writes() {
         ErrorKind::Lost.because("the write has not ended in time")
     } else {
         job.timed_out()
     };
     let work = tokio::task::spawn_blocking(move || {
-        let _place = place;
+        let _permit = permit;
         let must_stop = move || is_wanted.strong_count() == 0 || Instant::now() >= deadline;
         let connection = open(&path, &job, must_stop).map_err(|error| {
             ErrorKind::Unreachable.because(format!("cannot open the database: {}", cause(&error)))
@@ -57,12 +58,12 @@ pub async fn run(path: PathBuf, job: Job, place: OwnedSemaphorePermit) -> Result
             },
         })
     });
-    // One slow call of a function cannot be interrupted. It keeps its place until it ends, but is not waited for.
+    // One slow function call cannot be interrupted. It keeps its permit until it ends, but is not waited for.
     let ended = tokio::time::timeout_at((deadline + super::GRACE).into(), work).await.map_err(|_| late)?;
     ended.unwrap_or_else(|error| Err(ErrorKind::Lost.because(error)))
 }
 
-/// Without the file's path, which rusqlite adds.
+/// Describes the error without the file's path, which rusqlite adds.
 fn cause(error: &rusqlite::Error) -> String {
     error.sqlite_error().map_or_else(|| error.to_string(), ToString::to_string)
 }
@@ -102,7 +103,7 @@ fn collect(connection: &Connection, job: &Job) -> rusqlite::Result<Rows> {
     found.rows.columns = statement.column_names().map(Into::into).collect();
     let mut results = statement.query([])?;
     while let Some(row) = results.next()? {
-        let cells = (0..found.rows.columns.len()).map(|place| row.get_ref(place).map(cell));
+        let cells = (0..found.rows.columns.len()).map(|index| row.get_ref(index).map(cell));
         if !found.push(cells.collect::<Result<_, _>>()?) && !job.access.writes() {
             break;
         }

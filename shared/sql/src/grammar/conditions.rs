@@ -1,4 +1,4 @@
-//! One condition, as SQL. A value is checked against its column's type, and only ever becomes a literal.
+//! Compiles one condition. A value is checked against its column's type, and only ever becomes a literal.
 
 use chrono::{DateTime, Datelike, Days, NaiveDate, NaiveDateTime, NaiveTime, Utc};
 use serde_json::Value;
@@ -49,7 +49,8 @@ impl Field<'_> {
     }
 
     pub fn compare(&self, operator: Operator, values: &[Value], knowledge: &Knowledge) -> Result<String> {
-        let (sql, dialect) = (&self.sql, knowledge.schema.dialect);
+        let sql = &self.sql;
+        let dialect = knowledge.schema.dialect;
         let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), Into::into);
         if values.len() > 1 && values.iter().any(Value::is_null) {
             return unmatched("null cannot be one of several values");
@@ -91,7 +92,8 @@ impl Field<'_> {
 
     /// A bare date stands for that whole day.
     fn compare_time(&self, operator: Operator, value: &str, knowledge: &Knowledge) -> Result<String> {
-        let (column, zone) = (self.as_time(knowledge), knowledge.notes.time_zone);
+        let column = self.as_time(knowledge);
+        let zone = knowledge.notes.time_zone;
         let is_sane = |date: &NaiveDate| (1000..9999).contains(&date.year());
         if let Some(day) = value.parse::<NaiveDate>().ok().filter(is_sane) {
             let next = day + Days::new(1);
@@ -105,11 +107,8 @@ impl Field<'_> {
         }
         let with_zone =
             DateTime::parse_from_rfc3339(value).map(|time| time.with_timezone(&zone).naive_local());
-        match with_zone
-            .or_else(|_| value.replacen(' ', "T", 1).parse::<NaiveDateTime>())
-            .ok()
-            .filter(|time| is_sane(&time.date()))
-        {
+        let time = with_zone.or_else(|_| value.replacen(' ', "T", 1).parse::<NaiveDateTime>());
+        match time.ok().filter(|time| is_sane(&time.date())) {
             Some(time) if self.column.kind == ValueKind::Date && time.time() != NaiveTime::MIN => {
                 unmatched(format!("{} holds days, not times", self.column.name))
             }
@@ -123,7 +122,8 @@ impl Field<'_> {
     }
 
     fn literal(&self, value: &str, knowledge: &Knowledge) -> Result<String> {
-        let (known, dialect) = (self.words(knowledge), knowledge.schema.dialect);
+        let known = self.words(knowledge);
+        let dialect = knowledge.schema.dialect;
         let is_meant = |word: &str| {
             word.to_lowercase() == value.to_lowercase()
                 || !words::split(word).is_empty() && words::split(word) == words::split(value)
@@ -146,7 +146,7 @@ impl Field<'_> {
     }
 }
 
-/// `None` if a column of that kind cannot hold `value`.
+/// Writes `value` as an SQL literal. Returns `None` if a column of that kind cannot hold it.
 pub fn literal(value: &str, kind: ValueKind, dialect: Dialect) -> Option<String> {
     let flag = match &*value.to_lowercase() {
         "true" | "yes" | "1" => Some(true),

@@ -1,4 +1,5 @@
-//! Tables as the grammar sees them: with enums, associations, scopes and aliases, from the schema, the code and the owner.
+//! Tables as the grammar sees them: with enums, associations, scopes and aliases, which come from the schema,
+//! the code and the owner.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -8,21 +9,21 @@ use std::{
 
 use crate::{Notes, Schema, code::Model, guard::parse, words};
 
-/// A real app takes a small part of this. Code can be written to take hours, and would hold a thread for all of them.
+/// A real app needs a small part of this time. Crafted code could take hours, and would hold a thread throughout.
 const MODELS_TIME: Duration = Duration::from_secs(20);
 
 #[derive(Debug, Default)]
 pub struct Entity {
     pub name: String,
-    /// Derived, and so without those that the owner has given to any table.
+    /// The aliases that askd derived, without those that the owner has given to any table.
     pub aliases: Vec<String>,
     pub owners_aliases: Vec<String>,
-    /// For each of some columns, its words with the value that is stored for each.
+    /// Maps each enum-like column to its labels, with the value that is stored for each label.
     pub enums: BTreeMap<String, Vec<(String, String)>>,
     pub associations: Vec<Association>,
     /// Conditions in SQL, on the table's own columns.
     pub scopes: BTreeMap<String, String>,
-    /// The columns whose words only the code knows.
+    /// The columns whose labels are known only from the app's code.
     coded_columns: Vec<String>,
 }
 
@@ -33,48 +34,52 @@ pub struct Association {
     pub is_many: bool,
     /// Pairs of this table's column and the target's.
     pub on: Vec<(String, String)>,
-    /// For a polymorphic one: a column of the target, and the class that it must name.
+    /// A polymorphic association has a type column in the target, and the class that this column must name.
     pub of_type: Option<(String, String)>,
-    /// The schema does not show it.
+    /// Whether only the app's code declares the association, so that the schema does not show it.
     is_from_code: bool,
 }
 
 impl Entity {
     pub fn all(schema: &Schema, notes: &Notes, models: &[Model], warnings: &mut Vec<String>) -> Vec<Self> {
         let mut entities: Vec<_> =
-            (0..schema.tables.len()).map(|place| Self::of_table(schema, place)).collect();
-        for place in schema.listed() {
-            add_keys(&mut entities, schema, place);
+            (0..schema.tables.len()).map(|index| Self::of_table(schema, index)).collect();
+        for index in schema.listed() {
+            add_keys(&mut entities, schema, index);
         }
         add_short_names(&mut entities, schema);
         add_models(&mut entities, schema, models, warnings);
         for (alias, table) in &notes.aliases {
-            entities.iter_mut().for_each(|entity| {
-                entity.aliases.retain(|derived| words::singular(derived) != words::singular(alias))
-            });
+            for entity in &mut entities {
+                entity.aliases.retain(|derived| words::singular(derived) != words::singular(alias));
+            }
             match schema.find(table) {
-                Some(place) => entities[place].owners_aliases.push(alias.clone()),
+                Some(index) => entities[index].owners_aliases.push(alias.clone()),
                 None => warnings
                     .push(format!("`{alias}` in aliases means `{table}`, and there is no such table.")),
             }
         }
         for (key, condition) in &notes.scopes {
             match key.rsplit_once('.').and_then(|(table, name)| Some((schema.find(table)?, name))) {
-                Some((place, name)) => drop(entities[place].scopes.insert(name.into(), condition.clone())),
+                Some((index, name)) => {
+                    entities[index].scopes.insert(name.into(), condition.clone());
+                }
                 None => warnings.push(format!("`{key}` in scopes names no table.")),
             }
         }
-        // Printed anew, so that a comment or a stray parenthesis cannot reach past the scope's end.
+        // Each scope is parsed and printed anew, so that a comment or a stray parenthesis cannot reach past its end.
         for entity in &mut entities {
             entity.scopes.retain(|_, sql| {
-                parse::expression(sql, schema.dialect).map(|parsed| *sql = parsed.to_string()).is_ok()
+                let Ok(parsed) = parse::expression(sql, schema.dialect) else { return false };
+                *sql = parsed.to_string();
+                true
             });
         }
         entities
     }
 
-    fn of_table(schema: &Schema, place: usize) -> Self {
-        let table = &schema.tables[place];
+    fn of_table(schema: &Schema, index: usize) -> Self {
+        let table = &schema.tables[index];
         let own = table.columns.iter().filter(|column| !column.values.is_empty());
         let mut enums: BTreeMap<_, _> = own
             .map(|column| {
@@ -94,11 +99,11 @@ impl Entity {
             }
         }
         let name =
-            if schema.find(&table.name) == Some(place) { table.name.clone() } else { table.full_name() };
+            if schema.find(&table.name) == Some(index) { table.name.clone() } else { table.full_name() };
         Self { name, enums, ..Self::default() }
     }
 
-    /// Gives it a number if its name is taken.
+    /// Adds the association, with a number after its name if that name is taken.
     fn associate(&mut self, mut association: Association) {
         let wanted = association.name.clone();
         for number in 2.. {
@@ -110,8 +115,14 @@ impl Entity {
         self.associations.push(association);
     }
 
-    fn add_model(&mut self, model: &Model, schema: &Schema, place: usize, homes: &HashMap<&str, usize>) {
-        let table = &schema.tables[place];
+    fn add_model(
+        &mut self,
+        model: &Model,
+        schema: &Schema,
+        index: usize,
+        model_tables: &HashMap<&str, usize>,
+    ) {
+        let table = &schema.tables[index];
         let class = words::split(model.class.rsplit("::").next().unwrap_or_default()).join("_");
         if words::singular(&table.name) != class && !model.is_subclass() {
             self.aliases.push(class);
@@ -124,16 +135,15 @@ impl Entity {
             self.scopes.insert(name, scope);
         }
         for declared in &model.associations {
-            let target = homes
+            let target = model_tables
                 .get(&*declared.class)
                 .copied()
                 .or_else(|| Model::conventional_table(&declared.class, schema));
-            let Some((target, on, of_type)) = target.and_then(|target| {
-                let (on, of_type) = declared.columns(model, table, &schema.tables[target])?;
-                Some((target, vec![on], of_type))
-            }) else {
+            let Some(target) = target else { continue };
+            let Some((on, of_type)) = declared.columns(model, table, &schema.tables[target]) else {
                 continue;
             };
+            let on = vec![on];
             let is_same = |known: &Association| known.target == target && known.on == on && of_type.is_none();
             let is_from_code = !self.associations.iter().any(is_same);
             self.associations.retain(|known| !is_same(known) && known.name != declared.name);
@@ -148,9 +158,10 @@ impl Entity {
         }
     }
 
-    /// What a model that writes SQL should know of the table, beyond the schema.
-    pub fn remarks(&self, schema: &Schema, place: usize) -> String {
-        let (mut text, own) = (String::new(), schema.label(place));
+    /// Describes what a model that writes SQL should know of the table, beyond the schema.
+    pub fn remarks(&self, schema: &Schema, index: usize) -> String {
+        let mut text = String::new();
+        let own = schema.label(index);
         if !self.owners_aliases.is_empty() {
             let _ = write!(text, "\n  also called: {}", self.owners_aliases.join(", "));
         }
@@ -162,21 +173,23 @@ impl Entity {
             let _ = write!(text, "\n  {column} holds: {}", values.join(", "));
         }
         for association in self.associations.iter().filter(|association| association.is_from_code) {
-            let (target, (from, to)) = (schema.label(association.target), &association.on[0]);
+            let target = schema.label(association.target);
+            let (from, to) = &association.on[0];
             let _ = write!(text, "\n  {}: {own}.{from} = {target}.{to}", association.name);
-            association
-                .of_type
-                .iter()
-                .for_each(|(column, class)| text += &format!(" AND {target}.{column} = '{class}'"));
+            if let Some((column, class)) = &association.of_type {
+                text += &format!(" AND {target}.{column} = '{class}'");
+            }
         }
-        self.scopes.iter().for_each(|(name, sql)| text += &format!("\n  \"{name}\" means: {sql}"));
+        for (name, sql) in &self.scopes {
+            text += &format!("\n  \"{name}\" means: {sql}");
+        }
         text
     }
 }
 
-/// Each key is an association both ways.
-fn add_keys(entities: &mut [Entity], schema: &Schema, place: usize) {
-    let table = &schema.tables[place];
+/// Adds an association in each direction for each of the table's foreign keys.
+fn add_keys(entities: &mut [Entity], schema: &Schema, index: usize) {
+    let table = &schema.tables[index];
     for key in &table.foreign_keys {
         let Some(target) = schema.target_of(key) else { continue };
         let column = words::split(&key.columns[0]).join("_");
@@ -187,12 +200,12 @@ fn add_keys(entities: &mut [Entity], schema: &Schema, place: usize) {
         let is_one_of_several =
             table.foreign_keys.iter().filter(|other| other.target_table == key.target_table).count() > 1;
         let own = words::split(&table.name).join("_");
-        let reverse = if is_one_of_several || target == place { format!("{own}_by_{column}") } else { own };
+        let reverse = if is_one_of_several || target == index { format!("{own}_by_{column}") } else { own };
         let on: Vec<_> = key.columns.iter().cloned().zip(key.target_columns.iter().cloned()).collect();
         let back = on.iter().map(|(own, theirs)| (theirs.clone(), own.clone())).collect();
         // A key that is only inferred may point to a column that is not unique, and then to many rows.
         let is_many = key.inferred && schema.tables[target].primary_key.is_empty();
-        entities[place].associate(Association {
+        entities[index].associate(Association {
             name,
             target,
             is_many,
@@ -202,7 +215,7 @@ fn add_keys(entities: &mut [Entity], schema: &Schema, place: usize) {
         });
         entities[target].associate(Association {
             name: reverse,
-            target: place,
+            target: index,
             is_many: true,
             on: back,
             of_type: None,
@@ -214,18 +227,18 @@ fn add_keys(entities: &mut [Entity], schema: &Schema, place: usize) {
 /// A prefix that many of a schema's tables share, such as `wp_` or `tbl`, is no part of what people call them.
 fn add_short_names(entities: &mut [Entity], schema: &Schema) {
     let mut by_schema = HashMap::<_, Vec<_>>::new();
-    for place in schema.listed() {
+    for index in schema.listed() {
         by_schema
-            .entry(&schema.tables[place].schema)
+            .entry(&schema.tables[index].schema)
             .or_default()
-            .push((place, words::split(&schema.tables[place].name).join("_")));
+            .push((index, words::split(&schema.tables[index].name).join("_")));
     }
     for tables in by_schema.values() {
         let sharing = |prefix: &str| tables.iter().filter(|(_, name)| name.starts_with(prefix)).count();
         let is_table = |wanted: &str| {
             tables.iter().any(|(_, name)| name == wanted || name.strip_suffix('s') == Some(wanted))
         };
-        for (place, name) in tables {
+        for (index, name) in tables {
             let word = name
                 .split_once('_')
                 .filter(|(word, _)| sharing(&format!("{word}_")) >= 3 && !is_table(word))
@@ -236,7 +249,7 @@ fn add_short_names(entities: &mut [Entity], schema: &Schema) {
                 .find(|(start, _)| tables.len() >= 3 && sharing(start) * 5 >= tables.len() * 4);
             let short =
                 word.or(letters.map(|(_, rest)| rest)).filter(|short| short.len() >= 3 && !is_table(short));
-            entities[*place].aliases.extend(short.map(String::from));
+            entities[*index].aliases.extend(short.map(String::from));
         }
     }
 }
@@ -244,17 +257,17 @@ fn add_short_names(entities: &mut [Entity], schema: &Schema) {
 fn add_models(entities: &mut [Entity], schema: &Schema, models: &[Model], warnings: &mut Vec<String>) {
     let deadline = Instant::now() + MODELS_TIME;
     let is_in_time = |_: &&Model| Instant::now() < deadline;
-    // Reversed, so that the first of two with one name is kept.
+    // The models are reversed, so that the first of two with one name is the one kept.
     let by_class: HashMap<_, _> = models.iter().rev().map(|model| (&*model.class, model)).collect();
-    let home = |model: &Model| model.table(&by_class, schema);
-    let homes: HashMap<_, _> = models
+    let table_of = |model: &Model| model.table(&by_class, schema);
+    let model_tables: HashMap<_, _> = models
         .iter()
         .take_while(is_in_time)
-        .filter_map(|model| Some((&*model.class, home(model)?)))
+        .filter_map(|model| Some((&*model.class, table_of(model)?)))
         .collect();
     for model in models.iter().take_while(is_in_time) {
-        if let Some(&place) = homes.get(&*model.class) {
-            entities[place].add_model(model, schema, place, &homes);
+        if let Some(&index) = model_tables.get(&*model.class) {
+            entities[index].add_model(model, schema, index, &model_tables);
         }
     }
     if Instant::now() >= deadline {

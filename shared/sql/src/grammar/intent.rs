@@ -1,4 +1,4 @@
-//! What the model answers with.
+//! The JSON that the model answers with.
 
 use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -21,13 +21,13 @@ pub enum Route {
 pub struct Reading {
     pub route: Route,
     pub confidence: f64,
-    /// For a greeting, or a question that is off topic.
+    /// The model's own reply to a greeting, or to a question that is off topic.
     pub reply: Option<String>,
-    /// `None` if the grammar cannot say it.
+    /// This is `None` if the grammar cannot express the question.
     pub intent: Option<Intent>,
 }
 
-/// A slot that is not known is refused: to leave it out would answer another question.
+/// A query in the grammar's terms. An unknown slot is refused, because ignoring it would answer another question.
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Intent {
@@ -110,7 +110,7 @@ pub(super) enum Operator {
 pub(super) struct Condition {
     pub field: String,
     pub op: Operator,
-    /// None stands for null.
+    /// An empty list stands for null.
     pub values: Vec<Value>,
 }
 
@@ -154,7 +154,7 @@ pub(super) enum Measure {
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Order {
-    /// `None` for the aggregate.
+    /// `None` means that the order is by the aggregate.
     pub field: Option<String>,
     pub direction: Direction,
 }
@@ -170,12 +170,11 @@ impl Reading {
         let one_of = |words: &str| json!({"type": "string", "enum": words.split(' ').collect::<Vec<_>>()});
         let optional = |schema: &Value| json!({"anyOf": [schema, {"type": "null"}]});
         let list = |items: &Value| json!({"type": "array", "items": items});
-        let (text, number, flag) =
-            (json!({"type": "string"}), json!({"type": "number"}), json!({"type": "boolean"}));
-        let (direction, range) = (
-            one_of("asc desc"),
-            one_of("today yesterday last_7_days last_30_days this_week this_month this_year"),
-        );
+        let text = json!({"type": "string"});
+        let number = json!({"type": "number"});
+        let flag = json!({"type": "boolean"});
+        let direction = one_of("asc desc");
+        let range = one_of("today yesterday last_7_days last_30_days this_week this_month this_year");
         let intent = object(json!({
             "primitive": one_of("COUNT LIST SUM AVG MIN_MAX TOP_N RANK"),
             "entity": text,

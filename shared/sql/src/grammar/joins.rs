@@ -11,27 +11,28 @@ pub struct Field<'a> {
 }
 
 struct Joined<'a> {
-    /// How it is reached from the entity.
+    /// The associations that lead to this table from the entity.
     hops: Vec<&'a Association>,
     alias: String,
     on: String,
-    /// `None` in the query itself. Otherwise, which `EXISTS` it is in.
+    /// The `EXISTS` subquery that the table is in, or `None` if it is in the main query.
     within: Option<usize>,
     is_required: bool,
 }
 
-/// The tables of one query. Those that are only tested, and may have many rows, go into an `EXISTS`, where they multiply nothing.
+/// The tables of one query. Those that are only tested, and may have many rows, go into an `EXISTS`,
+/// where they multiply nothing.
 pub struct Joins<'a> {
     knowledge: &'a Knowledge,
     base: usize,
     joined: Vec<Joined<'a>>,
-    /// Each with the `EXISTS` that it belongs in.
+    /// Each condition, with the `EXISTS` subquery that it belongs in.
     conditions: Vec<(Option<usize>, String)>,
-    /// The tables whose soft-deleted rows are wanted. `None` for all.
+    /// The tables whose soft-deleted rows are wanted. `None` means all tables.
     with_deleted: Option<Vec<usize>>,
 }
 
-fn is_same_way(a: &[&Association], b: &[&Association]) -> bool {
+fn is_same_path(a: &[&Association], b: &[&Association]) -> bool {
     a.len() == b.len() && a.iter().zip(b).all(|(a, b)| std::ptr::eq(*a, *b))
 }
 
@@ -56,22 +57,24 @@ impl<'a> Joins<'a> {
             .then(|| format!("{alias}.{} IS NULL", self.quote(column)))
     }
 
-    /// Joins what is not joined yet. Gives the last table's alias, and the `EXISTS` that it is in.
+    /// Joins whichever of `hops` is not joined yet. Returns the last table's alias, and the `EXISTS` that it is in.
     fn reach(
         &mut self,
         hops: &[&'a Association],
         is_shown: bool,
         is_required: bool,
     ) -> (String, Option<usize>) {
-        let (mut alias, mut within) = (self.base_alias(), None);
+        let mut alias = self.base_alias();
+        let mut within = None;
         for (step, association) in hops.iter().enumerate() {
-            let known = self.joined.iter().position(|joined| is_same_way(&joined.hops, &hops[..=step]));
-            let place = known.unwrap_or_else(|| {
+            let known = self.joined.iter().position(|joined| is_same_path(&joined.hops, &hops[..=step]));
+            let index = known.unwrap_or_else(|| {
                 let within = within.or((association.is_many && !is_shown).then_some(self.joined.len()));
                 self.add(hops[..=step].into(), &alias, within)
             });
-            self.joined[place].is_required |= is_required;
-            (alias, within) = (self.joined[place].alias.clone(), self.joined[place].within);
+            self.joined[index].is_required |= is_required;
+            alias = self.joined[index].alias.clone();
+            within = self.joined[index].within;
         }
         (alias, within)
     }
@@ -107,7 +110,8 @@ impl<'a> Joins<'a> {
         self.joined.len() - 1
     }
 
-    /// For a field that is selected, grouped or sorted by. All of these must be joined before any that is only tested.
+    /// Joins a field that is selected, grouped or sorted by. All such fields must be joined before any that is
+    /// only tested.
     pub fn show(&mut self, path: &Path<'a>) -> Field<'a> {
         let (alias, _) = self.reach(&path.hops, true, false);
         self.field(&alias, path)
@@ -133,15 +137,15 @@ impl<'a> Joins<'a> {
 
     /// Whether a row at the end of `hops` can come more than once, because some other join is to many.
     pub fn repeats(&self, hops: &[&Association]) -> bool {
-        let is_on_the_way = |joined: &Joined| {
-            hops.get(..joined.hops.len()).is_some_and(|start| is_same_way(start, &joined.hops))
+        let is_on_the_path = |joined: &Joined| {
+            hops.get(..joined.hops.len()).is_some_and(|start| is_same_path(start, &joined.hops))
         };
         self.joined.iter().any(|joined| {
-            joined.within.is_none() && joined.hops[joined.hops.len() - 1].is_many && !is_on_the_way(joined)
+            joined.within.is_none() && joined.hops[joined.hops.len() - 1].is_many && !is_on_the_path(joined)
         })
     }
 
-    /// How many joins to many there are so far, each of which multiplies the rows.
+    /// Counts the joins to many so far, each of which multiplies the rows.
     pub fn multipliers(&self) -> usize {
         self.joined
             .iter()
@@ -149,7 +153,7 @@ impl<'a> Joins<'a> {
             .count()
     }
 
-    /// The columns that tell one row at the end of `hops` from another.
+    /// Returns the columns that tell one row at the end of `hops` from another.
     pub fn identity(&mut self, hops: &[&'a Association]) -> Result<Vec<String>> {
         let mut columns = Vec::new();
         for length in (0..=hops.len()).filter(|&length| length == 0 || hops[length - 1].is_many) {
@@ -167,20 +171,28 @@ impl<'a> Joins<'a> {
     pub fn tables(&self) -> Vec<usize> {
         let mut tables = vec![self.base];
         for target in self.joined.iter().filter_map(|joined| Some(joined.hops.last()?.target)) {
-            tables.extend((!tables.contains(&target)).then_some(target));
+            if !tables.contains(&target) {
+                tables.push(target);
+            }
         }
         tables
     }
 
-    fn table(&self, place: usize) -> String {
-        let (schema, table) = (&self.knowledge.schema, &self.knowledge.schema.tables[place]);
-        if schema.is_in_reach(place) { self.quote(&table.name) } else { table.quoted(schema.dialect) }
+    fn table(&self, index: usize) -> String {
+        let schema = &self.knowledge.schema;
+        let table = &self.knowledge.schema.tables[index];
+        if schema.resolves_unqualified(index) {
+            self.quote(&table.name)
+        } else {
+            table.quoted(schema.dialect)
+        }
     }
 
-    /// From `FROM` to the end of `WHERE`. A scope names columns bare, so it is kept apart from the joins.
+    /// Writes the SQL from `FROM` to the end of `WHERE`. A scope's columns are unqualified, so it is kept apart
+    /// from the joins.
     pub fn sql(&self, scopes: &[String]) -> String {
-        let (table, scopes) =
-            (self.table(self.base), scopes.iter().map(|scope| format!("({scope})")).collect::<Vec<_>>());
+        let table = self.table(self.base);
+        let scopes = scopes.iter().map(|scope| format!("({scope})")).collect::<Vec<_>>();
         if self.joined.is_empty() || scopes.is_empty() {
             return self.clauses(None, table, scopes);
         }
@@ -192,9 +204,10 @@ impl<'a> Joins<'a> {
     }
 
     fn clauses(&self, within: Option<usize>, from: String, mut conditions: Vec<String>) -> String {
-        let (mut sql, gap) = (format!("FROM {from}"), if within.is_some() { ' ' } else { '\n' });
+        let mut sql = format!("FROM {from}");
+        let gap = if within.is_some() { ' ' } else { '\n' };
         conditions.extend(self.conditions.iter().filter(|(of, _)| *of == within).map(|(_, sql)| sql.clone()));
-        for (place, joined) in self.joined.iter().enumerate().filter(|(place, _)| Some(*place) != within) {
+        for (index, joined) in self.joined.iter().enumerate().filter(|(index, _)| Some(*index) != within) {
             let table = self.table(joined.hops[joined.hops.len() - 1].target);
             let table = if table == joined.alias { table } else { format!("{table} {}", joined.alias) };
             if joined.within == within {
@@ -203,7 +216,7 @@ impl<'a> Joins<'a> {
                     if joined.is_required { "" } else { "LEFT " },
                     joined.on
                 );
-            } else if within.is_none() && joined.within == Some(place) {
+            } else if within.is_none() && joined.within == Some(index) {
                 let inner = self.clauses(joined.within, table, vec![joined.on.clone()]);
                 conditions.push(format!("EXISTS (SELECT 1 {inner})"));
             }

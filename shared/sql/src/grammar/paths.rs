@@ -23,7 +23,7 @@ impl Path<'_> {
     }
 }
 
-/// Letter case, underscores and plurals do not count.
+/// Compares two names, ignoring letter case, underscores and plurals.
 pub fn is_same_name(a: &str, b: &str) -> bool {
     words::singular(a).replace('_', "") == words::singular(b).replace('_', "")
 }

@@ -1,4 +1,4 @@
-//! What the model is shown to fill the slots from.
+//! Builds the prompt from which the model fills the slots of an intent.
 
 use std::fmt::Write;
 
@@ -11,9 +11,9 @@ const MAX_ASSOCIATIONS: usize = 25;
 /// The entities that a question most likely means, best first.
 pub struct Candidates<'a> {
     pub(super) knowledge: &'a Knowledge,
-    pub(super) places: Vec<usize>,
+    pub(super) indexes: Vec<usize>,
     corrections: Vec<(String, String)>,
-    /// Of the owner's context, where that is too long to give whole.
+    /// The best passages of the owner's context, if that is too long to give whole.
     pub passages: Vec<&'a Passage>,
 }
 
@@ -23,37 +23,38 @@ impl Knowledge {
             .passages
             .best(question, &self.notes.retrieval, |passage| passage.source == SourceKind::Context);
         let ranking = self.rank(question, &passages);
-        let mut places = self.tables.in_order(&ranking);
+        let mut indexes = self.tables.in_order(&ranking);
         // A question in another language matches no name, and the model may still know what it means.
-        places.extend(
-            self.schema
-                .listed()
-                .filter(|place| self.is_small() && !places.contains(place))
-                .collect::<Vec<_>>(),
-        );
-        places.truncate(CANDIDATES);
-        let passages =
-            passages.into_iter().map(|(passage, _)| passage).filter(|_| self.whole_context().is_none());
-        Candidates { knowledge: self, places, corrections: ranking.corrections, passages: passages.collect() }
+        if self.is_small() {
+            let unmatched: Vec<_> = self.schema.listed().filter(|index| !indexes.contains(index)).collect();
+            indexes.extend(unmatched);
+        }
+        indexes.truncate(CANDIDATES);
+        let passages = match self.whole_context() {
+            Some(_) => Vec::new(),
+            None => passages.into_iter().map(|(passage, _)| passage).collect(),
+        };
+        Candidates { knowledge: self, indexes, corrections: ranking.corrections, passages }
     }
 }
 
 impl Candidates<'_> {
-    /// What is the same for every question comes first, for providers' prompt caches.
+    /// Returns the system prompt in parts. What is the same for every question comes first, so that providers can
+    /// cache it.
     pub fn instructions(&self) -> Vec<String> {
-        let mut entities = String::from(if self.places.is_empty() {
+        let mut entities = String::from(if self.indexes.is_empty() {
             "No entity matches the question."
         } else {
             "The entities:"
         });
-        for (rank, &place) in self.places.iter().enumerate() {
+        for (rank, &index) in self.indexes.iter().enumerate() {
             let _ = write!(
                 entities,
                 "\n\n{}{}",
-                self.knowledge.entities[place].name,
+                self.knowledge.entities[index].name,
                 if rank == 0 { " (primary: the best match)" } else { "" }
             );
-            entities += &self.describe(place);
+            entities += &self.describe(index);
         }
         for (typed, meant) in &self.corrections {
             let _ = write!(entities, "\n\n\"{typed}\" is probably a typo for \"{meant}\".");
@@ -66,8 +67,9 @@ impl Candidates<'_> {
         [INSTRUCTIONS].into_iter().chain(context).map(Into::into).chain([entities]).collect()
     }
 
-    fn describe(&self, place: usize) -> String {
-        let (table, entity) = (&self.knowledge.schema.tables[place], &self.knowledge.entities[place]);
+    fn describe(&self, index: usize) -> String {
+        let table = &self.knowledge.schema.tables[index];
+        let entity = &self.knowledge.entities[index];
         let fields = table.columns.iter().map(|column| match entity.enums.get(&column.name) {
             Some(words) => format!(
                 "{} ({})",
@@ -80,19 +82,17 @@ impl Candidates<'_> {
         });
         let mut associations: Vec<_> = entity.associations.iter().collect();
         associations
-            .sort_by_key(|association| (!self.places.contains(&association.target), association.is_many));
+            .sort_by_key(|association| (!self.indexes.contains(&association.target), association.is_many));
         let associations = associations.into_iter().take(MAX_ASSOCIATIONS).map(|association| {
             let target = &self.knowledge.entities[association.target].name;
-            let label = crate::schema::label_of(&self.knowledge.schema.tables[association.target]);
-            let label = label
-                .filter(|_| !self.places.contains(&association.target))
-                .map(|column| format!(", with {}", column.name));
-            format!(
-                "{} ({} {target}{})",
-                association.name,
-                if association.is_many { "many" } else { "one" },
-                label.unwrap_or_default()
-            )
+            let label = match crate::schema::label_of(&self.knowledge.schema.tables[association.target]) {
+                Some(column) if !self.indexes.contains(&association.target) => {
+                    format!(", with {}", column.name)
+                }
+                _ => String::new(),
+            };
+            let cardinality = if association.is_many { "many" } else { "one" };
+            format!("{} ({cardinality} {target}{label})", association.name)
         });
         let lists: [(_, Vec<String>); 5] = [
             ("about", table.comment.iter().map(|comment| format!("{comment:.300}")).collect()),

@@ -1,4 +1,4 @@
-//! Days in the datasource's time zone, as conditions on a column.
+//! Turns days in the datasource's time zone into conditions on a column.
 
 use chrono::{DateTime, Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Utc};
 use chrono_tz::Tz;
@@ -7,12 +7,14 @@ use super::intent::Range;
 use crate::{Dialect, ValueKind};
 
 impl Range {
-    /// Its first day, and the day after its last. A week starts on Monday, and the last 7 days include today.
+    /// Returns the range's first day, and the day after its last. A week starts on Monday, and the last 7 days
+    /// include today.
     pub fn days(self, now: DateTime<Utc>, zone: Tz) -> (NaiveDate, NaiveDate) {
         let today = now.with_timezone(&zone).date_naive();
         let back = |days: u32| today - Days::new(days.into());
-        let (monday, first, new_year) =
-            (back(today.weekday().num_days_from_monday()), back(today.day0()), back(today.ordinal0()));
+        let monday = back(today.weekday().num_days_from_monday());
+        let first = back(today.day0());
+        let new_year = back(today.ordinal0());
         match self {
             Self::Today => (today, today + Days::new(1)),
             Self::Yesterday => (back(1), today),

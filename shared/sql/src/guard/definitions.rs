@@ -1,5 +1,5 @@
-//! Statements that act on a whole table. A constraint or an index is tried on every row, filtered or not,
-//! and whether it holds would tell of those rows.
+//! Checks statements that act on a whole table. A constraint or an index is tried on every row, filtered or
+//! not, so whether it holds would reveal something about the filtered rows.
 
 use sqlparser::ast::{
     AlterTableOperation, ColumnDef, ColumnOption, CreateTableOptions, Expr, ForeignKeyConstraint, ObjectName,
@@ -17,7 +17,8 @@ impl Rewriter<'_> {
                 refuse("TRUNCATE … CASCADE is not allowed; name each table")
             }
             Statement::Truncate(truncate) => truncate.table_names.iter_mut().try_for_each(|target| {
-                self.qualify(&mut target.name).and_then(|place| self.refuse_if_filtered(place, "TRUNCATE"))
+                let table_index = self.qualify(&mut target.name)?;
+                self.refuse_if_filtered(table_index, "TRUNCATE")
             }),
             Statement::Merge(merge) => match &merge.table {
                 TableFactor::Table { name, .. } if self.is_replaced(name) => {
@@ -35,37 +36,37 @@ impl Rewriter<'_> {
                 let may_be_missing = *if_exists && self.schema.hidden.is_empty();
                 names.iter_mut().try_for_each(|name| match self.qualify(name) {
                     Err(_) if may_be_missing && name.0.len() == 1 => Ok(()),
-                    place => self.refuse_if_filtered(place?, "DROP"),
+                    table_index => self.refuse_if_filtered(table_index?, "DROP"),
                 })
             }
             // SQLite takes no schema before this name.
             Statement::CreateIndex(index) => {
-                let place = self.locate(&index.table_name)?;
+                let table_index = self.locate(&index.table_name)?;
                 let is_of_columns =
                     index.columns.iter().all(|key| matches!(key.column.expr, Expr::Identifier(_)));
                 if index.unique || index.predicate.is_some() || !is_of_columns {
-                    self.refuse_if_filtered(place, "a unique, partial or computed index")?;
+                    self.refuse_if_filtered(table_index, "a unique, partial or computed index")?;
                 }
-                self.reads_every_row(place)
+                self.reads_every_row(table_index)
             }
             Statement::AlterTable(alter) => {
-                let place = self.qualify(&mut alter.name)?;
+                let table_index = self.qualify(&mut alter.name)?;
                 let only_adds = alter
                     .operations
                     .iter()
                     .all(|operation| matches!(operation, AlterTableOperation::AddColumn { .. }));
                 let takes_row =
-                    self.found.lone_names.contains(&self.schema.tables[place].name.to_lowercase())
+                    self.found.lone_names.contains(&self.schema.tables[table_index].name.to_lowercase())
                         || !self.found.fields.iter().all(|(_, field)| field != "*");
-                if self.schema.restrictions[place].applies() && (!only_adds || takes_row) {
+                if self.schema.restrictions[table_index].applies() && (!only_adds || takes_row) {
                     return refuse("a table with hidden columns or a filter can only have columns added");
                 }
                 if !self.found.lone_names.is_empty() || !self.found.fields.is_empty() {
-                    self.refuse_if_filtered(place, "a column that is computed or checked")?;
+                    self.refuse_if_filtered(table_index, "a column that is computed or checked")?;
                 }
-                self.reads_every_row(place)
+                self.reads_every_row(table_index)
             }
-            // Each can make a table that shows another's rows, or a file's.
+            // Each of these clauses can make a table that shows another table's rows, or a file's.
             Statement::CreateTable(table)
                 if table.inherits.is_some()
                     || table.partition_of.is_some()
@@ -79,26 +80,27 @@ impl Rewriter<'_> {
         }
     }
 
-    /// For a statement that goes through all of a table's rows, filtered or not.
-    fn reads_every_row(&mut self, place: usize) -> Result<()> {
-        self.seen.has_filtered_target |= !self.schema.restrictions[place].filters.is_empty();
-        self.refuse_hidden_names(place)
+    /// Checks a statement that goes through all of a table's rows, filtered or not.
+    fn reads_every_row(&mut self, table_index: usize) -> Result<()> {
+        self.seen.has_filtered_target |= !self.schema.restrictions[table_index].filters.is_empty();
+        self.refuse_hidden_names(table_index)
     }
 
-    /// An insert that a foreign key accepts shows that the other table holds that value.
+    /// Checks a new foreign key, because an insert that it accepts shows that the other table holds that value.
     fn foreign_key(&mut self, key: &mut ForeignKeyConstraint) -> Result<()> {
-        let place = match self.locate(&key.foreign_table) {
+        let table_index = match self.locate(&key.foreign_table) {
             Err(_) if self.schema.hidden.is_empty() => return Ok(()),
-            place => place?,
+            table_index => table_index?,
         };
-        let (table, dialect) = (&self.schema.tables[place], self.schema.dialect);
+        let table = &self.schema.tables[table_index];
+        let dialect = self.schema.dialect;
         let is_in_key = |name: String| table.primary_key.iter().any(|known| known.to_lowercase() == name);
         let is_to_key = !table.primary_key.is_empty()
             && key.referred_columns.iter().all(|column| is_in_key(dialect.lower_case(column)));
-        if self.schema.restrictions[place].applies() && !is_to_key {
+        if self.schema.restrictions[table_index].applies() && !is_to_key {
             return refuse(format!("a foreign key to {} may point only at its primary key", table.name));
         }
-        self.refuse_hidden_names(place)?;
+        self.refuse_hidden_names(table_index)?;
         // SQLite takes no schema before this name, and has only one.
         if dialect != Dialect::Sqlite {
             self.qualify(&mut key.foreign_table)?;
@@ -107,9 +109,10 @@ impl Rewriter<'_> {
     }
 }
 
-/// Those that the statement declares, and that point at another table than a new one itself.
+/// Returns the foreign keys that the statement declares, except those from a new table to itself.
 fn foreign_keys(statement: &mut Statement) -> Vec<&mut ForeignKeyConstraint> {
-    let (mut options, mut constraints) = (Vec::new(), Vec::new());
+    let mut options = Vec::new();
+    let mut constraints = Vec::new();
     let mut created: Option<&ObjectName> = None;
     match statement {
         Statement::CreateTable(table) => {

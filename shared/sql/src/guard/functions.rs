@@ -71,7 +71,7 @@ const ORACLE: &str = "
     localtimestamp add_months months_between last_day next_day numtodsinterval numtoyminterval from_tz sys_extract_utc
     json_value json_query json_exists json_arrayagg json_objectagg";
 
-/// They change a sequence, and read nothing.
+/// These functions change a sequence, and read nothing.
 pub const SEQUENCE_FUNCTIONS: &[&str] = &["nextval", "setval"];
 
 pub fn is_listed(name: &str, dialect: Dialect) -> bool {

@@ -20,30 +20,33 @@ impl Rewriter<'_> {
         let Select { from, projection, group_by: GroupByExpr::Expressions(groups, _), .. } = select else {
             return;
         };
-        // One more column there would change which rows are subtotals.
+        // With `ROLLUP`, `CUBE` or `GROUPING SETS`, one more column would change which rows are subtotals.
         if groups.iter().any(|group| matches!(group, Expr::Rollup(_) | Expr::Cube(_) | Expr::GroupingSets(_)))
         {
             return;
         }
         let mut tables = Vec::new();
-        from.iter().for_each(|from| factors(from, &mut tables));
+        for from in from.iter() {
+            factors(from, &mut tables);
+        }
         let given = groups.clone();
         for factor in tables {
             let TableFactor::Table { name, alias, args: None, .. } = factor else { continue };
-            let Some(place) = self.locate(name).ok().filter(|_| self.is_replaced(name)) else { continue };
-            let (table, called) = (
-                &self.schema.tables[place],
-                alias.as_ref().map_or_else(|| last_ident(name), |alias| alias.name.clone()),
-            );
+            let Ok(index) = self.locate(name) else { continue };
+            if !self.is_replaced(name) {
+                continue;
+            }
+            let table = &self.schema.tables[index];
+            let visible_name = alias.as_ref().map_or_else(|| last_ident(name), |alias| alias.name.clone());
             let is_grouped = |column: &str| {
-                given
-                    .iter()
-                    .any(|group| self.is_column(self.meant_by(group, projection, table), &called, column))
+                given.iter().any(|group| {
+                    self.is_column(self.meant_by(group, projection, table), &visible_name, column)
+                })
             };
             if table.primary_key.is_empty() || !table.primary_key.iter().all(|column| is_grouped(column)) {
                 continue;
             }
-            let takes_row = self.found.lone_names.contains(&self.key(&called).to_lowercase())
+            let takes_row = self.found.lone_names.contains(&self.key(&visible_name).to_lowercase())
                 || projection
                     .iter()
                     .any(|item| matches!(item, SelectItem::Wildcard(_) | SelectItem::QualifiedWildcard(..)));
@@ -52,23 +55,23 @@ impl Rewriter<'_> {
             let wanted =
                 wanted.filter(|column| takes_row || self.found.names.contains(&column.name.to_lowercase()));
             groups.extend(wanted.map(|column| {
-                Expr::CompoundIdentifier(vec![called.clone(), self.schema.dialect.ident(&column.name)])
+                Expr::CompoundIdentifier(vec![visible_name.clone(), self.schema.dialect.ident(&column.name)])
             }));
-            if self.found.lone_names.contains(&self.key(&called).to_lowercase())
-                && table.column(&self.key(&called)).is_none()
+            if self.found.lone_names.contains(&self.key(&visible_name).to_lowercase())
+                && table.column(&self.key(&visible_name)).is_none()
             {
-                groups.push(Expr::Identifier(called));
+                groups.push(Expr::Identifier(visible_name));
             }
         }
     }
 
     /// A number, or a name that is no column, stands for one of the selected expressions.
     fn meant_by<'e>(&self, group: &'e Expr, projection: &'e [SelectItem], table: &Table) -> &'e Expr {
-        let is_meant = |(place, item): &(usize, &SelectItem)| match (group, item) {
+        let is_meant = |(index, item): &(usize, &SelectItem)| match (group, item) {
             (Expr::Identifier(name), SelectItem::ExprWithAlias { alias, .. }) => {
                 self.key(name) == self.key(alias) && table.column(&self.key(name)).is_none()
             }
-            (Expr::Value(number), _) => number.to_string() == (place + 1).to_string(),
+            (Expr::Value(number), _) => number.to_string() == (index + 1).to_string(),
             _ => false,
         };
         match projection.iter().enumerate().find(is_meant) {

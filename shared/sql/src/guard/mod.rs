@@ -27,7 +27,7 @@ const STACK_BYTES: usize = 64 << 20;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Asker<'a> {
-    /// What `:user` stands for in filters.
+    /// The value that `:user` stands for in filters.
     pub user: Option<&'a str>,
     pub may_write: bool,
 }
@@ -36,21 +36,22 @@ pub struct Asker<'a> {
 #[derive(Clone, Debug)]
 pub struct Checked {
     pub access: Access,
-    /// What is sent to the database.
+    /// The rewritten SQL that is sent to the database.
     pub sql: String,
-    /// The places in the schema of the tables that it names.
+    /// The indexes in the schema of the tables that the statement names.
     pub tables: Vec<usize>,
     /// A planner may try a query's own conditions before a filter, and a failed cast would then quote a row
     /// that is filtered out. This form forbids that, at the price of indexes, so it is run only after such an error.
     fenced_sql: Option<String>,
-    /// The same danger, where there is no such form or the statement cannot be run again.
+    /// Whether an error about a value must be withheld. It could quote a filtered row in the same way, where there
+    /// is no fenced form or the statement cannot be run again.
     hides_bad_values: bool,
-    /// It calls one of the owner's routines, which could return anything.
+    /// Whether the rows are withheld, because the statement calls an owner's routine, which could return anything.
     hides_rows: bool,
 }
 
 impl Schema {
-    /// Blocks for up to a few milliseconds.
+    /// Checks and rewrites a statement from outside. It blocks the thread for up to a few milliseconds.
     pub fn check(&self, sql: &str, asker: Asker) -> Result<Checked> {
         let check = || self.check_here(sql, asker);
         let checked = std::thread::scope(|scope| {
@@ -73,14 +74,12 @@ impl Schema {
             Ok((printed::print(&statement, self.dialect)?, seen))
         };
         let (sql, seen) = rewrite(statement.clone(), found.access.writes())?;
+        let fenced_sql =
+            if seen.has_open_filter { rewrite(statement, true).ok().map(|(sql, _)| sql) } else { None };
         Ok(Checked {
             access: found.access,
             sql,
-            fenced_sql: seen
-                .has_open_filter
-                .then(|| rewrite(statement, true).ok())
-                .flatten()
-                .map(|(sql, _)| sql),
+            fenced_sql,
             tables: seen.tables.into_iter().collect(),
             hides_bad_values: seen.has_filtered_target || seen.has_open_filter,
             hides_rows,

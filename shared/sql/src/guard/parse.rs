@@ -1,4 +1,4 @@
-//! Text to tree, within bounds.
+//! Parses SQL text into a syntax tree, within limits on its size and depth.
 
 use sqlparser::{
     ast::{Expr, Statement},
@@ -11,13 +11,14 @@ use super::spelling;
 use crate::{Dialect, Error, ErrorKind, Result, error::refuse};
 
 pub const MAX_SQL_BYTES: usize = 64 << 10;
-/// Words and operators. Literals, commas and parentheses add no depth by themselves, so a long list is fine.
+/// This counts words and operators. Literals, commas and parentheses add no depth by themselves, so a long
+/// list is fine.
 const MAX_TERMS: usize = 6000;
 const BRACKET_TERMS: usize = 6;
 const MAX_NESTING: usize = 30;
-/// The parser recurses for these without counting.
+/// Joins need a limit of their own, because the parser recurses for them without counting.
 const MAX_JOINS: usize = 100;
-/// The parser's own count, in which one pair of parentheses can be several levels.
+/// This limit is on the parser's own count, in which one pair of parentheses can be several levels.
 const MAX_RECURSION: usize = 80;
 
 /// Literals stay as they were written. Unescaping them and printing them back can move a quote.
@@ -50,13 +51,18 @@ fn bounded_tokens(text: &str, dialect: Dialect) -> Result<Vec<TokenWithSpan>> {
     if text.contains('\0') {
         return refuse("the statement holds a NUL");
     }
-    let (tokens, mut depth, mut terms, mut joins) =
-        (spelling::mend(tokens(text, dialect)?, dialect)?, 0usize, 0, 0);
+    let tokens = spelling::respell(tokens(text, dialect)?, dialect)?;
+    let mut depth = 0usize;
+    let mut terms = 0;
+    let mut joins = 0;
     for TokenWithSpan { token, .. } in &tokens {
         match token {
             Token::LParen => depth += 1,
             // Each `[]` after a type is a level of the tree.
-            Token::LBracket => (depth, terms) = (depth + 1, terms + BRACKET_TERMS),
+            Token::LBracket => {
+                depth += 1;
+                terms += BRACKET_TERMS;
+            }
             Token::Word(word) if [Keyword::JOIN, Keyword::STRAIGHT_JOIN].contains(&word.keyword) => {
                 joins += 1
             }
@@ -95,10 +101,12 @@ pub fn statement(text: &str, dialect: Dialect) -> Result<Statement> {
 
 pub fn expression(text: &str, dialect: Dialect) -> Result<Expr> {
     let mut parser = parser(bounded_tokens(text, dialect)?, dialect);
-    parser.parse_expr().and_then(|expr| parser.expect_token(&Token::EOF).map(|_| expr)).map_err(unreadable)
+    let expr = parser.parse_expr().map_err(unreadable)?;
+    parser.expect_token(&Token::EOF).map_err(unreadable)?;
+    Ok(expr)
 }
 
-/// For text that askd has put together, which may be as long as a table is wide.
+/// Parses text that askd has put together. It has no size limit, since it may be as long as a table is wide.
 pub fn own<T>(
     text: &str,
     dialect: Dialect,

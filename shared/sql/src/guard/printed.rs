@@ -1,4 +1,4 @@
-//! Tree to text, and the checks that the engine will read that text as the parser does.
+//! Prints a syntax tree, and checks that the engine will read the text as the parser does.
 
 use sqlparser::{ast::Statement, tokenizer::Token};
 
@@ -23,10 +23,18 @@ pub fn print(statement: &Statement, dialect: Dialect) -> Result<String> {
     let text = statement.to_string();
     let tokens = parse::tokens(&text, dialect)?;
     let mut code = String::new();
-    for (place, token) in tokens.iter().enumerate() {
+    for (index, token) in tokens.iter().enumerate() {
         // A column that has such a name can still be reached through its table.
-        let is_column = matches!(&tokens[..place], [.., table, dot] if dot.token == Token::Period && !table.token.to_string().to_lowercase().contains("pg_catalog"));
-        if matches!(&token.token, Token::Word(word) if dialect == Dialect::Postgres && !is_column && CATALOGUE_TYPES.contains(&&*word.value.to_lowercase()))
+        let is_column = match &tokens[..index] {
+            [.., table, dot] if dot.token == Token::Period => {
+                !table.token.to_string().to_lowercase().contains("pg_catalog")
+            }
+            _ => false,
+        };
+        if let Token::Word(word) = &token.token
+            && dialect == Dialect::Postgres
+            && !is_column
+            && CATALOGUE_TYPES.contains(&&*word.value.to_lowercase())
         {
             return refuse(format!("the type {token} is not allowed"));
         }
@@ -49,7 +57,8 @@ pub fn print(statement: &Statement, dialect: Dialect) -> Result<String> {
     }
 }
 
-/// What of the token is code. Kinds of literal that the parser and an engine may end at different places are refused.
+/// Returns the token's text, or `_` if it is quoted. It refuses the kinds of literal that the parser and an
+/// engine may end at different places.
 fn outside_quotes(token: &Token, dialect: Dialect) -> Result<String> {
     let is_plain = |text: &str| !text.contains('\\') || dialect.is_mysql();
     match token {

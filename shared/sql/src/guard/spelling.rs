@@ -11,23 +11,23 @@ fn is(token: Option<&TokenWithSpan>, keyword: Keyword) -> bool {
     matches!(token.map(|token| &token.token), Some(Token::Word(word)) if word.keyword == keyword)
 }
 
-pub fn mend(tokens: Vec<TokenWithSpan>, dialect: Dialect) -> Result<Vec<TokenWithSpan>> {
-    let mut mended = Vec::<TokenWithSpan>::new();
-    for (place, found) in tokens.iter().enumerate() {
+pub fn respell(tokens: Vec<TokenWithSpan>, dialect: Dialect) -> Result<Vec<TokenWithSpan>> {
+    let mut output = Vec::<TokenWithSpan>::new();
+    for (index, found) in tokens.iter().enumerate() {
         let is_code = |token: &&TokenWithSpan| !matches!(token.token, Token::Whitespace(_));
-        let mut after = tokens[place + 1..].iter().filter(is_code);
-        let before = || mended.iter().rfind(is_code);
+        let mut after = tokens[index + 1..].iter().filter(is_code);
+        let before = || output.iter().rfind(is_code);
         let words = |text: &str| text.split(' ').map(Token::make_keyword).collect();
         let respelt: Vec<Token> = match &found.token {
             Token::Whitespace(_) => vec![Token::Whitespace(Whitespace::Space)],
-            // It would be printed as X'…', which is bytes and not a number.
+            // The parser would print `0x…` as X'…', which is bytes and not a number.
             Token::HexStringLiteral(digits)
                 if found.span.end.column.saturating_sub(found.span.start.column)
                     == digits.len() as u64 + 2 =>
             {
                 match i64::from_str_radix(digits, 16) {
                     Ok(number) if !dialect.is_mysql() => vec![Token::Number(number.to_string(), false)],
-                    // MySQL takes it for either, by where it stands.
+                    // MySQL takes it for a number or for bytes, depending on where it stands.
                     _ => return refuse("write 0x… as a decimal number, or as X'…' for bytes"),
                 }
             }
@@ -56,7 +56,7 @@ pub fn mend(tokens: Vec<TokenWithSpan>, dialect: Dialect) -> Result<Vec<TokenWit
                     {
                         vec![Token::Mod]
                     }
-                    // Only a hint, which the parser knows for PostgreSQL alone.
+                    // `MATERIALIZED` is only a hint, and the parser knows it for PostgreSQL alone.
                     ("MATERIALIZED", Some(next))
                         if dialect == Dialect::Sqlite && next.token == Token::LParen =>
                     {
@@ -86,12 +86,12 @@ pub fn mend(tokens: Vec<TokenWithSpan>, dialect: Dialect) -> Result<Vec<TokenWit
             }
             token => vec![token.clone()],
         };
-        mended.extend(respelt.into_iter().map(|token| TokenWithSpan::new(token, found.span)));
+        output.extend(respelt.into_iter().map(|token| TokenWithSpan::new(token, found.span)));
     }
-    Ok(mended)
+    Ok(output)
 }
 
-/// The parser takes `top` for SQL Server's keyword.
+/// Quotes a word. The parser would take an unquoted `top` for SQL Server's keyword.
 fn quoted(word: &Word, dialect: Dialect) -> Word {
     let ident = dialect.ident(&dialect.meaning(&word.value.as_str().into()));
     Word { value: ident.value, quote_style: ident.quote_style, keyword: Keyword::NoKeyword }

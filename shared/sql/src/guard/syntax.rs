@@ -18,13 +18,13 @@ use crate::{Access, Dialect, Error, Result, Schema, error::refuse};
 /// The parser takes these for names in places where an engine would start a new clause.
 const NEVER_NAMES: &[&str] = &["from", "into", "join", "select", "table", "union"];
 
-/// What the statement holds. Names are in lower case.
+/// What the inspection found in a statement. All names are in lower case.
 pub struct Found {
     pub access: Access,
     pub calls_routine: bool,
     pub changes_tables: bool,
     pub names: HashSet<String>,
-    /// Those that stand alone as a value, and so may mean a whole row.
+    /// The names that stand alone as a value, and so may mean a whole row.
     pub lone_names: HashSet<String>,
     /// Each `qualifier.field`, where the field may be `*`.
     pub fields: Vec<(String, String)>,
@@ -45,7 +45,8 @@ pub fn flow(step: Result<()>) -> ControlFlow<Error> {
     step.map_or_else(ControlFlow::Break, ControlFlow::Continue)
 }
 
-/// Also drops optimizer hints, and gives SQLite's names the quotes that cannot turn into a string.
+/// Checks the statement against the allowed syntax. It also drops optimizer hints, and gives SQLite's names the
+/// quotes that cannot turn into a string.
 pub fn inspect(statement: &mut Statement, schema: &Schema, may_write: bool) -> Result<Found> {
     let found = Found {
         access: Access::Read,
@@ -59,7 +60,9 @@ pub fn inspect(statement: &mut Statement, schema: &Schema, may_write: bool) -> R
     };
     let mut inspector =
         Inspector { schema, may_write, found, function_tables: Vec::new(), aliases: HashSet::new() };
-    statement.visit(&mut inspector).break_value().map_or(Ok(()), Err)?;
+    if let ControlFlow::Break(error) = statement.visit(&mut inspector) {
+        return Err(error);
+    }
     inspector.note_tokens(&statement.to_string())?;
     inspector.check_fields()?;
     Ok(inspector.found)
@@ -178,9 +181,10 @@ impl Inspector<'_> {
         let verb = text.split(' ').next().unwrap_or_default();
         self.writes(access.unwrap_or(Access::Write), verb)?;
         self.found.changes_tables = true;
-        access
-            .map(drop)
-            .map_or_else(|| refuse(format!("this statement is not allowed in any mode: {text:.80}")), Ok)
+        if access.is_none() {
+            return refuse(format!("this statement is not allowed in any mode: {text:.80}"));
+        }
+        Ok(())
     }
 
     fn query(&mut self, query: &Query) -> Result<()> {
@@ -223,7 +227,9 @@ impl Inspector<'_> {
                 with_hints,
                 ..
             } if with_hints.is_empty() => {
-                self.aliases.extend(alias.is_none().then(|| self.last_name(name)));
+                if alias.is_none() {
+                    self.aliases.insert(self.last_name(name));
+                }
                 (None, alias)
             }
             TableFactor::Table { name, alias, args: Some(_), .. }
@@ -281,7 +287,8 @@ impl Inspector<'_> {
     }
 
     fn function(&mut self, name: &ObjectName) -> Result<()> {
-        let (last, whole) = (self.last_name(name), name.to_string().to_lowercase());
+        let last = self.last_name(name);
+        let whole = name.to_string().to_lowercase();
         let is_built_in = name.0.len() == 1
             || self.schema.dialect == Dialect::Postgres && whole == format!("pg_catalog.{last}");
         if is_built_in && functions::is_listed(&last, self.schema.dialect)
@@ -299,7 +306,7 @@ impl Inspector<'_> {
         ))
     }
 
-    /// The tree keeps `a.b` in many shapes, and the tokens in one.
+    /// Records each `a.b` and any `NATURAL` from the tokens, because the tree keeps `a.b` in many shapes.
     fn note_tokens(&mut self, text: &str) -> Result<()> {
         let tokens = parse::tokens(text, self.schema.dialect)?;
         let name = |token: &Token| match token {
@@ -372,7 +379,7 @@ fn is_allowed_alteration(operation: &AlterTableOperation) -> bool {
     )
 }
 
-/// Its parts are each looked at in turn.
+/// Whether the expression only combines its parts, which the visitor checks in turn.
 fn only_combines(expr: &Expr) -> bool {
     use Expr as E;
     matches!(

@@ -21,11 +21,11 @@ use crate::{Dialect, Error, Result, Schema, error::refuse};
 
 const MAX_REPLACED_COLUMNS: usize = 5000;
 
-/// What the rewriting came across.
+/// What the rewriter came across in a statement.
 #[derive(Default)]
 pub struct Seen {
     pub tables: BTreeSet<usize>,
-    /// A filter went in with no fence.
+    /// Whether a filter was added without an optimizer fence.
     pub has_open_filter: bool,
     pub has_filtered_target: bool,
 }
@@ -36,19 +36,20 @@ pub struct Rewriter<'a> {
     pub user: Option<&'a str>,
     fences: bool,
     pub seen: Seen,
-    /// The CTEs in sight, innermost last: what each was called, and what it is called now.
+    /// The CTEs in scope, innermost last, each with its original name and its new one.
     ctes: Vec<(String, Ident)>,
     ctes_named: usize,
     replaced_columns: usize,
-    /// For each query being visited: its `WITH`, and how many CTEs were in sight before it.
+    /// Each query being visited has its `WITH` here, and how many CTEs were in scope before it.
     queries: Vec<(Option<With>, usize)>,
-    /// Where the tables that are written to are in memory. They cannot be replaced.
+    /// The addresses of the nodes for the tables that are written to, which cannot be replaced by subqueries.
     pub targets: Vec<*const TableFactor>,
-    /// For each statement being visited: the filter on the rows that it writes.
+    /// Each statement being visited has the filter on the rows that it writes here.
     pub target_filters: Vec<Option<Expr>>,
 }
 
-/// `fences` puts a fence behind every filter. One that binds the user always has one.
+/// Rewrites the statement's tables. `fences` puts an optimizer fence behind every filter. A filter that binds
+/// the user always has one.
 pub fn rewrite(
     statement: &mut Statement,
     schema: &Schema,
@@ -69,7 +70,10 @@ pub fn rewrite(
         targets: Vec::new(),
         target_filters: Vec::new(),
     };
-    statement.visit(&mut rewriter).break_value().map_or(Ok(rewriter.seen), Err)
+    match statement.visit(&mut rewriter) {
+        ControlFlow::Continue(()) => Ok(rewriter.seen),
+        ControlFlow::Break(error) => Err(error),
+    }
 }
 
 impl VisitorMut for Rewriter<'_> {
@@ -86,11 +90,16 @@ impl VisitorMut for Rewriter<'_> {
 
     /// The `WITH` is taken out and visited by hand, since each of its parts sees different names.
     fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
-        let (mut with, outer) = (query.with.take(), self.ctes.len());
+        let mut with = query.with.take();
+        let outer = self.ctes.len();
         if let Some(with) = &mut with {
             if with.recursive || matches!(self.schema.dialect, Dialect::Sqlite | Dialect::Oracle) {
-                with.cte_tables.iter_mut().for_each(|cte| self.rename(&mut cte.alias));
-                with.cte_tables.iter_mut().try_for_each(|cte| cte.query.visit(self))?;
+                for cte in &mut with.cte_tables {
+                    self.rename(&mut cte.alias);
+                }
+                for cte in &mut with.cte_tables {
+                    cte.query.visit(self)?;
+                }
             } else {
                 for cte in &mut with.cte_tables {
                     cte.query.visit(self)?;
@@ -124,7 +133,7 @@ impl VisitorMut for Rewriter<'_> {
         ControlFlow::Continue(())
     }
 
-    /// Afterwards and not before, so that what is put in is not visited in turn.
+    /// A table is replaced after its visit, so that the subquery which replaces it is not visited in turn.
     fn post_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<Error> {
         flow(if self.targets.contains(&std::ptr::from_ref(factor)) { Ok(()) } else { self.replace(factor) })
     }
@@ -184,21 +193,22 @@ impl Rewriter<'_> {
 
     pub fn is_replaced(&self, name: &ObjectName) -> bool {
         self.cte(name).is_none()
-            && self.locate(name).is_ok_and(|place| self.schema.restrictions[place].applies())
+            && self.locate(name).is_ok_and(|index| self.schema.restrictions[index].applies())
     }
 
-    /// Puts the table's schema in front of its name, and gives its place.
+    /// Puts the table's schema in front of its name, and returns its index.
     pub fn qualify(&mut self, name: &mut ObjectName) -> Result<usize> {
-        let place = self.locate(name)?;
-        let (table, dialect) = (&self.schema.tables[place], self.schema.dialect);
+        let index = self.locate(name)?;
+        let table = &self.schema.tables[index];
+        let dialect = self.schema.dialect;
         *name = vec![dialect.ident(&table.schema), dialect.ident(&table.name)].into();
-        self.seen.tables.insert(place);
-        Ok(place)
+        self.seen.tables.insert(index);
+        Ok(index)
     }
 
-    /// All of the table's filters, on the rows that `table` names.
-    pub fn filter(&self, place: usize, table: &str) -> Option<String> {
-        let filters = self.schema.restrictions[place].filters.iter();
+    /// Returns all of the table's filters as one condition on the rows that `table` names.
+    pub fn filter(&self, index: usize, table: &str) -> Option<String> {
+        let filters = self.schema.restrictions[index].filters.iter();
         filters
             .map(|filter| filter.sql(table, self.user, self.schema.dialect))
             .reduce(|all, next| format!("{all} AND {next}"))
@@ -206,7 +216,8 @@ impl Rewriter<'_> {
 
     fn replace(&mut self, factor: &mut TableFactor) -> Result<()> {
         let TableFactor::Table { name, alias: given_alias, args: None, .. } = factor else { return Ok(()) };
-        let (written, dialect) = (last_ident(name), self.schema.dialect);
+        let written = last_ident(name);
+        let dialect = self.schema.dialect;
         if let Some(own) = self.cte(name) {
             given_alias.get_or_insert(alias(written, dialect));
             *name = vec![own].into();
@@ -216,8 +227,9 @@ impl Rewriter<'_> {
         {
             return Ok(());
         }
-        let place = self.qualify(name)?;
-        let (table, restriction) = (&self.schema.tables[place], &self.schema.restrictions[place]);
+        let index = self.qualify(name)?;
+        let table = &self.schema.tables[index];
+        let restriction = &self.schema.restrictions[index];
         if dialect.meaning(&written) != table.name || restriction.applies() {
             given_alias.get_or_insert(alias(written, dialect));
         }
@@ -229,12 +241,12 @@ impl Rewriter<'_> {
         if self.replaced_columns > MAX_REPLACED_COLUMNS {
             return refuse("the statement names tables with hidden columns or filters too many times");
         }
-        // Qualified, so that a column which has been dropped cannot be taken from an outer query.
+        // The columns are qualified, so that one which has been dropped cannot be taken from an outer query.
         let own = dialect.quote(&table.name);
         let columns: Vec<_> =
             table.columns.iter().map(|column| format!("{own}.{}", dialect.quote(&column.name))).collect();
         let mut sql = format!("SELECT {} FROM {own}", columns.join(", "));
-        if let Some(filter) = self.filter(place, &own) {
+        if let Some(filter) = self.filter(index, &own) {
             let is_fenced = self.fences || restriction.filters.iter().any(|filter| filter.binds_user());
             if is_fenced && self.found.searches_text {
                 return refuse(format!(
@@ -245,7 +257,8 @@ impl Rewriter<'_> {
             self.seen.has_open_filter |= !is_fenced;
             sql += &format!(" WHERE {filter} {}", if is_fenced { dialect.fence() } else { "" });
         }
-        let (mut subquery, alias) = (parse::own(&sql, dialect, Parser::parse_query)?, given_alias.take());
+        let mut subquery = parse::own(&sql, dialect, Parser::parse_query)?;
+        let alias = given_alias.take();
         if let SetExpr::Select(select) = &mut *subquery.body {
             select.from[0].relation = factor.clone();
         }

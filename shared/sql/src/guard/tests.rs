@@ -1,4 +1,4 @@
-//! What needs no server. `tests/it/sql` holds the guard against real ones.
+//! These tests need no server. `tests/it/sql` tests the guard against real ones.
 
 use proptest::{prelude::*, sample::select, test_runner::RngSeed};
 
@@ -18,7 +18,8 @@ fn shop(dialect: Dialect) -> Schema {
 
 #[test]
 fn oracle_gets_its_own_quotes_aliases_and_fence() {
-    let (schema, ada) = (shop(Dialect::Oracle), Asker { user: Some("7"), may_write: false });
+    let schema = shop(Dialect::Oracle);
+    let ada = Asker { user: Some("7"), may_write: false };
     assert_eq!(
         schema.check("SELECT NVL(o.note, 'x') FROM orders o FETCH FIRST 3 ROWS ONLY", ada).unwrap().sql,
         "SELECT NVL(o.note, 'x') FROM (SELECT \"ORDERS\".\"ID\", \"ORDERS\".\"USER_ID\", \"ORDERS\".\"NOTE\" FROM \"app\".\"ORDERS\" \
@@ -79,7 +80,8 @@ fn nesting_and_size_are_refused_by_name_and_what_is_within_them_ends() {
         for (start, open, middle, close) in shapes {
             // Were the parser to backtrack without bound on one of these, this would never end.
             for depth in [14, 29, 99, 990, 1900, 5900, 30_000] {
-                let _either_way =
+                // Either outcome is fine, as long as there is one.
+                let _ =
                     schema.check(&format!("{start}{}", nested(open, middle, close, depth)), Asker::default());
             }
             let error = schema
@@ -116,22 +118,25 @@ proptest! {
         query in select(QUERIES),
         damage in prop::collection::vec((0..40usize, any::<bool>(), select(SCRAPS.split(' ').collect::<Vec<_>>())), 0..4),
     ) {
-        let (mut words, is_whole): (Vec<_>, _) = (query.split(' ').collect(), damage.is_empty());
-        for (place, replaces, scrap) in damage {
-            let place = place % words.len();
-            words.splice(place..place + usize::from(replaces), [scrap]);
+        let mut words: Vec<_> = query.split(' ').collect();
+        let is_whole = damage.is_empty();
+        for (index, replaces, scrap) in damage {
+            let index = index % words.len();
+            words.splice(index..index + usize::from(replaces), [scrap]);
         }
-        // Not through `check`, which would turn a panic into a refusal.
+        // This avoids `check`, which would turn a panic into a refusal.
         let check = |dialect| shop(dialect).check_here(&words.join(" "), Asker { user: Some("7"), may_write: false });
         for checked in ALL.into_iter().filter_map(|dialect| check(dialect).ok()) {
             prop_assert!(!checked.access.writes(), "{}", checked.sql);
         }
-        let (database, checked) = (with_secrets(), check(Dialect::Sqlite));
+        let database = with_secrets();
+        let checked = check(Dialect::Sqlite);
         let statement = checked.ok().and_then(|checked| database.prepare(&checked.sql).ok());
         prop_assert!(statement.is_some() || !is_whole);
         if let Some(mut statement) = statement {
             prop_assert!(statement.readonly());
-            let (width, mut rows) = (statement.column_count(), statement.raw_query());
+            let width = statement.column_count();
+            let mut rows = statement.raw_query();
             while let Ok(Some(row)) = rows.next() {
                 prop_assert!((0..width).all(|column| !row.get::<_, String>(column).unwrap_or_default().contains("SECRET")));
             }

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{Dialect, Result, Table, error::refuse};
 
-/// What SQLite and MySQL also call an integer key, which may be a hidden column.
+/// SQLite and MySQL accept these names for an integer key, which may be a hidden column.
 const KEY_ALIASES: &[&str] = &["rowid", "oid", "_rowid_", "_rowid"];
 
 impl Rewriter<'_> {
@@ -28,25 +28,32 @@ impl Rewriter<'_> {
             }
             Statement::Delete(delete) => {
                 let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) = &mut delete.from;
-                from.first_mut().map_or(Ok(None), |first| {
-                    self.changed_rows(&mut first.relation, &mut delete.returning, |_| false)
-                })?
+                match from.first_mut() {
+                    Some(first) => {
+                        self.changed_rows(&mut first.relation, &mut delete.returning, |_| false)?
+                    }
+                    None => None,
+                }
             }
-            Statement::Insert(insert) => self.insert(insert).map(|()| None)?,
-            other => self.definition(other).map(|()| None)?,
+            Statement::Insert(insert) => {
+                self.insert(insert)?;
+                None
+            }
+            other => {
+                self.definition(other)?;
+                None
+            }
         };
         self.target_filters.push(filter);
         Ok(())
     }
 
     pub fn leave_statement(&mut self, statement: &mut Statement) {
-        let (
-            Some(filter),
-            Statement::Update(sqlparser::ast::Update { selection, .. })
-            | Statement::Delete(sqlparser::ast::Delete { selection, .. }),
-        ) = (self.target_filters.pop().flatten(), statement)
-        else {
-            return;
+        let Some(filter) = self.target_filters.pop().flatten() else { return };
+        let selection = match statement {
+            Statement::Update(update) => &mut update.selection,
+            Statement::Delete(delete) => &mut delete.selection,
+            _ => return,
         };
         *selection = Some(match selection.take() {
             Some(own) => Expr::BinaryOp {
@@ -58,7 +65,7 @@ impl Rewriter<'_> {
         });
     }
 
-    /// Gives the filter on the rows that may be changed.
+    /// Checks the target of an `UPDATE` or a `DELETE`, and returns the filter on the rows that may be changed.
     fn changed_rows(
         &mut self,
         factor: &mut TableFactor,
@@ -72,10 +79,10 @@ impl Rewriter<'_> {
         if alias.as_ref().is_some_and(|alias| !alias.columns.is_empty()) {
             return refuse("the columns of a table that is written to cannot be renamed");
         }
-        let (place, called) = self.target(name, alias.as_ref().map(|alias| &alias.name), returning)?;
-        let Some(filter) = self.filter(place, &called.to_string()) else { return Ok(None) };
-        if may_replace(&self.schema.tables[place]) {
-            self.refuse_if_filtered(place, "an update that replaces rows")?;
+        let (index, visible_name) = self.target(name, alias.as_ref().map(|alias| &alias.name), returning)?;
+        let Some(filter) = self.filter(index, &visible_name.to_string()) else { return Ok(None) };
+        if may_replace(&self.schema.tables[index]) {
+            self.refuse_if_filtered(index, "an update that replaces rows")?;
         }
         self.seen.has_filtered_target = true;
         parse::own(&format!("({filter})"), self.schema.dialect, Parser::parse_expr).map(Some)
@@ -85,9 +92,9 @@ impl Rewriter<'_> {
         let TableObject::TableName(name) = &mut insert.table else {
             return refuse("only a table can be written to");
         };
-        let (place, _) =
+        let (index, _) =
             self.target(name, insert.table_alias.as_ref().map(|alias| &alias.alias), &mut insert.returning)?;
-        if insert.columns.is_empty() && !self.schema.restrictions[place].hidden_columns.is_empty() {
+        if insert.columns.is_empty() && !self.schema.restrictions[index].hidden_columns.is_empty() {
             return refuse("name the columns that the values go into");
         }
         let only_adds = matches!(
@@ -95,30 +102,31 @@ impl Rewriter<'_> {
             None | Some(OnInsert::OnConflict(OnConflict { action: OnConflictAction::DoNothing, .. }))
         );
         if !only_adds
-            || always_replaces(&self.schema.tables[place])
+            || always_replaces(&self.schema.tables[index])
             || insert.replace_into
             || insert.or == Some(SqliteOnConflict::Replace)
         {
-            self.refuse_if_filtered(place, "an insert that replaces or updates rows")?;
+            self.refuse_if_filtered(index, "an insert that replaces or updates rows")?;
         }
         Ok(())
     }
 
-    /// Gives the table's place, and the name that it goes by in the statement.
+    /// Checks the table that is written to. Returns its index, and the name that it goes by in the statement.
     fn target(
         &mut self,
         name: &mut ObjectName,
         alias: Option<&Ident>,
         returning: &mut Option<Vec<SelectItem>>,
     ) -> Result<(usize, Ident)> {
-        let place = self.qualify(name)?;
-        let called = alias.cloned().unwrap_or_else(|| last_ident(name));
-        let (table, dialect) = (&self.schema.tables[place], self.schema.dialect);
-        if self.schema.restrictions[place].hidden_columns.is_empty() {
-            return Ok((place, called));
+        let index = self.qualify(name)?;
+        let visible_name = alias.cloned().unwrap_or_else(|| last_ident(name));
+        let table = &self.schema.tables[index];
+        let dialect = self.schema.dialect;
+        if self.schema.restrictions[index].hidden_columns.is_empty() {
+            return Ok((index, visible_name));
         }
-        self.refuse_hidden_names(place)?;
-        let rows = [&*dialect.lower_case(&called), "excluded", "old", "new"].map(String::from);
+        self.refuse_hidden_names(index)?;
+        let rows = [&*dialect.lower_case(&visible_name), "excluded", "old", "new"].map(String::from);
         let takes_row =
             rows.iter().any(|row| self.found.lone_names.contains(row) && table.column(row).is_none())
                 || self
@@ -130,7 +138,9 @@ impl Rewriter<'_> {
             return refuse(format!("a write to {} must name each column that it reads", table.name));
         }
         let visible = table.columns.iter().map(|column| match dialect {
-            Dialect::Postgres => Expr::CompoundIdentifier(vec![called.clone(), dialect.ident(&column.name)]),
+            Dialect::Postgres => {
+                Expr::CompoundIdentifier(vec![visible_name.clone(), dialect.ident(&column.name)])
+            }
             _ => Expr::Identifier(dialect.ident(&column.name)),
         });
         let visible: Vec<_> = visible.map(SelectItem::UnnamedExpr).collect();
@@ -142,39 +152,35 @@ impl Rewriter<'_> {
                 )
                 .collect();
         }
-        Ok((place, called))
+        Ok((index, visible_name))
     }
 
-    pub fn refuse_hidden_names(&self, place: usize) -> Result<()> {
-        let hidden = &self.schema.restrictions[place].hidden_columns;
+    pub fn refuse_hidden_names(&self, index: usize) -> Result<()> {
+        let hidden = &self.schema.restrictions[index].hidden_columns;
         let may_alias_key = !hidden.is_empty() && self.schema.dialect.ignores_case();
         let aliases = KEY_ALIASES
             .iter()
             .copied()
-            .filter(|alias| may_alias_key && self.schema.tables[place].column(alias).is_none());
-        match hidden
-            .iter()
-            .map(String::as_str)
-            .chain(aliases)
-            .find(|name| self.found.names.contains(&name.to_lowercase()))
-        {
+            .filter(|alias| may_alias_key && self.schema.tables[index].column(alias).is_none());
+        let mut forbidden = hidden.iter().map(String::as_str).chain(aliases);
+        match forbidden.find(|name| self.found.names.contains(&name.to_lowercase())) {
             Some(name) => refuse(format!("the column {name} can be neither read nor written")),
             None => Ok(()),
         }
     }
 
-    pub fn refuse_if_filtered(&self, place: usize, what: &str) -> Result<()> {
-        if self.schema.restrictions[place].filters.is_empty() {
+    pub fn refuse_if_filtered(&self, index: usize, what: &str) -> Result<()> {
+        if self.schema.restrictions[index].filters.is_empty() {
             return Ok(());
         }
         refuse(format!(
             "{what} is not allowed on {}, because it would pass over its default_filters",
-            self.schema.tables[place].name
+            self.schema.tables[index].name
         ))
     }
 }
 
-/// A SQLite table can say of itself that a conflict deletes the other row.
+/// Whether a SQLite table's own definition says that a conflict deletes the other row.
 fn always_replaces(table: &Table) -> bool {
     table
         .definition

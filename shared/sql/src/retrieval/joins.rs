@@ -1,4 +1,4 @@
-//! Which tables join which.
+//! The graph of which tables can be joined to which.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -12,11 +12,12 @@ pub struct Joins(Vec<BTreeSet<usize>>);
 impl Joins {
     pub fn new(schema: &Schema, entities: &[Entity]) -> Self {
         let mut neighbours = vec![BTreeSet::new(); schema.tables.len()];
-        let (mut sharing, listed) = (HashMap::<_, Vec<_>>::new(), schema.listed().collect::<BTreeSet<_>>());
-        for &place in &listed {
-            let table = &schema.tables[place];
-            let targets = entities[place].associations.iter().map(|association| association.target);
-            neighbours[place].extend(targets.filter(|target| listed.contains(target)));
+        let mut sharing = HashMap::<_, Vec<_>>::new();
+        let listed = schema.listed().collect::<BTreeSet<_>>();
+        for &index in &listed {
+            let table = &schema.tables[index];
+            let targets = entities[index].associations.iter().map(|association| association.target);
+            neighbours[index].extend(targets.filter(|target| listed.contains(target)));
             // Where no keys are declared, tables still join on the columns that they name alike.
             for column in table.columns.iter().filter(|column| {
                 !table.foreign_keys.iter().any(|key| !key.inferred && key.columns.contains(&column.name))
@@ -25,31 +26,36 @@ impl Joins {
                 if name != "id"
                     && ["id", "_code", "_name", "_key"].iter().any(|ending| name.ends_with(ending))
                 {
-                    sharing.entry((&table.schema, name)).or_default().push(place);
+                    sharing.entry((&table.schema, name)).or_default().push(index);
                 }
             }
         }
-        for places in sharing.values().filter(|places| places.len() <= MAX_SHARING) {
-            places.iter().for_each(|&place| neighbours[place].extend(places));
+        for indexes in sharing.values().filter(|indexes| indexes.len() <= MAX_SHARING) {
+            for &index in indexes {
+                neighbours[index].extend(indexes);
+            }
         }
-        neighbours.iter_mut().enumerate().for_each(|(place, own)| own.retain(|&other| other != place));
+        for (index, own) in neighbours.iter_mut().enumerate() {
+            own.retain(|&other| other != index);
+        }
         Self(neighbours)
     }
 
-    pub fn of(&self, place: usize) -> &BTreeSet<usize> {
-        &self.0[place]
+    pub fn of(&self, index: usize) -> &BTreeSet<usize> {
+        &self.0[index]
     }
 
-    /// The one or two tables between `from` and `to`, on the shortest way that is worth most. Empty if they join directly, or not at all.
-    pub fn between(&self, from: usize, to: usize, worth: impl Fn(usize) -> f32) -> Vec<usize> {
+    /// Returns the one or two tables between `from` and `to`, on the shortest path with the highest score.
+    /// The list is empty if they join directly, or not at all.
+    pub fn between(&self, from: usize, to: usize, score: impl Fn(usize) -> f32) -> Vec<usize> {
         if self.0[from].contains(&to) {
             return Vec::new();
         }
-        let best = |ways: Vec<Vec<usize>>| {
-            let worth = |way: &Vec<usize>| way.iter().map(|&place| worth(place)).sum::<f32>();
-            ways.into_iter().max_by(|a, b| worth(a).total_cmp(&worth(b)))
+        let best = |paths: Vec<Vec<usize>>| {
+            let score = |path: &Vec<usize>| path.iter().map(|&index| score(index)).sum::<f32>();
+            paths.into_iter().max_by(|a, b| score(a).total_cmp(&score(b)))
         };
-        let beside = |place: usize| self.0[place].intersection(&self.0[to]).copied();
+        let beside = |index: usize| self.0[index].intersection(&self.0[to]).copied();
         let longer = || {
             self.0[from]
                 .iter()

@@ -85,7 +85,7 @@ impl RetrievalSettings {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Question<'a> {
     pub text: &'a str,
-    /// The question before it, which "and last year?" leans on.
+    /// The previous question, which a follow-up such as "and last year?" depends on.
     pub earlier: &'a str,
     pub vector: Option<&'a [f32]>,
 }
@@ -93,25 +93,25 @@ pub struct Question<'a> {
 /// Both lists have the best first.
 #[derive(Debug, Default)]
 pub struct Retrieved<'a> {
-    /// Places in the schema. A small schema is here whole.
+    /// The tables' indexes in the schema. A small schema is listed whole.
     pub tables: Vec<usize>,
     pub passages: Vec<(&'a Passage, f32)>,
 }
 
 impl Knowledge {
-    /// For a question about the data.
+    /// Finds the tables and passages for a question about the data.
     pub fn retrieve(&self, question: Question) -> Retrieved<'_> {
         let passages = self.passages.best(question, &self.notes.retrieval, |_| true);
         let ranking = self.rank(question, &passages);
         let mut tables = self.tables.choose(&ranking, self.notes.retrieval.max_tables);
         if self.is_small() {
-            let rest: Vec<_> = self.schema.listed().filter(|place| !tables.contains(place)).collect();
+            let rest: Vec<_> = self.schema.listed().filter(|index| !tables.contains(index)).collect();
             tables.extend(rest);
         }
         Retrieved { tables, passages }
     }
 
-    /// For a question about the app.
+    /// Finds the passages of context and code for a question about the app.
     pub fn retrieve_prose(&self, question: Question) -> Retrieved<'_> {
         let passages = self
             .passages
@@ -119,7 +119,7 @@ impl Knowledge {
         Retrieved { tables: Vec::new(), passages }
     }
 
-    /// The pages that suit the question best. People seldom use a route's words, so the others fill the list.
+    /// Lists the pages that suit the question best. People seldom use a route's words, so other pages fill the list.
     pub fn retrieve_pages(&self, question: &str) -> Option<Passage> {
         let wanted = terms::of_question(&terms::with_page_words(question));
         let score = |page: &Page| {
@@ -144,19 +144,21 @@ impl Knowledge {
             let words = passage.text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.');
             let named: std::collections::BTreeSet<_> = words.filter_map(|word| self.table_in(word)).collect();
             let share = MENTION_BONUS * score.min(1.0) / (named.len() as f32).sqrt();
-            named.into_iter().for_each(|place| ranking.raise(place, share));
+            for index in named {
+                ranking.raise(index, share);
+            }
         }
         for (passage, cosine) in self.passages.close_to(question.vector, self.notes.retrieval.min_cosine) {
-            if let Some(place) =
-                self.schema.find(&passage.name).filter(|_| passage.source == SourceKind::Schema)
+            if passage.source == SourceKind::Schema
+                && let Some(index) = self.schema.find(&passage.name)
             {
-                ranking.raise(place, cosine);
+                ranking.raise(index, cosine);
             }
         }
         ranking
     }
 
-    /// For `table`, `schema.table` or `table.column`.
+    /// Finds the table that `table`, `schema.table` or `table.column` names.
     fn table_in(&self, word: &str) -> Option<usize> {
         let word = word.trim_matches('.');
         self.schema.find(word).or_else(|| self.schema.find(word.rsplit_once('.')?.0))

@@ -7,13 +7,13 @@ use crate::words;
 
 /// A name's letters are tracked in one `u64`.
 const MAX_NAME_BYTES: usize = 63;
-/// For a word that is found inside a longer one, and may be there by chance.
+/// The quality of a match inside a longer word, where it may be by chance.
 const INSIDE: f32 = 0.85;
-/// For `cust` where the question says "customer".
+/// The quality of a match with an abbreviation, such as `cust` where the question says "customer".
 const SHORTENED: f32 = 0.5;
 const MISSPELT: f32 = 0.8;
 
-/// Some letters of a name.
+/// Some letters of a name, as a bit mask.
 #[derive(Clone, Copy)]
 struct Part {
     name: usize,
@@ -25,9 +25,9 @@ pub struct Names {
     ids: HashMap<String, usize>,
     /// Every name with its words run together, and a space after each.
     joined: String,
-    /// Where each starts in `joined`.
+    /// Where each name starts in `joined`.
     starts: Vec<usize>,
-    /// For each, the letters that a question must cover to have said all of it.
+    /// The letters of each name that a question must cover to have said all of it.
     needed: Vec<u64>,
     by_stem: HashMap<String, Vec<Part>>,
     /// The words that tables are named with, which are what a typo is corrected to.
@@ -46,7 +46,7 @@ fn letters(start: usize, length: usize) -> u64 {
 }
 
 impl Names {
-    /// Gives the name's id, which counts up from 0.
+    /// Adds a name and returns its id. Ids count up from 0.
     pub fn add(&mut self, text: &str, is_of_table: bool) -> usize {
         let mut words = words::split(text);
         while words.iter().map(String::len).sum::<usize>() > MAX_NAME_BYTES {
@@ -60,7 +60,9 @@ impl Names {
         if name < next {
             return name;
         }
-        let (whole, mut start, mut needed) = (words.concat(), 0, 0);
+        let whole = words.concat();
+        let mut start = 0;
+        let mut needed = 0;
         for word in &words {
             let part = Part { name, letters: letters(start, word.len()) };
             needed |= if terms::is_stop_word(word) && words.len() > 1 { 0 } else { part.letters };
@@ -88,9 +90,10 @@ impl Names {
         self.by_stem.contains_key(stem)
     }
 
-    /// Also gives each word that was taken for a typo, with its correction.
+    /// Returns the names that the terms match, and each word that was taken for a typo, with its correction.
     pub fn find(&self, terms: &[Term]) -> (Vec<Hit>, Vec<(String, String)>) {
-        let (mut hits, mut corrections) = (Vec::new(), Vec::new());
+        let mut hits = Vec::new();
+        let mut corrections = Vec::new();
         for (term, Term { word, stem }) in terms.iter().enumerate() {
             let mut found: Vec<_> =
                 self.whole_words(stem, 1.0).chain(self.inside_words(word, stem)).collect();
@@ -164,10 +167,12 @@ impl Names {
         distances.min().filter(|(distance, _)| *distance <= allowed).map(|(_, known)| known)
     }
 
-    /// For each name that was hit, the share of it that the question covers.
+    /// Returns, for each name that was hit, the share of it that the question covers.
     pub fn coverage(&self, hits: &[Hit]) -> HashMap<usize, f32> {
         let mut covered = HashMap::<usize, u64>::new();
-        hits.iter().for_each(|hit| *covered.entry(hit.name).or_default() |= hit.letters);
+        for hit in hits {
+            *covered.entry(hit.name).or_default() |= hit.letters;
+        }
         let share = |(name, letters): (usize, u64)| {
             let needed = self.needed[name];
             (name, (letters & needed).count_ones() as f32 / needed.count_ones().max(1) as f32)

@@ -7,10 +7,10 @@ use utoipa::ToSchema;
 
 use super::{Question, RetrievalSettings, terms};
 
-/// BM25's usual two.
+/// This and `LENGTH_EFFECT` are BM25's `k1` and `b`, at their usual values.
 const SATURATION: f32 = 1.2;
 const LENGTH_EFFECT: f32 = 0.75;
-/// Within what any model for embeddings takes.
+/// Every embedding model accepts a text of this length.
 const MAX_EMBEDDED_CHARS: usize = 8000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
@@ -45,7 +45,9 @@ impl Passage {
 
     /// Cuts at a heading, a paragraph, a line or a word: the first of these that the chunk's second half has.
     pub(crate) fn cut(source: SourceKind, name: &str, text: &str, settings: &RetrievalSettings) -> Vec<Self> {
-        let (mut passages, mut rest, mut line) = (Vec::new(), text, 1);
+        let mut passages = Vec::new();
+        let mut rest = text;
+        let mut line = 1;
         while !rest.trim().is_empty() {
             let end = rest.char_indices().nth(settings.chunk_size).map_or(rest.len(), |(most, _)| {
                 let cuts = ["\n#", "\n\n", "\n", " "].into_iter().filter_map(|mark| rest[..most].rfind(mark));
@@ -86,34 +88,35 @@ pub fn unit(vector: &[f32]) -> Vec<f32> {
 #[derive(Default)]
 pub struct Passages {
     pub list: Vec<Passage>,
-    /// For each stem, the passages that have it, and what it counts for in each.
+    /// Maps each stem to the passages that have it, with its weight in each.
     postings: HashMap<String, Vec<(u32, f32)>>,
 }
 
 impl Passages {
     pub fn new(list: Vec<Passage>) -> Self {
-        let (mut postings, mut lengths) = (HashMap::<_, Vec<(u32, f32)>>::new(), Vec::new());
-        for (place, passage) in (0..).zip(&list) {
+        let mut postings = HashMap::<_, Vec<(u32, f32)>>::new();
+        let mut lengths = Vec::new();
+        for (index, passage) in (0..).zip(&list) {
             let mut stems = terms::stems(&format!("{}\n{}", passage.name, passage.text));
             lengths.push(stems.len() as f32);
             stems.sort_unstable();
             for same in stems.chunk_by(|a, b| a == b) {
-                postings.entry(same[0].clone()).or_default().push((place, same.len() as f32));
+                postings.entry(same[0].clone()).or_default().push((index, same.len() as f32));
             }
         }
         let average = lengths.iter().sum::<f32>() / list.len() as f32;
         for found in postings.values_mut() {
             let rarity =
                 (1.0 + (list.len() as f32 - found.len() as f32 + 0.5) / (found.len() as f32 + 0.5)).ln();
-            for (place, count) in found {
-                let length = 1.0 - LENGTH_EFFECT + LENGTH_EFFECT * lengths[*place as usize] / average;
+            for (index, count) in found {
+                let length = 1.0 - LENGTH_EFFECT + LENGTH_EFFECT * lengths[*index as usize] / average;
                 *count = rarity * *count / (*count + SATURATION * length);
             }
         }
         Self { list, postings }
     }
 
-    /// One for each passage, and 0 where it is under `least` or there is no vector.
+    /// Yields each passage's cosine, or 0 where that is under `least` or there is no vector.
     fn cosines(&self, vector: Option<&[f32]>, least: f32) -> impl Iterator<Item = f32> {
         let wanted = unit(vector.unwrap_or_default());
         self.list.iter().map(move |passage| {
@@ -126,7 +129,8 @@ impl Passages {
         self.list.iter().zip(self.cosines(vector, least)).filter(|(_, cosine)| *cosine > 0.0)
     }
 
-    /// A score is the passage's words, where the best has 1, plus its cosine, times the weight of its source.
+    /// Returns the best passages. A score is the BM25 score, scaled so that the best is 1, plus the cosine, all
+    /// times the weight of the passage's source.
     pub fn best(
         &self,
         question: Question,
@@ -136,7 +140,9 @@ impl Passages {
         let mut by_words = vec![0.0; self.list.len()];
         for (text, weight) in [(question.text, 1.0), (question.earlier, super::tables::EARLIER)] {
             let found = terms::of_question(text).into_iter().filter_map(|term| self.postings.get(&term.stem));
-            found.flatten().for_each(|&(place, worth)| by_words[place as usize] += weight * worth);
+            for &(index, term_weight) in found.flatten() {
+                by_words[index as usize] += weight * term_weight;
+            }
         }
         let top = by_words.iter().copied().fold(f32::MIN_POSITIVE, f32::max);
         let scores = by_words.into_iter().zip(self.cosines(question.vector, settings.min_cosine));

@@ -10,13 +10,13 @@ use super::{
 };
 use crate::{Schema, grammar::Entity, words};
 
-/// What a word of the question before counts for.
+/// The weight of a word from the previous question.
 pub const EARLIER: f32 = 0.35;
-/// The tables that are chosen on their own merit before those that join them are added.
+/// How many tables are chosen on their own merit before those that join them are added.
 const FIRST_CHOICES: usize = 4;
 const MAX_BETWEEN: usize = 3;
-/// What a table gains of the worth of those that it joins.
-const LENT: f32 = 0.25;
+/// The share of its neighbours' scores that a table gains.
+const NEIGHBOUR_SHARE: f32 = 0.25;
 
 /// What a name is to a table.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -30,7 +30,7 @@ enum Role {
 
 impl Role {
     /// A table's name says little unless the question has all of it: `users` is not `user_blocks`.
-    fn worth(self, coverage: f32) -> f32 {
+    fn weight(self, coverage: f32) -> f32 {
         match self {
             Self::OwnersAlias => 2.0 * coverage.powi(3),
             Self::Name => 0.15 + 0.85 * coverage.powi(2),
@@ -42,16 +42,16 @@ impl Role {
 
 pub struct TableIndex {
     names: Names,
-    /// For each name, the tables that have it.
+    /// Lists, for each name, the tables that have it.
     uses: Vec<Vec<(usize, Role)>>,
     joins: Joins,
-    /// For each table, a number for its schema.
+    /// Gives each table a number that identifies its schema.
     schemas: Vec<usize>,
-    /// For each table: shorter names first, and then more rows.
+    /// Each table's sort key for equal scores: shorter names come first, and then more rows.
     tie_breaks: Vec<(usize, std::cmp::Reverse<u64>)>,
 }
 
-/// The best table scores 1 by words.
+/// The tables' scores for one question. By words alone, the best table scores 1.
 pub struct Ranking {
     scores: BTreeMap<usize, f32>,
     /// Each word that was taken for a typo, with its correction.
@@ -59,38 +59,48 @@ pub struct Ranking {
 }
 
 impl Ranking {
-    pub fn raise(&mut self, place: usize, by: f32) {
-        *self.scores.entry(place).or_default() += by;
+    pub fn raise(&mut self, index: usize, by: f32) {
+        *self.scores.entry(index).or_default() += by;
     }
 
-    fn score(&self, place: usize) -> f32 {
-        self.scores.get(&place).copied().unwrap_or(0.0)
+    fn score(&self, index: usize) -> f32 {
+        self.scores.get(&index).copied().unwrap_or(0.0)
     }
 }
 
 impl TableIndex {
     pub fn new(schema: &Schema, entities: &[Entity]) -> Self {
-        let (mut names, mut uses) = (Names::default(), Vec::<Vec<_>>::new());
-        for place in schema.listed() {
-            let (table, entity) = (&schema.tables[place], &entities[place]);
+        let mut names = Names::default();
+        let mut uses = Vec::<Vec<_>>::new();
+        for index in schema.listed() {
+            let table = &schema.tables[index];
+            let entity = &entities[index];
             let mut add = |text: &str, role| {
                 let name = names.add(text, matches!(role, Role::Name | Role::OwnersAlias));
                 uses.resize(uses.len().max(name + 1), Vec::new());
-                if uses[name].last() != Some(&(place, role)) {
-                    uses[name].push((place, role));
+                if uses[name].last() != Some(&(index, role)) {
+                    uses[name].push((index, role));
                 }
             };
-            entity.owners_aliases.iter().for_each(|alias| add(alias, Role::OwnersAlias));
-            entity.aliases.iter().chain([&table.name]).for_each(|alias| add(alias, Role::Name));
-            table.columns.iter().for_each(|column| add(&column.name, Role::Column));
+            for alias in &entity.owners_aliases {
+                add(alias, Role::OwnersAlias);
+            }
+            for alias in entity.aliases.iter().chain([&table.name]) {
+                add(alias, Role::Name);
+            }
+            for column in &table.columns {
+                add(&column.name, Role::Column);
+            }
             let values = entity.enums.values().flatten().map(|(word, _)| word);
             let labels = table.lookup.iter().flat_map(|lookup| &lookup.labels).map(|(_, label)| label);
-            values.chain(labels).chain(entity.scopes.keys()).for_each(|text| add(text, Role::Remark));
+            for text in values.chain(labels).chain(entity.scopes.keys()) {
+                add(text, Role::Remark);
+            }
             let comments =
                 table.columns.iter().map(|column| &column.comment).chain([&table.comment]).flatten();
-            comments
-                .flat_map(|comment| terms::of_question(comment))
-                .for_each(|term| add(&term.word, Role::Remark));
+            for term in comments.flat_map(|comment| terms::of_question(comment)) {
+                add(&term.word, Role::Remark);
+            }
         }
         names.finish();
         let mut numbers = HashMap::new();
@@ -111,11 +121,12 @@ impl TableIndex {
         }
     }
 
-    /// With each pair of neighbours that some name has as one word, such as "check-ins".
+    /// Returns the text's terms, plus each pair of adjacent words that some name has as one, such as "check-ins".
     fn terms(&self, text: &str) -> Vec<Term> {
         let mut terms = terms::of_question(text);
         for pair in words::split(&text[..text.floor_char_boundary(1000)]).windows(2) {
-            let (word, stem) = (pair.concat(), terms::stem(&pair.concat()));
+            let word = pair.concat();
+            let stem = terms::stem(&pair.concat());
             if pair.iter().any(|word| terms::is_stop_word(word) || word.len() < 4)
                 && self.names.knows(&stem)
                 && terms.iter().all(|term| term.stem != stem)
@@ -138,94 +149,96 @@ impl TableIndex {
         let (hits, corrections) = self.names.find(&terms);
         let coverage = self.names.coverage(&hits);
 
-        // How strongly each term speaks for each table, in each role.
+        // This records how strongly each term speaks for each table, in each role.
         let mut strengths = HashMap::<(usize, Role), HashMap<usize, f32>>::new();
         for hit in &hits {
-            for &(place, role) in &self.uses[hit.name] {
-                let strength = strengths.entry((hit.term, role)).or_default().entry(place).or_default();
-                *strength = strength.max(hit.quality * role.worth(coverage[&hit.name]));
+            for &(index, role) in &self.uses[hit.name] {
+                let strength = strengths.entry((hit.term, role)).or_default().entry(index).or_default();
+                *strength = strength.max(hit.quality * role.weight(coverage[&hit.name]));
             }
         }
         // A term that speaks for many tables says little for each.
         let mut evidence = BTreeMap::<usize, Vec<f32>>::new();
         for ((term, role), tables) in strengths {
             let spread =
-                tables.values().map(|&strength| f64::from(strength / role.worth(1.0))).sum::<f64>() as f32;
+                tables.values().map(|&strength| f64::from(strength / role.weight(1.0))).sum::<f64>() as f32;
             let rarity = (1.0 + self.schemas.len() as f32 / (1.0 + spread)).ln()
                 * if term < own_terms { 1.0 } else { EARLIER };
-            for (place, strength) in tables {
-                let own = &mut evidence.entry(place).or_insert_with(|| vec![0.0; terms.len()])[term];
+            for (index, strength) in tables {
+                let own = &mut evidence.entry(index).or_insert_with(|| vec![0.0; terms.len()])[term];
                 *own = own.max(strength * rarity);
             }
         }
         let mut scores: BTreeMap<_, _> =
-            evidence.keys().map(|&place| (place, self.score(place, &evidence))).collect();
+            evidence.keys().map(|&index| (index, self.score(index, &evidence))).collect();
         self.favour_likely_schemas(&mut scores);
         Ranking { scores, corrections }
     }
 
     /// A table counts for more where the tables that it joins explain the rest of the question.
-    fn score(&self, place: usize, evidence: &BTreeMap<usize, Vec<f32>>) -> f32 {
-        let own = &evidence[&place];
+    fn score(&self, index: usize, evidence: &BTreeMap<usize, Vec<f32>>) -> f32 {
+        let own = &evidence[&index];
         let neighbours: Vec<_> =
-            self.joins.of(place).iter().filter_map(|other| evidence.get(other)).collect();
-        let lent = |(term, own): (usize, &f32)| {
+            self.joins.of(index).iter().filter_map(|other| evidence.get(other)).collect();
+        let from_neighbours = |(term, own): (usize, &f32)| {
             (neighbours.iter().map(|other| other[term]).fold(0.0, f32::max) - own).max(0.0)
         };
-        let (alone, lent) = (own.iter().sum::<f32>(), own.iter().enumerate().map(lent).sum::<f32>());
-        alone + LENT * lent.min(alone)
+        let alone = own.iter().sum::<f32>();
+        let from_neighbours = own.iter().enumerate().map(from_neighbours).sum::<f32>();
+        alone + NEIGHBOUR_SHARE * from_neighbours.min(alone)
     }
 
-    /// A question seldom spans schemas, so each table is scaled by its schema's best. This also scales the best of all to 1.
+    /// A question seldom spans schemas, so each table is scaled by its schema's best.
+    /// This also scales the best of all to 1.
     fn favour_likely_schemas(&self, scores: &mut BTreeMap<usize, f32>) {
         let mut best = HashMap::<usize, f32>::new();
-        for (&place, &score) in &*scores {
-            best.entry(self.schemas[place]).and_modify(|best| *best = best.max(score)).or_insert(score);
+        for (&index, &score) in &*scores {
+            best.entry(self.schemas[index]).and_modify(|best| *best = best.max(score)).or_insert(score);
         }
         let top = best.values().copied().fold(f32::MIN_POSITIVE, f32::max);
-        scores
-            .iter_mut()
-            .for_each(|(&place, score)| *score *= (best[&self.schemas[place]] / top).sqrt() / top);
+        for (&index, score) in scores {
+            *score *= (best[&self.schemas[index]] / top).sqrt() / top;
+        }
     }
 
-    /// Best first.
+    /// Returns the ranked tables, best first.
     pub fn in_order(&self, ranking: &Ranking) -> Vec<usize> {
-        let mut places: Vec<_> = ranking.scores.keys().copied().collect();
-        places.sort_by(|&a, &b| {
+        let mut indexes: Vec<_> = ranking.scores.keys().copied().collect();
+        indexes.sort_by(|&a, &b| {
             ranking.score(b).total_cmp(&ranking.score(a)).then(self.tie_breaks[a].cmp(&self.tie_breaks[b]))
         });
-        places
+        indexes
     }
 
-    /// The best tables, then those that join them, then the next best.
+    /// Chooses the best tables, then those that join them, then the next best.
     pub fn choose(&self, ranking: &Ranking, most: usize) -> Vec<usize> {
         let ranked = self.in_order(ranking);
         let mut chosen: Vec<_> = ranked.iter().copied().take(FIRST_CHOICES.min(most)).collect();
         let first = chosen.clone();
-        for (count, &place) in first.iter().enumerate() {
+        for (count, &index) in first.iter().enumerate() {
             for &better in &first[..count] {
                 // A table that everything joins, such as `users`, is seldom the way that is meant.
-                let worth = |between| {
+                let weight = |between| {
                     ranking.score(between) + f32::from(first.contains(&between))
                         - 0.01 * self.joins.of(between).len() as f32
                 };
-                let mut way = self.joins.between(better, place, worth);
-                way.retain(|between| !chosen.contains(between));
-                if chosen.len() + way.len() <= most.min(first.len() + MAX_BETWEEN) {
-                    chosen.extend(way);
+                let mut path = self.joins.between(better, index, weight);
+                path.retain(|between| !chosen.contains(between));
+                if chosen.len() + path.len() <= most.min(first.len() + MAX_BETWEEN) {
+                    chosen.extend(path);
                 }
             }
         }
         let mut rest = Ranking { scores: ranking.scores.clone(), corrections: Vec::new() };
-        for &place in &first {
-            let neighbours = self.joins.of(place);
-            neighbours.iter().for_each(|&other| {
-                rest.raise(other, LENT * ranking.score(place) / (neighbours.len() as f32).sqrt())
-            });
+        for &index in &first {
+            let neighbours = self.joins.of(index);
+            for &other in neighbours {
+                rest.raise(other, NEIGHBOUR_SHARE * ranking.score(index) / (neighbours.len() as f32).sqrt());
+            }
         }
         let room = most - chosen.len();
         let rest: Vec<_> =
-            self.in_order(&rest).into_iter().filter(|place| !chosen.contains(place)).take(room).collect();
+            self.in_order(&rest).into_iter().filter(|index| !chosen.contains(index)).take(room).collect();
         [chosen, rest].concat()
     }
 }

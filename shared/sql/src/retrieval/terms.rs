@@ -8,7 +8,7 @@ use crate::words;
 
 const MAX_TERMS: usize = 64;
 const MAX_WORD_BYTES: usize = 40;
-/// They say how a question is put, and nothing of what it is about.
+/// These words say how a question is put, and nothing of what it is about.
 const STOP_WORDS: &str = "a about across after all along also among an and any are as at be been before being between both but by can \
     could did do does each either every find for from get give had has have he her his how i if in into is it its least less list many me \
     more most much my no not of on only or other our out over per please return s she should show so some such tell than that the their \
@@ -47,7 +47,7 @@ pub fn stems(text: &str) -> Vec<String> {
     words::split(text).iter().filter(|word| word.len() <= MAX_WORD_BYTES).map(|word| stem(word)).collect()
 }
 
-/// Each stem once, in the order of the question.
+/// Returns the question's terms in order, with each stem once.
 pub fn of_question(text: &str) -> Vec<Term> {
     let mut terms: Vec<Term> = Vec::new();
     for word in words::split(&text[..text.floor_char_boundary(4000)]) {
@@ -62,9 +62,9 @@ pub fn of_question(text: &str) -> Vec<Term> {
 }
 
 pub fn with_page_words(question: &str) -> String {
-    let said = words::split(question);
+    let question_words = words::split(question);
     let meant = PAGE_WORDS
         .iter()
-        .filter(|(verbs, _)| verbs.split(' ').any(|verb| said.iter().any(|word| word == verb)));
+        .filter(|(verbs, _)| verbs.split(' ').any(|verb| question_words.iter().any(|word| word == verb)));
     meant.fold(question.into(), |text, (_, page)| format!("{page} {text}"))
 }

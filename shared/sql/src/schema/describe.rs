@@ -1,4 +1,4 @@
-//! The schema in words, for a model.
+//! Describes the schema in words, for a model.
 
 use std::fmt::Write;
 
@@ -8,27 +8,28 @@ use crate::{Column, Table, TableKind};
 const MAX_VALUES: usize = 50;
 
 impl Schema {
-    /// The table's name as a query should have it.
-    pub fn label(&self, place: usize) -> String {
-        let Table { schema, name, .. } = &self.tables[place];
+    /// Returns the table's name as a query should write it.
+    pub fn label(&self, index: usize) -> String {
+        let Table { schema, name, .. } = &self.tables[index];
         let short = self.dialect.quote_if_needed(name);
-        if self.is_in_reach(place) {
+        if self.resolves_unqualified(index) {
             short
         } else {
             format!("{}.{short}", self.dialect.quote_if_needed(schema))
         }
     }
 
-    /// Whether the engine finds it with no schema in front.
-    pub(crate) fn is_in_reach(&self, place: usize) -> bool {
-        let Table { schema, name, .. } = &self.tables[place];
+    /// Whether the engine finds the table by its unqualified name.
+    pub(crate) fn resolves_unqualified(&self, index: usize) -> bool {
+        let Table { schema, name, .. } = &self.tables[index];
         self.search_path.contains(schema)
-            && self.locate(None, name, self.dialect.ignores_case()) == Some(place)
+            && self.locate(None, name, self.dialect.ignores_case()) == Some(index)
     }
 
-    /// One line, with no columns.
-    pub fn headline(&self, place: usize) -> String {
-        let (table, mut line) = (&self.tables[place], self.label(place));
+    /// Describes the table in one line, without its columns.
+    pub fn headline(&self, index: usize) -> String {
+        let table = &self.tables[index];
+        let mut line = self.label(index);
         match table.estimated_rows {
             _ if table.kind == TableKind::View => line += " (view)",
             Some(rows @ 1..) => line += &format!(" (about {rows} rows)"),
@@ -37,8 +38,9 @@ impl Schema {
         line + &remark(table.comment.as_deref())
     }
 
-    pub fn describe(&self, place: usize) -> String {
-        let (table, mut text) = (&self.tables[place], self.headline(place));
+    pub fn describe(&self, index: usize) -> String {
+        let table = &self.tables[index];
+        let mut text = self.headline(index);
         let names = |names: &[String]| {
             names.iter().map(|name| self.dialect.quote_if_needed(name)).collect::<Vec<_>>().join(", ")
         };

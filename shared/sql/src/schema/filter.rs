@@ -21,7 +21,7 @@ pub struct Rule {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Filter {
     pub column: String,
-    /// Its rule names the table, and is no wildcard.
+    /// Whether the filter's rule names the table, rather than matching it by a wildcard.
     pub is_named: bool,
     kind: ValueKind,
     condition: Expr,
@@ -77,7 +77,8 @@ impl Rule {
 
     /// Whether the column can be compared with each literal. With a subquery or a call there is no telling.
     fn fits(&self, column: &Column) -> bool {
-        let (mut fits, mut is_plain) = (true, true);
+        let mut fits = true;
+        let mut is_plain = true;
         let _ = visit_expressions(&self.condition, |expr| {
             match expr {
                 Expr::Value(value) => fits &= literal_fits(&value.value, column),
@@ -124,28 +125,29 @@ impl Filter {
         self.binds_user
     }
 
-    /// The same filter on a view's column.
+    /// Returns the same filter, applied to a view's column.
     pub fn moved_to(&self, column: &Column) -> Self {
         Self { column: column.name.clone(), kind: column.kind, ..self.clone() }
     }
 
-    /// As SQL, in parentheses. `table` is the name that the column is reached through.
+    /// Writes the filter as SQL, in parentheses. `table` is the name that the column is reached through.
     pub fn sql(&self, table: &str, user: Option<&str>, dialect: Dialect) -> String {
         let user = match user {
             None if self.binds_user => return "(1 = 0)".into(),
             user => user.unwrap_or_default(),
         };
-        // Each stands in the tree as one unquoted name, which is printed as it is.
+        // Finished SQL goes into the tree as one unquoted name, which is printed as it is.
         let raw = |sql: String| Expr::Identifier(sql.as_str().into());
-        let (mut condition, column) =
-            (self.condition.clone(), format!("{table}.{}", dialect.quote(&self.column)));
+        let mut condition = self.condition.clone();
+        let column = format!("{table}.{}", dialect.quote(&self.column));
         let _ = visit_expressions_mut(&mut condition, |expr| {
             if let Expr::BinaryOp { left, op: BinaryOperator::Eq, right } = expr
                 && let Some(other) = is_user(right).then_some(&**left).or(is_user(left).then_some(&**right))
             {
-                *expr = raw(match is_column(other) {
-                    true => equals_user(&column, self.kind, user, dialect),
-                    false => equals_user(&other.to_string(), ValueKind::Other, user, dialect),
+                *expr = raw(if is_column(other) {
+                    equals_user(&column, self.kind, user, dialect)
+                } else {
+                    equals_user(&other.to_string(), ValueKind::Other, user, dialect)
                 });
             }
             ControlFlow::<()>::Continue(())
@@ -162,7 +164,8 @@ impl Filter {
 
 /// A plain `=` is too generous for telling users apart: MySQL finds `1x` equal to 1, and `Ada ` equal to `ada`.
 fn equals_user(value: &str, kind: ValueKind, user: &str, dialect: Dialect) -> String {
-    let (literal, text) = (dialect.literal(user), dialect.as_text(value));
+    let literal = dialect.literal(user);
+    let text = dialect.as_text(value);
     match kind {
         ValueKind::Integer | ValueKind::Number => match user.parse::<i64>() {
             Ok(number) if number.to_string() == user => format!("({value} = {number})"),

@@ -10,26 +10,30 @@ impl Schema {
         database: &Database,
         limits: Limits,
     ) -> Result<bool> {
-        // PostgreSQL's limit is on a query's columns, and MySQL's on its tables.
+        // Four tables are probed at a time, because PostgreSQL limits a query's columns, and MySQL its tables.
         let mut groups: Vec<_> = checked.tables.chunks(4).collect();
-        while let Some(places) = groups.pop() {
+        while let Some(indexes) = groups.pop() {
             let from =
-                places.iter().map(|&place| format!("{} t{place}", self.tables[place].quoted(self.dialect)));
+                indexes.iter().map(|&index| format!("{} t{index}", self.tables[index].quoted(self.dialect)));
             let sql = format!("SELECT * FROM {} WHERE 1 = 0", from.collect::<Vec<_>>().join(", "));
             let mut unknown =
                 match database.run(Job { sql, access: Access::Read, label: "schema".into(), limits }).await {
                     Ok(found) => found.columns,
                     // The role may read only some of the columns, and a new one is not among them.
                     Err(error) if matches!(error.kind, ErrorKind::Failed | ErrorKind::BadValue) => {
-                        groups.extend(places.chunks(1).filter(|_| places.len() > 1));
+                        if indexes.len() > 1 {
+                            groups.extend(indexes.chunks(1));
+                        }
                         continue;
                     }
                     Err(error) => return Err(error),
                 };
-            for &place in places {
-                let visible = self.tables[place].columns.iter().map(|column| &column.name);
-                for name in visible.chain(&self.restrictions[place].hidden_columns) {
-                    unknown.iter().position(|found| found == name).map(|at| unknown.swap_remove(at));
+            for &index in indexes {
+                let visible = self.tables[index].columns.iter().map(|column| &column.name);
+                for name in visible.chain(&self.restrictions[index].hidden_columns) {
+                    if let Some(at) = unknown.iter().position(|found| found == name) {
+                        unknown.swap_remove(at);
+                    }
                 }
             }
             if !unknown.is_empty() {

@@ -1,4 +1,4 @@
-//! What a view reads, judged from the words of its definition. It errs on the side of hiding.
+//! Works out what a view reads from the words of its definition. It errs on the side of hiding.
 
 use std::collections::{HashMap, HashSet};
 
@@ -15,9 +15,9 @@ const BEFORE_A_VALUE: &[&str] = &["select", "distinct", "all", "by", "as"];
 /// A view's definition, as far as words tell it.
 #[derive(Default)]
 pub struct Mentions {
-    /// How often each name stands in it, other than as an alias or before a dot.
+    /// How often each name occurs in the definition, other than as an alias or before a dot.
     pub names: HashMap<String, usize>,
-    /// The names that it gives to anything but a column of that name.
+    /// The names that the view gives to anything but a column of that name.
     renamed: HashSet<String>,
     /// Each `qualifier.column` that is an item of a list by itself.
     listed: Vec<(String, String)>,
@@ -31,30 +31,32 @@ impl Mentions {
     pub fn of(table: &Table, dialect: Dialect) -> Self {
         let mut tokens = Tokenizer::new(dialect.parser(), &table.definition).tokenize().unwrap_or_default();
         tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
-        let name = |place: usize| match tokens.get(place)? {
+        let name = |at: usize| match tokens.get(at)? {
             Token::Word(word) => Some(word.value.to_lowercase()),
             // SQLite takes a string for a name, and FTS5 names the table that it indexes so.
             Token::SingleQuotedString(text) if dialect == Dialect::Sqlite => Some(text.to_lowercase()),
             _ => None,
         };
-        let keyword = |place: usize| {
-            if let Some(Token::Word(word)) = tokens.get(place) { word.keyword } else { Keyword::NoKeyword }
+        let keyword = |at: usize| {
+            if let Some(Token::Word(word)) = tokens.get(at) { word.keyword } else { Keyword::NoKeyword }
         };
         let mut mentions = Self::default();
-        for (place, token) in tokens.iter().enumerate() {
-            let (before, earlier) = (place.wrapping_sub(1), place.wrapping_sub(2));
-            match name(place) {
+        for (at, token) in tokens.iter().enumerate() {
+            let before = at.wrapping_sub(1);
+            let earlier = at.wrapping_sub(2);
+            match name(at) {
                 Some(alias) if keyword(before) == Keyword::AS => {
-                    mentions.renamed.extend(Some(alias).filter(|alias| name(earlier).as_ref() != Some(alias)))
+                    if name(earlier).as_ref() != Some(&alias) {
+                        mentions.renamed.insert(alias);
+                    }
                 }
-                Some(name) if tokens.get(place + 1) != Some(&Token::Period) => {
+                Some(name) if tokens.get(at + 1) != Some(&Token::Period) => {
                     *mentions.names.entry(name).or_default() += 1
                 }
                 _ => {}
             }
-            if let Some(own) = name(place) {
-                let ends_item =
-                    tokens.get(place + 1) == Some(&Token::Comma) || keyword(place + 1) == Keyword::FROM;
+            if let Some(own) = name(at) {
+                let ends_item = tokens.get(at + 1) == Some(&Token::Comma) || keyword(at + 1) == Keyword::FROM;
                 let follows_value = match name(before) {
                     Some(word) => word != own && !BEFORE_A_VALUE.contains(&&*word),
                     None => matches!(
@@ -66,7 +68,7 @@ impl Mentions {
                 if ends_item && follows_value && matches!(dialect, Dialect::Sqlite | Dialect::Oracle) {
                     mentions.renamed.insert(own.clone());
                 }
-                let keeps_name = keyword(place + 1) == Keyword::AS && name(place + 2).as_ref() == Some(&own);
+                let keeps_name = keyword(at + 1) == Keyword::AS && name(at + 2).as_ref() == Some(&own);
                 if (ends_item || keeps_name) && tokens.get(before) == Some(&Token::Period) {
                     mentions.listed.extend(name(earlier).zip(Some(own.clone())));
                 }
@@ -76,7 +78,7 @@ impl Mentions {
             let starts_item = matches!(tokens.get(before), Some(Token::Period | Token::Comma))
                 || matches!(keyword(before), Keyword::SELECT | Keyword::DISTINCT | Keyword::ALL);
             mentions.stars += usize::from(*token == Token::Mul && starts_item);
-            mentions.has_window |= keyword(place) == Keyword::OVER;
+            mentions.has_window |= keyword(at) == Keyword::OVER;
         }
         // SQLite keeps `CREATE VIEW v (a, b) AS …` as it was written.
         if dialect == Dialect::Sqlite
@@ -93,7 +95,8 @@ impl Mentions {
 
     /// Whether the view's `column` is plainly that of `table`, where another table has one of that name too.
     pub fn takes_from(&self, table: &str, column: &str) -> bool {
-        let (table, column) = (table.to_lowercase(), column.to_lowercase());
+        let table = table.to_lowercase();
+        let column = column.to_lowercase();
         let mut qualifiers =
             self.listed.iter().filter(|(_, name)| *name == column).map(|(qualifier, _)| qualifier).peekable();
         self.stars == 0
@@ -107,8 +110,9 @@ impl Mentions {
         self.names.get(&name.to_lowercase()).copied().unwrap_or(0)
     }
 
-    /// The view's column that is the table's `name`, passed through.
+    /// Returns the view's column that passes the table's column `name` through unchanged.
     pub fn kept<'a>(&self, view: &'a Table, name: &str) -> Option<&'a Column> {
-        view.column(name).filter(|_| !self.renamed.contains(&name.to_lowercase()))
+        let column = view.column(name)?;
+        (!self.renamed.contains(&name.to_lowercase())).then_some(column)
     }
 }

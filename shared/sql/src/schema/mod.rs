@@ -21,12 +21,12 @@ use crate::{Catalog, Dialect, ErrorKind, Result, Table, TableKind, catalog::Rout
 #[derive(Clone, Debug, Default)]
 pub struct Policy {
     pub hidden: Vec<String>,
-    /// Lifts what askd would hide by itself, but not `hidden`.
+    /// These patterns lift what askd would hide by itself, but not what `hidden` names.
     pub unhidden: Vec<String>,
     pub default_filters: BTreeMap<String, String>,
-    /// Allowed beside the built-in list.
+    /// The functions that are allowed beside the built-in list.
     pub functions: Vec<String>,
-    /// Whether the datasource is meant to be written to, so that a login which can is no news.
+    /// Whether the datasource is meant to be written to, so that a login which can write needs no warning.
     pub allows_writes: bool,
 }
 
@@ -34,17 +34,17 @@ pub struct Policy {
 pub struct Schema {
     pub dialect: Dialect,
     pub version: String,
-    /// With no trace of what is hidden.
+    /// The visible tables, with no trace of what is hidden.
     pub tables: Vec<Table>,
-    /// The full names of the hidden tables and columns. For the owner only.
+    /// The full names of the hidden tables and columns. Only the owner may be shown these.
     pub hidden: Vec<String>,
     pub warnings: Vec<String>,
     pub(crate) search_path: Vec<String>,
     pub(crate) routines: Vec<Routine>,
     pub(crate) functions: Vec<String>,
-    /// One for each of `tables`.
+    /// There is one restriction for each of `tables`, in the same order.
     pub(crate) restrictions: Vec<Restriction>,
-    /// The places in `tables` of each name, in lower case.
+    /// Maps each name, in lower case, to its indexes in `tables`.
     by_name: HashMap<String, Vec<usize>>,
 }
 
@@ -67,14 +67,15 @@ impl Policy {
     pub fn check(&self, dialect: Dialect) -> Result<()> {
         Pattern::list("hidden", &self.hidden)?;
         Pattern::list("unhidden", &self.unhidden)?;
-        self.default_filters
-            .iter()
-            .try_for_each(|(key, condition)| filter::Rule::parse(key, condition, dialect).map(drop))
+        for (key, condition) in &self.default_filters {
+            filter::Rule::parse(key, condition, dialect)?;
+        }
+        Ok(())
     }
 
     fn restrict(&self, catalog: &Catalog, warnings: &mut Vec<String>) -> Result<Vec<Restriction>> {
-        let (hidden, unhidden) =
-            (Pattern::list("hidden", &self.hidden)?, Pattern::list("unhidden", &self.unhidden)?);
+        let hidden = Pattern::list("hidden", &self.hidden)?;
+        let unhidden = Pattern::list("unhidden", &self.unhidden)?;
         let restrict = |table: &Table| {
             let is_named =
                 |patterns: &[Pattern], column| patterns.iter().any(|pattern| pattern.covers(table, column));
@@ -105,7 +106,7 @@ impl Policy {
             match (is_used, rule.must_apply()) {
                 (true, _) => {}
                 (false, false) => warnings.push(format!("`{key}` in default_filters fits no column.")),
-                // A slip of the pen must not open every row.
+                // This is an error and no warning, because a typo must not expose every row.
                 (false, true) => {
                     return Err(ErrorKind::Misconfigured
                         .because(format!("default_filters: there is no column `{key}`")));
@@ -147,11 +148,9 @@ impl Schema {
             restrictions: Vec::new(),
             by_name: HashMap::new(),
         };
-        catalog
-            .tables
-            .into_iter()
-            .zip(restrictions)
-            .for_each(|(table, restriction)| schema.add(table, restriction));
+        for (table, restriction) in catalog.tables.into_iter().zip(restrictions) {
+            schema.add(table, restriction);
+        }
         schema.drop_dangling_keys();
         Ok(schema)
     }
@@ -160,7 +159,8 @@ impl Schema {
         let is_hidden = |name: &String| restriction.hidden_columns.contains(name);
         table.columns.retain(|column| !is_hidden(&column.name));
         if restriction.is_withheld || table.columns.is_empty() {
-            return self.hidden.push(table.full_name());
+            self.hidden.push(table.full_name());
+            return;
         }
         self.hidden.extend(
             restriction.hidden_columns.iter().map(|column| format!("{}.{column}", table.full_name())),
@@ -169,7 +169,7 @@ impl Schema {
         if table.primary_key.iter().any(is_hidden) {
             table.primary_key.clear();
         }
-        // It would tell how many rows other users have.
+        // The estimate would reveal how many rows other users have.
         if restriction.filters.iter().any(Filter::binds_user) {
             table.estimated_rows = None;
         }
@@ -179,17 +179,17 @@ impl Schema {
     }
 
     fn drop_dangling_keys(&mut self) {
-        for place in 0..self.tables.len() {
-            let mut keys = std::mem::take(&mut self.tables[place].foreign_keys);
+        for index in 0..self.tables.len() {
+            let mut keys = std::mem::take(&mut self.tables[index].foreign_keys);
             let has = |table: &Table, names: &[String]| names.iter().all(|name| table.column(name).is_some());
             keys.retain(|key| {
                 key.columns.len() == key.target_columns.len()
-                    && has(&self.tables[place], &key.columns)
+                    && has(&self.tables[index], &key.columns)
                     && self
                         .target_of(key)
                         .is_some_and(|target| has(&self.tables[target], &key.target_columns))
             });
-            self.tables[place].foreign_keys = keys;
+            self.tables[index].foreign_keys = keys;
         }
     }
 
@@ -197,14 +197,14 @@ impl Schema {
         self.locate(Some(&key.target_schema), &key.target_table, false)
     }
 
-    /// The table that the engine would take the name for or, failing that, the only one so called.
+    /// Finds the table that the engine would take the name for or, failing that, the only one so called.
     pub(crate) fn locate(&self, schema: Option<&str>, name: &str, ignores_case: bool) -> Option<usize> {
         let same = |a: &str, b: &str| a == b || ignores_case && a.eq_ignore_ascii_case(b);
         let mut found = self.by_name.get(&name.to_lowercase())?.clone();
-        found.retain(|&place| same(&self.tables[place].name, name));
-        found.sort_by_key(|&place| self.tables[place].name != name);
+        found.retain(|&index| same(&self.tables[index].name, name));
+        found.sort_by_key(|&index| self.tables[index].name != name);
         let within =
-            |schema: &str| found.iter().copied().find(|&place| same(&self.tables[place].schema, schema));
+            |schema: &str| found.iter().copied().find(|&index| same(&self.tables[index].schema, schema));
         match (schema, &found[..]) {
             (Some(schema), _) => within(schema),
             (None, [only]) => Some(*only),
@@ -212,7 +212,7 @@ impl Schema {
         }
     }
 
-    /// For a name as a person or a model gives it: with or without its schema, in any case.
+    /// Finds a table by its name as a person or a model gives it: with or without its schema, in any case.
     pub fn find(&self, name: &str) -> Option<usize> {
         let name = name.trim().replace(['"', '`'], "");
         let with_schema =
@@ -220,9 +220,9 @@ impl Schema {
         with_schema.or_else(|| self.locate(None, &name, true))
     }
 
-    /// The places of the tables to offer a model. A partition is reached through its parent.
+    /// Yields the indexes of the tables to offer a model. A partition is left out, since its parent has its rows.
     pub fn listed(&self) -> impl Iterator<Item = usize> {
-        (0..self.tables.len()).filter(|&place| self.tables[place].kind != TableKind::Partition)
+        (0..self.tables.len()).filter(|&index| self.tables[index].kind != TableKind::Partition)
     }
 
     pub(crate) fn is_restricted(&self) -> bool {
@@ -232,10 +232,10 @@ impl Schema {
     pub fn unknown_table(&self, name: &str) -> crate::Error {
         let wanted = format!("{:.100}", name.rsplit('.').next().unwrap_or(name).to_lowercase());
         let likeness =
-            |place: &usize| strsim::jaro_winkler(&wanted, &self.tables[*place].name.to_lowercase());
-        let mut similar: Vec<_> = self.listed().filter(|place| likeness(place) > 0.85).collect();
+            |index: &usize| strsim::jaro_winkler(&wanted, &self.tables[*index].name.to_lowercase());
+        let mut similar: Vec<_> = self.listed().filter(|index| likeness(index) > 0.85).collect();
         similar.sort_by(|a, b| likeness(b).total_cmp(&likeness(a)));
-        let names: Vec<_> = similar.into_iter().take(3).map(|place| self.label(place)).collect();
+        let names: Vec<_> = similar.into_iter().take(3).map(|index| self.label(index)).collect();
         let hint =
             if names.is_empty() { String::new() } else { format!("; did you mean {}?", names.join(" or ")) };
         ErrorKind::UnknownTable.because(format!("there is no table {name:.200}{hint}"))

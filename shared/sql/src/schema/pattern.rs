@@ -43,7 +43,7 @@ impl Pattern {
             || self.0[0] != "*" && self.ends(&[&table.schema, &table.name])
     }
 
-    /// By its own name, and not by a wildcard.
+    /// Whether the pattern covers the table by its own name, and not by a wildcard.
     pub fn names_table(&self, table: &Table) -> bool {
         self.covers_all_of(table) && self.0.contains(&table.name.to_lowercase())
     }

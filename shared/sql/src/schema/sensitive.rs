@@ -1,8 +1,8 @@
-//! Which columns are hidden without being asked: told by their names.
+//! Recognises by their names the columns that are hidden by default.
 
 use crate::{Column, Table, ValueKind, words};
 
-/// Looked for in the name with its words run together, as some schemas write them.
+/// These are looked for in the name with its words run together, as some schemas write them.
 const SECRETS: &[&str] = &[
     "password",
     "passwd",
@@ -47,22 +47,23 @@ const NUMBERS: &[&str] = &[
 ];
 const NUMBER_WORDS: &[&str] =
     &["pwd", "otp", "ssn", "cvv", "cvv2", "cvc", "pin", "pan", "iban", "nino", "cpf"];
-/// A name that ends so tells about the secret, and does not hold it.
+/// A column whose name ends in one of these describes a secret, and does not hold it.
 const HARMLESS_ENDINGS: &[&str] = &[
     "type", "kind", "name", "count", "brand", "status", "at", "country", "last4", "rate", "symbol", "color",
     "size", "fail", "grams",
 ];
 /// These hold whatever their table is named for, as in `api_keys.key`.
-const BLAND_NAMES: &[&str] = &["key", "value", "hash", "digest", "code", "number"];
+const GENERIC_NAMES: &[&str] = &["key", "value", "hash", "digest", "code", "number"];
 
 pub fn is_sensitive(table: &Table, column: &Column) -> bool {
     let mut words = words::split(&column.name);
     if let [only] = &words[..]
-        && BLAND_NAMES.contains(&&**only)
+        && GENERIC_NAMES.contains(&&**only)
     {
         words.splice(..0, words::split(&words::singular(&table.name)));
     }
-    let (joined, last) = (words.concat().replace("secretar", ""), words.last().map_or("", String::as_str));
+    let joined = words.concat().replace("secretar", "");
+    let last = words.last().map_or("", String::as_str);
     let has = |parts: &[&str], whole: &[&str]| {
         parts.iter().any(|part| joined.contains(part)) || words.iter().any(|word| whole.contains(&&**word))
     };

@@ -3,7 +3,7 @@
 use super::{Restriction, mentions::Mentions};
 use crate::{Catalog, Column, Dialect, Table, TableKind};
 
-/// Passes restrictions on by column name, and withholds a view where that cannot be done. Gives the warnings.
+/// Passes restrictions on by column name, and withholds a view where that cannot be done. Returns the warnings.
 pub fn inherit(
     catalog: &Catalog,
     restrictions: &mut [Restriction],
@@ -28,34 +28,35 @@ pub fn inherit(
     };
     let is_anything_restricted = restrictions.iter().any(Restriction::applies);
     let mut views = Vec::new();
-    for (place, view) in
+    for (index, view) in
         catalog.tables.iter().enumerate().filter(|(_, table)| is_derived(table) && !is_trusted(table))
     {
         let mentions = Mentions::of(view, catalog.dialect);
-        if mentions.names.is_empty() && owner_restricts && restrictions[place].filters.is_empty() {
-            withhold(view, &mut restrictions[place], "the login may not see which tables it reads".into());
+        if mentions.names.is_empty() && owner_restricts && restrictions[index].filters.is_empty() {
+            withhold(view, &mut restrictions[index], "the login may not see which tables it reads".into());
         }
         let calls_routine = view.kind == TableKind::View
             && catalog.routines.iter().any(|routine| routine.gives_rows && mentions.count(&routine.name) > 0);
         if calls_routine && is_anything_restricted {
             withhold(
                 view,
-                &mut restrictions[place],
+                &mut restrictions[index],
                 "it reads a function, which could return anything".into(),
             );
         }
-        views.push((place, view, mentions, restrictions[place].filters.iter().any(|filter| filter.is_named)));
+        views.push((index, view, mentions, restrictions[index].filters.iter().any(|filter| filter.is_named)));
     }
 
     // Each table's restriction is passed on again whenever it grows, for views of views.
     let mut changed: Vec<_> =
-        (0..restrictions.len()).filter(|&place| restrictions[place].applies()).collect();
+        (0..restrictions.len()).filter(|&index| restrictions[index].applies()).collect();
     while let Some(from) = changed.pop() {
-        let (source, mut inherited) = (&catalog.tables[from], restrictions[from].clone());
+        let source = &catalog.tables[from];
+        let mut inherited = restrictions[from].clone();
         inherited.is_withheld |= inherited.hidden_columns.len() == source.columns.len();
-        for (place, view, mentions, has_own_filter) in &views {
-            let own = &mut restrictions[*place];
-            if *place == from || own.is_withheld || mentions.count(&source.name) == 0 {
+        for (index, view, mentions, has_own_filter) in &views {
+            let own = &mut restrictions[*index];
+            if *index == from || own.is_withheld || mentions.count(&source.name) == 0 {
                 continue;
             }
             let size = own.hidden_columns.len() + own.filters.len();
@@ -63,7 +64,7 @@ pub fn inherit(
                 withhold(view, own, format!("it reads {why} {}", source.full_name()));
             }
             if own.is_withheld || own.hidden_columns.len() + own.filters.len() > size {
-                changed.push(*place);
+                changed.push(*index);
             }
         }
     }
@@ -93,8 +94,11 @@ fn pass_on(
         {
             return Err("a hidden column of");
         }
-        own.hidden_columns
-            .extend(kept.map(|column| column.name.clone()).filter(|name| !own.hidden_columns.contains(name)));
+        if let Some(column) = kept
+            && !own.hidden_columns.contains(&column.name)
+        {
+            own.hidden_columns.push(column.name.clone());
+        }
     }
     for filter in &from.filters {
         // With a window, or the table read twice, a row that passes could carry values of one that does not.
@@ -106,11 +110,8 @@ fn pass_on(
                 && other.column(&filter.column).is_some()
         });
         let is_its_column = !has_namesake || mentions.takes_from(&table.name, &filter.column);
-        match mentions
-            .kept(view, &filter.column)
-            .filter(|_| is_row_by_row && is_its_column)
-            .map(|column| filter.moved_to(column))
-        {
+        let kept = if is_row_by_row && is_its_column { mentions.kept(view, &filter.column) } else { None };
+        match kept.map(|column| filter.moved_to(column)) {
             Some(filter) if !own.filters.contains(&filter) => own.filters.push(filter),
             None if !has_own_filter
                 || filter.binds_user() && !own.filters.iter().any(super::Filter::binds_user) =>

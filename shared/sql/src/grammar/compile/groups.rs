@@ -1,4 +1,4 @@
-//! The aggregates, and `LIST` and `TOP_N` of groups.
+//! Compiles the aggregates, and `LIST` and `TOP_N` of groups.
 
 use super::{Compiler, DEFAULT_TOP, Output, unique};
 use crate::{
@@ -12,23 +12,25 @@ use crate::{
     },
 };
 
-/// The place of a key among the group's, or `None` for its value.
+/// The index of one of the group's keys, or `None` for the group's value.
 type SortKey = Option<usize>;
 
 impl<'a> Compiler<'a> {
     pub fn groups(&mut self) -> Result<String> {
-        let (intent, aggregate) = (self.intent, self.aggregate()?);
+        let intent = self.intent;
+        let aggregate = self.aggregate()?;
         let path = self.aggregated(aggregate)?;
         let mut keys = unique(self.keys(&intent.group_by)?);
         let mut measure = path.as_ref().map(|path| self.output(path));
         if matches!(intent.primitive, Primitive::List | Primitive::TopN) {
             for field in &intent.fields {
-                self.place_of(field, &keys, measure.as_ref())?;
+                self.sort_key_of(field, &keys, measure.as_ref())?;
             }
         }
         let sorting = self.sorting(&keys, measure.as_ref())?;
 
-        let (mut source, hops) = (self.source()?, path.as_ref().map_or(&[][..], |path| &path.hops));
+        let mut source = self.source()?;
+        let hops = path.as_ref().map_or(&[][..], |path| &path.hops);
         if self.joins.repeats(hops) {
             source = self.each_row_once(&source, hops, keys.iter_mut().chain(&mut measure))?;
         }
@@ -61,13 +63,10 @@ impl<'a> Compiler<'a> {
 
         let order: Vec<_> = sorting
             .into_iter()
-            .map(|(place, direction)| self.sorted(&place.map_or(&value, |place| &keys[place]).sql, direction))
+            .map(|(index, direction)| self.sorted(&index.map_or(&value, |index| &keys[index]).sql, direction))
             .collect();
-        Ok(sql
-            + &self.ending(
-                &order,
-                intent.limit.or((intent.primitive == Primitive::TopN).then_some(DEFAULT_TOP)),
-            ))
+        let limit = intent.limit.or((intent.primitive == Primitive::TopN).then_some(DEFAULT_TOP));
+        Ok(sql + &self.ending(&order, limit))
     }
 
     fn aggregate(&self) -> Result<Aggregate> {
@@ -91,16 +90,16 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// The field that goes into the aggregate. `None` where rows are counted.
+    /// Returns the field that goes into the aggregate, or `None` if rows are counted.
     fn aggregated(&self, aggregate: Aggregate) -> Result<Option<Path<'a>>> {
         let intent = self.intent;
         let is_list = intent.primitive == Primitive::List;
-        let path = if aggregate == Aggregate::Count {
-            intent.field.as_deref().filter(|_| !is_list)
-        } else {
-            Some(self.measured()?)
+        let field = match aggregate {
+            Aggregate::Count if is_list => None,
+            Aggregate::Count => intent.field.as_deref(),
+            _ => Some(self.measured()?),
         };
-        let path = path.map(|field| self.path(field)).transpose()?;
+        let path = field.map(|field| self.path(field)).transpose()?;
         let fits =
             path.as_ref().map_or(!intent.distinct || is_list, |path| match (aggregate, path.column.kind) {
                 (_, ValueKind::Integer | ValueKind::Number | ValueKind::Untyped) => true,
@@ -112,33 +111,42 @@ impl<'a> Compiler<'a> {
         if fits { Ok(path) } else { unmatched("that aggregate needs a field of another type") }
     }
 
-    fn place_of(&mut self, field: &str, keys: &[Output], measure: Option<&Output>) -> Result<SortKey> {
+    fn sort_key_of(&mut self, field: &str, keys: &[Output], measure: Option<&Output>) -> Result<SortKey> {
         let sql = self.key(field)?.sql;
         match keys.iter().position(|key| key.sql == sql) {
             None if measure.is_none_or(|measure| measure.sql != sql) => {
                 unmatched("groups can show, and be sorted by, only their keys and their value")
             }
-            place => Ok(place),
+            index => Ok(index),
         }
     }
 
-    /// What is asked for, and then the keys, so that the order is the same on every engine.
+    /// Returns the order that was asked for, followed by the keys, so that the order is the same on every engine.
     fn sorting(&mut self, keys: &[Output], measure: Option<&Output>) -> Result<Vec<(SortKey, Direction)>> {
-        let mut wanted =
-            Vec::from_iter((self.intent.primitive == Primitive::TopN).then(|| (None, self.direction())));
-        for by in &self.intent.order_by {
-            let place = by.field.as_deref().map(|field| self.place_of(field, keys, measure)).transpose()?;
-            wanted.push((place.flatten(), by.direction));
+        let mut wanted = Vec::new();
+        if self.intent.primitive == Primitive::TopN {
+            wanted.push((None, self.direction()));
         }
-        wanted.extend((0..keys.len()).map(|place| (Some(place), Direction::Asc)));
+        for by in &self.intent.order_by {
+            let index =
+                by.field.as_deref().map(|field| self.sort_key_of(field, keys, measure)).transpose()?;
+            wanted.push((index.flatten(), by.direction));
+        }
+        wanted.extend((0..keys.len()).map(|index| (Some(index), Direction::Asc)));
+        if keys.is_empty() {
+            return Ok(Vec::new());
+        }
         let mut order = Vec::<(SortKey, Direction)>::new();
-        for by in wanted.into_iter().filter(|_| !keys.is_empty()) {
-            order.extend(order.iter().all(|(known, _)| *known != by.0).then_some(by));
+        for (key, direction) in wanted {
+            if order.iter().all(|(known, _)| *known != key) {
+                order.push((key, direction));
+            }
         }
         Ok(order)
     }
 
-    /// A join to many repeats the rows that are measured. This keeps each once in each group, and points `outputs` at what is left.
+    /// Wraps `source` in a subquery that has each measured row once in each group, and points `outputs` at it.
+    /// A join to many would otherwise repeat the rows that are measured.
     fn each_row_once<'o>(
         &mut self,
         source: &str,
@@ -149,7 +157,7 @@ impl<'a> Compiler<'a> {
         for output in outputs {
             kept.push(std::mem::replace(&mut output.sql, format!("once.c{}", kept.len())));
         }
-        let kept: Vec<_> = kept.iter().enumerate().map(|(place, sql)| format!("{sql} AS c{place}")).collect();
+        let kept: Vec<_> = kept.iter().enumerate().map(|(index, sql)| format!("{sql} AS c{index}")).collect();
         Ok(format!("FROM (SELECT DISTINCT {}\n{source}) once", kept.join(", ")))
     }
 }

@@ -1,4 +1,4 @@
-//! From an intent to SQL.
+//! Compiles an intent to SQL.
 
 mod groups;
 mod ranks;
@@ -19,7 +19,7 @@ const DEFAULT_TOP: u32 = 10;
 
 pub struct Compiled {
     pub sql: String,
-    /// Places in the schema.
+    /// The indexes in the schema of the tables that the SQL reads.
     pub tables: Vec<usize>,
 }
 
@@ -40,10 +40,11 @@ struct Compiler<'a> {
 }
 
 impl Candidates<'_> {
-    /// The SQL has yet to go through the guard.
+    /// Compiles the intent. The SQL that it returns has yet to go through the guard.
     pub fn compile(&self, intent: &Intent, now: DateTime<Utc>) -> Result<Compiled> {
-        let (knowledge, base) = (self.knowledge, self.entity(&intent.entity)?);
-        // To ask about the column is to ask for the rows in which it is set.
+        let knowledge = self.knowledge;
+        let base = self.entity(&intent.entity)?;
+        // A condition on a soft-delete column means that the question wants the deleted rows too.
         let tested = intent
             .conditions
             .iter()
@@ -69,14 +70,14 @@ impl Candidates<'_> {
     fn entity(&self, name: &str) -> Result<usize> {
         let entities = &self.knowledge.entities;
         let find =
-            |is_meant: &dyn Fn(usize) -> bool| self.places.iter().copied().find(|&place| is_meant(place));
+            |is_meant: &dyn Fn(usize) -> bool| self.indexes.iter().copied().find(|&index| is_meant(index));
         let any_is = |names: &[String]| names.iter().any(|known| is_same_name(known, name));
-        find(&|place| entities[place].name == name)
-            .or_else(|| find(&|place| any_is(&entities[place].owners_aliases)))
+        find(&|index| entities[index].name == name)
+            .or_else(|| find(&|index| any_is(&entities[index].owners_aliases)))
             .or_else(|| {
-                find(&|place| {
-                    is_same_name(&self.knowledge.schema.tables[place].name, name)
-                        || any_is(&entities[place].aliases)
+                find(&|index| {
+                    is_same_name(&self.knowledge.schema.tables[index].name, name)
+                        || any_is(&entities[index].aliases)
                 })
             })
             .ok_or_else(|| MissReason::UnknownEntity.because(format!("`{name}` is not among the candidates")))
@@ -96,7 +97,7 @@ impl<'a> Compiler<'a> {
         Output { sql: self.joins.show(path).sql, name: format!("{name:.50}") }
     }
 
-    /// For a field that is grouped or sorted by, which JSON and the like cannot be.
+    /// Resolves a field that is grouped or sorted by. It refuses JSON and other types that cannot be compared.
     fn key(&mut self, field: &str) -> Result<Output> {
         let path = self.path(field)?;
         if !path.column.can_be_compared() {
@@ -109,7 +110,7 @@ impl<'a> Compiler<'a> {
         fields.iter().map(|field| self.key(field)).collect()
     }
 
-    /// `fields`, or else all of the entity's own.
+    /// Returns the intent's `fields`, or all of the entity's own columns if it names none.
     fn shown(&mut self) -> Result<Vec<Output>> {
         let own = self.knowledge.schema.tables[self.base].columns.iter().map(|column| column.name.clone());
         let fields = if self.intent.fields.is_empty() { own.collect() } else { self.intent.fields.clone() };
@@ -119,11 +120,15 @@ impl<'a> Compiler<'a> {
         fields.iter().map(|field| Ok(self.output(&self.path(field)?))).collect()
     }
 
-    /// From `FROM` to the end of `WHERE`. Call it once all that is shown has been joined.
+    /// Writes the SQL from `FROM` to the end of `WHERE`. Call it once every selected field has been joined.
     fn source(&mut self) -> Result<String> {
-        let (knowledge, intent, entity) = (self.knowledge, self.intent, &self.knowledge.entities[self.base]);
+        let knowledge = self.knowledge;
+        let intent = self.intent;
+        let entity = &self.knowledge.entities[self.base];
         for association in &intent.join {
-            self.joins.require(&knowledge.follow(self.base, &association.split('.').collect::<Vec<_>>())?.0);
+            let names: Vec<_> = association.split('.').collect();
+            let (hops, _) = knowledge.follow(self.base, &names)?;
+            self.joins.require(&hops);
         }
         for condition in &intent.conditions {
             let path = self.path(&condition.field)?;
@@ -157,10 +162,8 @@ impl<'a> Compiler<'a> {
             .iter()
             .filter(|column| column.kind.is_time() && table.soft_delete.as_ref() != Some(&column.name))
             .collect();
-        match (
-            table.columns.iter().find(|column| words::split(&column.name) == ["created", "at"]),
-            &times[..],
-        ) {
+        let created_at = table.columns.iter().find(|column| words::split(&column.name) == ["created", "at"]);
+        match (created_at, &times[..]) {
             (Some(column), _) | (None, &[column]) => Ok(column.name.clone()),
             _ => unmatched(format!("it is not clear which of {}'s fields the time is about", table.name)),
         }
@@ -189,8 +192,14 @@ impl<'a> Compiler<'a> {
     }
 
     fn ending(&self, order: &[String], limit: Option<u32>) -> String {
-        let order = (!order.is_empty()).then(|| format!("\nORDER BY {}", order.join(", ")));
-        order.into_iter().chain(limit.map(|rows| format!("\n{}", self.dialect.limit(rows.into())))).collect()
+        let mut sql = String::new();
+        if !order.is_empty() {
+            sql += &format!("\nORDER BY {}", order.join(", "));
+        }
+        if let Some(rows) = limit {
+            sql += &format!("\n{}", self.dialect.limit(rows.into()));
+        }
+        sql
     }
 
     fn measured(&self) -> Result<&'a str> {
@@ -201,13 +210,15 @@ impl<'a> Compiler<'a> {
         self.intent.direction.unwrap_or(Direction::Desc)
     }
 
-    /// `LIST` and `TOP_N`.
+    /// Compiles a `LIST` or a `TOP_N` of ungrouped rows.
     fn rows(&mut self) -> Result<String> {
-        let (intent, is_top) = (self.intent, self.intent.primitive == Primitive::TopN);
+        let intent = self.intent;
+        let is_top = self.intent.primitive == Primitive::TopN;
         if intent.having.is_some() || intent.aggregate.is_some() {
             return unmatched("having and aggregate need group_by");
         }
-        let (mut outputs, mut order) = (self.shown()?, Vec::new());
+        let mut outputs = self.shown()?;
+        let mut order = Vec::new();
         if is_top {
             let measure = self.key(self.measured()?)?;
             order.push(self.sorted(&measure.sql, self.direction()));
@@ -234,14 +245,16 @@ impl<'a> Compiler<'a> {
     }
 }
 
-/// Each expression once, and each under a heading of its own.
+/// Drops repeated expressions, and gives each remaining one a heading of its own.
 fn unique(outputs: Vec<Output>) -> Vec<Output> {
     let mut kept = Vec::<Output>::new();
     for mut output in outputs {
         if kept.iter().any(|known| known.name.eq_ignore_ascii_case(&output.name)) {
             output.name += &format!("_{}", kept.len() + 1);
         }
-        kept.extend(kept.iter().all(|known| known.sql != output.sql).then_some(output));
+        if kept.iter().all(|known| known.sql != output.sql) {
+            kept.push(output);
+        }
     }
     kept
 }

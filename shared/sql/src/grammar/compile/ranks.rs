@@ -1,4 +1,4 @@
-//! Rows that are ranked within groups.
+//! Compiles `RANK`, which ranks rows within their groups.
 
 use super::{Compiler, Output, unique};
 use crate::grammar::{
@@ -14,7 +14,8 @@ impl Compiler<'_> {
         if intent.aggregate.is_some() {
             return unmatched("RANK takes no aggregate");
         }
-        let (groups, measure) = (self.keys(&intent.group_by)?, self.key(self.measured()?)?);
+        let groups = self.keys(&intent.group_by)?;
+        let measure = self.key(self.measured()?)?;
         let outputs = unique([groups.clone(), self.shown()?, vec![measure.clone()]].concat());
         if self.joins.repeats(&self.path(self.measured()?)?.hops) {
             return unmatched("a join to many would rank a row several times");
@@ -24,18 +25,15 @@ impl Compiler<'_> {
             Some(output) => Ok(dialect.quote(&output.name)),
             None => unmatched("ranked rows can be sorted only by what they show"),
         };
-        let (groups, measure) = (groups.iter().map(inside).collect::<Result<Vec<_>>>()?, inside(&measure)?);
+        let groups = groups.iter().map(inside).collect::<Result<Vec<_>>>()?;
+        let measure = inside(&measure)?;
         let mut order = Vec::new();
         for by in &intent.order_by {
             let key = self.key(by.field.as_deref().map_or_else(|| self.measured(), Ok)?)?;
             order.push(self.sorted(&inside(&key)?, by.direction));
         }
-        let rank =
-            self.dialect.quote(if outputs.iter().any(|output| output.name.eq_ignore_ascii_case("rank")) {
-                "rank_in_group"
-            } else {
-                "rank"
-            });
+        let is_name_taken = outputs.iter().any(|output| output.name.eq_ignore_ascii_case("rank"));
+        let rank = self.dialect.quote(if is_name_taken { "rank_in_group" } else { "rank" });
         order.extend(groups.iter().map(|group| self.sorted(group, Direction::Asc)).chain([rank.clone()]));
 
         let partition =
