@@ -24,14 +24,14 @@ pub struct Call<'a> {
     reader: Reader,
     started: Instant,
     last_event: Instant,
-    /// Set to the nearest deadline and moved only when it rings, so that a chunk costs no timer.
-    alarm: Pin<Box<Sleep>>,
+    /// The timer is set to the nearest deadline and moved only when it fires, so that a chunk costs no new timer.
+    timer: Pin<Box<Sleep>>,
 }
 
 impl<'a> Call<'a> {
     /// Sends the request and waits for the reply's headers.
     ///
-    /// The connect timeout is the business of `client`.
+    /// The connect timeout is set on `client`, and not here.
     pub async fn start(
         client: &reqwest::Client,
         endpoint: &'a Endpoint,
@@ -45,7 +45,7 @@ impl<'a> Call<'a> {
             reader: Reader::new(endpoint.kind.vendor().dialect, reply),
             started,
             last_event: started,
-            alarm: Box::pin(sleep_until(started)),
+            timer: Box::pin(sleep_until(started)),
         };
         if endpoint.kind == Kind::Echo {
             return Ok(call);
@@ -65,7 +65,7 @@ impl<'a> Call<'a> {
         self.reader.reply()
     }
 
-    /// Ends the call, wherever it is, and gives what has arrived.
+    /// Ends the call, wherever it is, and returns what has arrived.
     pub fn into_reply(self) -> Reply {
         self.reader.into_reply()
     }
@@ -79,16 +79,19 @@ impl<'a> Call<'a> {
         loop {
             let Some(response) = &mut self.response else { return Ok(Progress::Done) };
             if self.reader.is_over() {
+                // The answer is complete, so it does not matter whether the body closes in time.
                 let _ = timeout(CLOSE_WAIT, response.chunk()).await;
-                return self.reader.finish().map(|()| Progress::Done);
+                self.reader.finish()?;
+                return Ok(Progress::Done);
             }
             tokio::select! {
                 biased;
-                () = &mut self.alarm => self.check_deadline()?,
+                () = &mut self.timer => self.check_deadline()?,
                 chunk = response.chunk() => {
-                    // A connection that breaks after the whole answer has arrived took nothing.
+                    // A connection that breaks after the whole answer has arrived has lost nothing.
                     let Ok(Some(bytes)) = chunk else {
-                        return self.reader.finish().map(|()| Progress::Done);
+                        self.reader.finish()?;
+                            return Ok(Progress::Done);
                     };
                     let had_output = self.reply().has_output();
                     if self.reader.feed(&bytes)? > 0 {
@@ -108,11 +111,11 @@ impl<'a> Call<'a> {
         if deadline <= Instant::now() {
             return Err(Error::timed_out(name, seconds));
         }
-        self.alarm.as_mut().reset(deadline);
+        self.timer.as_mut().reset(deadline);
         Ok(())
     }
 
-    /// The nearest deadline, with the name and value of the timeout behind it.
+    /// Returns the nearest deadline, with the name and value of the timeout behind it.
     fn deadline(&self) -> (Instant, (&'static str, f64)) {
         let timeouts = self.endpoint.timeouts;
         let after =

@@ -4,12 +4,12 @@ use serde_json::json;
 
 use crate::{FinishReason, Message, Reply, Request, ToolCall};
 
-/// It repeats the question. One that is itself a query goes to a tool that takes `sql`, so that a datasource can be tried too.
+/// Repeats the question. A question that is itself a query goes to a tool that takes `sql`, so that a
+/// datasource can be tried too.
 pub(crate) fn reply(request: &Request) -> Reply {
-    let (last, reply) = (
-        request.messages.last(),
-        Reply { finish_reason: Some(FinishReason::Stop), model: Some("echo".into()), ..Reply::default() },
-    );
+    let last = request.messages.last();
+    let reply =
+        Reply { finish_reason: Some(FinishReason::Stop), model: Some("echo".into()), ..Reply::default() };
     let text = last.map_or("", Message::text);
     let is_query = text
         .split_whitespace()

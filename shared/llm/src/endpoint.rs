@@ -12,7 +12,7 @@ pub struct Endpoint {
     pub kind: Kind,
     pub base_url: String,
     pub api_key: Option<SecretString>,
-    /// For Bedrock, as are `aws_keys`.
+    /// Only Bedrock uses this and `aws_keys`.
     pub region: String,
     pub aws_keys: Option<AwsKeys>,
     pub timeouts: Timeouts,
@@ -28,15 +28,16 @@ pub struct AwsKeys {
 impl Endpoint {
     pub(crate) fn url(&self, route: &str) -> String {
         let (base, query) = self.base_url.split_once('?').unwrap_or((&self.base_url, ""));
-        let (base, path) = (base.trim_end_matches('/'), self.kind.vendor().path);
+        let base = base.trim_end_matches('/');
+        let path = self.kind.vendor().path;
         // People often write the version into a base URL that should not have it.
         let path = if base.ends_with(path) || base.ends_with("/v1") { "" } else { path };
-        let joint = match query {
+        let separator = match query {
             "" => "",
             _ if route.contains('?') => "&",
             _ => "?",
         };
-        format!("{base}{path}{route}{joint}{query}")
+        format!("{base}{path}{route}{separator}{query}")
     }
 
     /// Makes an error fit to be stored and shown.

@@ -66,7 +66,7 @@ impl Error {
         Self::labelled("", body)
     }
 
-    /// The same, where the kind of error is named outside the body.
+    /// Reads an error that came under status 200, and whose kind is named outside the body.
     pub(crate) fn labelled(label: &str, body: &[u8]) -> Self {
         Self::from_body(None, label, body)
     }
@@ -89,7 +89,7 @@ impl Error {
             .into_iter()
             .find_map(|field| u16::try_from(details[field].as_u64()?).ok())
             .filter(|status| (400..600).contains(status));
-        let kind = sort(status.or(inner_status), &labels.to_lowercase(), &reason.to_lowercase());
+        let kind = classify(status.or(inner_status), &labels.to_lowercase(), &reason.to_lowercase());
         let message = match status {
             Some(status) => format!("the provider answered {status}: {reason}"),
             None => format!("the provider reported an error: {reason}"),
@@ -101,7 +101,8 @@ impl Error {
         }
     }
 
-    /// Fit to be stored and shown: short, and without the key, which providers quote when they refuse it.
+    /// Makes the error fit to be stored and shown: short, and without the key, which providers quote when they
+    /// refuse it.
     pub(crate) fn without<'a>(mut self, secrets: impl IntoIterator<Item = &'a str>) -> Self {
         // A quoted key is often masked in the middle; its two ends are still part of the key.
         let quotes_key = |word: &str, secret: &str| {
@@ -116,18 +117,18 @@ impl Error {
                 self.message.split(' ').map(|word| if quotes_key(word, secret) { "[key]" } else { word });
             self.message = words.collect::<Vec<_>>().join(" ").replace(secret, "[key]");
         }
-        // Cut last: a key that crossed the cut would not be recognised.
+        // The message is cut last, because a key that crossed the cut would not be recognised.
         self.message.truncate(self.message.floor_char_boundary(MAX_MESSAGE_BYTES));
         self
     }
 }
 
-/// The innermost cause, which is the one that says what happened.
+/// Returns the innermost cause, which is the one that says what happened.
 pub fn root_cause<'a>(error: &'a (dyn std::error::Error + 'static)) -> &'a (dyn std::error::Error + 'static) {
     error.source().map_or(error, root_cause)
 }
 
-fn sort(status: Option<u16>, labels: &str, reason: &str) -> ErrorKind {
+fn classify(status: Option<u16>, labels: &str, reason: &str) -> ErrorKind {
     const TOO_LONG: &[&str] = &[
         "context length",
         "context size",

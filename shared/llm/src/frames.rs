@@ -1,4 +1,4 @@
-//! Amazon's binary event stream.
+//! Parses Amazon's binary event stream.
 
 use aws_smithy_eventstream::frame::read_message_from;
 use bytes::BytesMut;

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::{Kind, Usage};
 
-/// From models.dev; `data/README.md` has the credit, and `scripts/update-models` makes it.
+/// The snapshot comes from models.dev. `data/README.md` has the credit, and `scripts/update-models` makes it.
 pub const SNAPSHOT: &str = include_str!("../data/models.jsonl");
 
 /// Null means not known.
@@ -47,7 +47,7 @@ pub struct Prices {
 }
 
 impl ModelFacts {
-    /// These facts, with `base` filling in what they leave out.
+    /// Returns these facts, with `base` filling in what they leave out.
     pub fn over(self, base: Self) -> Self {
         Self {
             name: self.name.or(base.name),
@@ -66,7 +66,8 @@ impl ModelFacts {
 }
 
 impl Prices {
-    /// In dollars. Cached tokens are part of the input and reasoning of the output, so each is priced once.
+    /// Returns the cost in dollars. Cached tokens are part of the input and reasoning is part of the output, so
+    /// each is priced once.
     pub fn cost(&self, usage: &Usage) -> f64 {
         let fresh =
             usage.input_tokens.saturating_sub(usage.cached_tokens).saturating_sub(usage.cache_write_tokens);
@@ -91,16 +92,19 @@ pub fn snapshot() -> impl Iterator<Item = (Kind, String, ModelFacts)> {
     SNAPSHOT.lines().map(|line| serde_json::from_str(line).expect("a test reads every line"))
 }
 
-/// For a host of other vendors' models: the id to send for `wanted`, which may be the maker's own
-/// name for it, and the one among `known` whose facts apply.
+/// Resolves a model on a host of other vendors' models. Returns the id to send for `wanted`, which may be
+/// the maker's own name for it, and the facts among `known` that apply.
 pub fn hosted_id<'a>(
     kind: Kind,
     region: &str,
     wanted: &str,
     known: &'a BTreeMap<String, ModelFacts>,
 ) -> Option<(String, &'a ModelFacts)> {
+    if !matches!(kind, Kind::Bedrock | Kind::Openrouter) {
+        return None;
+    }
     let namesakes = || known.iter().filter(|(id, _)| stem(id) == stem(wanted));
-    let (first, facts) = namesakes().next().filter(|_| matches!(kind, Kind::Bedrock | Kind::Openrouter))?;
+    let (first, facts) = namesakes().next()?;
     if kind == Kind::Openrouter || wanted.contains(['.', ':']) && wanted.contains(maker_of(first)) {
         return Some((if kind == Kind::Openrouter { first } else { wanted }.into(), facts));
     }
@@ -114,12 +118,12 @@ pub fn hosted_id<'a>(
     Some(profile.map_or_else(|| (format!("{area}.{bare}"), facts), |(id, facts)| (id.clone(), facts)))
 }
 
-/// The `anthropic` of `eu.anthropic.claude-…`.
+/// Returns the maker's name, such as the `anthropic` of `eu.anthropic.claude-…`.
 fn maker_of(id: &str) -> &str {
     id.split('.').take_while(|part| part.bytes().all(|byte| byte.is_ascii_lowercase())).last().unwrap_or(id)
 }
 
-/// An id without its area, maker, date and version.
+/// Strips an id of its area, maker, date and version.
 fn stem(id: &str) -> String {
     let name = id.rsplit('/').next().unwrap_or(id);
     let parts = name
@@ -173,7 +177,8 @@ mod tests {
             )
             .map(|(id, _)| id)
         };
-        let (eu, global) = (format!("eu.{BARE}"), format!("global.{BARE}"));
+        let eu = format!("eu.{BARE}");
+        let global = format!("global.{BARE}");
         assert_eq!(
             id_on(Kind::Bedrock, "eu-west-1", "claude-sonnet-4-5", &[BARE, &eu, &global]),
             Some(eu.clone())

@@ -10,7 +10,7 @@ use crate::{
 const MAX_EVENT_BYTES: usize = 4 << 20;
 
 pub(crate) struct Event<'a> {
-    /// `error`, the name of a binary frame, or nothing.
+    /// The name is `error`, the name of a binary frame, or empty.
     pub name: &'a str,
     pub data: &'a [u8],
 }
@@ -20,7 +20,7 @@ pub(crate) struct Reader {
     state: State,
 }
 
-/// Told from the first byte, because content types lie and some servers ignore `stream`.
+/// The framing is told from the first byte, because content types lie and some servers ignore `stream`.
 #[derive(Default)]
 enum Framing {
     #[default]
@@ -34,7 +34,7 @@ struct State {
     decoder: Decoder,
     reply: Reply,
     cleaner: StreamCleaner,
-    /// Events other than keep-alives.
+    /// How many events have been read, not counting keep-alives.
     events: usize,
 }
 
@@ -68,7 +68,7 @@ impl Reader {
         Ok(self.state.events - before)
     }
 
-    /// Call when the bytes have ended. Fails unless the reply is whole.
+    /// Call this when the bytes have ended. It fails unless the reply is whole.
     pub fn finish(&mut self) -> Result<(), Error> {
         match std::mem::take(&mut self.framing) {
             Framing::Unknown => {}
@@ -110,8 +110,8 @@ impl State {
         // The strict check is several times quicker, and nearly always passes.
         let json =
             str::from_utf8(event.data).map_or_else(|_| String::from_utf8_lossy(event.data), Into::into);
-        self.events +=
-            usize::from(self.decoder.read(event.name, &self.cleaner.clean(&json), &mut self.reply)?);
+        let is_event = self.decoder.read(event.name, &self.cleaner.clean(&json), &mut self.reply)?;
+        self.events += usize::from(is_event);
         if self.reply.size() + self.decoder.held_bytes > MAX_REPLY_BYTES {
             return Err(too_large("the answer", MAX_REPLY_BYTES));
         }

@@ -14,7 +14,7 @@ pub struct Reply {
     pub reasoning: String,
     /// The model's own words for why it will not answer.
     pub refusal: String,
-    /// Set from the first piece of a tool call. `tool_calls` is filled when the reply is whole.
+    /// This is set from the first piece of a tool call. `tool_calls` is filled only when the reply is whole.
     pub is_calling_tools: bool,
     pub tool_calls: Vec<ToolCall>,
     /// What the same model wants back with this message, such as signatures, in its dialect's form.
@@ -83,7 +83,7 @@ pub struct Usage {
 }
 
 impl Usage {
-    /// A guess at four bytes a token, for when the provider has not counted.
+    /// Estimates the counts at four bytes a token, for when the provider has not counted.
     pub fn estimate(input_bytes: usize, output_bytes: usize) -> Self {
         let tokens = |bytes: usize| u32::try_from(bytes.div_ceil(4)).unwrap_or(u32::MAX);
         Self {
@@ -94,7 +94,7 @@ impl Usage {
         }
     }
 
-    /// From a provider whose count of the input leaves out its cache.
+    /// Builds the counts for a provider whose input count leaves out the cached tokens.
     pub(crate) fn adding_cache(
         fresh: u32,
         cached_tokens: u32,

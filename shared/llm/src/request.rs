@@ -9,7 +9,7 @@ use crate::ToolCall;
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
-    /// Left out only for servers that hold a single model.
+    /// The model is left out only for servers that hold a single one.
     pub model: Option<String>,
     pub streams: bool,
     /// The model's own limit, if it is known.
@@ -24,21 +24,18 @@ pub struct Request {
 }
 
 impl Request {
-    /// The same request for a model that has no native mode for schemas.
+    /// Moves the schema into the instructions, for a model that has no native mode for schemas.
     pub fn with_schema_in_words(mut self) -> Self {
         self.instructions.extend(self.schema.take().as_ref().map(crate::dialect::schema::instruction));
         self
     }
-    /// The bytes of text that the model will read.
+    /// Counts the bytes of text that the model will read.
     pub fn size(&self) -> usize {
-        let texts = self
-            .instructions
-            .iter()
-            .map(String::len)
-            .chain(self.messages.iter().map(|message| message.text().len()));
-        texts
-            .chain(self.tools.iter().map(|tool| tool.description.len() + tool.parameters.to_string().len()))
-            .sum()
+        let instructions: usize = self.instructions.iter().map(String::len).sum();
+        let messages: usize = self.messages.iter().map(|message| message.text().len()).sum();
+        let tools: usize =
+            self.tools.iter().map(|tool| tool.description.len() + tool.parameters.to_string().len()).sum();
+        instructions + messages + tools
     }
 }
 
@@ -85,7 +82,7 @@ impl Message {
 #[serde(default)]
 pub struct ToolUse {
     pub choice: ToolChoice,
-    /// At most one call in a reply. Not every provider can be told so.
+    /// Whether a reply may have at most one call. Not every provider can be told so.
     pub is_single: bool,
     /// The tools whose arguments must match their schema.
     pub strict: Vec<String>,
@@ -117,7 +114,7 @@ pub struct Attachment {
 }
 
 impl Attachment {
-    /// The short name of its type, such as `png`.
+    /// Returns the short name of the file's type, such as `png`.
     pub(crate) fn format(&self) -> &str {
         match self.media_type.rsplit('/').next().unwrap_or_default() {
             "mpeg" => "mp3",
@@ -134,7 +131,7 @@ pub enum Media {
 }
 
 impl Media {
-    /// `None` for a type that models do not take.
+    /// Returns `None` for a media type that models do not take.
     pub fn of(media_type: &str) -> Option<Self> {
         match media_type {
             "image/png" | "image/jpeg" | "image/gif" | "image/webp" => Some(Self::Image),
@@ -176,7 +173,7 @@ pub struct Params {
 }
 
 impl Params {
-    /// These settings, with `base` filling in what they leave out.
+    /// Returns these settings, with `base` filling in what they leave out.
     pub fn over(self, base: Self) -> Self {
         Self {
             temperature: self.temperature.or(base.temperature),

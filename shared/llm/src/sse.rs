@@ -1,4 +1,4 @@
-//! Server-sent events, as providers really send them.
+//! Parses server-sent events, as providers really send them.
 //!
 //! The SSE crates follow the standard and drop the `error:` lines that some servers use, which
 //! would turn a failed answer into a short one.
@@ -72,7 +72,8 @@ impl Parser {
         }
         let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
         let Some(colon) = memchr::memchr(b':', line) else { return Ok(()) };
-        let (field, value) = (&line[..colon], line[colon + 1..].trim_ascii());
+        let field = &line[..colon];
+        let value = line[colon + 1..].trim_ascii();
         match field {
             b"event" => self.is_error = value == b"error",
             b"data" | b"error" => {

@@ -51,7 +51,8 @@ impl StreamCleaner {
 fn clean<'a>(json: &'a str, mut held_half: Option<&mut Option<u16>>) -> Cow<'a, str> {
     let bytes = json.as_bytes();
     let mut cleaned = String::new();
-    let (mut copied, mut at) = (0, 0);
+    let mut copied = 0;
+    let mut at = 0;
     while let Some(found) = bytes.get(at..).and_then(|rest| memchr::memchr(b'\\', rest)) {
         let start = at + found;
         let Some(unit) = code_unit(json, start) else {

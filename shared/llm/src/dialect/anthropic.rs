@@ -1,4 +1,4 @@
-//! Anthropic's messages.
+//! The wire format of Anthropic's Messages API.
 
 use serde_json::{Value, json};
 
@@ -13,15 +13,17 @@ pub(super) fn request(request: &Request) -> (String, Value) {
     let tool = |tool: Tool| json!({"name": tool.name, "description": tool.description, "input_schema": tool.parameters});
     let tools = unless_empty(tools_or_stand_ins(request).into_iter().map(tool));
     let format = |wanted| json!({"format": {"type": "json_schema", "schema": schema::for_claude(wanted)}});
+    // Claude refuses these two while it thinks.
+    let temperature = if thinking.is_none() { request.params.temperature } else { None };
+    let top_p = if thinking.is_none() { request.params.top_p } else { None };
     let body = json!({
         "model": request.model,
         "stream": request.streams,
         "max_tokens": max_tokens,
         "system": unless_empty(request.instructions.iter().map(|instruction| text(instruction))),
         "messages": alternating_turns(request, ("assistant", "content"), text, blocks),
-        // Claude refuses these two while it thinks.
-        "temperature": request.params.temperature.filter(|_| thinking.is_none()),
-        "top_p": request.params.top_p.filter(|_| thinking.is_none()),
+        "temperature": temperature,
+        "top_p": top_p,
         "stop_sequences": request.params.stop,
         "thinking": thinking,
         "tool_choice": (!tools.is_null()).then(|| tool_choice(request)),
@@ -48,12 +50,12 @@ fn text(text: &str) -> Value {
 }
 
 fn blocks(message: &Message) -> Vec<Value> {
-    let said = unless_blank(message.text()).map(text);
+    let message_text = unless_blank(message.text()).map(text);
     match message {
-        Message::User { attachments, .. } => attachments.iter().map(file).chain(said).collect(),
+        Message::User { attachments, .. } => attachments.iter().map(file).chain(message_text).collect(),
         Message::Assistant { tool_calls, echo, .. } => {
             let call = |call: &ToolCall| json!({"type": "tool_use", "id": call.id, "name": call.name, "input": arguments_of(call)});
-            echo.iter().cloned().chain(said).chain(tool_calls.iter().map(call)).collect()
+            echo.iter().cloned().chain(message_text).chain(tool_calls.iter().map(call)).collect()
         }
         Message::Tool { call_id, text, is_error, .. } => {
             vec![
@@ -69,25 +71,31 @@ fn file(file: &Attachment) -> Value {
 }
 
 pub(super) fn read(decoder: &mut Decoder, event: &Value, reply: &mut Reply) {
-    let (place, delta) = (event["index"].as_u64().unwrap_or(0), &event["delta"]);
+    let index = event["index"].as_u64().unwrap_or(0);
+    let delta = &event["delta"];
     match event["type"].as_str().unwrap_or_default() {
         "message_start" => read_summary(decoder, &event["message"], &event["message"]["usage"], reply),
-        "content_block_start" => read_block(decoder, place, &event["content_block"], reply),
+        "content_block_start" => read_block(decoder, index, &event["content_block"], reply),
         "content_block_delta" => {
             reply.text.extend(delta["text"].as_str());
-            read_thought(decoder, place, delta, reply);
-            if let Some(more) = delta["partial_json"].as_str().filter(|_| decoder.calls.contains_key(&place))
+            read_thought(decoder, index, delta, reply);
+            if let Some(more) = delta["partial_json"].as_str()
+                && decoder.calls.contains_key(&index)
             {
-                decoder.extend_call(place, None, None, more);
+                decoder.extend_call(index, None, None, more);
             }
         }
         "message_delta" => read_summary(decoder, delta, &event["usage"], reply),
-        "message_stop" => (decoder.is_whole, decoder.is_over) = (true, true),
-        // A reply that is not streamed.
+        "message_stop" => {
+            decoder.is_whole = true;
+            decoder.is_over = true;
+        }
+        // A reply that is not streamed arrives as one event of this type.
         "message" => {
-            (0..)
-                .zip(event["content"].as_array().into_iter().flatten())
-                .for_each(|(place, block)| read_block(decoder, place, block, reply));
+            let blocks = event["content"].as_array().into_iter().flatten();
+            for (index, block) in (0..).zip(blocks) {
+                read_block(decoder, index, block, reply);
+            }
             read_summary(decoder, event, &event["usage"], reply);
             decoder.is_whole = true;
         }
@@ -95,34 +103,27 @@ pub(super) fn read(decoder: &mut Decoder, event: &Value, reply: &mut Reply) {
     }
 }
 
-fn read_block(decoder: &mut Decoder, place: u64, block: &Value, reply: &mut Reply) {
+fn read_block(decoder: &mut Decoder, index: u64, block: &Value, reply: &mut Reply) {
     match block["type"].as_str().unwrap_or_default() {
         "text" => reply.text.extend(block["text"].as_str()),
-        "thinking" => read_thought(decoder, place, block, reply),
-        "redacted_thinking" => decoder.keep_block(place, block.clone()),
+        "thinking" => read_thought(decoder, index, block, reply),
+        "redacted_thinking" => decoder.keep_block(index, block.clone()),
         "tool_use" => {
             // In a stream the input here is an empty placeholder.
-            let input = block["input"]
-                .as_object()
-                .filter(|input| !input.is_empty())
-                .map(|_| block["input"].to_string());
-            decoder.extend_call(
-                place,
-                block["id"].as_str(),
-                block["name"].as_str(),
-                &input.unwrap_or_default(),
-            );
+            let has_input = block["input"].as_object().is_some_and(|input| !input.is_empty());
+            let input = if has_input { block["input"].to_string() } else { String::new() };
+            decoder.extend_call(index, block["id"].as_str(), block["name"].as_str(), &input);
         }
         _ => {}
     }
 }
 
-fn read_thought(decoder: &mut Decoder, place: u64, piece: &Value, reply: &mut Reply) {
+fn read_thought(decoder: &mut Decoder, index: u64, piece: &Value, reply: &mut Reply) {
     reply.reasoning.extend(piece["thinking"].as_str());
     for path in ["/thinking", "/signature"] {
         if let Some(more) = piece.pointer(path).and_then(Value::as_str) {
             decoder.extend_block(
-                place,
+                index,
                 || json!({"type": "thinking", "thinking": "", "signature": ""}),
                 path,
                 more,

@@ -1,4 +1,4 @@
-//! Amazon Bedrock's Converse.
+//! The wire format of Amazon Bedrock's Converse API.
 
 use serde_json::{Value, json};
 
@@ -9,9 +9,13 @@ use super::{
 use crate::{Attachment, Error, Media, Message, Reply, Request, Tool, ToolCall, ToolChoice, Usage, http};
 
 pub(super) fn request(request: &Request) -> (String, Value) {
-    let (model, params) = (request.model.as_deref().unwrap_or_default(), &request.params);
+    let model = request.model.as_deref().unwrap_or_default();
+    let params = &request.params;
     let (claude_max_tokens, thinking) = claude_limits(request);
-    let thinking = thinking.filter(|_| model.contains("anthropic."));
+    let thinking = if model.contains("anthropic.") { thinking } else { None };
+    // Claude refuses these two while it thinks.
+    let temperature = if thinking.is_none() { params.temperature } else { None };
+    let top_p = if thinking.is_none() { params.top_p } else { None };
     let tool = |tool: Tool| json!({"toolSpec": {"name": tool.name, "description": tool.description, "inputSchema": {"json": tool.parameters}}});
     let tools = unless_empty(tools_or_stand_ins(request).into_iter().map(tool));
     let format = |wanted| {
@@ -30,22 +34,16 @@ pub(super) fn request(request: &Request) -> (String, Value) {
         "messages": alternating_turns(request, ("assistant", "content"), text, |message| blocks(message, &mut files)),
         "inferenceConfig": without_nulls(json!({
             "maxTokens": params.max_tokens.or(thinking.as_ref().map(|_| claude_max_tokens)),
-            "temperature": params.temperature.filter(|_| thinking.is_none()),
-            "topP": params.top_p.filter(|_| thinking.is_none()),
+            "temperature": temperature,
+            "topP": top_p,
             "stopSequences": params.stop,
         })),
         "toolConfig": (!tools.is_null()).then(|| without_nulls(json!({"tools": tools, "toolChoice": choice}))),
         "outputConfig": request.schema.as_ref().map(format),
         "additionalModelRequestFields": thinking.map(|thinking| json!({"thinking": thinking})),
     });
-    (
-        format!(
-            "/model/{}/{}",
-            http::escaped(model),
-            if request.streams { "converse-stream" } else { "converse" }
-        ),
-        body,
-    )
+    let method = if request.streams { "converse-stream" } else { "converse" };
+    (format!("/model/{}/{method}", http::escaped(model)), body)
 }
 
 fn text(text: &str) -> Value {
@@ -53,13 +51,13 @@ fn text(text: &str) -> Value {
 }
 
 fn blocks(message: &Message, files: &mut usize) -> Vec<Value> {
-    let said = unless_blank(message.text());
+    let message_text = unless_blank(message.text());
     match message {
         // A document needs a text beside it.
         Message::User { attachments, .. } => attachments
             .iter()
             .map(|attachment| file(attachment, files))
-            .chain([text(said.unwrap_or("See the attachment."))])
+            .chain([text(message_text.unwrap_or("See the attachment."))])
             .collect(),
         Message::Assistant { tool_calls, echo, .. } => {
             let call = |call: &ToolCall| json!({"toolUse": {"toolUseId": call.id, "name": call.name, "input": arguments_of(call)}});
@@ -71,7 +69,7 @@ fn blocks(message: &Message, files: &mut usize) -> Vec<Value> {
                 }
                 json!({"reasoningContent": thought})
             });
-            thoughts.chain(said.map(text)).chain(tool_calls.iter().map(call)).collect()
+            thoughts.chain(message_text.map(text)).chain(tool_calls.iter().map(call)).collect()
         }
         Message::Tool { call_id, text: output, is_error, .. } => {
             let result = json!({"toolUseId": call_id, "content": [text(output)], "status": is_error.then_some("error")});
@@ -97,14 +95,16 @@ fn file(file: &Attachment, files: &mut usize) -> Value {
 }
 
 pub(super) fn read(decoder: &mut Decoder, name: &str, event: &Value, reply: &mut Reply) -> Result<(), Error> {
-    let place = event["contentBlockIndex"].as_u64().unwrap_or(0);
+    let index = event["contentBlockIndex"].as_u64().unwrap_or(0);
     match name {
-        "contentBlockStart" => read_block(decoder, place, &event["start"], reply),
-        "contentBlockDelta" => read_block(decoder, place, &event["delta"], reply),
-        // A reply that is not streamed.
+        "contentBlockStart" => read_block(decoder, index, &event["start"], reply),
+        "contentBlockDelta" => read_block(decoder, index, &event["delta"], reply),
+        // A reply that is not streamed has no event name.
         "" => {
             let blocks = event["output"]["message"]["content"].as_array().into_iter().flatten();
-            (0..).zip(blocks).for_each(|(place, block)| read_block(decoder, place, block, reply));
+            for (index, block) in (0..).zip(blocks) {
+                read_block(decoder, index, block, reply);
+            }
         }
         _ => {}
     }
@@ -112,20 +112,21 @@ pub(super) fn read(decoder: &mut Decoder, name: &str, event: &Value, reply: &mut
         if reason.starts_with("malformed") {
             return Err(Error::in_stream(format!("the answer ended with {reason}").as_bytes()));
         }
-        (reply.finish_reason, decoder.is_whole) = (Some(finish_reason(reason)), true);
+        reply.finish_reason = Some(finish_reason(reason));
+        decoder.is_whole = true;
     }
     if event["usage"].is_object() {
         let counted = |name: &str| count(&event["usage"][name]).unwrap_or(0);
         let [fresh, read, written, output] =
             ["inputTokens", "cacheReadInputTokens", "cacheWriteInputTokens", "outputTokens"].map(counted);
-        (reply.usage, decoder.is_over) =
-            (Some(Usage::adding_cache(fresh, read, written, output)), decoder.is_whole);
+        reply.usage = Some(Usage::adding_cache(fresh, read, written, output));
+        decoder.is_over = decoder.is_whole;
     }
     Ok(())
 }
 
-/// A whole block, or a piece of one.
-fn read_block(decoder: &mut Decoder, place: u64, block: &Value, reply: &mut Reply) {
+/// Reads a whole content block, or a streamed piece of one.
+fn read_block(decoder: &mut Decoder, index: u64, block: &Value, reply: &mut Reply) {
     reply.text.extend(block["text"].as_str());
     let call = &block["toolUse"];
     if call.is_object() {
@@ -134,18 +135,18 @@ fn read_block(decoder: &mut Decoder, place: u64, block: &Value, reply: &mut Repl
         } else {
             call["input"].as_str().unwrap_or_default().into()
         };
-        decoder.extend_call(place, call["toolUseId"].as_str(), call["name"].as_str(), &input);
+        decoder.extend_call(index, call["toolUseId"].as_str(), call["name"].as_str(), &input);
     }
     let thought = &block["reasoningContent"];
     if let Some(more) = thought["redactedContent"].as_str() {
-        decoder.extend_block(place, || json!({"redactedContent": ""}), "/redactedContent", more);
+        decoder.extend_block(index, || json!({"redactedContent": ""}), "/redactedContent", more);
     }
     let thought = thought.get("reasoningText").unwrap_or(thought);
     reply.reasoning.extend(thought["text"].as_str());
     for (field, path) in [("text", "/reasoningText/text"), ("signature", "/reasoningText/signature")] {
         if let Some(more) = thought[field].as_str() {
             decoder.extend_block(
-                place,
+                index,
                 || json!({"reasoningText": {"text": "", "signature": ""}}),
                 path,
                 more,

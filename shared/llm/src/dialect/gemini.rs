@@ -1,4 +1,4 @@
-//! Gemini's generateContent.
+//! The wire format of Gemini's generateContent API.
 
 use serde_json::{Value, json};
 
@@ -12,13 +12,14 @@ use crate::{Attachment, Error, FinishReason, Message, Reply, Request, Tool, Tool
 const UNSIGNED: &str = "c2tpcF90aG91Z2h0X3NpZ25hdHVyZV92YWxpZGF0b3I=";
 
 pub(super) fn request(request: &Request) -> (String, Value) {
-    let (model, params) =
-        (request.model.as_deref().unwrap_or_default().trim_start_matches("models/"), &request.params);
+    let model = request.model.as_deref().unwrap_or_default().trim_start_matches("models/");
+    let params = &request.params;
     let is_before_3 = model.starts_with("gemini-1") || model.starts_with("gemini-2");
-    // Those cannot combine a schema with tools.
-    let native_schema = request.schema.as_ref().filter(|_| request.tools.is_empty() || !is_before_3);
+    // Models before Gemini 3 cannot combine a schema with tools, so they get the schema as an instruction.
+    let has_native_mode = request.tools.is_empty() || !is_before_3;
+    let native_schema = if has_native_mode { request.schema.as_ref() } else { None };
     let schema_in_words =
-        request.schema.as_ref().filter(|_| native_schema.is_none()).map(schema::instruction);
+        if has_native_mode { None } else { request.schema.as_ref().map(schema::instruction) };
     let instructions = unless_empty(
         request.instructions.iter().chain(&schema_in_words).map(|instruction| text(instruction)),
     );
@@ -58,11 +59,11 @@ fn text(text: &str) -> Value {
 }
 
 fn parts(message: &Message) -> Vec<Value> {
-    let said = unless_blank(message.text());
+    let message_text = unless_blank(message.text());
     match message {
         Message::User { attachments, .. } => {
             let file = |file: &Attachment| json!({"inlineData": {"mimeType": file.media_type, "data": base64(file)}});
-            attachments.iter().map(file).chain(said.map(text)).collect()
+            attachments.iter().map(file).chain(message_text.map(text)).collect()
         }
         Message::Assistant { tool_calls, echo, .. } => {
             let signature = |call: Option<usize>| {
@@ -70,14 +71,14 @@ fn parts(message: &Message) -> Vec<Value> {
                     .find(|kept| kept["call"] == json!(call))
                     .and_then(|kept| kept["signature"].as_str())
             };
-            let said = said
+            let message_text = message_text
                 .or(signature(None).map(|_| ""))
                 .map(|text| json!({"text": text, "thoughtSignature": signature(None)}));
             let calls = tool_calls.iter().enumerate().map(|(index, call)| {
                 let signature = signature(Some(index)).or((index == 0).then_some(UNSIGNED));
                 json!({"functionCall": {"id": call.id, "name": call.name, "args": arguments_of(call)}, "thoughtSignature": signature})
             });
-            said.into_iter().chain(calls).map(without_nulls).collect()
+            message_text.into_iter().chain(calls).map(without_nulls).collect()
         }
         Message::Tool { call_id, name, text, is_error } => {
             let field = if *is_error { "error" } else { "output" };
@@ -91,14 +92,15 @@ pub(super) fn read(decoder: &mut Decoder, chunk: &Value, reply: &mut Reply) -> R
     reply.name_model(chunk["modelVersion"].as_str());
     reply.usage = usage(&chunk["usageMetadata"]).or(reply.usage);
     for part in candidate["content"]["parts"].as_array().into_iter().flatten() {
-        let (call, place) = (&part["functionCall"], decoder.calls.len() as u64);
+        let call = &part["functionCall"];
+        let index = decoder.calls.len() as u64;
         if call.is_object() {
-            decoder.extend_call(place, call["id"].as_str(), call["name"].as_str(), &call["args"].to_string());
+            decoder.extend_call(index, call["id"].as_str(), call["name"].as_str(), &call["args"].to_string());
         }
-        if part["thought"] == true { &mut reply.reasoning } else { &mut reply.text }
-            .extend(part["text"].as_str());
+        let target = if part["thought"] == true { &mut reply.reasoning } else { &mut reply.text };
+        target.extend(part["text"].as_str());
         if let Some(signature) = part["thoughtSignature"].as_str() {
-            let call = call.is_object().then_some(place);
+            let call = call.is_object().then_some(index);
             decoder.keep_block(call.unwrap_or(u64::MAX), json!({"call": call, "signature": signature}));
         }
     }

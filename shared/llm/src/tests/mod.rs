@@ -19,6 +19,7 @@ fn read<'a>(dialect: Dialect, pieces: impl IntoIterator<Item = &'a [u8]>) -> Res
 }
 
 fn endpoint(kind: Kind) -> Endpoint {
-    let (base_url, region) = ("http://127.0.0.1:1".into(), "us-east-1".into());
+    let base_url = "http://127.0.0.1:1".into();
+    let region = "us-east-1".into();
     Endpoint { kind, base_url, region, api_key: None, aws_keys: None, timeouts: Timeouts::default() }
 }

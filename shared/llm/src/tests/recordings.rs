@@ -71,8 +71,10 @@ impl Case {
 #[ignore = "needs the recordings"]
 fn every_answer_reads_right_however_it_is_split() {
     for case in cases("chat") {
-        let (reply, expect, extra, name) =
-            (case.read().unwrap(), &case.about["expect"], &case.about["extra"], &case.folder);
+        let reply = case.read().unwrap();
+        let expect = &case.about["expect"];
+        let extra = &case.about["extra"];
+        let name = &case.folder;
         case.assert_splits_agree();
         assert_eq!(
             json!([reply.text, reply.reasoning]),
@@ -143,7 +145,8 @@ fn every_answer_reads_right_however_it_is_split() {
 fn a_shortened_answer_is_cut_or_has_lost_nothing_but_its_counts() {
     for case in cases("chat") {
         let whole = Reply { usage: None, ..case.read().unwrap() };
-        let (length, mut cut) = (case.body.len(), 0);
+        let length = case.body.len();
+        let mut cut = 0;
         for length in (0..length)
             .step_by(length / 150 + 1)
             .chain((length.saturating_sub(900)..length).step_by(length / 2000 + 1))
@@ -230,11 +233,15 @@ fn a_follow_up_echoes_what_the_recorded_one_does() {
     assert!(compared > 0);
 }
 
-/// The last assistant turn, without what is the recording client's own habit.
+/// Returns the last assistant turn, without the quirks of the client that made the recording.
 fn assistant_turn(request: Value, case: &Case) -> Value {
     fn tidy(value: &mut Value, is_gemini: bool) {
         match value {
-            Value::Array(items) => items.iter_mut().for_each(|item| tidy(item, is_gemini)),
+            Value::Array(items) => {
+                for item in items {
+                    tidy(item, is_gemini);
+                }
+            }
             Value::Object(fields) => {
                 let is_call = fields.contains_key("function") || (is_gemini && fields.contains_key("args"));
                 fields.retain(|name, _| {
@@ -243,7 +250,9 @@ fn assistant_turn(request: Value, case: &Case) -> Value {
                 if let Some(Value::String(signature)) = fields.get_mut("thoughtSignature") {
                     *signature = signature.replace('-', "+").replace('_', "/");
                 }
-                fields.values_mut().for_each(|field| tidy(field, is_gemini));
+                for field in fields.values_mut() {
+                    tidy(field, is_gemini);
+                }
             }
             _ => {}
         }

@@ -124,7 +124,8 @@ proptest! {
         sizes in prop::collection::vec(1..40usize, 1..20),
     ) {
         let body = stream(dialect, &words, line_end);
-        let (mut rest, mut sizes) = (&body[..], sizes.iter().cycle());
+        let mut rest = &body[..];
+        let mut sizes = sizes.iter().cycle();
         let reply = read(dialect, std::iter::from_fn(|| {
             let size = rest.len().min(*sizes.next()?);
             rest.split_off(..size).filter(|piece| !piece.is_empty())

@@ -1,4 +1,4 @@
-//! OpenAI's chat completions, and the many servers that imitate it.
+//! The wire format of OpenAI's chat completions, which many other servers imitate.
 
 mod read;
 mod think_tags;
@@ -77,7 +77,7 @@ fn message(kind: Kind, message: &Message) -> Value {
         }
         Message::Assistant { text, reasoning, tool_calls, echo } => {
             let call = |call: &ToolCall| json!({"id": call.id, "type": "function", "function": {"name": call.name, "arguments": arguments_of(call).to_string()}});
-            // DeepSeek refuses a tool round without it, and the strict vendors refuse one with it.
+            // DeepSeek refuses a tool round without its reasoning, and the strict vendors refuse one with it.
             let wants_reasoning =
                 kind == Kind::Deepseek || (kind.accepts_any_model() && !reasoning.is_empty());
             without_nulls(json!({
