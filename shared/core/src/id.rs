@@ -17,7 +17,7 @@ macro_rules! id {
         pub struct $name(Uuid);
 
         impl $name {
-            /// Above every real id: where a list that runs newest first begins.
+            /// This sorts above every real id, so a list that runs newest first begins here.
             pub const MAX: Self = Self(Uuid::max());
             pub const MIN: Self = Self(Uuid::nil());
 
@@ -25,7 +25,7 @@ macro_rules! id {
                 Self(Uuid::now_v7())
             }
 
-            /// In seconds since 1970.
+            /// Returns when the id was generated, in seconds since 1970.
             pub fn made_at(self) -> u64 {
                 self.0.get_timestamp().map_or(0, |time| time.to_unix().0)
             }
@@ -117,7 +117,7 @@ impl FromStr for ChatKey {
 }
 
 impl ChatId {
-    /// Sorts before every chat made at or after `time`.
+    /// Returns an id that sorts before every chat made at or after `time`.
     pub(crate) fn first_at(time: crate::model::Timestamp) -> Self {
         Self(Uuid::from_u128(u128::try_from(time.timestamp_millis()).unwrap_or(0) << 80))
     }

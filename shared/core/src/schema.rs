@@ -14,19 +14,20 @@ pub fn check(field: &str, schema: &Value) -> Result<()> {
         )));
     }
     validator(schema)
-        .map(drop)
-        .map_err(|why| Error::Invalid(format!("{field} is not a valid JSON schema: {why:.300}")))
+        .map_err(|why| Error::Invalid(format!("{field} is not a valid JSON schema: {why:.300}")))?;
+    Ok(())
 }
 
 /// Says where `value` departs from `schema`, in words that a model can act on.
 pub fn validate(schema: &Value, value: &Value) -> Result<(), String> {
-    // Only the first problem: there can be billions, and the crate gathers them all before it gives any.
+    // Only the first problem is reported: there can be billions, and the crate gathers them all before it
+    // yields any.
     validator(schema)?
         .validate(value)
         .map_err(|error| format!("at `{}`: {:.300}", error.instance_path(), error.to_string()))
 }
 
-/// The JSON value in an answer. A model with no native mode tends to put it in a Markdown fence.
+/// Parses the JSON value in an answer. A model with no native mode tends to put it in a Markdown fence.
 pub fn parse_answer(text: &str) -> Result<Value, String> {
     let fenced = text.trim().strip_prefix("```").and_then(|rest| rest.strip_suffix("```"));
     let json = fenced.map_or(text, |inside| inside.trim_start_matches("json"));

@@ -14,7 +14,7 @@ use crate::{Error, Result};
 pub const MIN_SECRET_CHARS: usize = 32;
 const NONCE_BYTES: usize = 24;
 
-/// A new random key, with a prefix that says what it is for.
+/// Generates a random key, with a prefix that says what it is for.
 pub fn generate_key(prefix: &str) -> SecretString {
     format!("{prefix}_{}", BASE64_URL_SAFE_NO_PAD.encode(rand::random::<[u8; 32]>())).into()
 }
@@ -54,7 +54,7 @@ impl Keyring {
         Self { current: DerivedKeys::new(current), fallback: fallback.map(DerivedKeys::new) }
     }
 
-    /// The first signs tokens; any may have signed one that is still in use.
+    /// Yields the keys for tokens. The first signs new tokens; any may have signed one that is still in use.
     pub fn token_keys(&self) -> impl Iterator<Item = &[u8]> {
         self.all().map(|keys| &keys.tokens[..])
     }
@@ -63,7 +63,7 @@ impl Keyring {
         self.fallback.is_some()
     }
 
-    /// Encrypts. `owner` is needed again to open it, so it cannot be moved to another row.
+    /// Encrypts `plain`. `owner` is needed again to open the result, so it cannot be moved to another row.
     pub(crate) fn seal(&self, owner: &str, plain: &[u8]) -> Result<Vec<u8>> {
         let nonce = XNonce::from(rand::random::<[u8; NONCE_BYTES]>());
         let payload = Payload { msg: plain, aad: owner.as_bytes() };
@@ -90,7 +90,8 @@ mod tests {
 
     #[test]
     fn a_sealed_value_opens_only_for_its_owner_and_with_its_key() {
-        let (old, new) = (generate_key("old"), generate_key("new"));
+        let old = generate_key("old");
+        let new = generate_key("new");
         let sealed = Keyring::new(&old, None).seal("acme", b"sk-1").unwrap();
         assert_eq!(Keyring::new(&new, Some(&old)).open("acme", &sealed).unwrap(), b"sk-1");
         assert!(Keyring::new(&old, None).open("globex", &sealed).is_err());

@@ -8,14 +8,15 @@ use std::fmt::Write;
 use super::{Sql, sql};
 
 pub(crate) struct Guarded {
-    /// An `UPDATE … RETURNING` that gives a row only if it is unchanged.
+    /// An `UPDATE … RETURNING` that returns a row only if that row is unchanged.
     pub guard: Sql<'static>,
-    /// Each ends in a `WHERE` clause, or has one right before `ON CONFLICT`. No two may write one row, and none sees the work of another.
+    /// Each write ends in a `WHERE` clause, or has one right before `ON CONFLICT`. No two may write the same row,
+    /// and none sees the work of another.
     pub writes: Vec<Sql<'static>>,
 }
 
 impl Guarded {
-    /// For PostgreSQL.
+    /// Combines the guard and the writes into one statement. Only PostgreSQL can run it.
     pub(super) fn into_one_statement(self) -> Sql<'static> {
         let mut whole = sql(format!("WITH guard AS ({})", self.guard.text));
         whole.args = self.guard.args;
@@ -33,7 +34,7 @@ impl Guarded {
     }
 }
 
-/// `text` with each `$n` raised by `offset`.
+/// Returns `text` with each `$n` raised by `offset`.
 fn renumbered(text: &str, offset: usize) -> String {
     let mut pieces = text.split('$');
     let mut renumbered = String::from(pieces.next().unwrap_or_default());

@@ -26,9 +26,9 @@ pub(super) async fn sqlite(path: &Path) -> Result<()> {
     // sqlx takes a lock of its own on PostgreSQL, and none on SQLite.
     let file = lock_file(path, "migrate-lock")?;
     let locked = tokio::task::spawn_blocking(move || file.lock().map(|()| file));
-    let _one_at_a_time = locked.await.map_err(Error::internal)?.map_err(Error::internal)?;
+    let _lock = locked.await.map_err(Error::internal)?.map_err(Error::internal)?;
 
-    // Looked at first, because the next connection switches the file to WAL.
+    // The tables are checked first, because the next connection switches the file to WAL.
     let tables = sql("SELECT name FROM sqlite_master WHERE type = 'table'");
     refuse_foreign_tables(&sqlite::fetch(&mut rusqlite::Connection::open(path)?, &tables)?)?;
     let mut connection =

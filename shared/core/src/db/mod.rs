@@ -55,7 +55,7 @@ impl Db {
         }))
     }
 
-    /// The same database through a connection of its own, for work that must not queue behind the rest.
+    /// Returns the same database through a connection of its own, for work that must not queue behind the rest.
     pub fn with_own_connection(&self) -> Self {
         match &self.0 {
             Engine::Postgres(pool) => Self(Engine::Postgres(Pool::new(pool.options.clone(), 1))),
@@ -96,7 +96,8 @@ impl Db {
     }
 
     pub async fn execute(&self, statement: Sql<'_>) -> Result<()> {
-        self.write::<()>(statement).await.map(drop)
+        self.write::<()>(statement).await?;
+        Ok(())
     }
 
     /// Runs `guarded` in `tx` or else by itself, commits, and says whether the guard held.
@@ -114,14 +115,15 @@ impl Db {
         for write in &guarded.writes {
             tx.fetch(write).await?;
         }
-        tx.commit().await.map(|()| true)
+        tx.commit().await?;
+        Ok(true)
     }
 }
 
 impl Executor for &Db {
     async fn fetch(self, statement: &Sql<'_>) -> Result<Vec<Row>> {
         match &self.0 {
-            // Boxed, or every future that might read would carry a connection's worth of room.
+            // This is boxed, or every future that might read would be as large as one that holds a connection.
             Engine::Postgres(pool) => Box::pin(async { pool.acquire().await?.fetch(statement).await }).await,
             Engine::Sqlite(sqlite) => {
                 // A loop of reads would otherwise never let another task run.
@@ -132,7 +134,7 @@ impl Executor for &Db {
     }
 }
 
-/// Rolls back when dropped, at whatever point.
+/// A transaction, which rolls back when it is dropped, at whatever point.
 ///
 /// On SQLite it may see rows of earlier transactions that are not yet durable, so commit it before
 /// acting on what it read, even if it wrote nothing.

@@ -9,7 +9,7 @@ use std::{
 use super::{Db, Engine, FromRow, postgres::Connection, sql};
 use crate::{Error, Result};
 
-/// "askd" in ASCII.
+/// The key is "askd" in ASCII.
 const ADVISORY_KEY: i64 = 0x6173_6b64;
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -21,7 +21,7 @@ pub enum Membership {
     Fleet,
 }
 
-/// Held until dropped, or until the process dies.
+/// A server's lock on its database. It is held until it is dropped, or until the process dies.
 pub struct ServerLock {
     db: Db,
     membership: Membership,
@@ -43,7 +43,7 @@ impl ServerLock {
         loop {
             tokio::time::sleep(CHECK_INTERVAL).await;
             let Held::Session(connection) = &mut self.held else { return std::future::pending().await };
-            // No timeout: a stalled database still holds our lock, and would refuse it to us.
+            // The ping has no timeout, because a stalled database still holds our lock, and would refuse it to us.
             if sqlx::Connection::ping(&mut connection.0).await.is_ok() {
                 continue;
             }
@@ -87,7 +87,7 @@ async fn take(db: &Db, membership: Membership) -> Result<Held> {
     }
 }
 
-/// A file beside the database. Locking the database file itself would upset SQLite's own locks.
+/// Opens a lock file beside the database. Locking the database file itself would upset SQLite's own locks.
 pub(super) fn lock_file(database: &Path, suffix: &str) -> Result<File> {
     let mut path = database.as_os_str().to_owned();
     path.push(format!("-{suffix}"));

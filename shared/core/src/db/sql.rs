@@ -19,7 +19,7 @@ pub struct Sql<'a> {
     pub(super) is_bulky: bool,
 }
 
-/// A statement, with parameters written `$1`, `$2` and so on. The text must not hold user input.
+/// Starts a statement, with parameters written `$1`, `$2` and so on. The text must not hold user input.
 pub fn sql<'a>(text: impl Into<Cow<'static, str>>) -> Sql<'a> {
     Sql { text: text.into(), args: Vec::new(), locks_rows: false, is_bulky: false }
 }
@@ -28,13 +28,14 @@ pub fn sql<'a>(text: impl Into<Cow<'static, str>>) -> Sql<'a> {
 pub async fn insert_rows(tx: &mut super::Tx, target: &'static str, rows: Vec<Vec<Arg<'_>>>) -> Result<()> {
     let mut rows = rows.into_iter();
     while rows.len() > 0 {
-        let (mut insert, mut lists) = (sql(""), Vec::new());
-        // Powers of four, so that only a few statements are ever prepared.
+        let mut insert = sql("");
+        let mut lists = Vec::new();
+        // Row counts are powers of four, so that only a few statements are ever prepared.
         let count = 4usize.pow(rows.len().ilog(4).min(3));
         for row in rows.by_ref().take(count) {
-            let places: Vec<_> =
-                (1..=row.len()).map(|place| format!("${}", insert.args.len() + place)).collect();
-            lists.push(places.join(", "));
+            let placeholders: Vec<_> =
+                (1..=row.len()).map(|index| format!("${}", insert.args.len() + index)).collect();
+            lists.push(placeholders.join(", "));
             insert.args.extend(row);
         }
         insert.text = format!("INSERT INTO {target} VALUES ({})", lists.join("), (")).into();
@@ -99,16 +100,16 @@ impl<'a> Sql<'a> {
         Ok(rows)
     }
 
-    /// A statement that ends in `IN`, as many times as it takes to cover `values`.
+    /// Repeats a statement that ends in `IN` as many times as it takes to cover `values`.
     pub fn for_each_list<V: Bind<'a> + Copy>(self, values: &[V]) -> Vec<Self> {
         values.chunks(LIST_SIZE).map(|values| self.clone().bind_list(values)).collect()
     }
 
     fn bind_list<V: Bind<'a> + Copy>(mut self, values: &[V]) -> Self {
         let size = if values.len() == 1 { 1 } else { LIST_SIZE };
-        let places: Vec<_> = (1..=size).map(|place| format!("${}", self.args.len() + place)).collect();
-        self.text = format!("{} ({})", self.text, places.join(", ")).into();
-        self.args.extend((0..size).map(|place| values.get(place).copied().into_arg()));
+        let placeholders: Vec<_> = (1..=size).map(|index| format!("${}", self.args.len() + index)).collect();
+        self.text = format!("{} ({})", self.text, placeholders.join(", ")).into();
+        self.args.extend((0..size).map(|index| values.get(index).copied().into_arg()));
         self
     }
 
@@ -125,7 +126,8 @@ impl<'a> Sql<'a> {
     }
 
     pub async fn run(self, tx: impl Executor) -> Result<()> {
-        tx.fetch(&self).await.map(drop)
+        tx.fetch(&self).await?;
+        Ok(())
     }
 }
 
@@ -139,11 +141,11 @@ impl Row {
     pub fn get<T: Column>(&self, name: &str) -> Result<T> {
         match self {
             Self::Postgres(row) => T::from_raw(row.try_get(name)?),
-            Self::Sqlite(names, _) => self.at(names
-                .as_bytes()
-                .split(|&byte| byte == b' ')
-                .position(|known| known == name.as_bytes())
-                .unwrap_or(usize::MAX)),
+            Self::Sqlite(names, _) => {
+                let mut columns = names.as_bytes().split(|&byte| byte == b' ');
+                let index = columns.position(|known| known == name.as_bytes());
+                self.at(index.unwrap_or(usize::MAX))
+            }
         }
     }
 

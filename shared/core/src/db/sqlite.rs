@@ -39,7 +39,7 @@ pub(super) struct Sqlite {
 
 struct Writer {
     connection: Connection,
-    /// Those whose work waits in the open transaction.
+    /// The transactions whose work waits in the open real transaction, to be told of its commit.
     group: Vec<oneshot::Sender<Result<()>>>,
     last_group_was_shared: bool,
 }
@@ -91,6 +91,7 @@ impl Writer {
         }
         self.last_group_was_shared = self.group.len() > 1;
         for member in self.group.drain(..) {
+            // A member that has stopped waiting does not need the outcome.
             let _ = member.send(outcome.clone());
         }
     }
@@ -106,7 +107,8 @@ impl SqliteTx {
     pub(super) async fn commit(mut self) -> Result<()> {
         let mut writer = self.0.take().expect("held until commit or drop");
         if !writer.group.is_empty() {
-            // One that stays open is released by the commit, and only costs time until then.
+            // A failure does not matter: a savepoint that stays open is released by the commit, and only costs time
+            // until then.
             let _ = command(&writer.connection, "RELEASE member");
         }
         let (member, committed) = oneshot::channel();
@@ -162,12 +164,12 @@ pub(super) fn fetch(connection: &mut Connection, statement: &Sql) -> Result<Vec<
             prepared.raw_bind_parameter(index, parameter(arg))?;
         }
         let names: Arc<str> = prepared.column_names().collect::<Vec<_>>().join(" ").into();
-        let (columns, mut found, mut rows) = (prepared.column_count(), prepared.raw_query(), Vec::new());
+        let columns = prepared.column_count();
+        let mut found = prepared.raw_query();
+        let mut rows = Vec::new();
         while let Some(row) = found.next()? {
-            rows.push(Row::Sqlite(
-                names.clone(),
-                (0..columns).map(|column| row.get(column)).collect::<Result<_, _>>()?,
-            ));
+            let values = (0..columns).map(|column| row.get(column)).collect::<Result<_, _>>()?;
+            rows.push(Row::Sqlite(names.clone(), values));
         }
         Ok(rows)
     };

@@ -149,7 +149,7 @@ impl<T: DeserializeOwned> Column for Json<T> {
     }
 }
 
-/// Enums kept as the same word that the API shows.
+/// Stores each of these enums under the same name that the API shows.
 macro_rules! words {
     ($($type:ty),*) => {$(
         impl<'a> Bind<'a> for $type {

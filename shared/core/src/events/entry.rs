@@ -14,7 +14,7 @@ const DELTA: &str = "\"type\":\"message.delta\"";
 pub struct Entry {
     pub seq: u64,
     pub(crate) is_delta: bool,
-    /// One line of UTF-8.
+    /// The event as one line of UTF-8.
     pub json: Bytes,
 }
 
@@ -55,7 +55,7 @@ impl Unnumbered {
 }
 
 impl Entry {
-    /// Written directly, without building the event first.
+    /// Writes a delta's JSON directly, without building the event first.
     pub(crate) fn delta(seq: u64, message: MessageId, part: Part, text: &str) -> Self {
         let mut json = Vec::with_capacity(120 + text.len());
         write!(json, "{START}{seq},{DELTA},\"message_id\":\"{message}\",\"{}\":", part.field())
@@ -84,7 +84,8 @@ mod tests {
 
     #[test]
     fn a_delta_written_directly_is_the_documented_event() {
-        let (message_id, text) = (MessageId::generate(), "a \"line\"\n");
+        let message_id = MessageId::generate();
+        let text = "a \"line\"\n";
         let event = Event::MessageDelta { message_id, text: None, reasoning: Some(text.into()) };
         let entry = Entry::delta(41, message_id, Part::Reasoning, text);
         assert_eq!(entry.json, Unnumbered::new(&event).numbered(41).json);

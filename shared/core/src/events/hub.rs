@@ -25,7 +25,7 @@ pub enum Closed {
     ShuttingDown,
 }
 
-/// What a reader came in with. It is closed when that stops being enough.
+/// The key or token that a reader connected with. The reader is closed when that no longer grants access.
 #[derive(Clone)]
 pub struct Pass {
     pub key: KeyId,
@@ -47,7 +47,7 @@ struct State {
 #[derive(Default)]
 struct Room {
     mailboxes: Vec<Arc<Mailbox>>,
-    /// Audit rounds since the last event.
+    /// How many audit rounds have passed since the last event.
     quiet_rounds: u32,
     /// The last audit found no open ask, and nothing has happened since.
     is_at_rest: bool,
@@ -55,7 +55,7 @@ struct Room {
 
 pub(super) enum Mail {
     Event(Entry),
-    /// Events may have been missed. Holds where the log stands, if that is known.
+    /// Events may have been missed. The value is where the log stands, if that is known.
     LookAgain(Option<u64>),
 }
 
@@ -100,7 +100,8 @@ impl Hub {
     pub fn deliver(&self, chat: ChatKey, entry: &Entry) {
         let mut state = self.state.lock();
         let Some(room) = state.rooms.get_mut(&chat) else { return };
-        (room.quiet_rounds, room.is_at_rest) = (0, false);
+        room.quiet_rounds = 0;
+        room.is_at_rest = false;
         for mailbox in room.mailboxes.iter().filter(|mailbox| mailbox.wants_deltas || !entry.is_delta) {
             mailbox.put(Mail::Event(entry.clone()));
         }
@@ -113,13 +114,17 @@ impl Hub {
     pub fn ask_all_to_look_again(&self) {
         for room in self.state.lock().rooms.values_mut() {
             room.is_at_rest = false;
-            room.mailboxes.iter().for_each(|mailbox| mailbox.put(Mail::LookAgain(None)));
+            for mailbox in &room.mailboxes {
+                mailbox.put(Mail::LookAgain(None));
+            }
         }
     }
 
     pub fn close_chat(&self, chat: ChatKey) {
         if let Some(room) = self.state.lock().rooms.get(&chat) {
-            room.mailboxes.iter().for_each(|mailbox| mailbox.close(Closed::ChatDeleted));
+            for mailbox in &room.mailboxes {
+                mailbox.close(Closed::ChatDeleted);
+            }
         }
     }
 
@@ -133,10 +138,11 @@ impl Hub {
 
     pub fn close_where(&self, why: Closed, matches: impl Fn(ChatKey, KeyId) -> bool) {
         for (&chat, room) in &self.state.lock().rooms {
-            room.mailboxes
-                .iter()
-                .filter(|mailbox| matches(chat, mailbox.pass.key))
-                .for_each(|mailbox| mailbox.close(why));
+            for mailbox in &room.mailboxes {
+                if matches(chat, mailbox.pass.key) {
+                    mailbox.close(why);
+                }
+            }
         }
     }
 
@@ -145,13 +151,16 @@ impl Hub {
         self.close_where(Closed::ShuttingDown, |_, _| true);
     }
 
-    /// Begins an audit round. Gives the chats for which `is_due(quiet_rounds, is_at_rest)` holds,
-    /// and every key that a reader came in with.
+    /// Begins an audit round. Returns the chats for which `is_due(quiet_rounds, is_at_rest)` holds,
+    /// and every key that a reader connected with.
     pub(super) fn begin_audit(&self, is_due: impl Fn(u32, bool) -> bool) -> (Vec<ChatKey>, HashSet<KeyId>) {
-        let (mut due, mut keys) = (Vec::new(), HashSet::new());
+        let mut due = Vec::new();
+        let mut keys = HashSet::new();
         for (&chat, room) in &mut self.state.lock().rooms {
             room.quiet_rounds = room.quiet_rounds.wrapping_add(1);
-            due.extend(is_due(room.quiet_rounds, room.is_at_rest).then_some(chat));
+            if is_due(room.quiet_rounds, room.is_at_rest) {
+                due.push(chat);
+            }
             keys.extend(room.mailboxes.iter().map(|mailbox| mailbox.pass.key));
         }
         (due, keys)
@@ -160,7 +169,9 @@ impl Hub {
     pub(super) fn audited(&self, chat: ChatKey, seq: u64, has_open_ask: bool) {
         if let Some(room) = self.state.lock().rooms.get_mut(&chat) {
             room.is_at_rest = !has_open_ask && room.quiet_rounds > 0;
-            room.mailboxes.iter().for_each(|mailbox| mailbox.put(Mail::LookAgain(Some(seq))));
+            for mailbox in &room.mailboxes {
+                mailbox.put(Mail::LookAgain(Some(seq)));
+            }
         }
     }
 }
@@ -184,7 +195,7 @@ impl Mailbox {
         .await
     }
 
-    /// The next mail, if it is the event `seq`.
+    /// Takes the next mail, if it is the event `seq`.
     pub fn take_event(&self, seq: u64) -> Option<Entry> {
         let mut contents = self.contents.lock();
         let mail =
@@ -193,7 +204,7 @@ impl Mailbox {
         if let Mail::Event(entry) = mail { Some(entry) } else { None }
     }
 
-    /// Ends when the mailbox closes, without taking any mail.
+    /// Returns when the mailbox closes, without taking any mail.
     pub async fn closed(&self) -> Closed {
         poll_fn(|context| {
             let mut contents = self.contents.lock();
@@ -228,12 +239,15 @@ impl Contents {
         self.closed.get_or_insert(why);
         // A server that is stopping still hands over what it has; the end of an answer may be there.
         if why != Closed::ShuttingDown {
-            (self.mail, self.bytes) = (VecDeque::new(), 0);
+            self.mail = VecDeque::new();
+            self.bytes = 0;
         }
     }
 
     fn wake(&mut self) {
-        self.waker.iter().for_each(Waker::wake_by_ref);
+        if let Some(waker) = &self.waker {
+            waker.wake_by_ref();
+        }
     }
 
     fn wait(&mut self, context: &Context) {

@@ -58,7 +58,7 @@ pub enum BatchStatus {
     Cancelled,
 }
 
-/// All that is settled when a batch is made.
+/// Everything that is fixed when a batch is created.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct BatchSpec {
     pub kind: BatchKind,
@@ -67,12 +67,12 @@ pub struct BatchSpec {
     pub settings: ChatSettings,
     pub instructions: Option<String>,
     pub columns: Vec<String>,
-    /// Without `prompts` there is one, with no name, that is just the question's column.
+    /// A batch that was given no `prompts` has one here, with no name, that is just the question's column.
     pub prompts: Vec<Prompt>,
     pub schema: Option<Value>,
     pub concurrency: u32,
     pub dimensions: Option<u32>,
-    /// There if each row is a whole request. It holds whatever the API wants to find again with the batch.
+    /// This is set if each row is a whole request. It holds whatever the API wants to find again with the batch.
     #[serde(default)]
     pub requests_memo: Option<Value>,
 }
@@ -80,7 +80,7 @@ pub struct BatchSpec {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Prompt {
     pub name: Option<String>,
-    /// Text, and the column that follows it.
+    /// Each piece is some literal text, and the column whose value follows it.
     pub pieces: Vec<(String, Option<String>)>,
 }
 
@@ -97,13 +97,13 @@ pub struct Batch {
     pub(crate) next_row: i64,
     pub(crate) open_tasks: i64,
     pub(crate) is_rerun: bool,
-    /// There once its results have been written to files.
+    /// This is set once the batch's results have been written to files.
     pub result_files: Option<ResultFiles>,
     pub created_at: Timestamp,
     pub finished_at: Option<Timestamp>,
 }
 
-/// Each is there if it has a line.
+/// The files that hold a batch's results. Each exists only if it has at least one line.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct ResultFiles {
     pub answers: Option<FileId>,
@@ -139,22 +139,23 @@ pub struct Counts {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Task {
     pub batch: Option<BatchId>,
-    /// The batch's rows that it is for, and which of its prompts.
+    /// The batch's rows that the task is for. `prompt` says which of the batch's prompts it uses.
     pub rows: Vec<i64>,
     pub prompt: u32,
-    /// Its question is a JSON list of texts, and its answer the list of their vectors.
+    /// Whether the task's question is a JSON list of texts, and its answer the list of their vectors.
     pub embeds: bool,
     pub dimensions: Option<u32>,
 }
 
 impl Batch {
-    /// How many more tasks its window takes. Some wait beyond those that may run, so that no slot is idle.
+    /// Returns how many more tasks the batch may have open. Some wait beyond those that may run, so that no slot
+    /// is idle.
     pub(crate) fn room(&self) -> i64 {
-        i64::from(self.spec.concurrency) + if self.spec.kind == BatchKind::Embed { 8 } else { 512 }
-            - self.open_tasks
+        let waiting = if self.spec.kind == BatchKind::Embed { 8 } else { 512 };
+        i64::from(self.spec.concurrency) + waiting - self.open_tasks
     }
 
-    /// Whether its results are all that they will be, unless it is retried.
+    /// Whether the batch's results are final, unless it is retried.
     pub fn has_settled(&self) -> bool {
         self.status != BatchStatus::Running && self.open_tasks == 0
     }
@@ -177,7 +178,7 @@ impl BatchSpec {
 }
 
 impl Prompt {
-    /// One pass, so that braces in a cell stay text.
+    /// Fills in the row's values. It takes one pass, so that braces in a cell stay text.
     pub(crate) fn fill(&self, row: &Map<String, Value>) -> String {
         let cell = |column: &Option<String>| {
             column.as_ref().and_then(|column| row.get(column)).map(cell_text).unwrap_or_default()

@@ -28,11 +28,11 @@ pub struct Chat {
 #[serde(rename_all = "snake_case")]
 pub enum ChatKind {
     Listed,
-    /// It holds a completion that is kept.
+    /// The chat holds a completion that is kept.
     Unlisted,
-    /// It holds a completion, and goes when the request for that has its answer.
+    /// The chat holds a completion, and is deleted once the request for it has its answer.
     Ephemeral,
-    /// It holds a task, and nobody reads it.
+    /// The chat holds a task, and nobody reads it.
     Task,
 }
 
@@ -56,7 +56,7 @@ pub struct ChatHead {
 }
 
 impl Chat {
-    /// One that is yet to be stored.
+    /// Creates a chat that is yet to be stored.
     pub(crate) fn new(tenant: TenantId, spec: ChatSpec, kind: ChatKind) -> Self {
         let created_at = now();
         Self {

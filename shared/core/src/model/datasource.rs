@@ -133,7 +133,7 @@ pub enum Grammar {
 }
 
 impl Grammar {
-    /// `None` if it is off.
+    /// Returns the least confidence that is acted on, or `None` if the grammar is off.
     pub fn threshold(self) -> Option<f64> {
         match self {
             Self::Switch(is_on) => is_on.then_some(0.7),
@@ -192,7 +192,7 @@ impl DatasourceModels {
 }
 
 impl DatasourceSpec {
-    /// The primary, and then any replica, each with the name of its field.
+    /// Parses the primary's URL and then any replica's, and returns each with the name of its field.
     pub(crate) fn targets(&self) -> Result<Vec<(&'static str, Target)>> {
         let url = self.url.as_ref().ok_or_else(|| Error::invalid("url is missing"))?;
         let urls =
@@ -285,7 +285,9 @@ impl Definition for DatasourceSpec {
             MAX_TEXT_BYTES,
         )?;
         for (field, url) in [("app_url", &self.app_url), ("open_in_url", &self.open_in_url)] {
-            url.as_ref().map(|url| crate::outbound::parse_url(field, url)).transpose()?;
+            if let Some(url) = url {
+                crate::outbound::parse_url(field, url)?;
+            }
         }
         self.notes().check(dialects[0])?;
         Ok(self.policy().check(dialects[0])?)

@@ -16,12 +16,12 @@ pub trait Definition: Serialize + DeserializeOwned + Send + Sync + 'static {
 
     fn check(&self) -> Result<()>;
 
-    /// The secret fields, by name. The store encrypts them.
+    /// Returns the secret fields by name, for the store to encrypt.
     fn secrets(&mut self) -> Vec<(&'static str, &mut Option<SecretString>)> {
         Vec::new()
     }
 
-    /// Where the secrets are sent. When this changes they must be given again.
+    /// Returns where the secrets are sent. When this changes they must be given again.
     fn destination(&self) -> Option<String> {
         None
     }

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use crate::{BatchId, Error, FileId, Result};
 
 pub const MAX_FILE_BYTES: u64 = 200 << 20;
-/// Of all the files in one message, and in one call to a model.
+/// This limits the total size of the files in one message, and of those in one call to a model.
 pub const MAX_ATTACHED_BYTES: u64 = 20 << 20;
 pub const MAX_ATTACHMENTS: usize = 20;
 
@@ -25,9 +25,9 @@ pub struct File {
 /// Where a file comes from, which decides who may read it and how long it stays.
 #[derive(Clone, Copy)]
 pub enum FileOrigin<'a> {
-    /// With the user whose token uploaded it.
+    /// The file was uploaded. The value is the user whose token uploaded it, if any.
     Upload(Option<&'a str>),
-    /// Inside a message. It goes with its batch, or else with the last chat that has it.
+    /// The file came inside a message. It is deleted with its batch, or else with the last chat that has it.
     Inline(Option<BatchId>),
     /// askd wrote it, so it may have any size.
     BatchOutput,

@@ -26,7 +26,7 @@ pub enum Order {
 }
 
 impl<Cursor: ToString> PageRequest<Cursor> {
-    /// One row more than the page holds, which shows whether another page follows.
+    /// Returns one row more than the page holds, which shows whether another page follows.
     pub(crate) fn rows_to_fetch(&self) -> i64 {
         self.limit as i64 + 1
     }
@@ -34,13 +34,14 @@ impl<Cursor: ToString> PageRequest<Cursor> {
     pub(crate) fn page<T>(&self, mut rows: Vec<T>, cursor: impl Fn(&T) -> Cursor) -> Page<T> {
         let has_more = rows.len() > self.limit;
         rows.truncate(self.limit);
-        let next_cursor = rows.last().filter(|_| has_more).map(|last| cursor(last).to_string());
+        let next_cursor = if has_more { rows.last().map(|last| cursor(last).to_string()) } else { None };
         Page { data: rows, next_cursor }
     }
 }
 
 impl PageRequest<u32> {
-    /// For a list with no key to go on from, whose cursor counts rows. `rows` has one more than the page holds, if there is one.
+    /// Builds a page of a list that has no key to continue from, so its cursor counts rows. `rows` has one more
+    /// than the page holds, if there is one.
     pub fn page_by_offset<T>(&self, rows: Vec<T>) -> Page<T> {
         self.page(rows, |_| self.after.unwrap_or(0).saturating_add(self.limit as u32))
     }

@@ -62,22 +62,19 @@ pub struct CallLimits {
 
 impl ProviderSpec {
     pub fn of_kind(kind: Kind) -> Self {
-        let (limits, timeouts, models) = Default::default();
-        let [api_key, access_key_id, secret_access_key, session_token] = Default::default();
-        let [base_url, default_model, region] = Default::default();
         Self {
             kind,
-            api_key,
-            base_url,
-            default_model,
-            limits,
-            timeouts,
+            api_key: None,
+            base_url: None,
+            default_model: None,
+            limits: CallLimits::default(),
+            timeouts: Timeouts::default(),
             stream: None,
-            models,
-            region,
-            access_key_id,
-            secret_access_key,
-            session_token,
+            models: BTreeMap::new(),
+            region: None,
+            access_key_id: None,
+            secret_access_key: None,
+            session_token: None,
         }
     }
 
@@ -112,14 +109,16 @@ impl Definition for ProviderSpec {
     fn check(&self) -> Result<()> {
         let vendor = self.kind.vendor();
         let missing = |field| Error::Invalid(format!("a provider of kind {} needs {field}", vendor.name));
-        // It becomes part of a host's name.
+        // The region becomes part of a host's name.
         if !self.region().bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
             || !(1..40).contains(&self.region().len())
         {
             return Err(Error::invalid("region must be like us-east-1"));
         }
         match self.destination() {
-            Some(url) => drop(outbound::parse_url("base_url", &url)?),
+            Some(url) => {
+                outbound::parse_url("base_url", &url)?;
+            }
             None if self.kind == Kind::Echo => {}
             None => return Err(missing("base_url")),
         }
@@ -186,7 +185,7 @@ pub enum ProviderRef {
 }
 
 impl ProviderRef {
-    /// For running tools, which waits for no provider's limits. No provider can have this name.
+    /// This stands in while an ask runs tools, which waits for no provider's limits. No provider can have this name.
     pub(crate) const NONE: Self = Self::Own(String::new());
     pub fn name(&self) -> &str {
         match self {

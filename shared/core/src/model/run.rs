@@ -84,7 +84,7 @@ impl Run {
             ask_id: None,
             message_id: None,
             question: None,
-            // Enough stays for the guard to find it too long.
+            // The SQL is cut, but enough stays for the guard to find it too long.
             sql: sql[..sql.floor_char_boundary(MAX_SQL_BYTES + 4)].into(),
             executed_sql: None,
             writes: false,
@@ -144,7 +144,8 @@ impl QueryPreview {
             }
             _ => cell.clone(),
         };
-        let (mut preview, mut bytes) = (Vec::new(), 0);
+        let mut preview = Vec::new();
+        let mut bytes = 0;
         for row in rows.rows.iter().take(PREVIEW_ROWS) {
             let row: Vec<_> = row.iter().map(shorten).collect();
             bytes += crate::to_json(&row).len();

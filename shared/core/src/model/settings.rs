@@ -74,7 +74,7 @@ pub struct Fallback {
 }
 
 impl ChatSettings {
-    /// The first choice of provider and model, then the fallbacks.
+    /// Yields the first choice of provider and model, and then the fallbacks.
     pub(crate) fn choices(&self) -> impl Iterator<Item = Fallback> {
         let first = Fallback { provider: self.provider.clone(), model: self.model.clone() };
         std::iter::once(first).chain(self.fallbacks.iter().flatten().cloned())
@@ -101,9 +101,10 @@ impl ChatSettings {
     pub(crate) fn over(self, base: Self) -> Self {
         // A model belongs to its provider, so it is not inherited by a chat that names another.
         let same_provider = self.provider.is_none() || self.provider == base.provider;
+        let inherited_model = if same_provider { base.model } else { None };
         Self {
             provider: self.provider.or(base.provider),
-            model: self.model.or(base.model.filter(|_| same_provider)),
+            model: self.model.or(inherited_model),
             assume_model_exists: self.assume_model_exists.or(base.assume_model_exists),
             params: Params::over(self.params, base.params),
             fallbacks: self.fallbacks.or(base.fallbacks),

@@ -23,7 +23,7 @@ const SPECIAL: &[&str] = &[
     "198.51.100.0/24",
     "203.0.113.0/24",
     "224.0.0.0/3",
-    // All of IPv6 outside 2000::/3, then the special ranges inside it.
+    // These are all of IPv6 outside 2000::/3, and then the special ranges inside it.
     "::/3",
     "4000::/2",
     "8000::/1",

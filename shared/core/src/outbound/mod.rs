@@ -24,10 +24,10 @@ const MAX_IDLE_CLIENTS: usize = 256;
 /// Whose URL is being called, which decides where it may lead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reach {
-    /// The operator's own: anywhere, and through the system's proxy if there is one.
+    /// The operator's own URL may lead anywhere, and goes through the system's proxy if there is one.
     Server,
     Trusted,
-    /// Public addresses and `ASKD_ALLOWED_NETWORKS`.
+    /// The URL may lead only to public addresses and `ASKD_ALLOWED_NETWORKS`.
     Public,
 }
 
@@ -75,11 +75,11 @@ impl Outbound {
             Some(Host::Domain("localhost")) => Ipv4Addr::LOCALHOST.into(),
             _ => return Ok(()),
         };
-        let verdict = self.address_rule(reach).map_or(Ok(()), |rule| rule(address));
-        verdict.map_err(|why| Error::Invalid(format!("{field}: {why}")))
+        let Some(rule) = self.address_rule(reach) else { return Ok(()) };
+        rule(address).map_err(|why| Error::Invalid(format!("{field}: {why}")))
     }
 
-    /// `None` if any address will do.
+    /// Returns the rule that addresses must pass, or `None` if any address will do.
     pub(crate) fn address_rule(&self, reach: Reach) -> Option<askd_sql::AddressRule> {
         let networks = self.allowed_networks.clone();
         let rule = move |address| {
@@ -88,12 +88,12 @@ impl Outbound {
         (reach == Reach::Public).then(|| Arc::new(rule) as _)
     }
 
-    /// A client for one call to a provider. Hold it until the call has ended.
+    /// Returns a client for one call to a provider. Hold it until the call has ended.
     pub fn client_for(&self, reach: Reach, endpoint: &askd_llm::Endpoint) -> Result<Arc<reqwest::Client>> {
         self.client(reach, &endpoint.base_url, Duration::from_secs_f64(endpoint.timeouts.connect_seconds))
     }
 
-    /// A client for one call to `url`. Hold it until the call has ended.
+    /// Returns a client for one call to `url`. Hold it until the call has ended.
     pub fn client(&self, reach: Reach, url: &str, connect_timeout: Duration) -> Result<Arc<reqwest::Client>> {
         if reach == Reach::Public && !url.is_empty() {
             self.check(reach, "url", url)?;

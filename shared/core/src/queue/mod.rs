@@ -23,10 +23,10 @@ use crate::{
     store::Runnable,
 };
 
-/// A rate may run ahead by this much of its allowance: a tenth of a minute's.
+/// A rate may run ahead by this much of its allowance, which is a tenth of a minute's.
 const BURST: Duration = Duration::from_secs(6);
 
-/// One holder's limits.
+/// The limits of one tenant, provider or batch.
 #[derive(Clone, Debug)]
 pub struct Gate {
     name: String,
@@ -137,7 +137,7 @@ pub struct Finished {
 }
 
 impl Finished {
-    /// What the gates are owed, or owe, now that the true count is known.
+    /// Returns the true token count minus the estimate that the gates were charged.
     fn token_correction(&self) -> i64 {
         i64::from(self.tokens.unwrap_or(0)) - i64::from(self.job.estimated_tokens)
     }
@@ -146,7 +146,7 @@ impl Finished {
 #[derive(Default)]
 pub struct Taken {
     pub jobs: Vec<Job>,
-    /// When more may be ready even if nothing is pushed: for chats, and for batches.
+    /// How long until more may be ready even if nothing is pushed, for chats and for batches.
     pub next_in: [Option<Duration>; 2],
     /// The queue was out of reach or was emptied, so it may lack asks, and logs may lack text.
     pub was_interrupted: bool,
@@ -170,14 +170,11 @@ impl Queue {
     /// Brings `gates` up to date, then adds `asks`. Adding an ask that is there changes only its time.
     pub async fn push(&self, gates: &[Gate], asks: &[Runnable]) -> Result<()> {
         let now = now();
-        // A delay, not a time: Redis has a clock of its own.
+        // Each job gets a delay and not a time, because Redis has a clock of its own.
         let jobs = asks.iter().map(|ask| {
-            (
-                Job::new(ask),
-                (if ask.run_at > now { ask.run_at } else { ask.asked_at } - now)
-                    .num_microseconds()
-                    .unwrap_or(0),
-            )
+            let ready_at = if ask.run_at > now { ask.run_at } else { ask.asked_at };
+            let delay = (ready_at - now).num_microseconds().unwrap_or(0);
+            (Job::new(ask), delay)
         });
         match &self.backend {
             Backend::Memory(queue) => {
@@ -189,14 +186,14 @@ impl Queue {
         }
     }
 
-    /// In Redis the tenant's lanes and gates go with all its other keys.
+    /// Drops the tenant's lanes and gates from memory. In Redis they are removed with all its other keys.
     pub fn forget_tenant(&self, tenant: TenantId) {
         if let Backend::Memory(queue) = &self.backend {
             queue.forget(&tenant.to_string());
         }
     }
 
-    /// In Redis its gate expires.
+    /// Drops the batch's lanes and gate from memory. In Redis the gate expires by itself.
     pub fn forget_batch(&self, tenant: TenantId, batch: BatchId) {
         if let Backend::Memory(queue) = &self.backend {
             queue.forget(&batch_gate(tenant, batch));
@@ -235,7 +232,7 @@ impl Taker {
         }
     }
 
-    /// Ends when there may be something to take.
+    /// Returns when there may be something to take.
     pub async fn work_waiting(&self) {
         self.work_waiting.notified().await;
     }

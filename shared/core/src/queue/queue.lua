@@ -43,7 +43,7 @@ local function reopen(gate)
   end
 end
 
--- Wakes a worker if the queue has anything. Gives the time until its next turn, or -1.
+-- Wakes a worker if the queue has anything. Returns the time until its next turn, or -1.
 local function wake_a_worker(queue, only_if_due)
   local next_at = first_time(queue.turns)
   local worker = next_at and (next_at <= now or not only_if_due) and redis.call('ZPOPMIN', queue.idle)[1]
@@ -164,7 +164,7 @@ local function serve(worker, lane)
   return { lane, first[1] }
 end
 
--- The lane that has waited longest at the gate, if the gate is open.
+-- Takes the lane that has waited longest at the gate, if the gate is open.
 local function unpark(queue, gate)
   if is_open(queue, gate) then
     local lane = redis.call('ZPOPMIN', queue.parked .. gate)[1]
@@ -179,7 +179,7 @@ end
 
 -- Adds to `jobs` until there are `most`.
 local function take(worker, queue, jobs, most)
-  -- Bounded, so that one call never keeps Redis from its other clients for long.
+  -- The loop is bounded, so that one call never keeps Redis from its other clients for long.
   for _ = 1, 1000 do
     if #jobs >= most or (first_time(queue.turns) or math.huge) > now then
       return

@@ -11,7 +11,7 @@ use crate::{
     redis::{Redis, Script},
 };
 
-const TEND_INTERVAL: Duration = Duration::from_secs(1);
+const REAP_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) async fn push(redis: &Redis, gates: &[Gate], jobs: &[(Job, i64)]) -> Result<()> {
     run(redis, "push", |command| {
@@ -30,13 +30,15 @@ pub(super) async fn push(redis: &Redis, gates: &[Gate], jobs: &[(Job, i64)]) -> 
     .await
 }
 
-/// Its lane, and the rest of it.
+/// A job as Redis returns it: its lane, and its other fields with spaces between.
 type RawJob = (String, String);
 
 fn parse_job((lane, job): RawJob) -> Result<Job> {
     let mut fields = job.split(' ');
     let mut field = || fields.next().unwrap_or_default();
-    let (chat, ask, tokens) = (field().parse()?, field().parse()?, field().parse());
+    let chat = field().parse()?;
+    let ask = field().parse()?;
+    let tokens = field().parse();
     Ok(Job { chat, ask, lane, estimated_tokens: tokens.map_err(Error::internal)? })
 }
 
@@ -44,18 +46,18 @@ pub(super) struct RedisTaker {
     redis: Redis,
     worker: WorkerId,
     store: Store,
-    /// `None` whenever Redis's count of our slots may be wrong.
+    /// This is `None` whenever Redis's count of our slots may be wrong.
     session: Option<u64>,
-    /// The true count, by gate.
+    /// The true count of the slots that this worker holds, by gate.
     held: HashMap<String, u32>,
     running: usize,
     was_interrupted: bool,
-    tend_at: Instant,
+    reap_at: Instant,
 }
 
 impl RedisTaker {
     pub fn new(redis: Redis, worker: WorkerId, store: Store) -> Self {
-        let tend_at = Instant::now();
+        let reap_at = Instant::now();
         Self {
             redis,
             worker,
@@ -64,7 +66,7 @@ impl RedisTaker {
             held: HashMap::new(),
             running: 0,
             was_interrupted: false,
-            tend_at,
+            reap_at,
         }
     }
 
@@ -78,7 +80,8 @@ impl RedisTaker {
         self.running -= finished.len();
         let taken = self.try_exchange(finished, wanted).await;
         if taken.is_err() {
-            (self.session, self.was_interrupted) = (None, true);
+            self.session = None;
+            self.was_interrupted = true;
         }
         taken
     }
@@ -91,8 +94,8 @@ impl RedisTaker {
                 self.register().await?
             }
         };
-        if self.tend_at <= Instant::now() {
-            self.tend().await?;
+        if self.reap_at <= Instant::now() {
+            self.reap_dead_workers().await?;
         }
         let reply: Option<(i64, i64, Vec<RawJob>)> = run(&self.redis, "exchange", |command| {
             command
@@ -123,14 +126,15 @@ impl RedisTaker {
             command.arg(self.worker.to_string()).arg(session).arg(&self.held);
         })
         .await?;
-        self.tend_at = Instant::now();
+        self.reap_at = Instant::now();
         Ok(*self.session.insert(session))
     }
 
-    async fn tend(&mut self) -> Result<()> {
+    /// Frees the slots of the workers that no longer have a lease.
+    async fn reap_dead_workers(&mut self) -> Result<()> {
         // Without the database nobody can be declared dead, and the queue goes on as it is.
-        let leased = timeout(TEND_INTERVAL, self.store.leased_workers()).await;
-        self.tend_at = Instant::now() + TEND_INTERVAL;
+        let leased = timeout(REAP_INTERVAL, self.store.leased_workers()).await;
+        self.reap_at = Instant::now() + REAP_INTERVAL;
         let Ok(Ok(leased)) = leased else { return Ok(()) };
         run(&self.redis, "tend", |command| {
             command.arg(leased.iter().map(WorkerId::to_string).collect::<Vec<_>>());

@@ -41,15 +41,15 @@ struct Shared {
     client: Client,
     /// Names the deployment, so that several can share one Redis.
     namespace: String,
-    /// `None` while Redis is down, so that callers fail at once instead of each waiting for a timeout.
+    /// This is `None` while Redis is down, so that callers fail at once instead of each waiting for a timeout.
     link: Mutex<Option<Arc<Link>>>,
     broken: Notify,
 }
 
 struct Link {
     connection: MultiplexedConnection,
-    /// Names this run of the server too. A Redis that restarts from an old dump would otherwise
-    /// give out the same `seq` twice; this way it is simply empty.
+    /// The prefix also names this run of the Redis server. A Redis that restarts from an old dump would
+    /// otherwise give out the same `seq` twice; this way it is simply empty.
     key_prefix: String,
 }
 

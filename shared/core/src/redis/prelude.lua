@@ -1,4 +1,4 @@
--- The start of every script.
+-- This is put at the start of every script.
 local prefix, channels = ARGV[1], ARGV[2]
 
 local taken = 2
@@ -21,7 +21,7 @@ local function microseconds()
   return time[1] * 1000000 + time[2]
 end
 
--- For a loop that cannot afford a call for each argument.
+-- This is for a loop that cannot afford a call for each argument.
 local function rest_of_args()
   return ARGV, taken + 1
 end

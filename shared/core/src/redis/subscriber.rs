@@ -57,6 +57,7 @@ impl Subscriber {
     /// to look at the log again once the subscription stands.
     pub async fn subscribe(&self, chat: ChatKey) {
         let (confirm, confirmed) = oneshot::channel();
+        // Neither failure matters, because the next session subscribes to every chat that the hub holds.
         let _ = self.requests.send(Request::Subscribe(chat, confirm));
         let _ = confirmed.await;
     }
@@ -68,39 +69,43 @@ impl Subscriber {
 
 impl Session {
     async fn run(&self, requests: &mut mpsc::UnboundedReceiver<Request>) -> Result<()> {
-        let (sink, mut messages) = in_time(self.redis.shared.client.get_async_pubsub()).await?.split();
+        let (sink, mut messages) = with_timeout(self.redis.shared.client.get_async_pubsub()).await?.split();
         let channels = [NOTICES.into(), self.worker.to_string()].into_iter();
         let channels = channels.chain(self.listeners.hub.chats().into_iter().map(|chat| chat.to_string()));
         let subscriptions = channels.map(|name| {
-            let (mut sink, channel) = (sink.clone(), self.redis.channel(name));
-            async move { in_time(sink.subscribe(channel)).await }
+            let mut sink = sink.clone();
+            let channel = self.redis.channel(name);
+            async move { with_timeout(sink.subscribe(channel)).await }
         });
         futures_util::future::try_join_all(subscriptions).await?;
         self.listeners.hub.ask_all_to_look_again();
         self.work_waiting.notify_one();
 
-        // Polled first in the order of their pushing, so Redis sees requests in the order they were made.
-        let mut under_way = FuturesUnordered::new();
+        // These futures are first polled in the order of their pushing, so Redis sees requests in the order they
+        // were made.
+        let mut in_flight = FuturesUnordered::new();
         let mut pings = interval(PING_INTERVAL);
         loop {
             tokio::select! {
                 message = messages.next() => {
                     self.deliver(&message.ok_or_else(|| Error::redis_unavailable("the connection closed"))?);
                 }
-                Some(request) = requests.recv() => under_way.push(self.send(sink.clone(), Some(request))),
-                _ = pings.tick() => under_way.push(self.send(sink.clone(), None)),
-                Some(outcome) = under_way.next() => outcome?,
+                Some(request) = requests.recv() => in_flight.push(self.send(sink.clone(), Some(request))),
+                _ = pings.tick() => in_flight.push(self.send(sink.clone(), None)),
+                Some(outcome) = in_flight.next() => outcome?,
             }
         }
     }
 
-    /// With no request, sends a ping: a stalled Redis closes nothing.
+    /// Sends the request, or a ping if there is none, because a stalled Redis does not close the connection.
     async fn send(&self, mut sink: PubSubSink, request: Option<Request>) -> Result<()> {
         match request {
-            None => in_time(sink.ping::<redis::Value>()).await.map(drop),
-            Some(Request::Unsubscribe(chat)) => in_time(sink.unsubscribe(self.redis.channel(chat))).await,
+            None => with_timeout(sink.ping::<redis::Value>()).await.map(drop),
+            Some(Request::Unsubscribe(chat)) => {
+                with_timeout(sink.unsubscribe(self.redis.channel(chat))).await
+            }
             Some(Request::Subscribe(chat, confirm)) => {
-                in_time(sink.subscribe(self.redis.channel(chat))).await?;
+                with_timeout(sink.subscribe(self.redis.channel(chat))).await?;
                 let _ = confirm.send(());
                 Ok(())
             }
@@ -123,6 +128,6 @@ impl Session {
     }
 }
 
-async fn in_time<T>(reply: impl Future<Output = redis::RedisResult<T>>) -> Result<T> {
+async fn with_timeout<T>(reply: impl Future<Output = redis::RedisResult<T>>) -> Result<T> {
     timeout(TIMEOUT, reply).await.map_err(Error::redis_unavailable)?.map_err(Error::redis_unavailable)
 }

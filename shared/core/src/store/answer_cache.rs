@@ -12,17 +12,11 @@ impl TenantStore<'_> {
         let found = sql(
             "SELECT body FROM cached_answers WHERE tenant_id = $1 AND datasource = $2 AND key = $3 AND expires_at > $4",
         );
-        Ok(found
-            .bind(self.tenant)
-            .bind(datasource)
-            .bind(key)
-            .bind(now())
-            .optional(self.db)
-            .await?
-            .map(|(Json(answer),)| answer))
+        let found = found.bind(self.tenant).bind(datasource).bind(key).bind(now()).optional(self.db).await?;
+        Ok(found.map(|(Json(answer),)| answer))
     }
 
-    /// It goes with `chat`, as the rows of its query do.
+    /// Caches an answer. The entry is deleted with `chat`, as the rows of its query are.
     pub async fn cache_answer(
         &self,
         datasource: &str,
@@ -34,11 +28,9 @@ impl TenantStore<'_> {
         let upsert = sql("INSERT INTO cached_answers (tenant_id, datasource, key, chat_id, body, expires_at)
                           SELECT $1, $2, $3, id, $5, $6 FROM chats WHERE id = $4
                           ON CONFLICT (tenant_id, datasource, key) DO UPDATE SET chat_id = $4, body = $5, expires_at = $6");
-        self.db
-            .execute(
-                upsert.bind(self.tenant).bind(datasource).bind(key).bind(chat).bind(Json(answer)).bind(until),
-            )
-            .await
+        let upsert =
+            upsert.bind(self.tenant).bind(datasource).bind(key).bind(chat).bind(Json(answer)).bind(until);
+        self.db.execute(upsert).await
     }
 
     pub(crate) async fn forget_answers(&self, datasource: &str) -> Result<()> {

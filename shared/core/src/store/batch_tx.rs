@@ -21,7 +21,7 @@ pub(crate) struct BatchTx {
 pub(crate) struct EndedTask {
     pub chat: ChatId,
     pub task: Task,
-    /// `None` if it was cancelled.
+    /// This is `None` if the task was cancelled.
     pub outcome: Option<Result<Answered, AskError>>,
 }
 
@@ -53,7 +53,7 @@ impl BatchTx {
         .await
     }
 
-    /// The chats of the tasks that have not ended, each with whether a worker has begun it.
+    /// Returns the chats of the tasks that have not ended, each with whether a worker has begun it.
     pub async fn unended_tasks(&mut self) -> Result<Vec<(ChatId, bool)>> {
         let tasks =
             sql("SELECT chat_id, status <> 'queued' FROM asks WHERE batch_id = $1 AND finished_at IS NULL");
@@ -77,9 +77,10 @@ impl BatchTx {
         insert_tasks(&mut self.tx, setting, tasks).await
     }
 
-    /// Stores them, and counts the rows that now have a result for every prompt.
+    /// Stores the results, and counts the rows that now have a result for every prompt.
     pub async fn add_results(&mut self, results: &[BatchResult]) -> Result<()> {
-        let (id, prompts) = (self.batch.id, self.batch.spec.prompts.len() as i64);
+        let id = self.batch.id;
+        let prompts = self.batch.spec.prompts.len() as i64;
         let values = results.iter().map(|BatchResult { number, prompt, outcome }| {
             vec![
                 id.into_arg(),
@@ -105,7 +106,11 @@ impl BatchTx {
             let settled: Vec<(i64, i64)> =
                 list.then("GROUP BY number HAVING COUNT(*) = ?", prompts).all(&mut self.tx).await?;
             for (_, errors) in settled {
-                *if errors == 0 { &mut self.batch.completed } else { &mut self.batch.failed } += 1;
+                if errors == 0 {
+                    self.batch.completed += 1;
+                } else {
+                    self.batch.failed += 1;
+                }
             }
         }
         Ok(())
@@ -115,7 +120,7 @@ impl BatchTx {
         rows_in(&mut self.tx, self.batch.id, numbers).await
     }
 
-    /// The rows and prompts in that range that have a result.
+    /// Returns each row and prompt in `numbers` that has a result.
     pub async fn settled(&mut self, numbers: Range<i64>) -> Result<Vec<(i64, u32)>> {
         let settled = sql(
             "SELECT number, prompt FROM batch_results WHERE batch_id = $1 AND number >= $2 AND number < $3",
@@ -123,7 +128,7 @@ impl BatchTx {
         settled.bind(self.batch.id).bind(numbers.start).bind(numbers.end).all(&mut self.tx).await
     }
 
-    /// The rows and prompts that have a task.
+    /// Returns each row and prompt that has a task.
     pub async fn handed_out(&mut self) -> Result<Vec<(i64, u32)>> {
         let tasks: Vec<(Json<Task>,)> =
             sql("SELECT task FROM asks WHERE batch_id = $1").bind(self.batch.id).all(&mut self.tx).await?;
@@ -148,11 +153,13 @@ impl BatchTx {
         .bind(batch.finished_at)
         .run(&mut self.tx)
         .await?;
-        self.tx.commit().await.map(|()| self.batch)
+        self.tx.commit().await?;
+        Ok(self.batch)
     }
 
     /// Ends a transaction that only read.
     pub async fn release(self) -> Result<Batch> {
-        self.tx.commit().await.map(|()| self.batch)
+        self.tx.commit().await?;
+        Ok(self.batch)
     }
 }

@@ -77,7 +77,7 @@ pub(super) async fn rows_in(
 }
 
 impl TenantStore<'_> {
-    /// It stays hidden until [`TenantStore::start_batch`].
+    /// Inserts a batch, which stays hidden until [`TenantStore::start_batch`].
     pub(crate) async fn begin_batch(&self, id: BatchId, spec: &BatchSpec, total: i64) -> Result<()> {
         let insert =
             sql("INSERT INTO batches (id, tenant_id, spec, total, created_at) VALUES ($1, $2, $3, $4, $5)");
@@ -93,12 +93,13 @@ impl TenantStore<'_> {
                 Json(&row.input).into_arg(),
             ]
         };
-        let (rows, mut tx) = (rows.iter().map(values).collect(), self.db.begin().await?);
+        let rows = rows.iter().map(values).collect();
+        let mut tx = self.db.begin().await?;
         insert_rows(&mut tx, "batch_rows (batch_id, number, custom_id, input)", rows).await?;
         tx.commit().await
     }
 
-    /// False if another batch has taken the idempotency key in the meantime.
+    /// Starts the batch. Returns false if another batch has taken the idempotency key in the meantime.
     pub(crate) async fn start_batch(&self, id: BatchId, idempotency: Option<&Idempotency>) -> Result<bool> {
         let mut tx = self.db.begin().await?;
         sql("SELECT 1 FROM tenants WHERE id = $1").bind(self.tenant).locking().run(&mut tx).await?;
@@ -110,7 +111,8 @@ impl TenantStore<'_> {
             .bind(idempotency.map(|given| &given.key))
             .bind(idempotency.map(|given| &given.request_hash[..]));
         let has_started = start.optional::<()>(&mut tx).await?.is_some();
-        tx.commit().await.map(|()| has_started)
+        tx.commit().await?;
+        Ok(has_started)
     }
 
     pub(crate) async fn first_batch(&self, idempotency: &Idempotency) -> Result<Option<Batch>> {
@@ -131,7 +133,7 @@ impl TenantStore<'_> {
             .ok_or(Error::NotFound("batch"))
     }
 
-    /// Newest first.
+    /// Lists the tenant's batches, newest first.
     pub async fn batches(
         &self,
         idempotency_key: Option<&str>,
@@ -145,7 +147,7 @@ impl TenantStore<'_> {
         Ok(page.page(rows.all(self.db).await?, |batch: &Batch| batch.id))
     }
 
-    /// Some rows, and the results that they have so far.
+    /// Returns the rows in `numbers`, and the results that they have so far.
     pub(crate) async fn batch_rows(
         &self,
         batch: &Batch,
@@ -158,7 +160,7 @@ impl TenantStore<'_> {
         Ok((rows_in(self.db, batch.id, numbers).await?, results))
     }
 
-    /// False if it has some already, or has been retried in the meantime.
+    /// Records the batch's result files. Returns false if it has some already, or has been retried in the meantime.
     pub async fn set_result_files(&self, id: BatchId, files: ResultFiles) -> Result<bool> {
         let set = sql("UPDATE batches SET result_files = $3
                        WHERE tenant_id = $1 AND id = $2 AND result_files IS NULL AND status <> 'running' RETURNING 1");
@@ -197,13 +199,9 @@ impl TenantStore<'_> {
         else {
             return Ok(());
         };
-        self.db
-            .execute(
-                sql("DELETE FROM chats WHERE id IN (SELECT chat_id FROM asks WHERE batch_id = $1)")
-                    .bind(id)
-                    .bulky(),
-            )
-            .await?;
+        let delete_tasks =
+            sql("DELETE FROM chats WHERE id IN (SELECT chat_id FROM asks WHERE batch_id = $1)");
+        self.db.execute(delete_tasks.bind(id).bulky()).await?;
         self.db.execute(sql("UPDATE files SET size = NULL WHERE batch_id = $1").bind(id).bulky()).await?;
         for end in (ROWS_PER_DELETE..total + ROWS_PER_DELETE).step_by(ROWS_PER_DELETE as usize) {
             for table in ["batch_results", "batch_rows"] {
@@ -215,7 +213,7 @@ impl TenantStore<'_> {
         self.db.execute(sql("DELETE FROM batches WHERE id = $1").bind(id)).await
     }
 
-    /// All of them, or those that ended before a time.
+    /// Returns the ids of all the tenant's batches, or only of those that ended before `ended_before`.
     pub(crate) async fn batch_ids(&self, ended_before: Option<Timestamp>) -> Result<Vec<BatchId>> {
         let ids = sql("SELECT id FROM batches WHERE tenant_id = $1")
             .bind(self.tenant)
@@ -225,7 +223,7 @@ impl TenantStore<'_> {
 }
 
 impl Store {
-    /// Those that have rows to hand out, or tasks to gather in.
+    /// Returns the batches that have rows to hand out, or tasks to collect.
     pub async fn active_batches(&self) -> Result<Vec<(TenantId, BatchId)>> {
         sql("SELECT tenant_id, id FROM batches WHERE status = 'running' OR open_tasks > 0")
             .all(&self.db)

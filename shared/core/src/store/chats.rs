@@ -89,7 +89,7 @@ impl TenantStore<'_> {
         select_chat(self.key(id)).optional(self.db).await?.ok_or(Error::NotFound("chat"))
     }
 
-    /// Newest first.
+    /// Lists the tenant's chats, newest first.
     pub async fn chats(&self, user: Option<&str>, page: PageRequest<ChatId>) -> Result<Page<Chat>> {
         let rows = sql("SELECT * FROM chats WHERE tenant_id = $1 AND id < $2 AND kind = 'listed'")
             .bind(self.tenant)
@@ -146,7 +146,7 @@ impl TenantStore<'_> {
 }
 
 impl Store {
-    /// Each with its user. Leaves out the chats that are gone.
+    /// Returns each chat's head with its user, and leaves out the chats that are gone.
     pub(crate) async fn chat_heads(&self, ids: &[ChatId]) -> Result<Vec<(ChatHead, Option<String>)>> {
         sql("SELECT tenant_id, id, revision, draft_id, open_asks, end_user FROM chats WHERE id IN")
             .all_in(ids, &self.db)

@@ -28,7 +28,9 @@ impl FromRow for IndexJob {
             ("wants_context", SourceKind::Context),
             ("wants_code", SourceKind::Code),
         ] {
-            sources.extend(row.get::<bool>(column)?.then_some(source));
+            if row.get::<bool>(column)? {
+                sources.push(source);
+            }
         }
         Ok(Self {
             tenant: row.get("tenant_id")?,
@@ -56,7 +58,7 @@ impl TenantStore<'_> {
         self.db.execute(upsert.bind(self.tenant).bind(name).bind(now())).await
     }
 
-    /// With its code and its vectors.
+    /// Deletes the datasource's state, and with it the stored code and vectors.
     pub(crate) async fn delete_datasource_state(&self, name: &str) -> Result<()> {
         let delete = sql("DELETE FROM datasource_states WHERE tenant_id = $1 AND datasource = $2");
         self.db.execute(delete.bind(self.tenant).bind(name).bulky()).await
@@ -104,14 +106,11 @@ impl Store {
         let claim = sql(format!(
             "UPDATE datasource_states SET job_id = $2, leased_until = $3 WHERE tenant_id = $4 AND datasource = $5 AND {IS_FREE} RETURNING *"
         ));
-        Ok(self
-            .db
-            .write(claim.bind(now()).bind(ClaimId::generate()).bind(until).bind(tenant).bind(name))
-            .await?
-            .pop())
+        let claim = claim.bind(now()).bind(ClaimId::generate()).bind(until).bind(tenant).bind(name);
+        Ok(self.db.write(claim).await?.pop())
     }
 
-    /// False if the job has passed to another worker, or its datasource is gone.
+    /// Extends the job's lease. Returns false if the job has passed to another worker, or its datasource is gone.
     pub async fn renew_index_job(
         &self,
         job: &IndexJob,
@@ -126,21 +125,18 @@ impl Store {
         Ok(!self.db.write::<()>(update).await?.is_empty())
     }
 
-    /// A request that came in the meantime stays.
+    /// Ends the job. A request to index that came in the meantime stays pending.
     pub async fn finish_index_job(&self, job: &IndexJob, report: &IndexReport) -> Result<()> {
         let update = sql("UPDATE datasource_states SET job_id = NULL, leased_until = NULL, report = $5, requested_at = NULLIF(requested_at, $4),
                               wants_schema = wants_schema AND requested_at <> $4, wants_context = wants_context AND requested_at <> $4,
                               wants_code = wants_code AND requested_at <> $4
                           WHERE tenant_id = $1 AND datasource = $2 AND job_id = $3");
-        self.db
-            .execute(
-                update
-                    .bind(job.tenant)
-                    .bind(&job.datasource)
-                    .bind(job.id)
-                    .bind(job.requested_at)
-                    .bind(Json(report)),
-            )
-            .await
+        let update = update
+            .bind(job.tenant)
+            .bind(&job.datasource)
+            .bind(job.id)
+            .bind(job.requested_at)
+            .bind(Json(report));
+        self.db.execute(update).await
     }
 }

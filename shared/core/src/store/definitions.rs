@@ -36,13 +36,13 @@ pub(super) fn secrets_owner(tenant: TenantId, collection: &str, name: &str) -> S
 }
 
 impl TenantStore<'_> {
-    /// With its secrets.
+    /// Returns the definition, with its secrets decrypted.
     pub async fn definition<T: Definition>(&self, name: &str) -> Result<Option<Named<T>>> {
         let sealed = self.select_definition::<T>(name).optional(self.db).await?;
         sealed.map(|sealed| self.unseal(sealed)).transpose()
     }
 
-    /// Those of `names` that exist, with their secrets.
+    /// Returns the definitions among `names` that exist, with their secrets decrypted.
     pub async fn definitions_named<T: Definition>(&self, names: &[String]) -> Result<Vec<Named<T>>> {
         let names: Vec<_> = names.iter().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
         let rows = sql("SELECT * FROM definitions WHERE tenant_id = $1 AND collection = $2 AND name IN")
@@ -51,7 +51,7 @@ impl TenantStore<'_> {
         rows.all_in(&names, self.db).await?.into_iter().map(|row| self.unseal(row)).collect()
     }
 
-    /// By name, with their secrets.
+    /// Lists the definitions in order of name, with their secrets decrypted.
     pub async fn definitions<T: Definition>(&self, page: PageRequest<String>) -> Result<Page<Named<T>>> {
         let rows = sql("SELECT * FROM definitions WHERE tenant_id = $1 AND collection = $2 AND name > $3
                         ORDER BY name LIMIT $4")
@@ -65,7 +65,7 @@ impl TenantStore<'_> {
         Ok(page.page(rows, |row: &Named<T>| row.name.clone()))
     }
 
-    /// Creates or replaces.
+    /// Creates the definition, or replaces the one that has its name.
     pub async fn put_definition<T: Definition>(&self, name: &str, spec: T) -> Result<Named<T>> {
         let is_plain = |c: char| c.is_ascii_alphanumeric() || T::NAME_PUNCTUATION.contains(c);
         if !(1..=MAX_NAME_CHARS).contains(&name.len()) || !name.chars().all(is_plain) {

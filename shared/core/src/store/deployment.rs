@@ -8,12 +8,12 @@ use crate::{Error, Result, ServerLock, TenantId, db::sql};
 const KEY_CHECK: &str = "key_check";
 
 impl Store {
-    /// Random, and made once. It keeps deployments that share a Redis apart.
+    /// Returns the deployment's id, which is random and made once. It keeps deployments that share a Redis apart.
     pub async fn deployment_id(&self) -> Result<String> {
         self.meta_or_insert("deployment_id", format!("{:08x}", rand::random::<u32>())).await
     }
 
-    /// True for exactly one caller in the database's life.
+    /// Returns true for exactly one caller in the database's life.
     pub async fn is_first_start(&self) -> Result<bool> {
         let mine = format!("{:x}", rand::random::<u128>());
         Ok(self.meta_or_insert("first_start", mine.clone()).await? == mine)
@@ -49,7 +49,7 @@ impl Store {
         for (tenant, collection, name, sealed) in &rows {
             let owner = secrets_owner(*tenant, collection, name);
             let resealed = self.keyring.seal(&owner, &self.keyring.open(&owner, sealed)?)?;
-            // Conditional, so that a key which its tenant has just replaced stays replaced.
+            // The update is conditional, so that a key which its tenant has just replaced stays replaced.
             let update = sql("UPDATE definitions SET secrets = $5
                               WHERE tenant_id = $1 AND collection = $2 AND name = $3 AND secrets = $4");
             let update =
@@ -57,7 +57,7 @@ impl Store {
             self.db.execute(update).await?;
         }
         let update = sql("UPDATE meta SET value = $2 WHERE name = $1");
-        self.db.execute(update.bind(KEY_CHECK).bind(self.key_check()?)).await.map(drop)
+        self.db.execute(update.bind(KEY_CHECK).bind(self.key_check()?)).await
     }
 
     async fn meta_or_insert(&self, name: &str, value: String) -> Result<String> {

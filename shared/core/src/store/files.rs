@@ -11,9 +11,9 @@ use crate::{
 #[derive(Clone, Copy)]
 pub enum FileAccess<'a> {
     All,
-    /// Those attached in this chat.
+    /// The caller may read the files attached in this chat.
     Chat(ChatId),
-    /// Those that this user uploaded, and those attached in the user's chats.
+    /// The caller may read the files that this user uploaded, and those attached in the user's chats.
     User(&'a str),
 }
 
@@ -54,11 +54,9 @@ impl TenantStore<'_> {
         };
         let insert = sql("INSERT INTO files (id, tenant_id, end_user, batch_id, purpose, filename, content_type, created_at)
                           VALUES ($1, $2, $3, $4, $5, '', '', $6)");
-        self.db
-            .execute(
-                insert.bind(id).bind(self.tenant).bind(user).bind(batch).bind(origin.purpose()).bind(now()),
-            )
-            .await
+        let insert =
+            insert.bind(id).bind(self.tenant).bind(user).bind(batch).bind(origin.purpose()).bind(now());
+        self.db.execute(insert).await
     }
 
     pub async fn set_purpose(&self, id: FileId, purpose: &str) -> Result<()> {
@@ -66,7 +64,7 @@ impl TenantStore<'_> {
         self.db.execute(set.bind(self.tenant).bind(id).bind(purpose)).await
     }
 
-    /// By age, without those that came inside a message.
+    /// Lists the files by age, without those that came inside a message.
     pub async fn files(
         &self,
         purpose: Option<&str>,
@@ -92,7 +90,7 @@ impl TenantStore<'_> {
         files.bind(chat).all(self.db).await
     }
 
-    /// False if it is not inline, or a chat or a batch still has it.
+    /// Hides an inline file that nothing uses. Returns false if it is not inline, or a chat or a batch still has it.
     pub(crate) async fn hide_if_spent(&self, id: FileId) -> Result<bool> {
         let hide = sql("UPDATE files SET size = NULL WHERE tenant_id = $1 AND id = $2 AND purpose = 'inline' AND batch_id IS NULL
                         AND NOT EXISTS (SELECT 1 FROM chat_files WHERE file_id = $2) RETURNING 1");
@@ -121,44 +119,26 @@ impl TenantStore<'_> {
             .await
     }
 
-    /// Some of the files from before `cutoff` that no chat has attached.
+    /// Returns some of the files from before `cutoff` that no chat has attached.
     pub(crate) async fn loose_files(&self, cutoff: Timestamp) -> Result<Vec<FileId>> {
         let loose =
             sql("SELECT id FROM files f WHERE tenant_id = $1 AND created_at < $2 AND size IS NOT NULL AND batch_id IS NULL
                          AND NOT EXISTS (SELECT 1 FROM chat_files WHERE file_id = f.id) LIMIT 1000");
-        Ok(loose
-            .bind(self.tenant)
-            .bind(cutoff)
-            .bulky()
-            .all(self.db)
-            .await?
-            .into_iter()
-            .map(|(id,)| id)
-            .collect())
+        let rows = loose.bind(self.tenant).bind(cutoff).bulky().all(self.db).await?;
+        Ok(rows.into_iter().map(|(id,)| id).collect())
     }
 
     pub(crate) async fn add_chunk(&self, id: FileId, number: u32, bytes: &[u8]) -> Result<()> {
-        self.db
-            .execute(
-                sql("INSERT INTO file_chunks (file_id, number, bytes) VALUES ($1, $2, $3)")
-                    .bind(id)
-                    .bind(number)
-                    .bind(bytes),
-            )
-            .await
+        let insert = sql("INSERT INTO file_chunks (file_id, number, bytes) VALUES ($1, $2, $3)");
+        self.db.execute(insert.bind(id).bind(number).bind(bytes)).await
     }
 
     pub(crate) async fn chunk(&self, id: FileId, number: u32) -> Result<Vec<u8>> {
         let chunk = sql(
             "SELECT bytes FROM file_chunks JOIN files ON id = file_id WHERE tenant_id = $1 AND id = $2 AND number = $3",
         );
-        let (bytes,) = chunk
-            .bind(self.tenant)
-            .bind(id)
-            .bind(number)
-            .optional(self.db)
-            .await?
-            .ok_or(Error::NotFound("file"))?;
+        let found = chunk.bind(self.tenant).bind(id).bind(number).optional(self.db).await?;
+        let (bytes,) = found.ok_or(Error::NotFound("file"))?;
         Ok(bytes)
     }
 }

@@ -35,7 +35,7 @@ impl TenantStore<'_> {
         tx.commit().await
     }
 
-    /// By hash.
+    /// Returns the datasource's vectors, keyed by hash.
     pub(crate) async fn vectors(&self, datasource: &str) -> Result<HashMap<Vec<u8>, Vec<f32>>> {
         let rows = sql("SELECT hash, vector FROM vectors WHERE tenant_id = $1 AND datasource = $2");
         let rows: Vec<(Vec<u8>, Vec<u8>)> =
@@ -50,18 +50,11 @@ impl TenantStore<'_> {
 
     pub(crate) async fn vector_hashes(&self, datasource: &str) -> Result<Vec<Vec<u8>>> {
         let rows = sql("SELECT hash FROM vectors WHERE tenant_id = $1 AND datasource = $2");
-        Ok(rows
-            .bind(self.tenant)
-            .bind(datasource)
-            .bulky()
-            .all(self.db)
-            .await?
-            .into_iter()
-            .map(|(hash,)| hash)
-            .collect())
+        let rows = rows.bind(self.tenant).bind(datasource).bulky().all(self.db).await?;
+        Ok(rows.into_iter().map(|(hash,)| hash).collect())
     }
 
-    /// Of those that have another size.
+    /// Returns the hashes of the vectors whose size differs from that of `vector`.
     pub(crate) async fn vector_hashes_unlike(
         &self,
         datasource: &str,

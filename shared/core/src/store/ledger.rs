@@ -13,7 +13,8 @@ use crate::{
 };
 
 const UNITS_PER_DOLLAR: f64 = 1e9;
-/// A thousand dollars. Counts come from a tenant's own server, and must not overflow the sums.
+/// One call's cost is capped at a thousand dollars, because token counts may come from a tenant's own server
+/// and must not overflow the sums.
 const MAX_COST: i64 = 1_000_000_000_000;
 const SPENDING_SHARDS: u32 = 8;
 
@@ -25,7 +26,7 @@ pub struct LedgerEntry {
     pub user: Option<String>,
     pub provider: String,
     pub model: Option<String>,
-    /// `completed`, `cancelled`, or the code of an error.
+    /// The outcome is `completed`, `cancelled`, or the code of an error.
     pub outcome: String,
     pub usage: Usage,
     pub cost_usd: Option<f64>,
@@ -66,7 +67,7 @@ pub struct UsageFilter<'a> {
     pub ask: Option<AskId>,
 }
 
-// PostgreSQL sums integers as decimals.
+// The casts are needed because PostgreSQL sums integers as decimals.
 const SUMS: &str = "COUNT(*) AS calls,
     CAST(COALESCE(SUM(input_tokens), 0) AS BIGINT) AS input_tokens,
     CAST(COALESCE(SUM(output_tokens), 0) AS BIGINT) AS output_tokens,
@@ -116,7 +117,7 @@ impl LedgerEntry {
         self.cost_usd.map(|cost| ((cost * UNITS_PER_DOLLAR).round() as i64).min(MAX_COST))
     }
 
-    /// `ending` follows the `WHERE`.
+    /// Builds the entry's `INSERT`. `ending` is the SQL that follows its `WHERE`.
     fn insert(&self, tenant: TenantId, ending: &str) -> Sql<'_> {
         sql(format!(
             "INSERT INTO ledger (id, tenant_id, ask_id, end_user, provider, model, outcome, input_tokens, output_tokens,
@@ -137,7 +138,8 @@ impl LedgerEntry {
         .bind(self.usage.estimated)
         .bind(self.cost())
         .bind(now().date_naive().to_string())
-        .bind(now()).bind(self.batch)
+        .bind(now())
+        .bind(self.batch)
     }
 
     fn add_to_spending(&self, tenant: TenantId) -> Option<Sql<'static>> {
@@ -150,21 +152,24 @@ impl LedgerEntry {
 }
 
 impl ChatTx<'_> {
-    /// For the commit that ends the call's claim, which happens only once.
+    /// Records a call in the commit that ends the call's claim, which happens only once.
     pub fn record(&mut self, entry: &LedgerEntry) {
         let tenant = self.chat.key.tenant;
         self.write(entry.insert(tenant, "TRUE ON CONFLICT DO NOTHING"));
-        entry.add_to_spending(tenant).into_iter().for_each(|upsert| self.write(upsert));
+        if let Some(upsert) = entry.add_to_spending(tenant) {
+            self.write(upsert);
+        }
     }
 }
 
 impl TenantStore<'_> {
-    /// For a call that has no commit of its own. Does nothing if the call is there, or the tenant is gone.
+    /// Records a call that has no commit of its own. It does nothing if the call is already recorded, or the
+    /// tenant is gone.
     pub async fn record(&self, entry: &LedgerEntry) -> Result<()> {
         let mut tx = self.db.begin().await?;
         let ending = "EXISTS (SELECT 1 FROM tenants WHERE id = $2 AND name IS NOT NULL) ON CONFLICT DO NOTHING RETURNING 1";
         let is_new = entry.insert(self.tenant, ending).optional::<()>(&mut tx).await?.is_some();
-        if let Some(upsert) = entry.add_to_spending(self.tenant).filter(|_| is_new) {
+        if is_new && let Some(upsert) = entry.add_to_spending(self.tenant) {
             upsert.run(&mut tx).await?;
         }
         tx.commit().await
@@ -174,7 +179,7 @@ impl TenantStore<'_> {
         sql(format!("SELECT {SUMS} FROM ledger WHERE batch_id = $1")).bind(batch).bulky().one(self.db).await
     }
 
-    /// In dollars, since the month began in UTC.
+    /// Returns the dollars that the tenant has spent since the month began in UTC.
     pub async fn spent_this_month(&self) -> Result<f64> {
         let sum = sql(
             "SELECT CAST(COALESCE(SUM(cost), 0) AS BIGINT) FROM spending WHERE tenant_id = $1 AND month = $2",
@@ -183,7 +188,7 @@ impl TenantStore<'_> {
         Ok(dollars(cost))
     }
 
-    /// The total, and `limit` rows from `offset` on, by day, provider, model and user.
+    /// Returns the total, and `limit` rows from `offset` on, grouped by day, provider, model and user.
     pub async fn usage(
         &self,
         filter: &UsageFilter<'_>,
@@ -205,6 +210,8 @@ impl TenantStore<'_> {
         let rows = select("day, provider, model, end_user, ")
             .then("GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3 NULLS FIRST, 4 NULLS FIRST LIMIT ?", limit)
             .then("OFFSET ?", offset);
-        Ok((select("").one(self.db).await?, rows.all(self.db).await?))
+        let total = select("").one(self.db).await?;
+        let rows = rows.all(self.db).await?;
+        Ok((total, rows))
     }
 }

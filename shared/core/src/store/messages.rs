@@ -34,7 +34,8 @@ impl FromRow for Message {
     }
 }
 
-/// Most details of most messages are empty, and are not worth a million copies.
+/// Serialises the details without their empty fields. Most are empty in most messages, and are not worth a
+/// million copies.
 pub(super) fn stored_details(details: &MessageDetails) -> String {
     let mut json = serde_json::json!(details);
     if let Value::Object(fields) = &mut json {
@@ -46,7 +47,7 @@ pub(super) fn stored_details(details: &MessageDetails) -> String {
 }
 
 impl TenantStore<'_> {
-    /// In conversation order, or its reverse.
+    /// Lists a chat's messages in conversation order, or its reverse.
     pub async fn messages(
         &self,
         chat: &Chat,
@@ -79,7 +80,7 @@ impl TenantStore<'_> {
         found.bind(self.tenant).bind(id).optional(self.db).await?.ok_or(Error::NotFound("message"))
     }
 
-    /// What the model is to read for `ask`: the turns before it, its question and its own work so far.
+    /// Returns what the model is to read for `ask`: the turns before it, its question and its own work so far.
     pub async fn history(&self, ask: &Ask) -> Result<Vec<Message>> {
         sql("SELECT * FROM messages
              WHERE chat_id = $1 AND turn <= $2 AND (turn < $2 OR ask_id = $3) AND status <> 'streaming'
@@ -99,7 +100,8 @@ impl TenantStore<'_> {
             tx.clear_instructions().await?;
         }
         let message = tx.add_instructions(content)?;
-        let _no_events = tx.commit().await?;
+        // System messages make no events, so the commit has nothing to publish.
+        let _ = tx.commit().await?;
         Ok(message)
     }
 }
@@ -149,7 +151,7 @@ impl ChatTx<'_> {
         }
     }
 
-    /// Stores its content, status and details.
+    /// Stores the message's content, status and details.
     pub fn update_message(&mut self, answer: &Message) {
         let update =
             sql("UPDATE messages SET status = $2, content = $3, reasoning = $4, details = $5, revision = $6,
@@ -183,12 +185,12 @@ impl ChatTx<'_> {
     }
 
     pub async fn clear_instructions(&mut self) -> Result<()> {
-        const THEY: &str = "FROM messages WHERE chat_id = $1 AND turn = 0 AND role = 'system'";
+        const INSTRUCTION_ROWS: &str = "FROM messages WHERE chat_id = $1 AND turn = 0 AND role = 'system'";
         let chat = self.chat.key.chat;
         let removed: Vec<(String,)> =
-            sql(format!("SELECT content {THEY}")).bind(chat).all(&mut *self).await?;
+            sql(format!("SELECT content {INSTRUCTION_ROWS}")).bind(chat).all(&mut *self).await?;
         self.chat.text_bytes -= removed.iter().map(|(content,)| content.len() as i64).sum::<i64>();
-        self.write(sql(format!("DELETE {THEY}")).bind(chat));
+        self.write(sql(format!("DELETE {INSTRUCTION_ROWS}")).bind(chat));
         Ok(())
     }
 }

@@ -11,9 +11,9 @@ use crate::{
     model::{Page, PageRequest, Run, RunOutcome, now},
 };
 
-/// For results that have no chat to go with.
+/// How long a result is kept if it has no chat to be deleted with.
 const RESULTS_KEPT: Duration = Duration::from_secs(7 * 86_400);
-/// Well past the longest that a statement may take.
+/// This is well past the longest that a statement may take.
 const SURELY_OVER: Duration = Duration::from_secs(3600);
 
 pub struct RunFilter<'a> {
@@ -24,9 +24,9 @@ pub struct RunFilter<'a> {
 /// Whether a run may begin.
 pub(crate) enum Start {
     Now,
-    /// It has begun before, or ended without beginning.
+    /// The run has begun before, or ended without beginning.
     Never,
-    /// Its ask has already made this very write.
+    /// The run's ask has already made this very write, in the given run.
     Repeats(RunId),
 }
 
@@ -78,7 +78,7 @@ impl ChatTx<'_> {
         self.write(insert(self.chat.key.tenant, run));
     }
 
-    /// Ends a run that has not ended by itself: as `outcome` if it never began.
+    /// Ends a run that has not ended by itself: as `outcome` if it never began, and otherwise as interrupted.
     pub fn abandon_run(&mut self, id: RunId, outcome: RunOutcome) {
         let update =
             sql("UPDATE runs SET outcome = CASE outcome WHEN 'pending' THEN $2 ELSE 'interrupted' END
@@ -101,11 +101,16 @@ impl TenantStore<'_> {
         let mark = sql("UPDATE runs SET outcome = 'running', executed = $2, writes = $3
                         WHERE id = $1 AND (outcome = 'pending' OR outcome = 'running' AND NOT writes) RETURNING 1");
         let mark = mark.bind(run.run_id).bind(run.executed_sql.as_deref()).bind(run.writes);
-        let start = match if run.writes { earlier.optional(&mut tx).await? } else { None } {
+        let repeated = if run.writes { earlier.optional(&mut tx).await? } else { None };
+        let start = match repeated {
             Some((earlier,)) => Start::Repeats(earlier),
-            None => mark.optional::<()>(&mut tx).await?.map_or(Start::Never, |()| Start::Now),
+            None => {
+                let is_marked = mark.optional::<()>(&mut tx).await?.is_some();
+                if is_marked { Start::Now } else { Start::Never }
+            }
         };
-        tx.commit().await.map(|()| start)
+        tx.commit().await?;
+        Ok(start)
     }
 
     /// A run that was given up as interrupted still gets its true outcome.
@@ -119,7 +124,8 @@ impl TenantStore<'_> {
             .bind(run.error.as_deref())
             .bind(run.row_count)
             .bind(run.duration_ms);
-        if let Some(((), rows)) = update.optional(&mut tx).await?.zip(rows) {
+        let is_updated = update.optional::<()>(&mut tx).await?.is_some();
+        if is_updated && let Some(rows) = rows {
             let insert = sql("INSERT INTO run_results (run_id, chat_id, body, created_at)
                               VALUES ($1, (SELECT id FROM chats WHERE id = $2 AND kind <> 'task'), $3, $4)");
             insert
@@ -134,12 +140,13 @@ impl TenantStore<'_> {
         tx.commit().await
     }
 
-    /// Stores `run` as ended, with the rows of an earlier one. False if those are gone.
+    /// Stores `run` as ended, with the rows of an earlier run. Returns false if those rows are gone.
     pub async fn copy_run(&self, earlier: RunId, run: &Run) -> Result<bool> {
         let Some(rows) = self.rows(earlier).await? else { return Ok(false) };
         self.add_run(run).await?;
         let run = Run { outcome: RunOutcome::Ok, row_count: Some(rows.rows.len() as i64), ..run.clone() };
-        self.finish_run(&run, Some(&rows)).await.map(|()| true)
+        self.finish_run(&run, Some(&rows)).await?;
+        Ok(true)
     }
 
     pub async fn run(&self, id: RunId) -> Result<Run> {
@@ -154,7 +161,7 @@ impl TenantStore<'_> {
         Ok(body.optional(self.db).await?.map(|(Json(rows),)| rows))
     }
 
-    /// Newest first.
+    /// Lists a datasource's runs, newest first.
     pub async fn runs(
         &self,
         datasource: &str,
@@ -171,7 +178,7 @@ impl TenantStore<'_> {
         Ok(page.page(rows.bulky().all(self.db).await?, |run: &Run| run.run_id))
     }
 
-    /// A message's own run and then the later ones, oldest first.
+    /// Returns a message's own run and then the later ones, oldest first.
     pub async fn versions(&self, message: MessageId, first: RunId) -> Result<Vec<Run>> {
         let later = sql("SELECT * FROM runs WHERE tenant_id = $1 AND message_id = $2 ORDER BY id");
         let mut versions = later.bind(self.tenant).bind(message).all(self.db).await?;

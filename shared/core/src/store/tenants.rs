@@ -98,7 +98,7 @@ impl Store {
         tx.commit().await
     }
 
-    /// The tenants whose deletion has begun and not ended.
+    /// Returns the tenants whose deletion has begun and not ended.
     pub async fn closed_tenants(&self) -> Result<Vec<TenantId>> {
         let rows = sql("SELECT id FROM tenants WHERE name IS NULL").all(&self.db).await?;
         Ok(rows.into_iter().map(|(id,)| id).collect())

@@ -1,4 +1,4 @@
-//! Leases, and the questions that the sweeper asks across all tenants.
+//! Workers' leases, and the queries that the sweeper runs across all tenants.
 
 use super::{Claim, Runnable, Store, asks::AskRow};
 use crate::{
@@ -56,7 +56,8 @@ impl Store {
         self.db.execute(sql("DELETE FROM workers WHERE id = $1").bind(worker)).await
     }
 
-    /// For a server that has just taken the lock: whoever held it alone before is dead.
+    /// Ends the leases of lone servers. A server calls this once it has taken the lock, because whoever held the
+    /// lock alone before is dead.
     pub async fn end_sole_leases(&self) -> Result<()> {
         self.db.execute(sql("DELETE FROM workers WHERE is_sole")).await
     }
@@ -83,7 +84,7 @@ impl Store {
         sql(format!("{RUNNING} WHERE worker_id = $1")).bind(worker).bulky().all(&self.db).await
     }
 
-    /// Running asks whose worker has no lease.
+    /// Returns the running asks whose worker has no lease.
     pub async fn orphaned_asks(&self) -> Result<Vec<RunningAsk>> {
         sql(format!("{RUNNING} WHERE worker_id IS NOT NULL AND worker_id NOT IN (SELECT id FROM workers)"))
             .bulky()
@@ -91,7 +92,7 @@ impl Store {
             .await
     }
 
-    /// A page of the asks that should be in the queue, in order of their time, up to `until`.
+    /// Returns a page of the asks that should be in the queue, in order of their time, up to `until`.
     pub async fn runnable_asks(&self, after: (Timestamp, AskId), until: Timestamp) -> Result<Vec<Runnable>> {
         let rows: Vec<AskRow> = sql("SELECT * FROM asks WHERE (run_at, id) > ($1, $2) AND run_at <= $3
                                      ORDER BY run_at, id LIMIT 500")

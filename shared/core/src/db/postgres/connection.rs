@@ -1,4 +1,4 @@
-//! One connection to PostgreSQL, on which nothing is waited for without end.
+//! One connection to PostgreSQL, on which every wait has a timeout.
 
 use std::time::Duration;
 
@@ -61,7 +61,7 @@ impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
         let is_passing = match &error {
             sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
-            // A lost connection, a demoted primary, a deadlock, no resources, or a shutdown.
+            // These codes mean a lost connection, a demoted primary, a deadlock, no resources, or a shutdown.
             sqlx::Error::Database(refusal) => {
                 let code = refusal.code().unwrap_or_default();
                 ["08", "25006", "25P03", "40", "53", "57"].iter().any(|class| code.starts_with(class))

@@ -43,13 +43,13 @@ impl Pool {
         let idle = self.idle.lock().pop();
         let connection = match idle {
             Some((connection, since)) if since.elapsed() < TRUSTED_IDLE => connection,
-            doubtful => Box::pin(self.check_or_connect(doubtful.map(|(connection, _)| connection))).await?,
+            unchecked => Box::pin(self.check_or_connect(unchecked.map(|(connection, _)| connection))).await?,
         };
         Ok(Pooled { pool: self.clone(), held: Some((connection, permit)), in_transaction: false })
     }
 
-    async fn check_or_connect(&self, doubtful: Option<Connection>) -> Result<Connection> {
-        if let Some(mut connection) = doubtful
+    async fn check_or_connect(&self, unchecked: Option<Connection>) -> Result<Connection> {
+        if let Some(mut connection) = unchecked
             && connection.is_alive().await
         {
             return Ok(connection);
@@ -67,7 +67,7 @@ impl Pool {
 
 pub(crate) struct Pooled {
     pool: Arc<Pool>,
-    /// Taken away when the connection breaks.
+    /// The connection and its permit are dropped when the connection breaks.
     held: Option<(Connection, OwnedSemaphorePermit)>,
     in_transaction: bool,
 }
@@ -79,7 +79,7 @@ impl Pooled {
     }
 
     pub(super) async fn begin(mut self) -> Result<Self> {
-        // Set first, so that a caller dropped while it waits for `BEGIN` still rolls back.
+        // The flag is set first, so that a caller dropped while it waits for `BEGIN` still rolls back.
         self.in_transaction = true;
         let result = self.connection()?.command("BEGIN").await;
         self.discard_if_broken(result)?;
@@ -112,7 +112,8 @@ impl Drop for Pooled {
     fn drop(&mut self) {
         let Some((mut connection, permit)) = self.held.take() else { return };
         if !self.in_transaction {
-            return self.pool.idle.lock().push((connection, Instant::now()));
+            self.pool.idle.lock().push((connection, Instant::now()));
+            return;
         }
         let pool = self.pool.clone();
         tokio::spawn(async move {

@@ -17,7 +17,7 @@ use crate::{ChatKey, events::Entry};
 /// they leave at once, and above it the pause grows to its limit.
 const PAUSE_PER_DELTA: Duration = Duration::from_millis(1);
 const MAX_PAUSE_IN_MEMORY: Duration = Duration::from_millis(25);
-/// Shorter, because a burst must then pass through two more processes.
+/// The pause is shorter with Redis, because a burst must then pass through two more processes.
 const MAX_PAUSE_IN_REDIS: Duration = Duration::from_millis(10);
 const MAX_BATCH: usize = 2000;
 

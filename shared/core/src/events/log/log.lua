@@ -7,7 +7,7 @@ local function keys(chat)
   return prefix .. 'head:' .. chat, prefix .. 'log:' .. chat
 end
 
--- Gives seq, revision, draft, draft_start, mark and marked_at, or nothing if there is no log.
+-- Returns seq, revision, draft, draft_start, mark and marked_at, or nothing if there is no log.
 local function read(head, stream)
   local state = redis.call('HMGET', head, 'seq', 'revision', 'draft', 'draft_start', 'mark', 'marked_at')
   if state[1] and state[3] ~= '' then
@@ -30,7 +30,7 @@ local function open(head, stream, revision, draft)
     'mark', now, 'marked_at', now)
   redis.call('DEL', stream)
   if draft ~= '' then
-    -- An empty stream that refuses every lower seq.
+    -- This makes an empty stream that refuses every lower seq.
     redis.call('XADD', stream, 'MAXLEN', 0, now, 'e', '')
   end
   return { now, revision, draft, now, now, now }
@@ -74,7 +74,7 @@ function operations.append()
   return { int(seq), revision, draft, draft_start }
 end
 
--- Gives the places, from 0, of the deltas that were refused. XADD itself refuses a seq that is taken.
+-- Returns the indexes, from 0, of the deltas that were refused. XADD itself refuses a seq that is taken.
 function operations.append_deltas()
   local refused, streams, try, call = {}, prefix .. 'log:', redis.pcall, redis.call
   local arguments, first = rest_of_args()

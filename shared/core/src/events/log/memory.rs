@@ -57,7 +57,8 @@ impl MemoryLog {
             if log.position.draft.map(|(id, _)| id) != head.draft {
                 log.position.draft = head.draft.map(|id| (id, log.position.seq));
             }
-            (log.position.revision, log.used_at) = (head.revision, Instant::now());
+            log.position.revision = head.revision;
+            log.used_at = Instant::now();
             for event in events {
                 self.hub.deliver(head.key, log.push(event.numbered(log.position.seq + 1)));
             }
@@ -68,8 +69,13 @@ impl MemoryLog {
     pub(super) fn append_deltas(&self, batch: impl Iterator<Item = PendingDelta>) {
         let mut logs = self.logs.lock();
         for PendingDelta { chat, delta, receipt } in batch {
-            let log = logs.get_mut(&chat).filter(|log| log.position.seq + 1 == delta.seq);
-            receipt.settle(log.map(|log| self.hub.deliver(chat, log.push(delta))).is_some());
+            match logs.get_mut(&chat) {
+                Some(log) if log.position.seq + 1 == delta.seq => {
+                    self.hub.deliver(chat, log.push(delta));
+                    receipt.settle(true);
+                }
+                _ => receipt.settle(false),
+            }
         }
     }
 
@@ -143,8 +149,8 @@ mod tests {
 
     #[test]
     fn replay_covers_the_streaming_message_and_the_recent_past() {
-        let (key, draft) =
-            (ChatKey { tenant: TenantId::generate(), chat: ChatId::generate() }, MessageId::generate());
+        let key = ChatKey { tenant: TenantId::generate(), chat: ChatId::generate() };
+        let draft = MessageId::generate();
         let mut log = ChatLog::new(ChatHead { key, revision: 1, draft: Some(draft), has_open_ask: true });
         let start = Instant::now();
         log.push(Entry::delta(log.position.seq + 1, draft, Part::Text, "old"));

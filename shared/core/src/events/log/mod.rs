@@ -22,7 +22,7 @@ use crate::{ChatKey, MessageId, Result, TenantId, model::ChatHead, redis::Redis}
 const REPLAY: Duration = Duration::from_secs(35);
 /// How long a log keeps its position with no event and no reader.
 const IDLE_LIFE: Duration = Duration::from_secs(60);
-/// The same while a message is streaming.
+/// This replaces `IDLE_LIFE` while a message is streaming.
 const STREAMING_LIFE: Duration = Duration::from_secs(900);
 const ENTRIES_PER_READ: usize = 256;
 
@@ -58,7 +58,7 @@ impl Log {
     }
 
     /// Appends the events that lead from revision `base` to `head`, if the log stands between the
-    /// two. Gives where the log stands afterwards.
+    /// two. Returns where the log stands afterwards.
     pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<Position> {
         match &*self.backend {
             Backend::Memory(log) => Ok(log.append(base, head, events)),
@@ -72,7 +72,7 @@ impl Log {
         let _ = self.deltas.send(PendingDelta { chat, delta, receipt: receipt.clone() });
     }
 
-    /// Where each log stands. This keeps it alive, and starts one that is missing at its chat's head.
+    /// Returns where each log stands. This keeps the log alive, and starts one that is missing at its chat's head.
     pub async fn positions(&self, heads: &[ChatHead]) -> Result<Vec<Position>> {
         match &*self.backend {
             Backend::Memory(log) => Ok(heads.iter().map(|&head| log.position(head)).collect()),
@@ -84,7 +84,7 @@ impl Log {
         self.positions(&[head]).await?.pop().ok_or_else(|| crate::Error::internal("the log gave no position"))
     }
 
-    /// Some of the entries that follow `seq`, or `None` if the one right after it is gone.
+    /// Returns some of the entries that follow `seq`, or `None` if the one right after it is gone.
     pub async fn after(&self, chat: ChatKey, seq: u64) -> Result<Option<Vec<Entry>>> {
         match &*self.backend {
             Backend::Memory(log) => Ok(log.after(chat, seq)),
@@ -92,7 +92,7 @@ impl Log {
         }
     }
 
-    /// The `seq` that the oldest entry follows. `None` if there are no entries.
+    /// Returns the `seq` that the oldest entry follows, or `None` if there are no entries.
     pub async fn start(&self, chat: ChatKey) -> Result<Option<u64>> {
         let oldest = match &*self.backend {
             Backend::Memory(log) => log.oldest(chat),
@@ -111,7 +111,7 @@ impl Log {
         }
     }
 
-    /// In Redis the tenant's logs go with all its other keys.
+    /// Drops the tenant's logs from memory. In Redis they are removed with all its other keys.
     pub fn forget_tenant(&self, tenant: TenantId) {
         if let Backend::Memory(log) = &*self.backend {
             log.forget_tenant(tenant);

@@ -1,4 +1,4 @@
-//! How a writer hears what became of a delta.
+//! Tells a writer whether the log accepted its delta.
 
 use std::{
     future::poll_fn,
@@ -8,8 +8,8 @@ use std::{
 
 use parking_lot::Mutex;
 
-/// Unlike a channel it wakes nobody for good news that nobody is waiting for, which saves a stream
-/// one wake-up for every chunk.
+/// The outcome of a writer's latest delta. Unlike a channel, it wakes the writer for a success only if the
+/// writer is waiting for one, which saves a stream one wake-up for every chunk.
 #[derive(Clone, Default)]
 pub(crate) struct Receipt(Arc<Mutex<State>>);
 
@@ -18,7 +18,7 @@ struct State {
     is_pending: bool,
     was_refused: bool,
     waker: Option<Waker>,
-    wants_good_news: bool,
+    wakes_on_success: bool,
 }
 
 impl Receipt {
@@ -28,13 +28,16 @@ impl Receipt {
 
     pub(super) fn settle(&self, was_taken: bool) {
         let mut state = self.0.lock();
-        (state.is_pending, state.was_refused) = (false, !was_taken);
-        if let Some(waker) = state.waker.as_ref().filter(|_| !was_taken || state.wants_good_news) {
+        state.is_pending = false;
+        state.was_refused = !was_taken;
+        if let Some(waker) = &state.waker
+            && (!was_taken || state.wakes_on_success)
+        {
             waker.wake_by_ref();
         }
     }
 
-    /// Waits for the delta that is on its way, if there is one. A refusal is told once.
+    /// Waits for the delta that is on its way, if there is one. A refusal is reported only once.
     pub async fn was_taken(&self) -> bool {
         self.outcome(true).await
     }
@@ -43,15 +46,15 @@ impl Receipt {
         self.outcome(false).await;
     }
 
-    async fn outcome(&self, wants_good_news: bool) -> bool {
+    async fn outcome(&self, wakes_on_success: bool) -> bool {
         poll_fn(|context| {
             let mut state = self.0.lock();
-            let is_news = std::mem::take(&mut state.was_refused);
-            if is_news || (wants_good_news && !state.is_pending) {
-                state.wants_good_news = false;
-                return Poll::Ready(!is_news);
+            let was_refused = std::mem::take(&mut state.was_refused);
+            if was_refused || (wakes_on_success && !state.is_pending) {
+                state.wakes_on_success = false;
+                return Poll::Ready(!was_refused);
             }
-            state.wants_good_news = wants_good_news;
+            state.wakes_on_success = wakes_on_success;
             state.waker.get_or_insert_with(|| context.waker().clone()).clone_from(context.waker());
             Poll::Pending
         })

@@ -34,10 +34,9 @@ impl RedisLog {
             }
         })
         .await;
-        for (place, pending) in batch.drain(..).enumerate() {
-            pending
-                .receipt
-                .settle(refused.as_ref().is_ok_and(|refused| refused.binary_search(&place).is_err()));
+        for (index, pending) in batch.drain(..).enumerate() {
+            let was_taken = refused.as_ref().is_ok_and(|refused| refused.binary_search(&index).is_err());
+            pending.receipt.settle(was_taken);
         }
     }
 

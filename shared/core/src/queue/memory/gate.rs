@@ -1,4 +1,4 @@
-//! One holder's limits, and what has been used of them. Times are in microseconds.
+//! The limits of one tenant, provider or batch, and what has been used of them. Times are in microseconds.
 
 use std::num::NonZeroU32;
 
@@ -24,19 +24,19 @@ pub(super) struct GateState {
     /// which governor cannot do.
     tokens_paid_at: i64,
     cool_until: i64,
-    /// By queue.
+    /// The lanes that wait at this gate, for each of the two queues.
     pub parked: [Schedule<String>; 2],
 }
 
-pub(super) enum Passage {
+pub(super) enum Admission {
     Open,
-    /// Until a slot is given back.
+    /// The gate stays shut until a slot is given back.
     Full,
     ShutUntil(i64),
 }
 
 impl GateState {
-    /// Says whether the limits changed.
+    /// Takes the limits of `gate` if they are newer, and says whether they changed.
     pub fn update(&mut self, gate: &Gate) -> bool {
         let has_changed = gate.version > self.version && gate.limits != self.limits;
         self.version = self.version.max(gate.version);
@@ -47,27 +47,30 @@ impl GateState {
                 let burst = NonZeroU32::new(burst as u32).unwrap_or(NonZeroU32::MIN);
                 RateLimiter::direct(Quota::per_minute(rate).allow_burst(burst))
             });
-            (self.has_spare_request, self.tokens_paid_at) = (false, 0);
+            self.has_spare_request = false;
+            self.tokens_paid_at = 0;
         }
         has_changed
     }
 
-    pub fn passage(&mut self, now: i64) -> Passage {
+    pub fn admission(&mut self, now: i64) -> Admission {
         if self.limits.concurrency.is_some_and(|limit| self.active >= limit.get()) {
-            return Passage::Full;
+            return Admission::Full;
         }
         let opens_at = self.cool_until.max(self.tokens_paid_at - BURST.as_micros() as i64);
         if opens_at > now {
-            return Passage::ShutUntil(opens_at);
+            return Admission::ShutUntil(opens_at);
         }
-        if let Some(requests) = self.requests.as_ref().filter(|_| !self.has_spare_request) {
+        if let Some(requests) = &self.requests
+            && !self.has_spare_request
+        {
             if let Err(not_until) = requests.check() {
                 let wait = not_until.wait_time_from(requests.clock().now());
-                return Passage::ShutUntil(now + wait.as_micros() as i64 + 1);
+                return Admission::ShutUntil(now + wait.as_micros() as i64 + 1);
             }
             self.has_spare_request = true;
         }
-        Passage::Open
+        Admission::Open
     }
 
     pub fn enter(&mut self, tokens: u32, now: i64) {

@@ -5,7 +5,7 @@ mod schedule;
 
 use std::{collections::HashMap, time::Duration};
 
-use gate::{GateState, Passage};
+use gate::{Admission, GateState};
 use parking_lot::Mutex;
 use schedule::Schedule;
 use tokio::time::Instant;
@@ -24,15 +24,15 @@ struct State {
     turns: [Schedule<Turn>; 2],
     lanes: HashMap<String, Schedule<(ChatKey, AskId, u32)>>,
     gates: HashMap<String, GateState>,
-    /// Microseconds since the start. It advances with each turn, so that no two tie.
+    /// The time in microseconds since the start. It advances with each turn, so that no two turns tie.
     now: i64,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Turn {
-    /// For a job whose time had not come.
+    /// A lane gets a turn of its own for a job that was not due yet.
     Lane(String),
-    /// On behalf of the lanes that are parked at it.
+    /// A gate takes a turn on behalf of the lanes that are parked at it.
     Gate(String),
 }
 
@@ -51,22 +51,22 @@ impl MemoryQueue {
             }
         }
         for (job, delay) in jobs {
-            match delay {
-                ..=0 => state.line_up(job.lane.clone()),
-                _ => state.turns[queue_of(&job.lane)]
-                    .no_later_than(Turn::Lane(job.lane.clone()), state.now + delay),
+            let ready_at = state.now + delay;
+            if delay <= 0 {
+                state.line_up(job.lane.clone());
+            } else {
+                state.turns[queue_of(&job.lane)].no_later_than(Turn::Lane(job.lane.clone()), ready_at);
             }
-            state
-                .lanes
-                .entry(job.lane)
-                .or_default()
-                .set((job.chat, job.ask, job.estimated_tokens), state.now + delay);
+            let lane = state.lanes.entry(job.lane).or_default();
+            lane.set((job.chat, job.ask, job.estimated_tokens), ready_at);
         }
     }
 
     pub fn exchange(&self, finished: &[Finished], wanted: Wanted) -> Taken {
         let mut state = self.state_now();
-        finished.iter().for_each(|finished| state.release(finished));
+        for finished in finished {
+            state.release(finished);
+        }
         let mut jobs = Vec::new();
         for queue in QUEUES {
             let most = wanted.in_all.min(jobs.len() + wanted.of(queue));
@@ -106,7 +106,8 @@ impl MemoryQueue {
 impl State {
     /// Takes the lane's first job, or arranges for the lane to be looked at when that can be done.
     fn serve(&mut self, lane: String) -> Option<Job> {
-        let (queue, waiting) = (queue_of(&lane), self.lanes.get_mut(&lane)?);
+        let queue = queue_of(&lane);
+        let waiting = self.lanes.get_mut(&lane)?;
         let ready_at = waiting.first_time()?;
         if ready_at > self.now {
             self.turns[queue].no_later_than(Turn::Lane(lane), ready_at);
@@ -114,18 +115,19 @@ impl State {
         }
         for name in lane.split(' ') {
             let gate = self.gates.entry(name.into()).or_default();
-            match gate.passage(self.now) {
-                Passage::Open => continue,
-                Passage::Full => {}
-                Passage::ShutUntil(time) => self.turns[queue].no_later_than(Turn::Gate(name.into()), time),
+            match gate.admission(self.now) {
+                Admission::Open => continue,
+                Admission::Full => {}
+                Admission::ShutUntil(time) => self.turns[queue].no_later_than(Turn::Gate(name.into()), time),
             }
             gate.parked[queue].no_later_than(lane.clone(), self.now);
             return None;
         }
         let (chat, ask, estimated_tokens) = waiting.pop()?;
-        match waiting.first_time() {
-            Some(_) => self.line_up(lane.clone()),
-            None => drop(self.lanes.remove(&lane)),
+        if waiting.first_time().is_some() {
+            self.line_up(lane.clone());
+        } else {
+            self.lanes.remove(&lane);
         }
         for name in lane.split(' ') {
             self.gates.get_mut(name)?.enter(estimated_tokens, self.now);
@@ -141,16 +143,16 @@ impl State {
         self.turns[queue].no_later_than(Turn::Gate(tenant), self.now);
     }
 
-    /// The lane that has waited longest at the gate, if the gate is open.
+    /// Takes the lane that has waited longest at the gate, if the gate is open.
     fn unpark(&mut self, queue: usize, name: &str) -> Option<String> {
         let gate = self.gates.get_mut(name)?;
-        match gate.passage(self.now) {
-            Passage::Full => None,
-            Passage::ShutUntil(time) => {
+        match gate.admission(self.now) {
+            Admission::Full => None,
+            Admission::ShutUntil(time) => {
                 self.turns[queue].no_later_than(Turn::Gate(name.into()), time);
                 None
             }
-            Passage::Open => {
+            Admission::Open => {
                 let lane = gate.parked[queue].pop()?;
                 self.reopen(name);
                 // A gate inside a tenant gives no turn of its own.
