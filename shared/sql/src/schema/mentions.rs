@@ -46,7 +46,8 @@ impl Mentions {
             let earlier = at.wrapping_sub(2);
             match name(at) {
                 Some(alias) if keyword(before) == Keyword::AS => {
-                    if name(earlier).as_ref() != Some(&alias) {
+                    let renames = name(earlier).as_ref() != Some(&alias);
+                    if renames {
                         mentions.renamed.insert(alias);
                     }
                 }
