@@ -21,14 +21,16 @@ use crate::{
 
 const READS_PER_WRITE: NonZeroU32 = NonZeroU32::new(10).unwrap();
 const UNKNOWN_KEY: ApiError = ApiError::Unauthorized("the key is unknown or has been revoked");
+const KEY_IN_URL: ApiError =
+    ApiError::Unauthorized("?token= takes a token, never a key: URLs end up in logs");
 
-/// The admin key.
+/// Proves that the request carries the admin key.
 pub struct Admin;
 
-/// A tenant's API key.
+/// Proves that the request carries a tenant's API key, and not a browser token.
 pub struct Owner(pub Caller);
 
-/// A tenant's API key, or a token. A chat token may only read.
+/// Proves that the request carries a tenant's API key or a token. A chat token may only read.
 pub struct Caller {
     pub core: Core,
     pub tenant: Arc<Tenant>,
@@ -39,14 +41,17 @@ pub struct Caller {
 /// A [`Caller`] whose token may come as `?token=`, because browsers cannot set a header on a socket.
 pub struct Reader(pub Caller);
 
-/// A [`Caller`] of a route that changes nothing, though it takes a body. A token's call counts as a read.
-pub struct Looker;
+/// Authenticates like [`Caller`], for a route that takes a body but changes nothing. A token's request counts
+/// as a read whatever its method.
+pub struct ReadOnlyCaller;
 
-impl FromRequestParts<Api> for Looker {
+impl FromRequestParts<Api> for ReadOnlyCaller {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> ApiResult<Self> {
-        Caller::identify(api, bearer(parts)?).await?.admit(parts, true).await.map(|_| Self)
+        let caller = Caller::identify(api, bearer(parts)?).await?;
+        caller.admit(parts, true).await?;
+        Ok(Self)
     }
 }
 
@@ -58,6 +63,7 @@ impl FromRequestParts<Api> for Admin {
         if is_admin_key(api, credential) {
             return Ok(Self);
         }
+        // An unknown credential gets a 401 here, and only a valid one gets the 403 below.
         Caller::identify(api, credential).await?;
         Err(ApiError::forbidden("this route takes the admin key"))
     }
@@ -80,7 +86,8 @@ impl FromRequestParts<Api> for Caller {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> ApiResult<Self> {
-        Self::identify(api, bearer(parts)?).await?.admit(parts, parts.method.is_safe()).await
+        let caller = Self::identify(api, bearer(parts)?).await?;
+        caller.admit(parts, parts.method.is_safe()).await
     }
 }
 
@@ -92,11 +99,14 @@ impl FromRequestParts<Api> for Reader {
         let caller = match query.find(|(name, _)| name == "token") {
             None => Caller::identify(api, bearer(parts)?).await?,
             Some((_, token)) => {
-                let is_token = Token::looks_like_one(&token) && !is_admin_key(api, &token);
-                let caller = if is_token { Some(Caller::identify(api, &token).await?) } else { None };
-                caller.filter(|caller| !caller.is_owner()).ok_or(ApiError::Unauthorized(
-                    "?token= takes a token, never a key: URLs end up in logs",
-                ))?
+                if !Token::looks_like_one(&token) || is_admin_key(api, &token) {
+                    return Err(KEY_IN_URL);
+                }
+                let caller = Caller::identify(api, &token).await?;
+                if caller.is_owner() {
+                    return Err(KEY_IN_URL);
+                }
+                caller
             }
         };
         caller.admit(parts, true).await.map(Self)
@@ -112,7 +122,7 @@ fn bearer(parts: &Parts) -> ApiResult<&str> {
     }
 }
 
-/// Hashes are compared, so the time taken says nothing of the key.
+/// Compares hashes, so that the time taken reveals nothing about the key.
 fn is_admin_key(api: &Api, credential: &str) -> bool {
     secrets::hash(credential.as_bytes()) == api.admin_key_hash
 }
@@ -123,11 +133,15 @@ impl Caller {
             return Err(ApiError::forbidden("this route takes a tenant's key, not the admin key"));
         }
         let core = api.core.clone();
-        let token =
-            Token::looks_like_one(credential).then(|| Token::verify(credential, core.store.keyring()));
-        let token = token.transpose()?;
-        let lookup =
-            token.as_ref().map_or_else(|| KeyLookup::secret(credential), |token| KeyLookup::Id(token.key));
+        let token = if Token::looks_like_one(credential) {
+            Some(Token::verify(credential, core.store.keyring())?)
+        } else {
+            None
+        };
+        let lookup = match &token {
+            Some(token) => KeyLookup::Id(token.key),
+            None => KeyLookup::secret(credential),
+        };
         let (key, tenant) = core.directory.key(lookup).await?.ok_or(UNKNOWN_KEY)?;
         match core.directory.tenant(tenant).await {
             Err(Error::NotFound(_)) => Err(UNKNOWN_KEY),
@@ -135,6 +149,7 @@ impl Caller {
         }
     }
 
+    /// Checks the request's origin and, for a token, its right to write and its rate limit.
     async fn admit(self, parts: &Parts, only_reads: bool) -> ApiResult<Self> {
         cors::check_origin(&self.tenant, &parts.headers)?;
         let writes = self.tenant.spec.user_writes_per_minute;
@@ -160,7 +175,7 @@ impl Caller {
         self.token.as_ref()?.scope.as_ref()
     }
 
-    pub fn pass(&self) -> Pass {
+    pub fn reader_auth(&self) -> Pass {
         let user = match self.scope() {
             Some(Scope::User { name, .. }) => Some(name.clone()),
             _ => None,
@@ -168,7 +183,7 @@ impl Caller {
         Pass { key: self.key, user }
     }
 
-    /// How long the caller's token has left.
+    /// Returns how long the caller's token has left, or `None` for an API key.
     pub fn expires_in(&self) -> Option<Duration> {
         let milliseconds = self.token.as_ref()?.exp * 1000 - now().timestamp_millis();
         Some(Duration::from_millis(milliseconds.try_into().unwrap_or(0)))
@@ -178,7 +193,7 @@ impl Caller {
         self.core.store.tenant(self.tenant.id)
     }
 
-    /// A chat that the caller may not see is as missing as another tenant's.
+    /// Loads a chat. One that the caller may not see is reported as missing, just like another tenant's.
     pub async fn chat(&self, id: ChatId) -> ApiResult<Chat> {
         let chat = self.store().chat(id).await?;
         let may_see = match self.scope() {
@@ -205,21 +220,25 @@ impl Caller {
 
     pub async fn ask(&self, id: AskId) -> ApiResult<Ask> {
         let ask = self.store().ask(id).await?;
-        self.check_may_see(Some(ask.chat_id), "ask").await.map(|()| ask)
+        self.check_may_see(Some(ask.chat_id), "ask").await?;
+        Ok(ask)
     }
 
-    /// For a `noun` of the tenant's, which a token may see only through its chat.
+    /// Checks access to a resource that a token may see only through its chat. A refusal is reported as a
+    /// missing `noun`.
     pub async fn check_may_see(&self, chat: Option<ChatId>, noun: &'static str) -> ApiResult<()> {
         if self.is_owner() {
             return Ok(());
         }
-        match self.chat(chat.ok_or(Error::NotFound(noun))?).await {
+        let chat = chat.ok_or(Error::NotFound(noun))?;
+        match self.chat(chat).await {
+            Ok(_) => Ok(()),
             Err(ApiError::Core(Error::NotFound(_))) => Err(Error::NotFound(noun).into()),
-            found => found.map(drop),
+            Err(error) => Err(error),
         }
     }
 
-    /// A token may not ask a datasource that is closed to end users.
+    /// Refuses a token's question if the chat uses a datasource that is closed to end users.
     pub async fn check_may_ask(&self, chat: &ChatSpec) -> ApiResult<()> {
         if !self.is_owner() {
             Box::pin(self.core.check_open_to_users(&self.tenant, chat)).await?;

@@ -1,4 +1,4 @@
-//! Which pages may call the API.
+//! Decides which web pages may call the API.
 //!
 //! A preflight carries no key, so it passes if any tenant allows its origin. The request itself is
 //! then checked against its own tenant, when its caller is known.
@@ -19,11 +19,12 @@ use crate::{
 #[derive(Clone)]
 pub struct OriginRefused;
 
-/// The request's origin, unless it has none or comes from one of askd's own pages.
+/// Returns the request's origin, unless it has none or comes from one of askd's own pages.
 fn foreign_origin(headers: &HeaderMap) -> Option<&str> {
     let origin = headers.get(header::ORIGIN)?.to_str().unwrap_or("null");
     let own_host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
-    (origin.split_once("://").is_none_or(|(_, host)| Some(host) != own_host)).then_some(origin)
+    let is_own_page = origin.split_once("://").is_some_and(|(_, host)| Some(host) == own_host);
+    if is_own_page { None } else { Some(origin) }
 }
 
 pub fn check_origin(tenant: &Tenant, headers: &HeaderMap) -> ApiResult<()> {
@@ -34,9 +35,10 @@ pub fn check_origin(tenant: &Tenant, headers: &HeaderMap) -> ApiResult<()> {
 }
 
 pub async fn known_origin(api: &Api, headers: &HeaderMap) -> Option<HeaderValue> {
+    let origin = foreign_origin(headers)?;
     // With the database down nothing can be served anyway, and the page may as well read why.
-    let is_known = api.core.directory.knows_origin(foreign_origin(headers)?).await.unwrap_or(true);
-    headers.get(header::ORIGIN).filter(|_| is_known).cloned()
+    let is_known = api.core.directory.knows_origin(origin).await.unwrap_or(true);
+    if is_known { headers.get(header::ORIGIN).cloned() } else { None }
 }
 
 pub fn is_preflight(request: &Request) -> bool {
@@ -60,7 +62,7 @@ pub fn allow(origin: Option<HeaderValue>, mut response: Response) -> Response {
     let is_refused = response.extensions().get::<OriginRefused>().is_some();
     let headers = response.headers_mut();
     headers.append(header::VARY, HeaderValue::from_static("origin"));
-    if let Some(origin) = origin.filter(|_| !is_refused) {
+    if !is_refused && let Some(origin) = origin {
         headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
         headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("retry-after"));
     }

@@ -1,4 +1,4 @@
-//! The one place where an error meets HTTP.
+//! Turns errors into HTTP responses. No other module chooses an error's status.
 
 use std::time::Duration;
 
@@ -24,15 +24,13 @@ pub enum ApiError {
     Core(Error),
     /// The request cannot even be read.
     Malformed(String),
-
     BodyTimeout,
     Unauthorized(&'static str),
-
     OriginNotAllowed(String),
     NoSuchPath(String),
     MethodNotAllowed(String),
     RateLimited(Duration),
-    /// A call that the request waited for.
+    /// A provider call that the request waited for has failed.
     CallFailed(AskError),
 }
 
@@ -42,7 +40,8 @@ impl From<Error> for ApiError {
     }
 }
 
-/// An error in words. Its reply carries it along, for routes whose errors have another shape.
+/// An error's status, code and message. The response carries a copy as an extension, so that routes whose
+/// errors have another shape can rewrite it.
 #[derive(Clone)]
 pub struct Failure {
     pub status: StatusCode,
@@ -73,9 +72,9 @@ impl ApiError {
         use StatusCode as Status;
         let (status, code, message) = match self {
             Self::CallFailed(AskError { code, message }) => {
-                let is_the_input =
+                let is_input_error =
                     matches!(code, AskErrorCode::ProviderRejected | AskErrorCode::ContextTooLong);
-                let status = if is_the_input { Status::UNPROCESSABLE_ENTITY } else { Status::BAD_GATEWAY };
+                let status = if is_input_error { Status::UNPROCESSABLE_ENTITY } else { Status::BAD_GATEWAY };
                 return Failure { status, code: askd_core::word(&code), message };
             }
             Self::Core(error @ Error::NotFound(_)) => (Status::NOT_FOUND, "not_found", error.to_string()),
@@ -140,7 +139,7 @@ impl IntoResponse for ApiError {
         let mut parts = Response::new(()).into_parts().0;
         match &self {
             Self::RateLimited(wait) => {
-                drop(parts.headers.insert(header::RETRY_AFTER, (wait.as_secs() + 1).into()))
+                parts.headers.insert(header::RETRY_AFTER, (wait.as_secs() + 1).into());
             }
             Self::Core(Error::QueueFull(_) | Error::Unavailable { .. }) => {
                 parts.headers.insert(header::RETRY_AFTER, 1.into());
@@ -148,13 +147,15 @@ impl IntoResponse for ApiError {
             Self::Unauthorized(_) => {
                 parts.headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
             }
-            Self::OriginNotAllowed(_) => drop(parts.extensions.insert(OriginRefused)),
+            Self::OriginNotAllowed(_) => {
+                parts.extensions.insert(OriginRefused);
+            }
             _ => {}
         }
         let failure = self.describe();
         parts.extensions.insert(failure.clone());
         let Failure { status, code, message } = failure;
-        (status, parts.headers, parts.extensions, Json(ErrorReply { error: ErrorDetails { code, message } }))
-            .into_response()
+        let reply = ErrorReply { error: ErrorDetails { code, message } };
+        (status, parts.headers, parts.extensions, Json(reply)).into_response()
     }
 }

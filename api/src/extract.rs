@@ -26,7 +26,7 @@ const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 const DEFAULT_PAGE_SIZE: usize = 100;
 const MAX_PAGE_SIZE: usize = 1000;
 
-/// A JSON object. An empty body counts as `{}`, and the content type is not checked.
+/// Extracts a JSON object. An empty body counts as `{}`, and the content type is not checked.
 pub struct Body<T, const MAX_BYTES: usize = MAX_MESSAGE_BYTES>(pub T);
 
 impl<T: DeserializeOwned, S: Sync, const MAX_BYTES: usize> FromRequest<S> for Body<T, MAX_BYTES> {
@@ -48,7 +48,9 @@ impl<T: DeserializeOwned, S: Sync, const MAX_BYTES: usize> FromRequest<S> for Bo
 }
 
 async fn read(request: Request, max_bytes: usize) -> ApiResult<Vec<u8>> {
-    let (mut chunks, mut bytes, mut size) = (request.into_body().into_data_stream(), Vec::new(), 0);
+    let mut chunks = request.into_body().into_data_stream();
+    let mut bytes = Vec::new();
+    let mut size = 0;
     while size < max_bytes + MAX_DISCARDED_BYTES
         && let Some(chunk) = chunks.next().await
     {
@@ -99,7 +101,7 @@ pub fn idempotency_key(headers: &HeaderMap) -> ApiResult<Option<&str>> {
     key.map_err(|_| ApiError::Malformed("Idempotency-Key must be ASCII".into()))
 }
 
-/// Ids are opaque, so one that cannot be read names nothing, and is a 404.
+/// Extracts path parameters. Ids are opaque, so one that cannot be parsed names nothing and gets a 404.
 pub struct Path<T>(pub T);
 
 impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Path<T> {
@@ -129,8 +131,8 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
             let cause =
                 std::error::Error::source(&error).map_or_else(|| error.body_text(), ToString::to_string);
             ApiError::Malformed(format!("in the query: {cause}"))
-        });
-        Ok(Self(query?.0))
+        })?;
+        Ok(Self(query.0))
     }
 }
 
@@ -152,9 +154,7 @@ impl Paging {
             return Err(ApiError::Malformed(format!("limit must be from 1 to {MAX_PAGE_SIZE}")));
         }
         let after = self.cursor.map(|cursor| cursor.parse()).transpose();
-        Ok(PageRequest {
-            after: after.map_err(|_| ApiError::Malformed("cursor is not one that this list gave".into()))?,
-            limit,
-        })
+        let after = after.map_err(|_| ApiError::Malformed("cursor is not one that this list gave".into()))?;
+        Ok(PageRequest { after, limit })
     }
 }

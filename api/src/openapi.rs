@@ -1,4 +1,4 @@
-//! What the OpenAPI document says beyond the handlers' own annotations.
+//! Adds to the OpenAPI document what the handlers' own annotations do not say.
 
 use askd_core::model::{AskStatus, Event, Order};
 use serde_json::{Value, json};
@@ -37,7 +37,7 @@ pub fn complete(mut document: openapi::OpenApi) -> Value {
     let error = ResponseBuilder::new().description("An error").content("application/json", content).build();
     for (template, path) in &mut document.paths.paths {
         let names = template.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
-        let in_path = |name| {
+        let path_parameter = |name| {
             ParameterBuilder::new()
                 .name(name)
                 .parameter_in(ParameterIn::Path)
@@ -45,16 +45,12 @@ pub fn complete(mut document: openapi::OpenApi) -> Value {
                 .schema(Some(String::schema()))
                 .build()
         };
-        let in_path: Vec<_> = names.map(in_path).collect();
-        for operation in [&mut path.get, &mut path.put, &mut path.post, &mut path.patch, &mut path.delete]
-            .into_iter()
-            .flatten()
-        {
+        let path_parameters: Vec<_> = names.map(path_parameter).collect();
+        let operations = [&mut path.get, &mut path.put, &mut path.post, &mut path.patch, &mut path.delete];
+        for operation in operations.into_iter().flatten() {
             operation.responses.responses.insert("default".into(), error.clone().into());
-            operation
-                .parameters
-                .get_or_insert_default()
-                .splice(0..0, in_path.iter().cloned().map(Into::into));
+            let parameters = operation.parameters.get_or_insert_default();
+            parameters.splice(0..0, path_parameters.iter().cloned().map(Into::into));
         }
     }
     let mut document = json!(document);
@@ -66,16 +62,13 @@ pub fn complete(mut document: openapi::OpenApi) -> Value {
     document
 }
 
-/// Mends, in `node` and below, what utoipa says that is not true.
+/// Corrects what utoipa gets wrong, in `node` and everything below it.
 fn correct(node: &mut Value, schemas: &Value) {
     let resolved = |schema: &Value| {
-        schema["$ref"]
-            .as_str()
-            .and_then(|path| path.rsplit('/').next())
-            .map_or(schema, |name| &schemas[name])
-            .clone()
+        let name = schema["$ref"].as_str().and_then(|path| path.rsplit('/').next());
+        name.map_or(schema, |name| &schemas[name]).clone()
     };
-    // A request's type refuses unknown fields, but not where a reply has it among others.
+    // A request type refuses unknown fields. Where a reply combines it with other fields, it must allow them.
     for part in node.get_mut("allOf").and_then(Value::as_array_mut).into_iter().flatten() {
         if let Value::Object(mut open) = resolved(part)
             && open.shift_remove("additionalProperties") == Some(false.into())
@@ -87,9 +80,10 @@ fn correct(node: &mut Value, schemas: &Value) {
     if let Some(schema) = node.pointer("/requestBody/content/application~1json/schema") {
         node["requestBody"]["required"] = resolved(schema)["required"].is_array().into();
     }
-    // It calls a u32 an int32.
+    // utoipa describes a u32 as an int32, which cannot hold its upper half.
     if node["format"] == "int32" && node["minimum"].is_number() && node["maximum"].is_null() {
-        (node["format"], node["maximum"]) = ("int64".into(), u32::MAX.into());
+        node["format"] = "int64".into();
+        node["maximum"] = u32::MAX.into();
     }
     match node {
         Value::Object(fields) => fields.values_mut().for_each(|inner| correct(inner, schemas)),

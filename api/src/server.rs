@@ -21,20 +21,20 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{Api, cors, error::ApiError};
 
-/// Longer than load balancers keep an idle connection, so that they close it and not we.
+/// This is longer than load balancers keep an idle connection, so that they close it before we do.
 const IDLE_CONNECTION_TIMEOUT: Duration = Duration::from_secs(120);
 pub const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Tells the handler of a change that nobody waits for its reply any more.
+/// Tells the handler of a mutating request that the client has gone, and no longer waits for the reply.
 #[derive(Clone)]
-pub struct HungUp(pub CancellationToken);
+pub struct Disconnected(pub CancellationToken);
 
 pub async fn run(api: &Api, router: Router, listener: TcpListener, close: CancellationToken) {
     while let Some(accepted) = close.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, _)) => {
-                drop(api.tasks.spawn(serve(api.clone(), router.clone(), stream, close.child_token())))
+                api.tasks.spawn(serve(api.clone(), router.clone(), stream, close.child_token()));
             }
             Err(error) => {
                 tracing::warn!(%error, "could not accept a connection");
@@ -45,16 +45,19 @@ pub async fn run(api: &Api, router: Router, listener: TcpListener, close: Cancel
     drop(listener);
     api.core.close_readers();
     api.tasks.close();
+    // Whatever is still running after the timeout ends with the process.
     let _ = timeout(SHUTDOWN_TIMEOUT, api.tasks.wait()).await;
 }
 
 async fn serve(api: Api, router: Router, stream: TcpStream, close: CancellationToken) {
+    // A connection works without these socket options, so a failure to set them is ignored.
     let _ = stream.set_nodelay(true);
-    // Ends the connection of a client that has stopped reading, which hyper would keep for ever.
+    // This ends the connection of a client that has stopped reading, which hyper would keep for ever.
     #[cfg(target_os = "linux")]
     let _ = socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(WRITE_TIMEOUT));
     let service = hyper::service::service_fn(move |request: hyper::Request<_>| {
-        let (api, router) = (api.clone(), router.clone());
+        let api = api.clone();
+        let router = router.clone();
         async move { Ok::<_, Infallible>(respond(&api, router, request.map(Body::new)).await) }
     });
     let mut builder = http1::Builder::new();
@@ -62,6 +65,7 @@ async fn serve(api: Api, router: Router, stream: TcpStream, close: CancellationT
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service).with_upgrades());
     if close.run_until_cancelled(connection.as_mut()).await.is_none() {
         connection.as_mut().graceful_shutdown();
+        // The connection is closing either way, and there is nobody to tell of an error.
         let _ = connection.await;
     }
 }
@@ -75,12 +79,13 @@ async fn respond(api: &Api, router: Router, mut request: Request) -> Response {
     } else if request.method().is_safe() {
         route(router, request).await
     } else {
-        // A task of its own: a client that hangs up must not stop a change between commit and publish.
-        let hung_up = CancellationToken::new();
-        let _rings_when_dropped = hung_up.clone().drop_guard();
-        request.extensions_mut().insert(HungUp(hung_up));
-        let change = api.tasks.spawn(route(router, request)).await;
-        change.unwrap_or_else(|panic| ApiError::from(askd_core::Error::internal(panic)).into_response())
+        // A mutating request runs in a task of its own, because a client that hangs up must not stop it
+        // between its commit and its publish.
+        let disconnected = CancellationToken::new();
+        let _cancel_on_drop = disconnected.clone().drop_guard();
+        request.extensions_mut().insert(Disconnected(disconnected));
+        let outcome = api.tasks.spawn(route(router, request)).await;
+        outcome.unwrap_or_else(|panic| ApiError::from(askd_core::Error::internal(panic)).into_response())
     };
     cors::allow(origin, response)
 }

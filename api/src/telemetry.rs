@@ -12,7 +12,7 @@ const SECONDS_BUCKETS: &[f64] = &[0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.
 pub struct Metrics(PrometheusHandle);
 
 impl Metrics {
-    /// Call once in a process, inside the runtime.
+    /// Installs the global recorder. It must be called once in a process, inside the runtime.
     pub fn install() -> Result<Self, BuildError> {
         let handle = PrometheusBuilder::new().set_buckets(SECONDS_BUCKETS)?.install_recorder()?;
         describe_gauge!(
@@ -35,11 +35,11 @@ impl Metrics {
         );
 
         // Samples pile up until they are folded into buckets, and nobody may ever scrape.
-        let upkept = handle.clone();
+        let upkeep_handle = handle.clone();
         tokio::spawn(async move {
             loop {
                 tokio::time::sleep(Duration::from_secs(5)).await;
-                upkept.run_upkeep();
+                upkeep_handle.run_upkeep();
             }
         });
         Ok(Self(handle))

@@ -6,15 +6,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{ApiError, ApiResult};
 
-const SESSION_TIME: std::time::Duration = std::time::Duration::from_secs(7 * 86_400);
+const SESSION_TTL: std::time::Duration = std::time::Duration::from_secs(7 * 86_400);
 
 #[derive(Serialize, Deserialize)]
 pub struct Token {
-    /// The key that made it. Revoking the key revokes the token.
+    /// The API key that made the token. Revoking the key revokes the token.
     pub key: KeyId,
-    /// `None` for a session, which may do all that its key may.
+    /// A session has no scope, and may do all that its key may.
     pub scope: Option<Scope>,
-    /// In seconds since 1970.
+    /// The time of expiry, in seconds since 1970.
     pub exp: i64,
 }
 
@@ -25,9 +25,11 @@ pub enum Scope {
     User { name: String, assistants: Vec<String> },
 }
 
-/// What the link that `askd serve` prints signs in with. Unlike the key it expires, since such output ends up in logs.
+/// Makes the token for the sign-in link that `askd serve` prints. Unlike the key it expires, since such
+/// output ends up in logs.
 pub fn session(key: KeyId, keyring: &Keyring) -> Option<String> {
-    Token { key, scope: None, exp: (now() + SESSION_TIME).timestamp() }.sign(keyring).ok()
+    let token = Token { key, scope: None, exp: (now() + SESSION_TTL).timestamp() };
+    token.sign(keyring).ok()
 }
 
 impl Token {
@@ -42,18 +44,15 @@ impl Token {
         validation.validate_exp = false;
         let decode =
             |key| jsonwebtoken::decode::<Self>(text, &DecodingKey::from_secret(key).ok()?, &validation).ok();
-        let token = keyring
-            .token_keys()
-            .find_map(decode)
-            .ok_or(ApiError::Unauthorized("the token is not valid"))?
-            .claims;
+        let decoded = keyring.token_keys().find_map(decode);
+        let token = decoded.ok_or(ApiError::Unauthorized("the token is not valid"))?.claims;
         if token.exp <= now().timestamp() {
             return Err(ApiError::Unauthorized("the token has expired"));
         }
         Ok(token)
     }
 
-    /// No API key has a dot in it.
+    /// Tells a token from an API key, which never contains a dot.
     pub fn looks_like_one(credential: &str) -> bool {
         credential.contains('.')
     }

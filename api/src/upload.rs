@@ -21,9 +21,10 @@ use crate::{
 /// The parser keeps what comes before a field in memory, so that must be short.
 const MAX_BYTES_OUTSIDE_FILE: usize = 1 << 20;
 const MAX_LABEL_BYTES: u64 = 1000;
-const DISCARD_TIME: Duration = Duration::from_secs(2);
+const DISCARD_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Stores the field `file`. Also gives the short text in the field `label`, which may come before or after it.
+/// Stores the field `file`. It also returns the short text in the field `label`, which may come before or
+/// after the file.
 pub async fn receive(
     caller: &Caller,
     request: Request,
@@ -31,17 +32,20 @@ pub async fn receive(
 ) -> ApiResult<(File, Option<String>)> {
     let content_type = request.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
     let boundary = multer::parse_boundary(content_type.unwrap_or_default()).map_err(malformed)?;
-    let (mut body, mut file) = (request.into_body().into_data_stream(), None);
+    let mut body = request.into_body().into_data_stream();
+    let mut file = None;
     let read =
         tokio::time::timeout(UPLOAD_TIME, read_form(caller, &mut body, boundary, label, &mut file)).await;
-    // A client that is still sending would see a reset, and not the reply.
+    // The rest of the body is read and discarded for a while. Otherwise a client that is still sending would
+    // see a reset, and not the reply.
     let rest = body.take_while(|chunk| std::future::ready(chunk.is_ok())).count();
-    let _ = tokio::time::timeout(DISCARD_TIME, rest).await;
+    let _ = tokio::time::timeout(DISCARD_TIMEOUT, rest).await;
     match (read.unwrap_or(Err(ApiError::BodyTimeout)), file) {
         (Ok(text), file) => Ok((file.ok_or_else(|| malformed("it has none"))?, text)),
         (Err(error), None) => Err(error),
         (Err(error), Some(file)) => {
-            let _or_else_retention = caller.core.delete_file(caller.tenant.id, file.id).await;
+            // If this fails, retention deletes the file later.
+            let _ = caller.core.delete_file(caller.tenant.id, file.id).await;
             Err(error)
         }
     }
@@ -57,22 +61,26 @@ async fn read_form(
     let allowance = AtomicUsize::new(MAX_BYTES_OUTSIDE_FILE);
     let paced = body.then(|chunk| {
         let left = allowance.load(Ordering::Relaxed);
-        allowance
-            .store(left.saturating_sub(chunk.as_ref().map_or(0, |bytes| bytes.len())), Ordering::Relaxed);
+        let chunk_bytes = chunk.as_ref().map_or(0, |bytes| bytes.len());
+        allowance.store(left.saturating_sub(chunk_bytes), Ordering::Relaxed);
         async move {
             // The parser takes all that is ready, so a pause after each chunk is what bounds its buffer.
             tokio::task::yield_now().await;
             if left == 0 { Err(axum::Error::new("no field began")) } else { chunk }
         }
     });
-    // It also takes an end that comes together with the first bytes for a body with no fields.
+    // If the end arrives together with the first bytes, the parser takes the body for one with no fields. So
+    // there is a pause before the end too.
     let paced = paced.chain(stream::once(tokio::task::yield_now()).filter_map(|()| std::future::ready(None)));
-    let sizes =
-        label.into_iter().fold(SizeLimit::new(), |sizes, name| sizes.for_field(name, MAX_LABEL_BYTES));
+    let mut sizes = SizeLimit::new();
+    if let Some(name) = label {
+        sizes = sizes.for_field(name, MAX_LABEL_BYTES);
+    }
     let constraints =
         Constraints::new().allowed_fields(label.into_iter().chain(["file"]).collect()).size_limit(sizes);
 
-    let (mut form, mut text) = (Multipart::with_constraints(paced, boundary, constraints), None);
+    let mut form = Multipart::with_constraints(paced, boundary, constraints);
+    let mut text = None;
     while let Some(field) = form.next_field().await.map_err(malformed)? {
         if field.name() != Some("file") {
             text = Some(field.text().await.map_err(malformed)?);
@@ -80,14 +88,11 @@ async fn read_form(
             return Err(malformed("it has two"));
         } else {
             allowance.store(usize::MAX, Ordering::Relaxed);
-            let (filename, user) = (field.file_name().unwrap_or_default().to_owned(), caller.pass().user);
+            let filename = field.file_name().unwrap_or_default().to_owned();
+            let user = caller.reader_auth().user;
+            let origin = FileOrigin::Upload(user.as_deref());
             let content = field.map_err(|why| Error::Invalid(unreadable(why)));
-            *file = Some(
-                caller
-                    .core
-                    .upload(caller.tenant.id, FileOrigin::Upload(user.as_deref()), &filename, content)
-                    .await?,
-            );
+            *file = Some(caller.core.upload(caller.tenant.id, origin, &filename, content).await?);
             allowance.store(MAX_BYTES_OUTSIDE_FILE, Ordering::Relaxed);
         }
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use askd_core::{
-    AskId, ChatKey, Closed, Error, Result, Venue,
+    AskId, Closed, Error, Result, Venue,
     model::{Ask, AskStatus, Chat, ChatKind, Completion, Event, Message, MessageStatus},
 };
 
@@ -12,14 +12,15 @@ use crate::{
     auth::Caller,
     error::{ApiError, ApiResult},
     routes::{Feed, Item},
-    server::HungUp,
+    server::Disconnected,
 };
 
-/// Longer than the SDKs wait.
-const PATIENCE: Duration = Duration::from_secs(3600);
+/// This is longer than the SDKs wait, so the client gives up first.
+const WAIT_TIMEOUT: Duration = Duration::from_secs(3600);
 pub const HEARTBEAT: &str = ": heartbeat\n\n";
 
-/// A completion that has been posted. An ephemeral chat is deleted with it, which also stops its call.
+/// A completion that has been posted. Dropping it deletes an ephemeral chat, which also stops the provider
+/// call.
 pub struct Pending {
     api: Api,
     pub chat: Chat,
@@ -29,7 +30,8 @@ pub struct Pending {
 impl Drop for Pending {
     fn drop(&mut self) {
         if self.chat.kind == ChatKind::Ephemeral {
-            let (core, chat) = (self.api.core.clone(), self.chat.key);
+            let core = self.api.core.clone();
+            let chat = self.chat.key;
             self.api.tasks.spawn(async move { core.delete_chat(chat).await });
         }
     }
@@ -52,26 +54,27 @@ impl Pending {
         Self { api, chat, ask }
     }
 
-    /// The ask once it has ended, unless it has failed.
-    pub async fn wait(self, caller: &Caller, HungUp(hung_up): HungUp) -> ApiResult<Ask> {
-        let waiting = caller.core.wait_for_ask(self.chat.key, self.ask.id, caller.pass(), PATIENCE);
-        match hung_up.run_until_cancelled(waiting).await {
+    /// Returns the ask once it has ended, or its error if it has failed.
+    pub async fn wait(self, caller: &Caller, Disconnected(disconnected): Disconnected) -> ApiResult<Ask> {
+        let waiting =
+            caller.core.wait_for_ask(self.chat.key, self.ask.id, caller.reader_auth(), WAIT_TIMEOUT);
+        match disconnected.run_until_cancelled(waiting).await {
             Some(Ok(Ask { status: AskStatus::Failed, error: Some(error), .. })) => {
                 Err(ApiError::CallFailed(error))
             }
             Some(Ok(ask)) if ask.status.has_ended() => Ok(ask),
             _ if self.chat.kind == ChatKind::Ephemeral => Err(interrupted().into()),
             // The SDKs would repeat the request after a 503, and it would be stored and paid for twice.
-            _ => Err(Error::Conflict(format!(
-                "the wait was interrupted; retrieve {} later",
-                response_id(self.ask.id)
-            ))
-            .into()),
+            _ => {
+                let id = response_id(self.ask.id);
+                Err(Error::Conflict(format!("the wait was interrupted; retrieve {id} later")).into())
+            }
         }
     }
 
     pub async fn follow(self, caller: &Caller, has_schema: bool) -> Following {
-        Following { feed: Feed::open(caller, &self.chat, None).await, pending: self, has_schema, draft: None }
+        let feed = Feed::open(caller, &self.chat, None).await;
+        Following { pending: self, feed, has_schema, draft: None }
     }
 }
 
@@ -82,25 +85,26 @@ pub struct Following {
     draft: Option<Box<Message>>,
 }
 
-pub enum Step<'a> {
-    /// The streaming message, with all its text so far.
+pub enum AnswerUpdate<'a> {
+    /// The streaming message has grown. It holds all its text so far.
     Grew(&'a Message),
     Ended(Box<Ask>),
     Heartbeat,
 }
 
 impl Following {
-    pub async fn next(&mut self) -> Result<Step<'_>> {
-        let (ChatKey { tenant, .. }, id) = (self.pending.chat.key, self.pending.ask.id);
+    pub async fn next(&mut self) -> Result<AnswerUpdate<'_>> {
+        let tenant = self.pending.chat.key.tenant;
+        let id = self.pending.ask.id;
         let store = self.pending.api.core.store.tenant(tenant);
         loop {
             let event = match self.feed.next().await {
                 Item::Event(entry) => serde_json::from_slice(&entry.json).map_err(Error::internal)?,
-                // While Redis is away, only the database can tell of the end.
+                // While Redis is down, only the database can tell that the ask has ended.
                 Item::Heartbeat => {
                     return Ok(match store.ask(id).await {
-                        Ok(ask) if ask.status.has_ended() => Step::Ended(ask.into()),
-                        _ => Step::Heartbeat,
+                        Ok(ask) if ask.status.has_ended() => AnswerUpdate::Ended(ask.into()),
+                        _ => AnswerUpdate::Heartbeat,
                     });
                 }
                 Item::Closed(Closed::ChatDeleted) => return Err(Error::NotFound("response")),
@@ -108,31 +112,36 @@ impl Following {
             };
             match event {
                 Event::AskUpdated { ask } if ask.id == id && ask.status.has_ended() => {
-                    return Ok(Step::Ended(ask));
+                    return Ok(AnswerUpdate::Ended(ask));
                 }
                 Event::Snapshot { asks, .. }
                     if !asks.iter().any(|ask| ask.id == id && !ask.status.has_ended()) =>
                 {
-                    return Ok(Step::Ended(store.ask(id).await?.into()));
+                    return Ok(AnswerUpdate::Ended(store.ask(id).await?.into()));
                 }
                 Event::Snapshot { messages, .. } => {
                     self.draft = messages.into_iter().find(|message| is_draft_of(id, message)).map(Box::new)
                 }
                 Event::MessageCreated { message } if is_draft_of(id, &message) => {
-                    // A catch-up may tell of it a second time.
-                    self.draft = self.draft.take().filter(|known| known.id == message.id).or(Some(message))
+                    // A catch-up may repeat this event, which must not reset the text so far.
+                    let is_known = self.draft.as_ref().is_some_and(|draft| draft.id == message.id);
+                    if !is_known {
+                        self.draft = Some(message);
+                    }
                 }
-                Event::MessageDelta { message_id, text: Some(more), .. } => self
-                    .draft
-                    .iter_mut()
-                    .filter(|draft| draft.id == message_id)
-                    .for_each(|draft| draft.content += &more),
+                Event::MessageDelta { message_id, text: Some(more), .. } => {
+                    if let Some(draft) = &mut self.draft
+                        && draft.id == message_id
+                    {
+                        draft.content += &more;
+                    }
+                }
                 _ => continue,
             }
             // What may turn out to be JSON in a Markdown fence is held back, to be sent without the fence.
             let is_held = |text: &str| text.is_empty() || (self.has_schema && may_be_fenced(text));
             if self.draft.as_ref().is_some_and(|draft| !is_held(&draft.content)) {
-                return self.draft.as_deref().map(Step::Grew).ok_or_else(interrupted);
+                return self.draft.as_deref().map(AnswerUpdate::Grew).ok_or_else(interrupted);
             }
         }
     }
@@ -146,13 +155,12 @@ fn may_be_fenced(text: &str) -> bool {
     text.trim_start().chars().next().is_none_or(|first| first == '`')
 }
 
-/// An answer's text as the SDKs can parse it.
+/// Returns an answer's text in a form that the SDKs can parse: structured output loses its Markdown fence.
 pub fn text_of(content: &str, details: &askd_core::model::MessageDetails) -> String {
-    details
-        .output
-        .as_ref()
-        .filter(|_| may_be_fenced(content))
-        .map_or_else(|| content.into(), ToString::to_string)
+    match &details.output {
+        Some(output) if may_be_fenced(content) => output.to_string(),
+        _ => content.into(),
+    }
 }
 
 pub fn response_id(ask: AskId) -> String {

@@ -1,4 +1,5 @@
-//! The content of a message: a text, or parts. Chat completions and Responses name the parts differently.
+//! Reads the content of a message, which is a text or a list of parts. Chat completions and Responses name
+//! the parts differently.
 
 use askd_core::{
     Result,
@@ -29,7 +30,8 @@ pub fn read(message: &mut Fields, name: &str, role: Role) -> Result<Given> {
     if !message.peek(name).is_array() {
         return Ok(Given::text(role, message.take(name)?.unwrap_or_default()));
     }
-    let (mut texts, mut files) = (Vec::<String>::new(), Vec::new());
+    let mut texts: Vec<String> = Vec::new();
+    let mut files = Vec::new();
     for mut part in message.objects(name, MAX_PARTS)? {
         match &*part.require::<String>("type")? {
             "text" | "input_text" | "output_text" => texts.push(part.require("text")?),
@@ -52,10 +54,11 @@ pub fn read(message: &mut Fields, name: &str, role: Role) -> Result<Given> {
 fn inner_file(part: &mut Fields, name: &str, data_field: &str) -> Result<FileSource> {
     let mut inner = part.require_object(name)?;
     let source = file(&mut inner, data_field)?;
-    inner.finish().map(|()| source)
+    inner.finish()?;
+    Ok(source)
 }
 
-/// `data_field` holds a URL, a data URL or base64.
+/// Reads a file part, whose `data_field` holds a URL, a data URL or base64.
 fn file(part: &mut Fields, data_field: &str) -> Result<FileSource> {
     // The model always gets the whole image, and a file's type is told from its bytes.
     part.ignore(&["detail", "format"]);
@@ -72,13 +75,11 @@ fn file(part: &mut Fields, data_field: &str) -> Result<FileSource> {
         .and_then(|rest| rest.split_once(";base64,"))
         .map_or(&*data, |(_, rest)| rest);
     let bytes = STANDARD_PAD_INDIFFERENT.decode(encoded.replace(|c: char| c.is_ascii_whitespace(), ""));
-    Ok(FileSource::Inline {
-        filename,
-        bytes: bytes.map_err(|_| part.error(data_field, "it is neither a URL nor base64"))?,
-    })
+    let bytes = bytes.map_err(|_| part.error(data_field, "it is neither a URL nor base64"))?;
+    Ok(FileSource::Inline { filename, bytes })
 }
 
-/// Reads `name` and `arguments`.
+/// Reads a tool call from the fields `name` and `arguments`.
 pub fn tool_call(id: String, function: &mut Fields) -> Result<ToolCall> {
     let text: String = function.require("arguments")?;
     function.ignore(&["parsed_arguments"]);

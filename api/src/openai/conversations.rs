@@ -30,8 +30,8 @@ pub async fn find(caller: &Caller, id: ChatId) -> ApiResult<Chat> {
 
 pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Json<Value>> {
     let mut body = Fields::new(body);
-    let (metadata, messages) =
-        (options::metadata(&mut body)?, items::read(&caller, &mut body, "items").await?);
+    let metadata = options::metadata(&mut body)?;
+    let messages = items::read(&caller, &mut body, "items").await?;
     body.finish()?;
     let chat = caller.store().create_chat(ChatSpec { metadata, ..ChatSpec::default() }, None).await?;
     if let Err(error) = caller.core.import(&caller.tenant, chat.key.chat, messages).await {
@@ -50,14 +50,17 @@ pub async fn update(
     Path(id): Path<ChatId>,
     Body(body): LargeBody,
 ) -> ApiResult<Json<Value>> {
-    let (chat, mut body) = (find(&caller, id).await?, Fields::new(body));
+    let chat = find(&caller, id).await?;
+    let mut body = Fields::new(body);
     let metadata = options::metadata(&mut body)?;
     body.finish()?;
-    Ok(show(&caller.core.update_chat(&chat, |spec| Ok(ChatSpec { metadata, ..spec }), None).await?))
+    let chat = caller.core.update_chat(&chat, |spec| Ok(ChatSpec { metadata, ..spec }), None).await?;
+    Ok(show(&chat))
 }
 
 pub async fn delete(Owner(caller): Owner, Path(id): Path<ChatId>) -> ApiResult<Json<Value>> {
-    caller.core.delete_chat(find(&caller, id).await?.key).await?;
+    let chat = find(&caller, id).await?.key;
+    caller.core.delete_chat(chat).await?;
     Ok(Json(json!({"id": id, "object": "conversation.deleted", "deleted": true})))
 }
 
@@ -66,7 +69,9 @@ pub async fn list_items(
     Path(id): Path<ChatId>,
     Query(query): Query<ListQuery>,
 ) -> ApiResult<Json<Value>> {
-    Ok(query.page_of(items::of_chat(&caller, &find(&caller, id).await?).await?)?)
+    let chat = find(&caller, id).await?;
+    let items = items::of_chat(&caller, &chat).await?;
+    Ok(query.page_of(items)?)
 }
 
 pub async fn add_items(
@@ -74,7 +79,8 @@ pub async fn add_items(
     Path(id): Path<ChatId>,
     Body(body): LargeBody,
 ) -> ApiResult<Json<Value>> {
-    let (chat, mut body) = (find(&caller, id).await?, Fields::new(body));
+    let chat = find(&caller, id).await?;
+    let mut body = Fields::new(body);
     let messages = items::read(&caller, &mut body, "items").await?;
     body.finish()?;
     let added = caller.core.import(&caller.tenant, chat.key.chat, messages).await?;
@@ -93,11 +99,12 @@ pub async fn delete_item(
     Owner(caller): Owner,
     Path((id, item)): Path<(ChatId, String)>,
 ) -> ApiResult<Json<Value>> {
-    let (chat, (message, item)) = (find(&caller, id).await?, items::find(&caller, &item).await?);
+    let chat = find(&caller, id).await?;
+    let (message, item) = items::find(&caller, &item).await?;
     if message.chat_id != id {
         return Err(Error::NotFound("item").into());
     }
-    let call_id = item["call_id"].as_str().filter(|_| item["type"] == "function_call");
+    let call_id = if item["type"] == "function_call" { item["call_id"].as_str() } else { None };
     caller.core.remove_from_message(chat.key, &message, call_id).await?;
     Ok(show(&chat))
 }

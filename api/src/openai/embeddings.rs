@@ -13,7 +13,7 @@ use crate::{
     extract::Body,
 };
 
-pub struct Wanted {
+pub struct ParsedRequest {
     pub model: String,
     pub texts: Vec<String>,
     pub dimensions: Option<u32>,
@@ -30,18 +30,15 @@ pub enum Encoding {
 }
 
 pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Json<impl Serialize>> {
-    let Wanted { model, texts, dimensions, encoding, user } = read(Fields::new(body))?;
-    let chat = ChatSpec {
-        user,
-        settings: caller.core.settings_for_model(&caller.tenant, &model).await?,
-        ..ChatSpec::default()
-    };
+    let ParsedRequest { model, texts, dimensions, encoding, user } = read(Fields::new(body))?;
+    let settings = caller.core.settings_for_model(&caller.tenant, &model).await?;
+    let chat = ChatSpec { user, settings, ..ChatSpec::default() };
     let embedded =
         caller.core.embed(&caller.tenant, &chat, &texts, dimensions).await?.map_err(ApiError::CallFailed)?;
     Ok(Json(show(model, embedded.vectors, encoding, embedded.usage.input_tokens)))
 }
 
-pub fn read(mut body: Fields) -> Result<Wanted> {
+pub fn read(mut body: Fields) -> Result<ParsedRequest> {
     let texts = match body.peek("input") {
         Value::String(_) => vec![body.require("input")?],
         input if input[0].is_number() || input[0].is_array() => {
@@ -51,17 +48,18 @@ pub fn read(mut body: Fields) -> Result<Wanted> {
         }
         _ => body.require("input")?,
     };
-    let wanted = Wanted {
+    let request = ParsedRequest {
         model: body.require("model")?,
         texts,
         dimensions: body.take("dimensions")?,
         encoding: body.take("encoding_format")?.unwrap_or_default(),
         user: body.take("user")?,
     };
-    body.finish().map(|()| wanted)
+    body.finish()?;
+    Ok(request)
 }
 
-/// Millions of numbers, so they are not made into `Value`s.
+/// Builds the reply. It can hold millions of numbers, so they are not made into `Value`s.
 pub fn show(model: String, vectors: Vec<Vec<f32>>, encoding: Encoding, tokens: u32) -> impl Serialize {
     #[derive(Serialize)]
     struct List {

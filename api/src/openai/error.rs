@@ -15,15 +15,15 @@ pub async fn reshape(mut response: Response) -> Response {
     let Some(failure) = response.extensions_mut().remove::<Failure>() else { return response };
     // The SDKs retry every 409, 429 and 5xx, and a model's call has had its attempts already.
     let is_worth_retrying = matches!(&*failure.code, "unavailable" | "queue_full" | "timeout");
-    let ((status, error), (mut parts, _)) = (translate(failure), response.into_parts());
+    let (status, error) = translate(failure);
+    let (mut parts, _) = response.into_parts();
     parts.headers.remove("content-length");
-    parts
-        .headers
-        .insert("x-should-retry", HeaderValue::from_static(if is_worth_retrying { "true" } else { "false" }));
+    let should_retry = if is_worth_retrying { "true" } else { "false" };
+    parts.headers.insert("x-should-retry", HeaderValue::from_static(should_retry));
     (status, parts.headers, parts.extensions, Json(json!({"error": error}))).into_response()
 }
 
-/// For a failure that is told inside a stream, a response or a file.
+/// Translates a failed provider call that is reported inside a stream, a response or a file.
 pub fn of_call(error: &AskError) -> (StatusCode, Value) {
     translate(ApiError::CallFailed(error.clone()).describe())
 }

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 pub struct Fields {
-    /// Where this object is in the request, such as `messages[2].`.
+    /// The place of this object in the request, such as `messages[2].`, which prefixes its errors.
     path: String,
     unread: Map<String, Value>,
 }
@@ -17,7 +17,7 @@ impl Fields {
         Self::at(String::new(), body)
     }
 
-    /// A null counts as left out.
+    /// Drops the null fields, because a null counts as left out.
     fn at(path: String, mut unread: Map<String, Value>) -> Self {
         unread.retain(|_, value| !value.is_null());
         Self { path, unread }
@@ -44,7 +44,7 @@ impl Fields {
         self.take(name)?.ok_or_else(|| self.error(name, "it is required"))
     }
 
-    /// A number within `range`.
+    /// Takes a number, which must lie within `range`.
     pub fn within(&mut self, name: &str, range: std::ops::RangeInclusive<f64>) -> Result<Option<f64>> {
         match self.take(name)? {
             Some(number) if !range.contains(&number) => {
@@ -62,10 +62,10 @@ impl Fields {
         self.object(name)?.ok_or_else(|| self.error(name, "it is required"))
     }
 
-    /// Empty if it is left out.
-    pub fn objects(&mut self, name: &str, most: usize) -> Result<Vec<Self>> {
-        if self.peek(name).as_array().is_some_and(|list| list.len() > most) {
-            return Err(self.error(name, format!("it is past the limit of {most} entries")));
+    /// Takes a list of objects. A field that is left out gives an empty list.
+    pub fn objects(&mut self, name: &str, max: usize) -> Result<Vec<Self>> {
+        if self.peek(name).as_array().is_some_and(|list| list.len() > max) {
+            return Err(self.error(name, format!("it is past the limit of {max} entries")));
         }
         let objects = self.take::<Vec<_>>(name)?.into_iter().flatten().enumerate();
         Ok(objects
@@ -73,24 +73,26 @@ impl Fields {
             .collect())
     }
 
-    /// For fields that do not change the result.
+    /// Accepts and discards fields that do not change the result.
     pub fn ignore(&mut self, names: &[&str]) {
         self.unread.retain(|name, _| !names.contains(&name.as_str()));
     }
 
-    /// For a field that we can honour only when it asks for what happens anyway.
-    pub fn only(&mut self, name: &str, usual: impl Into<Value>) -> Result<()> {
-        let usual = usual.into();
+    /// Accepts a field only if it has the value `supported`, which asks for what askd does anyway.
+    pub fn only(&mut self, name: &str, supported: impl Into<Value>) -> Result<()> {
+        let supported = supported.into();
         match self.unread.shift_remove(name) {
-            Some(given) if given != usual => Err(self.error(name, format!("askd supports only {usual}"))),
+            Some(given) if given != supported => {
+                Err(self.error(name, format!("askd supports only {supported}")))
+            }
             _ => Ok(()),
         }
     }
 
     pub fn finish(self) -> Result<()> {
-        self.unread
-            .keys()
-            .next()
-            .map_or(Ok(()), |name| Err(self.error(name, "askd does not support this parameter")))
+        match self.unread.keys().next() {
+            Some(name) => Err(self.error(name, "askd does not support this parameter")),
+            None => Ok(()),
+        }
     }
 }

@@ -25,8 +25,8 @@ pub async fn create(Owner(caller): Owner, request: Request) -> ApiResult<Json<Va
 }
 
 pub async fn list(Owner(caller): Owner, Query(query): Query<ListQuery>) -> ApiResult<Json<Value>> {
-    let files =
-        caller.store().files(query.purpose.as_deref(), query.order(), query.page(10_000, 10_000)?).await?;
+    let page = query.page(10_000, 10_000)?;
+    let files = caller.store().files(query.purpose.as_deref(), query.order(), page).await?;
     Ok(list::list(files.data.iter().map(show).collect(), files.next_cursor.is_some()))
 }
 

@@ -17,7 +17,8 @@ pub async fn read(caller: &Caller, body: &mut Fields, name: &str) -> Result<Vec<
     if body.peek(name).is_string() {
         return Ok(vec![Given::text(Role::User, body.require(name)?)]);
     }
-    let (mut messages, mut referred_bytes) = (Vec::<Given>::new(), 0);
+    let mut messages: Vec<Given> = Vec::new();
+    let mut referred_bytes = 0;
     for mut item in body.objects(name, MAX_MESSAGES)? {
         let is_reference = item.peek("type") == "item_reference"
             || (item.peek("type").is_null() && item.peek("role").is_null());
@@ -33,7 +34,9 @@ pub async fn read(caller: &Caller, body: &mut Fields, name: &str) -> Result<Vec<
                     format!("the items referred to are past the limit of {} MiB", MAX_CHAT_BYTES >> 20),
                 ));
             }
-            found.as_object().into_iter().flatten().for_each(|(name, value)| item.set(name, value.clone()));
+            for (name, value) in found.as_object().into_iter().flatten() {
+                item.set(name, value.clone());
+            }
         }
         match item.take::<String>("type")?.as_deref() {
             None | Some("message") => {
@@ -57,7 +60,7 @@ pub async fn read(caller: &Caller, body: &mut Fields, name: &str) -> Result<Vec<
                 let output = content::read(&mut item, "output", Role::Tool)?;
                 messages.push(Given { tool_call_id: Some(item.require("call_id")?), ..output });
             }
-            // Only the model that had these thoughts could read them, and askd gives out none.
+            // Only the model that wrote a reasoning item could read it, and askd gives out none.
             Some("reasoning") => continue,
             Some(other) => return Err(item.error("type", format!("askd does not support `{other:.50}`"))),
         }
@@ -67,7 +70,7 @@ pub async fn read(caller: &Caller, body: &mut Fields, name: &str) -> Result<Vec<
     Ok(messages)
 }
 
-/// An item, with the message that it is a part of.
+/// Finds an item, and returns it with the message that it is a part of.
 pub async fn find(caller: &Caller, id: &str) -> Result<(Message, Value)> {
     const MISSING: Error = Error::NotFound("item");
     let message: MessageId =

@@ -15,7 +15,7 @@ pub struct ListQuery {
     after: Option<String>,
     limit: Option<usize>,
     order: Option<Order>,
-    /// For files.
+    /// Only the list of files uses this filter.
     pub purpose: Option<String>,
 }
 
@@ -24,25 +24,28 @@ impl ListQuery {
         self.order.unwrap_or(Order::Desc)
     }
 
-    pub fn page<Cursor: FromStr>(&self, usual: usize, most: usize) -> Result<PageRequest<Cursor>> {
-        let limit = self.limit.unwrap_or(usual);
-        if !(1..=most).contains(&limit) {
-            return Err(Error::Invalid(format!("limit: it must be from 1 to {most}")));
+    pub fn page<Cursor: FromStr>(
+        &self,
+        default_limit: usize,
+        max_limit: usize,
+    ) -> Result<PageRequest<Cursor>> {
+        let limit = self.limit.unwrap_or(default_limit);
+        if !(1..=max_limit).contains(&limit) {
+            return Err(Error::Invalid(format!("limit: it must be from 1 to {max_limit}")));
         }
-        Ok(PageRequest {
-            after: self.after.as_deref().map(str::parse).transpose().map_err(|_| not_listed())?,
-            limit,
-        })
+        let after = self.after.as_deref().map(str::parse).transpose().map_err(|_| not_listed())?;
+        Ok(PageRequest { after, limit })
     }
 
-    /// One page of items that are all at hand, oldest first.
+    /// Returns one page of `items`, which must be the whole list, oldest first.
     pub fn page_of(&self, mut items: Vec<Value>) -> Result<Json<Value>> {
         let PageRequest::<String> { after, limit } = self.page(20, 100)?;
         if self.order() == Order::Desc {
             items.reverse();
         }
         if let Some(after) = after {
-            items.drain(..=items.iter().position(|item| item["id"] == after).ok_or_else(not_listed)?);
+            let position = items.iter().position(|item| item["id"] == after).ok_or_else(not_listed)?;
+            items.drain(..=position);
         }
         let has_more = items.len() > limit;
         items.truncate(limit);
@@ -55,7 +58,8 @@ fn not_listed() -> Error {
 }
 
 pub fn list(data: Vec<Value>, has_more: bool) -> Json<Value> {
-    let [first_id, last_id] = [data.first(), data.last()].map(|item| item.map(|item| item["id"].clone()));
+    let first_id = data.first().map(|item| item["id"].clone());
+    let last_id = data.last().map(|item| item["id"].clone());
     Json(
         json!({"object": "list", "data": data, "first_id": first_id, "last_id": last_id, "has_more": has_more}),
     )

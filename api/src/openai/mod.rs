@@ -23,7 +23,7 @@ use serde_json::{Map, Value};
 
 use crate::{Api, extract::Body, routes::with_fallbacks};
 
-/// Images come inside the body, in base64.
+/// The limit is high because images come inside the body, in base64.
 type LargeBody = Body<Map<String, Value>, { 30 << 20 }>;
 
 pub fn routes() -> Router<Api> {

@@ -13,10 +13,13 @@ use crate::{
 };
 
 pub async fn list(Owner(caller): Owner) -> ApiResult<Json<Value>> {
-    let (models, mut holders) = (available(&caller).await?, HashMap::<_, usize>::new());
-    models.iter().for_each(|model| *holders.entry(&model.id).or_default() += 1);
+    let models = available(&caller).await?;
+    let mut providers_per_id = HashMap::<_, usize>::new();
+    for model in &models {
+        *providers_per_id.entry(&model.id).or_default() += 1;
+    }
     // An id stands by itself only where it cannot be taken for another provider's.
-    let is_plain = |model: &Model| holders[&model.id] == 1 && !model.id.contains('/');
+    let is_plain = |model: &Model| providers_per_id[&model.id] == 1 && !model.id.contains('/');
     let data = models
         .iter()
         .map(|model| show(model, if is_plain(model) { model.id.clone() } else { full_name(model) }));
@@ -40,7 +43,7 @@ fn full_name(model: &Model) -> String {
     format!("{}/{}", model.provider, model.id)
 }
 
-/// The registry does not know when a model was made.
+/// Builds the model object. `created` is 0 because the registry does not know when a model was made.
 fn show(model: &Model, name: String) -> Value {
     json!({"id": name, "object": "model", "created": 0, "owned_by": model.provider})
 }

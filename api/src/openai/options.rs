@@ -1,4 +1,4 @@
-//! What chat completions and Responses have in common beside their messages.
+//! Reads the options that chat completions and Responses have in common.
 
 use askd_core::{
     Result,
@@ -9,17 +9,17 @@ use serde_json::{Map, Value, json};
 
 use super::fields::Fields;
 
-/// They steer OpenAI's own billing, caching and monitoring.
+/// These fields are ignored, because they only steer OpenAI's own billing, caching and monitoring.
 pub const WITHOUT_EFFECT: &[&str] =
     &["service_tier", "prompt_cache_key", "prompt_cache_retention", "safety_identifier"];
 const MAX_METADATA_PAIRS: usize = 16;
 
-/// Where a tool's, or a format's, own fields are.
+/// Says where a tool or a response format keeps its own fields.
 #[derive(Clone, Copy)]
 pub enum Layout {
-    /// In an object under the name of its type, as in chat completions.
+    /// The fields are in an object under the name of the type, as in chat completions.
     Nested,
-    /// Beside its type, as in Responses.
+    /// The fields are beside the type, as in Responses.
     Flat,
 }
 
@@ -36,14 +36,16 @@ impl Layout {
             Self::Nested => {
                 let mut inner = outer.require_object(kind)?;
                 let value = read(&mut inner)?;
-                inner.finish().map(|()| value)?
+                inner.finish()?;
+                value
             }
         };
-        outer.finish().map(|()| value)
+        outer.finish()?;
+        Ok(value)
     }
 }
 
-/// The sampling settings and the tools.
+/// Reads the sampling settings and the tools.
 pub fn terms(body: &mut Fields, layout: Layout) -> Result<Terms> {
     body.only("top_logprobs", 0)?;
     let mut terms = Terms::default();
@@ -59,15 +61,16 @@ pub fn terms(body: &mut Fields, layout: Layout) -> Result<Terms> {
         if terms.tools.iter().any(|other| other.name == tool.name) {
             return Err(body.error("tools", format!("two are called {}", tool.name)));
         }
-        terms.tool_use.strict.extend(is_strict.then(|| tool.name.clone()));
+        if is_strict {
+            terms.tool_use.strict.push(tool.name.clone());
+        }
         terms.tools.push(tool);
     }
     terms.tool_use.choice = match body.peek("tool_choice") {
-        Value::Object(_) => ToolChoice::Named(layout.read(
-            body.require_object("tool_choice")?,
-            "function",
-            |named| named.require("name"),
-        )?),
+        Value::Object(_) => {
+            let choice = body.require_object("tool_choice")?;
+            ToolChoice::Named(layout.read(choice, "function", |named| named.require("name"))?)
+        }
         _ => match body.take::<String>("tool_choice")?.as_deref() {
             None | Some("auto") => ToolChoice::Auto,
             Some("required") => ToolChoice::Required,
@@ -105,12 +108,18 @@ fn tool(function: &mut Fields) -> Result<(Tool, bool)> {
     Ok((tool, function.take("strict")? == Some(true)))
 }
 
-/// The schema that a `response_format` asks for. It is enforced whether or not it is `strict`.
+/// Returns the schema that a `response_format` asks for. It is enforced whether or not it is `strict`.
 pub fn schema(format: Option<Fields>, layout: Layout) -> Result<Option<Value>> {
     let Some(mut format) = format else { return Ok(None) };
     match &*format.require::<String>("type")? {
-        "text" => format.finish().map(|()| None),
-        "json_object" => format.finish().map(|()| Some(json!({"type": "object"}))),
+        "text" => {
+            format.finish()?;
+            Ok(None)
+        }
+        "json_object" => {
+            format.finish()?;
+            Ok(Some(json!({"type": "object"})))
+        }
         "json_schema" => layout.read(format, "json_schema", |wanted| {
             wanted.ignore(&["name", "strict"]);
             let mut schema: Map<_, _> = wanted.require("schema")?;
@@ -125,7 +134,7 @@ pub fn schema(format: Option<Fields>, layout: Layout) -> Result<Option<Value>> {
 
 pub fn metadata(body: &mut Fields) -> Result<Map<String, Value>> {
     let pairs: Map<_, _> = body.take("metadata")?.unwrap_or_default();
-    let is_short = |text: &str, most| text.chars().count() <= most;
+    let is_short = |text: &str, max_chars| text.chars().count() <= max_chars;
     let is_fine = |(key, value): (&String, &Value)| {
         is_short(key, 64) && value.as_str().is_some_and(|text| is_short(text, 512))
     };

@@ -1,4 +1,6 @@
-//! A chart of rows, where they suit one: bars for a few named things, and a line for many days.
+//! Draws a chart of rows that suit one: bars for a few named things, and a line for many days.
+
+use std::collections::HashSet;
 
 use plotters::{coord::Shift, prelude::*};
 use serde_json::Value;
@@ -8,16 +10,16 @@ const MAX_POINTS: usize = 400;
 /// With more days than this, they are joined by a line.
 const MAX_DAYS_AS_BARS: usize = 40;
 const MAX_LABEL_CHARS: usize = 22;
-/// About what a letter of the labels takes.
+/// The approximate width of one letter of a label, in pixels.
 const LETTER_WIDTH: u32 = 7;
-// Each can be read on both a light and a dark page.
+// Both colours can be read on a light page and on a dark one.
 const ACCENT: RGBColor = RGBColor(0x2a, 0x9d, 0x8f);
 const INK: RGBColor = RGBColor(0x7d, 0x85, 0x8c);
 
-type Drawn = Result<(), Box<dyn std::error::Error>>;
+type DrawResult = Result<(), Box<dyn std::error::Error>>;
 
 pub struct Chart {
-    /// Such as "total by country".
+    /// The title names the two columns, as in "total by country".
     pub title: String,
     points: Vec<(String, f64)>,
     is_over_time: bool,
@@ -27,14 +29,15 @@ fn number(value: &Value) -> Option<f64> {
     value.as_f64().or_else(|| value.as_str()?.parse().ok()).filter(|number| number.abs() < 1e18)
 }
 
-/// A year, or a year and more.
+/// Returns whether the label is a year, or a date that starts with one.
 fn is_time(label: &str) -> bool {
     label.get(..4).and_then(|year| year.parse().ok()).is_some_and(|year| (1900..2200).contains(&year))
         && label[4..].chars().next().is_none_or(|next| next == '-')
 }
 
 impl Chart {
-    /// It shows the last column of numbers, against the first column that tells the rows apart.
+    /// Charts the last column of numbers against the first column that tells the rows apart. Returns `None`
+    /// if the rows suit no chart.
     pub fn of(columns: &[String], rows: &[Vec<Value>]) -> Option<Self> {
         if !(2..=MAX_POINTS).contains(&rows.len())
             || columns.len() > 4
@@ -52,8 +55,8 @@ impl Chart {
             cell.as_str().map_or_else(|| cell.to_string(), |text| text.replace(char::is_control, " "))
         };
         let tells_apart = |place: usize| {
-            rows.iter().map(|row| label(&row[place])).collect::<std::collections::HashSet<_>>().len()
-                == rows.len()
+            let labels: HashSet<_> = rows.iter().map(|row| label(&row[place])).collect();
+            labels.len() == rows.len()
         };
         let measure = (1..columns.len()).rfind(|&place| {
             is_numbers(place) && !is_id(place) && rows.iter().any(|row| !row[place].is_null())
@@ -64,10 +67,11 @@ impl Chart {
         let is_over_time = points.iter().all(|(label, _)| is_time(label));
         if is_over_time {
             let at_midnight = points.iter().all(|(label, _)| label.contains(" 00:00:00"));
-            points
-                .iter_mut()
-                .filter(|_| at_midnight)
-                .for_each(|(label, _)| label.truncate(label.find(' ').unwrap_or(label.len())));
+            if at_midnight {
+                for (label, _) in &mut points {
+                    label.truncate(label.find(' ').unwrap_or(label.len()));
+                }
+            }
             points.sort_by(|a, b| a.0.cmp(&b.0));
         }
         let title = format!("{} by {}", columns[measure], columns[names]).replace('_', " ");
@@ -75,21 +79,25 @@ impl Chart {
     }
 
     pub fn svg(&self, width: u32) -> Option<String> {
-        let (mut svg, height) =
-            (String::new(), if self.is_over_time { 240 } else { 40 + 26 * self.points.len() as u32 });
+        let mut svg = String::new();
+        let height = if self.is_over_time { 240 } else { 40 + 26 * self.points.len() as u32 };
         let area = SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area();
         let drawn =
             if self.is_over_time { self.draw_over_time(&area, width) } else { self.draw_bars(&area, width) };
-        drawn.ok().and(area.present().ok())?;
+        let presented = area.present();
+        if drawn.is_err() || presented.is_err() {
+            return None;
+        }
         drop(area);
         Some(svg)
     }
 
-    /// From zero, or bars would mislead.
+    /// Returns the range of the value axis. It always includes zero, or the bars would mislead.
     fn range(&self) -> std::ops::Range<f64> {
         let values = || self.points.iter().map(|&(_, value)| value * 1.05);
-        let (low, high) = (values().fold(0.0, f64::min), values().fold(0.0, f64::max));
-        low..if high - low < 1e-12 { low + 1.0 } else { high }
+        let low = values().fold(0.0, f64::min);
+        let high = values().fold(0.0, f64::max);
+        if high - low < 1e-12 { low..low + 1.0 } else { low..high }
     }
 
     fn label(&self, place: usize) -> String {
@@ -101,7 +109,7 @@ impl Chart {
         }
     }
 
-    /// The places of the labels lie on whole numbers.
+    /// Returns the range of the label axis, on which each label lies at a whole number.
     fn places(&self) -> std::ops::Range<f64> {
         -0.5..self.points.len() as f64 - 0.5
     }
@@ -111,19 +119,19 @@ impl Chart {
     }
 
     fn widest_label(&self) -> u32 {
-        (0..self.points.len()).map(|place| self.label(place).chars().count() as u32).max().unwrap_or(0)
-            * LETTER_WIDTH
-            + 14
+        let lengths = (0..self.points.len()).map(|place| self.label(place).chars().count() as u32);
+        lengths.max().unwrap_or(0) * LETTER_WIDTH + 14
     }
 
-    fn draw_bars(&self, area: &DrawingArea<SVGBackend, Shift>, width: u32) -> Drawn {
+    fn draw_bars(&self, area: &DrawingArea<SVGBackend, Shift>, width: u32) -> DrawResult {
         let last = (self.points.len() - 1) as f64;
         let mut chart = ChartBuilder::on(area)
             .margin_right(24)
             .x_label_area_size(26)
             .y_label_area_size(self.widest_label())
             .build_cartesian_2d(self.range(), self.places())?;
-        let (name, amount) = (|place: &f64| self.label_at(last - place), |value: &f64| short(*value));
+        let name = |place: &f64| self.label_at(last - place);
+        let amount = |value: &f64| short(*value);
         style(&mut chart.configure_mesh())
             .disable_y_mesh()
             .x_labels(width as usize / 110)
@@ -141,14 +149,15 @@ impl Chart {
         Ok(())
     }
 
-    fn draw_over_time(&self, area: &DrawingArea<SVGBackend, Shift>, width: u32) -> Drawn {
+    fn draw_over_time(&self, area: &DrawingArea<SVGBackend, Shift>, width: u32) -> DrawResult {
         let mut chart = ChartBuilder::on(area)
             .margin_top(10)
             .margin_right(self.widest_label() / 2)
             .x_label_area_size(26)
             .y_label_area_size(56)
             .build_cartesian_2d(self.places(), self.range())?;
-        let (name, amount) = (|place: &f64| self.label_at(*place), |value: &f64| short(*value));
+        let name = |place: &f64| self.label_at(*place);
+        let amount = |value: &f64| short(*value);
         let labels = ((width - 56) / (self.widest_label() + 10)) as usize;
         style(&mut chart.configure_mesh())
             .disable_x_mesh()

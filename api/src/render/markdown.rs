@@ -1,4 +1,4 @@
-//! Markdown to HTML that is safe to put in a page, whoever wrote it.
+//! Turns Markdown into HTML that is safe to put in a page, whoever wrote it.
 
 use std::{
     sync::LazyLock,
@@ -20,7 +20,7 @@ const MAX_DEPTH: usize = 40;
 
 static SYNTAXES: LazyLock<SyntaxSet> = LazyLock::new(SyntaxSet::load_defaults_newlines);
 
-/// The second line of defence: by now the only markup is our own.
+/// The sanitiser is a second line of defence: by the time it runs, the only markup is our own.
 static SANITISER: LazyLock<ammonia::Builder> = LazyLock::new(|| {
     let mut builder = ammonia::Builder::default();
     builder
@@ -32,9 +32,13 @@ static SANITISER: LazyLock<ammonia::Builder> = LazyLock::new(|| {
     builder
 });
 
-/// HTML in the text stays text. An image becomes a link, since loading one tells its server that the answer was read, and whatever is in its URL.
+/// Renders Markdown. HTML in the text stays text. An image becomes a link, since loading one tells its server
+/// that the answer was read, and whatever is in its URL.
 pub fn to_html(markdown: &str, highlight_until: Instant) -> String {
-    let (mut events, mut code, mut depth) = (Vec::new(), None::<(CowStr, String)>, 0usize);
+    let mut events = Vec::new();
+    // Inside a fenced block, this holds the block's language and its source so far.
+    let mut code: Option<(CowStr, String)> = None;
+    let mut depth = 0usize;
     for event in Parser::new_ext(markdown, Options::ENABLE_TABLES | Options::ENABLE_STRIKETHROUGH) {
         depth += usize::from(matches!(event, Event::Start(_)));
         if depth > MAX_DEPTH {
@@ -63,7 +67,7 @@ pub fn to_html(markdown: &str, highlight_until: Instant) -> String {
             (Event::End(TagEnd::HtmlBlock), _) => events.push(Event::End(TagEnd::Paragraph)),
             (Event::Html(text), _) => events.extend([Event::Text(text), Event::HardBreak]),
             (Event::InlineHtml(text), _) => events.push(Event::Text(text)),
-            // Models write one line to a thought, and mean it.
+            // A model that starts a new line means it to be shown as one.
             (Event::SoftBreak, _) => events.push(Event::HardBreak),
             (other, _) => events.push(other),
         }
@@ -86,18 +90,21 @@ fn highlighted(language: &str, source: &str, until: Instant) -> Option<String> {
         ClassStyle::SpacedPrefixed { prefix: "hl-" },
     );
     for line in LinesWithEndings::from(source) {
-        (line.len() <= MAX_HIGHLIGHTED_LINE_BYTES && Instant::now() < until).then_some(())?;
+        if line.len() > MAX_HIGHLIGHTED_LINE_BYTES || Instant::now() >= until {
+            return None;
+        }
         generator.parse_html_for_line_which_includes_newline(line).ok()?;
     }
-    Some(generator.finalize()).filter(|html| depth_of_spans(html) <= MAX_DEPTH * 4)
+    let html = generator.finalize();
+    (depth_of_spans(&html) <= MAX_DEPTH * 4).then_some(html)
 }
 
 fn depth_of_spans(html: &str) -> usize {
-    let steps = html.split('<').scan(0usize, |depth, tag| {
+    let depths = html.split('<').scan(0usize, |depth, tag| {
         *depth = if tag.starts_with('/') { depth.saturating_sub(1) } else { *depth + 1 };
         Some(*depth)
     });
-    steps.max().unwrap_or(0)
+    depths.max().unwrap_or(0)
 }
 
 #[cfg(test)]

@@ -58,7 +58,8 @@ async fn list_asks(
         Some(Scope::Chat(own)) => AskFilter { status, chat: Some(*own), user: None },
         Some(Scope::User { name, .. }) => AskFilter { status, chat: chat_id, user: Some(name) },
     };
-    Ok(Json(caller.store().asks(filter, Paging { limit, cursor }.request()?).await?))
+    let page = Paging { limit, cursor }.request()?;
+    Ok(Json(caller.store().asks(filter, page).await?))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -71,7 +72,7 @@ pub struct Wait {
 }
 
 impl Wait {
-    pub fn patience(&self) -> ApiResult<Duration> {
+    pub fn timeout(&self) -> ApiResult<Duration> {
         match self.wait.unwrap_or(0.0) {
             seconds @ 0.0..=MAX_WAIT_SECONDS => Ok(Duration::from_secs_f64(seconds.abs())),
             _ => Err(ApiError::Malformed(format!("wait must be from 0 to {MAX_WAIT_SECONDS} seconds"))),
@@ -85,12 +86,14 @@ impl Wait {
     params(Wait), responses((status = 200, body = Ask)),
 )]
 async fn get_ask(caller: Caller, Path(id): Path<AskId>, Query(wait): Query<Wait>) -> ApiResult<Json<Ask>> {
-    let (patience, ask) = (wait.patience()?, caller.ask(id).await?);
-    if patience.is_zero() || ask.status.has_ended() {
+    let timeout = wait.timeout()?;
+    let ask = caller.ask(id).await?;
+    if timeout.is_zero() || ask.status.has_ended() {
         return Ok(Json(ask));
     }
-    let patience = patience.min(caller.expires_in().unwrap_or(patience));
-    Ok(Json(caller.core.wait_for_ask(chat_of(&caller, &ask), id, caller.pass(), patience).await?))
+    // The wait must not outlast the caller's token.
+    let timeout = timeout.min(caller.expires_in().unwrap_or(timeout));
+    Ok(Json(caller.core.wait_for_ask(chat_of(&caller, &ask), id, caller.reader_auth(), timeout).await?))
 }
 
 /// Stop an ask, keeping the text so far. One that has ended is left as it is.
@@ -100,7 +103,7 @@ async fn get_ask(caller: Caller, Path(id): Path<AskId>, Query(wait): Query<Wait>
 )]
 async fn cancel_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<Json<Ask>> {
     let ask = caller.ask(id).await?;
-    Ok(Json(caller.core.cancel(chat_of(&caller, &ask), id, caller.pass()).await?))
+    Ok(Json(caller.core.cancel(chat_of(&caller, &ask), id, caller.reader_auth()).await?))
 }
 
 /// Answer a chat's latest question again.
@@ -111,9 +114,11 @@ async fn cancel_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<Json<Ask
     responses((status = 202, body = Ask)),
 )]
 async fn retry_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<(StatusCode, Json<Ask>)> {
-    let chat = caller.chat(caller.ask(id).await?.chat_id).await?;
+    let chat_id = caller.ask(id).await?.chat_id;
+    let chat = caller.chat(chat_id).await?;
     caller.check_may_ask(&chat.spec).await?;
-    Ok((StatusCode::ACCEPTED, Json(caller.core.retry(&caller.tenant, &chat, id).await?)))
+    let ask = caller.core.retry(&caller.tenant, &chat, id).await?;
+    Ok((StatusCode::ACCEPTED, Json(ask)))
 }
 
 fn chat_of(caller: &Caller, ask: &Ask) -> ChatKey {

@@ -47,8 +47,10 @@ async fn update_assistant(
     Path(name): Path<String>,
     Body(patch): Body<Patch>,
 ) -> ApiResult<Json<Named<Assistant>>> {
-    check_names(&caller, &patch.apply(&collections::get::<Assistant>(&caller, &name).await?.spec)?).await?;
-    Ok(Json(caller.store().update_definition(&name, |current| collections::patched(current, &patch)).await?))
+    let current = collections::get::<Assistant>(&caller, &name).await?;
+    check_names(&caller, &patch.apply(&current.spec)?).await?;
+    let change = |current| collections::patched(current, &patch);
+    Ok(Json(caller.store().update_definition(&name, change).await?))
 }
 
 /// List the tenant's assistants, by name.

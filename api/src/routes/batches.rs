@@ -71,8 +71,8 @@ async fn list_batches(
     Owner(caller): Owner,
     Query(BatchQuery { idempotency_key, limit, cursor }): Query<BatchQuery>,
 ) -> ApiResult<Json<Page<BatchReport>>> {
-    let batches =
-        caller.store().batches(idempotency_key.as_deref(), Paging { limit, cursor }.request()?).await?;
+    let page = Paging { limit, cursor }.request()?;
+    let batches = caller.store().batches(idempotency_key.as_deref(), page).await?;
     let mut data = Vec::new();
     for batch in batches.data {
         data.push(caller.core.batch_report(batch).await?);
@@ -91,7 +91,7 @@ async fn get_batch(
     Path(id): Path<BatchId>,
     Query(wait): Query<Wait>,
 ) -> ApiResult<Json<BatchReport>> {
-    let deadline = Instant::now() + wait.patience()?;
+    let deadline = Instant::now() + wait.timeout()?;
     loop {
         let batch = caller.store().batch(id).await?;
         if batch.status != BatchStatus::Running || Instant::now() >= deadline || api.stopping.is_cancelled() {
@@ -107,7 +107,8 @@ async fn get_batch(
     responses((status = 200, body = BatchReport)),
 )]
 async fn cancel_batch(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResult<Json<BatchReport>> {
-    Ok(Json(caller.core.batch_report(caller.core.cancel_batch(caller.tenant.id, id).await?).await?))
+    let batch = caller.core.cancel_batch(caller.tenant.id, id).await?;
+    Ok(Json(caller.core.batch_report(batch).await?))
 }
 
 /// Run whatever in a batch has no answer: what failed, was cancelled, or was held up by a pause.
@@ -147,7 +148,8 @@ async fn read_results(
     Path(id): Path<BatchId>,
     Query(query): Query<ResultsQuery>,
 ) -> ApiResult<impl IntoResponse> {
-    let (batch, format) = (caller.store().batch(id).await?, query.format.unwrap_or_default());
+    let batch = caller.store().batch(id).await?;
+    let format = query.format.unwrap_or_default();
     let (content_type, extension) = if format == ResultFormat::Csv {
         ("text/csv; charset=utf-8", "csv")
     } else {

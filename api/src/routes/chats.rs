@@ -45,7 +45,7 @@ askd_core::with_chat_settings! {
 }
 
 impl ChatRequest {
-    /// The chat with `patch` applied, and the instructions that it gives.
+    /// Returns the chat with `patch` applied, and the instructions that the patch gives.
     fn apply(patch: &Patch, chat: ChatSpec) -> Result<(ChatSpec, Option<String>), Error> {
         let ChatSpec { user, title, metadata, assistant, settings } = chat;
         let ChatSettings { provider, model, assume_model_exists, params, fallbacks, tools, datasource } =
@@ -66,12 +66,10 @@ impl ChatRequest {
             metadata,
         };
         let changed = patch.apply(&current)?;
-        let (settings, Self { user, title, metadata, assistant, instructions, .. }) =
-            (changed.settings(), changed);
-        Ok((
-            ChatSpec { user, title, metadata: metadata.unwrap_or_default(), assistant, settings },
-            instructions,
-        ))
+        let settings = changed.settings();
+        let Self { user, title, metadata, assistant, instructions, .. } = changed;
+        let spec = ChatSpec { user, title, metadata: metadata.unwrap_or_default(), assistant, settings };
+        Ok((spec, instructions))
     }
 }
 
@@ -96,7 +94,8 @@ struct ChatReply {
 impl ChatReply {
     fn for_caller(caller: &Caller, Chat { key, spec, created_at, updated_at, .. }: Chat) -> Self {
         let ChatSpec { user, title, metadata, assistant, settings } = spec;
-        let (metadata, settings) = caller.is_owner().then_some((metadata, settings)).unzip();
+        let metadata = caller.is_owner().then_some(metadata);
+        let settings = caller.is_owner().then_some(settings);
         Self { id: key.chat, user, title, assistant, metadata, settings, created_at, updated_at }
     }
 }
@@ -156,7 +155,8 @@ async fn list_chats(
         }
         Some(_) => return Err(ApiError::forbidden("a token may list only its own user's chats")),
     };
-    let chats = caller.store().chats(user, Paging { limit, cursor }.request()?).await?;
+    let page = Paging { limit, cursor }.request()?;
+    let chats = caller.store().chats(user, page).await?;
     Ok(Json(chats.map(|chat| ChatReply::for_caller(&caller, chat))))
 }
 
@@ -191,8 +191,8 @@ async fn update_chat(
         caller.core.check_names(&caller.tenant, &changed).await?;
     }
     let change = |spec| Ok(ChatRequest::apply(&patch, spec)?.0);
-    let chat =
-        caller.core.update_chat(&chat, change, patch.has("instructions").then_some(instructions)).await?;
+    let new_instructions = patch.has("instructions").then_some(instructions);
+    let chat = caller.core.update_chat(&chat, change, new_instructions).await?;
     Ok(Json(ChatReply::for_caller(&caller, chat)))
 }
 
@@ -202,7 +202,8 @@ async fn update_chat(
     responses((status = 204)),
 )]
 async fn delete_chat(caller: Caller, Path(id): Path<ChatId>) -> ApiResult<StatusCode> {
-    caller.core.delete_chat(caller.chat(id).await?.key).await?;
+    let chat = caller.chat(id).await?.key;
+    caller.core.delete_chat(chat).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -1,4 +1,4 @@
-//! What the routes of all named collections have in common.
+//! Helpers shared by the routes of all named collections, such as providers and tools.
 
 use askd_core::{
     Error,
@@ -11,7 +11,8 @@ pub async fn get<T: Definition>(caller: &Caller, name: &str) -> ApiResult<Named<
     Ok(caller.store().definition(name).await?.ok_or(Error::NotFound(T::NOUN))?)
 }
 
-/// Keeps the secrets that `patch` does not name, unless they would now be sent somewhere else.
+/// Applies `patch`, and keeps the secrets that it does not name. It fails if a kept secret would now be sent
+/// somewhere else.
 pub fn patched<T: Definition>(mut current: T, patch: &Patch) -> Result<T, Error> {
     let mut changed = patch.apply(&current)?;
     let has_moved = changed.destination() != current.destination();

@@ -60,10 +60,8 @@ async fn update_datasource(
         }
         collections::patched(spec, &patch)
     };
-    caller
-        .core
-        .check_datasource(&caller.tenant, &change(collections::get(&caller, &name).await?.spec)?)
-        .await?;
+    let changed = change(collections::get(&caller, &name).await?.spec)?;
+    caller.core.check_datasource(&caller.tenant, &changed).await?;
     let saved = caller.store().update_definition(&name, change).await?;
     caller.core.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
     Ok(Json(saved))
@@ -112,9 +110,12 @@ struct DatabaseSchema {
 impl DatabaseSchema {
     async fn of(source: &Source) -> ApiResult<Json<Self>> {
         let schema = source.schema().await.map_err(Error::from)?;
-        let (version, tables, warnings) =
-            (schema.version.clone(), schema.tables.clone(), schema.warnings.clone());
-        Ok(Json(Self { dialect: schema.dialect, version, tables, warnings }))
+        Ok(Json(Self {
+            dialect: schema.dialect,
+            version: schema.version.clone(),
+            tables: schema.tables.clone(),
+            warnings: schema.warnings.clone(),
+        }))
     }
 }
 
@@ -124,7 +125,8 @@ impl DatabaseSchema {
     responses((status = 200, body = DatabaseSchema)),
 )]
 async fn get_schema(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatabaseSchema>> {
-    DatabaseSchema::of(&*caller.core.source(&caller.tenant, &name).await?).await
+    let source = caller.core.source(&caller.tenant, &name).await?;
+    DatabaseSchema::of(&source).await
 }
 
 /// Read the schema from the database again, in every process.

@@ -27,6 +27,7 @@ struct Deployment {
     responses((status = 200, body = Deployment)),
 )]
 async fn get_deployment(_: Admin, State(api): State<Api>) -> ApiResult<Json<Deployment>> {
-    let (backlog, workers) = (api.core.store.backlog().await?, api.core.store.live_workers().await?);
+    let backlog = api.core.store.backlog().await?;
+    let workers = api.core.store.live_workers().await?;
     Ok(Json(Deployment { queue_depth: backlog.depth, queue_age_seconds: backlog.age_seconds(), workers }))
 }

@@ -40,7 +40,8 @@ struct Upload {
     request_body(content = Upload, content_type = "multipart/form-data"), responses((status = 201, body = File)),
 )]
 async fn upload_file(caller: Caller, request: Request) -> ApiResult<(StatusCode, Json<File>)> {
-    Ok((StatusCode::CREATED, Json(upload::receive(&caller, request, None).await?.0)))
+    let (file, _) = upload::receive(&caller, request, None).await?;
+    Ok((StatusCode::CREATED, Json(file)))
 }
 
 /// Read a file's name, type and size.

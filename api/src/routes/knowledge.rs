@@ -47,7 +47,7 @@ struct DatasourceStatus {
     responses((status = 200, body = DatasourceStatus)),
 )]
 async fn get_status(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatasourceStatus>> {
-    // First, so that the counts are at least as new as the report.
+    // The report is read first, so that the counts are at least as new as it is.
     let index = caller.store().index_report(&name).await?;
     let source = caller.core.source(&caller.tenant, &name).await?;
     source.ping().await.map_err(Error::from)?;
@@ -139,7 +139,9 @@ async fn retrieve(
     let source = caller.core.source(&caller.tenant, &name).await?;
     let knowledge = caller.core.knowledge(&source).await?;
     let mut vector = None;
-    if let Some(choice) = source.spec.models.embedding.as_ref().filter(|_| knowledge.vectors() > 0) {
+    if let Some(choice) = &source.spec.models.embedding
+        && knowledge.vectors() > 0
+    {
         let embedded =
             caller.core.embed_with(&caller.tenant, choice, std::slice::from_ref(&question)).await?;
         vector = embedded.map_err(ApiError::CallFailed)?.pop();
@@ -148,12 +150,7 @@ async fn retrieve(
         caller.core.renew_vectors_unlike(&source, &knowledge, vector).await?;
     }
     let found = knowledge.retrieve(Question { text: &question, earlier: "", vector: vector.as_deref() });
-    Ok(Json(Retrieval {
-        tables: found.tables.iter().map(|&place| knowledge.schema.tables[place].full_name()).collect(),
-        chunks: found
-            .passages
-            .into_iter()
-            .map(|(passage, score)| Chunk { passage: passage.clone(), score })
-            .collect(),
-    }))
+    let tables = found.tables.iter().map(|&place| knowledge.schema.tables[place].full_name()).collect();
+    let chunks = found.passages.into_iter().map(|(passage, score)| Chunk { passage: passage.clone(), score });
+    Ok(Json(Retrieval { tables, chunks: chunks.collect() }))
 }

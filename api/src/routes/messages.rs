@@ -47,11 +47,10 @@ async fn post_message(
         return Err(ApiError::forbidden("role: a token may post only user messages"));
     }
     caller.check_may_ask(&chat.spec).await?;
-    let posted = caller
-        .core
-        .post(&caller.tenant, &chat, new, caller.file_access(), idempotency_key(&headers)?)
-        .await?;
-    Ok((if posted.ask.is_some() { StatusCode::ACCEPTED } else { StatusCode::CREATED }, Json(posted)))
+    let key = idempotency_key(&headers)?;
+    let posted = caller.core.post(&caller.tenant, &chat, new, caller.file_access(), key).await?;
+    let status = if posted.ask.is_some() { StatusCode::ACCEPTED } else { StatusCode::CREATED };
+    Ok((status, Json(posted)))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -78,7 +77,8 @@ async fn list_messages(
     Path(id): Path<ChatId>,
     Query(MessageQuery { order, limit, cursor }): Query<MessageQuery>,
 ) -> ApiResult<Json<Page<Message>>> {
-    let (chat, page) = (caller.chat(id).await?, Paging { limit, cursor }.request()?);
+    let chat = caller.chat(id).await?;
+    let page = Paging { limit, cursor }.request()?;
     Ok(Json(caller.store().messages(&chat, caller.is_owner(), order.unwrap_or_default(), page).await?))
 }
 

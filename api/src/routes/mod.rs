@@ -1,4 +1,5 @@
-//! Every route, a file for each resource. A handler's doc comment is its text in the API document.
+//! Assembles the routes, which have a file for each resource. A handler's doc comment is its text in the API
+//! document.
 
 mod asks;
 mod assistants;
@@ -71,8 +72,8 @@ pub fn all() -> Router<Api> {
         .merge(operations::routes())
         .merge(deployment::routes())
         .split_for_parts();
-    // With a validator URL the page would call out to the internet.
     let docs = SwaggerUi::new("/docs").external_url_unchecked("/openapi.json", openapi::complete(document));
+    // With a validator URL the page would call out to the internet.
     let docs = docs.config(Config::default().validator_url("none"));
     with_fallbacks(router.merge(docs).merge(web::routes())).merge(openai::routes())
 }
@@ -84,8 +85,8 @@ pub fn operations_only() -> Router<Api> {
 pub fn with_fallbacks(router: Router<Api>) -> Router<Api> {
     router
         .fallback(|OriginalUri(uri): OriginalUri| async move {
-            let is_openais = ["/v1/chat/completions", "/v1/responses"].contains(&uri.path());
-            let hint = if is_openais { "; an OpenAI client's base URL ends in /openai/v1" } else { "" };
+            let is_openai_path = ["/v1/chat/completions", "/v1/responses"].contains(&uri.path());
+            let hint = if is_openai_path { "; an OpenAI client's base URL ends in /openai/v1" } else { "" };
             ApiError::NoSuchPath(format!("there is no route {}{hint}", uri.path()))
         })
         .method_not_allowed_fallback(|method: Method, OriginalUri(uri): OriginalUri| async move {
@@ -93,7 +94,7 @@ pub fn with_fallbacks(router: Router<Api>) -> Router<Api> {
         })
 }
 
-/// For a file that askd has made and named.
+/// Returns the headers for a download. The filename is not escaped, so it must be one that askd has made.
 fn download_headers(content_type: &str, filename: &str) -> [(HeaderName, String); 3] {
     [
         (header::CONTENT_TYPE, content_type.into()),
@@ -102,7 +103,8 @@ fn download_headers(content_type: &str, filename: &str) -> [(HeaderName, String)
     ]
 }
 
-/// Reads the first piece now, while a failure can still be told by the status. After that, all it can do is break the connection.
+/// Reads the first piece now, while a failure can still set the status. A later failure can only break the
+/// connection.
 async fn download_body(
     pieces: impl Stream<Item = askd_core::Result<Vec<u8>>> + Send + 'static,
 ) -> ApiResult<Body> {

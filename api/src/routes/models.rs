@@ -46,9 +46,9 @@ async fn list_models(Owner(caller): Owner, Query(query): Query<ModelQuery>) -> A
                 .is_none_or(|wanted| model.facts.capabilities.iter().flatten().any(|&has| has == wanted))
             && query.available.is_none_or(|wanted| wanted == model.available)
     });
-    Ok(Json(
-        page.page_by_offset(models.skip(page.after.unwrap_or(0) as usize).take(page.limit + 1).collect()),
-    ))
+    let offset = page.after.unwrap_or(0) as usize;
+    let models = models.skip(offset).take(page.limit + 1).collect();
+    Ok(Json(page.page_by_offset(models)))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -67,8 +67,6 @@ async fn refresh_models(
     Owner(caller): Owner,
     Body(request): Body<RefreshRequest>,
 ) -> ApiResult<Json<Page<Refreshed>>> {
-    Ok(Json(Page {
-        data: caller.core.refresh_models(&caller.tenant, request.provider.as_deref()).await?,
-        next_cursor: None,
-    }))
+    let data = caller.core.refresh_models(&caller.tenant, request.provider.as_deref()).await?;
+    Ok(Json(Page { data, next_cursor: None }))
 }

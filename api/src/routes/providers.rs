@@ -35,7 +35,8 @@ async fn put_provider(
     Path(name): Path<String>,
     Body(spec): Body<ProviderSpec>,
 ) -> ApiResult<Json<Named<ProviderSpec>>> {
-    let provider = caller.store().put_definition(&name, within_reach(&caller, spec)?).await?;
+    let spec = within_reach(&caller, spec)?;
+    let provider = caller.store().put_definition(&name, spec).await?;
     caller.core.provider_changed(caller.tenant.id, &provider).await;
     Ok(Json(provider))
 }

@@ -106,8 +106,9 @@ async fn list_audits(
     Query(AuditQuery { outcome, user, limit, cursor }): Query<AuditQuery>,
 ) -> ApiResult<Json<Page<Run>>> {
     let filter = RunFilter { outcome, user: user.as_deref() };
-    let runs = caller.store().runs(&name, filter, Paging { limit, cursor }.request()?).await?;
-    // The audit of a deleted datasource can still be read.
+    let page = Paging { limit, cursor }.request()?;
+    let runs = caller.store().runs(&name, filter, page).await?;
+    // The audit of a deleted datasource can still be read, so the name is checked only if there are no runs.
     if runs.data.is_empty() {
         super::collections::get::<askd_core::model::DatasourceSpec>(&caller, &name).await?;
     }

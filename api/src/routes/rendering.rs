@@ -12,22 +12,22 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
     Api,
-    auth::Looker,
+    auth::ReadOnlyCaller,
     error::ApiResult,
     extract::Body,
     render::{chart::Chart, markdown},
 };
 
 const MAX_TEXTS: usize = 100;
-/// So that rendering never takes every core from the streams.
+/// Limits how many renderings run at once, so that they never take every core from the streams.
 static RENDERERS: Semaphore = Semaphore::const_new(2);
 
 pub fn routes() -> OpenApiRouter<Api> {
     OpenApiRouter::new().routes(routes!(render_markdown)).routes(routes!(render_chart))
 }
 
-async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> ApiResult<Json<T>> {
-    let _place = RENDERERS.acquire().await;
+async fn render_blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> ApiResult<Json<T>> {
+    let _permit = RENDERERS.acquire().await;
     Ok(Json(tokio::task::spawn_blocking(work).await.map_err(Error::internal)?))
 }
 
@@ -52,13 +52,13 @@ struct RenderedMarkdown {
     request_body = MarkdownRequest, responses((status = 200, body = RenderedMarkdown)),
 )]
 async fn render_markdown(
-    _: Looker,
+    _: ReadOnlyCaller,
     Body(MarkdownRequest { texts }): Body<MarkdownRequest>,
 ) -> ApiResult<Json<RenderedMarkdown>> {
     if texts.len() > MAX_TEXTS {
         return Err(Error::Invalid(format!("texts is past the limit of {MAX_TEXTS}")).into());
     }
-    aside(move || {
+    render_blocking(move || {
         let until = Instant::now() + markdown::HIGHLIGHT_TIME;
         RenderedMarkdown { html: texts.iter().map(|text| markdown::to_html(text, until)).collect() }
     })
@@ -87,12 +87,12 @@ struct RenderedChart {
     request_body = ChartRequest, responses((status = 200, body = RenderedChart)),
 )]
 async fn render_chart(
-    _: Looker,
+    _: ReadOnlyCaller,
     Body(ChartRequest { columns, rows, width }): Body<ChartRequest>,
 ) -> ApiResult<Json<RenderedChart>> {
-    aside(move || {
-        let drawn = Chart::of(&columns, &rows)
-            .and_then(|chart| Some((chart.svg(width.unwrap_or(640).clamp(280, 1200))?, chart.title)));
+    render_blocking(move || {
+        let width = width.unwrap_or(640).clamp(280, 1200);
+        let drawn = Chart::of(&columns, &rows).and_then(|chart| Some((chart.svg(width)?, chart.title)));
         let (svg, title) = drawn.unzip();
         RenderedChart { title, svg }
     })

@@ -58,16 +58,13 @@ async fn get_run(
 ) -> ApiResult<Response> {
     let run = caller.store().run(id).await?;
     caller.check_may_see(run.chat_id, "run").await?;
-    let rows = caller
-        .store()
-        .rows(id)
-        .await?
-        .ok_or(Error::NotFound("result: that run gave no rows, or they are no longer kept"))?;
+    let rows = caller.store().rows(id).await?;
+    let rows = rows.ok_or(Error::NotFound("result: that run gave no rows, or they are no longer kept"))?;
     Ok(match query.format.unwrap_or_default() {
         RunFormat::Json => Json(QueryResult { run_id: id, sql: run.sql, rows }).into_response(),
         RunFormat::Csv => {
-            (download_headers("text/csv; charset=utf-8", &format!("{id}.csv")), Csv::of_result(&rows)?)
-                .into_response()
+            let headers = download_headers("text/csv; charset=utf-8", &format!("{id}.csv"));
+            (headers, Csv::of_result(&rows)?).into_response()
         }
     })
 }
@@ -86,7 +83,7 @@ struct SqlVersion {
     created_at: DateTime<Utc>,
 }
 
-/// Oldest first.
+/// Returns the runs of a message's SQL, oldest first.
 async fn runs_of(caller: &Caller, id: MessageId) -> ApiResult<Vec<Run>> {
     let message = caller.store().message(id).await?;
     caller.check_may_see(Some(message.chat_id), "message").await?;
@@ -105,19 +102,11 @@ async fn runs_of(caller: &Caller, id: MessageId) -> ApiResult<Vec<Run>> {
 async fn list_versions(caller: Caller, Path(id): Path<MessageId>) -> ApiResult<Json<Page<SqlVersion>>> {
     let runs = runs_of(&caller, id).await?;
     let original = runs.first().map(|run| run.sql.clone());
-    let versions =
-        (1..).zip(runs).map(|(version, Run { run_id, sql, outcome, error, row_count, created_at, .. })| {
-            SqlVersion {
-                edited: Some(&sql) != original.as_ref(),
-                version,
-                run_id,
-                sql,
-                outcome,
-                error,
-                row_count,
-                created_at,
-            }
-        });
+    let versions = (1..).zip(runs).map(|(version, run)| {
+        let Run { run_id, sql, outcome, error, row_count, created_at, .. } = run;
+        let edited = Some(&sql) != original.as_ref();
+        SqlVersion { version, run_id, sql, edited, outcome, error, row_count, created_at }
+    });
     Ok(Json(Page { data: versions.collect(), next_cursor: None }))
 }
 
@@ -159,9 +148,11 @@ async fn run_again(
     let latest = &runs.iter().rfind(|run| run.outcome == RunOutcome::Ok).unwrap_or(first).sql;
     let sql = given.sql.unwrap_or_else(|| latest.clone());
     let origin = if sql == *latest || sql == first.sql { Origin::Rerun } else { Origin::Edit };
+    let chat_id = first.chat_id.ok_or(Error::NotFound("chat"))?;
+    let user = caller.chat(chat_id).await?.spec.user;
     let mut run = Run {
         key_id: Some(caller.key),
-        user: caller.chat(first.chat_id.ok_or(Error::NotFound("chat"))?).await?.spec.user,
+        user,
         chat_id: first.chat_id,
         message_id: Some(id),
         question: first.question.clone(),

@@ -45,10 +45,8 @@ async fn create_tenant(
     Body(spec): Body<TenantSpec>,
 ) -> ApiResult<(StatusCode, Json<CreatedTenant>)> {
     let (tenant, new) = api.core.create_tenant(spec).await?;
-    Ok((
-        StatusCode::CREATED,
-        Json(CreatedTenant { tenant, api_key: new.secret.expose_secret().into(), key_id: new.key.id }),
-    ))
+    let created = CreatedTenant { tenant, api_key: new.secret.expose_secret().into(), key_id: new.key.id };
+    Ok((StatusCode::CREATED, Json(created)))
 }
 
 /// List tenants, oldest first.

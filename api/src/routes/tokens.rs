@@ -79,7 +79,7 @@ async fn create_token(
     };
     // A JWT expires on a whole second. Rounding up means that it never lives shorter than asked.
     let expires_at = (now() + TimeDelta::seconds(i64::from(ttl) + 1)).trunc_subsecs(0);
-    let token = Token { key: caller.key, scope: Some(scope), exp: expires_at.timestamp() }
-        .sign(caller.core.store.keyring())?;
+    let claims = Token { key: caller.key, scope: Some(scope), exp: expires_at.timestamp() };
+    let token = claims.sign(caller.core.store.keyring())?;
     Ok((StatusCode::CREATED, Json(CreatedToken { token, expires_at })))
 }

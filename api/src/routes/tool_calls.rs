@@ -45,9 +45,8 @@ async fn give_result(
 ) -> ApiResult<Json<Ask>> {
     let content = given.content.as_str().map_or_else(|| given.content.to_string(), Into::into);
     let result = Response::Result(ToolResult::new(content, given.is_error));
-    Ok(Json(
-        caller.core.respond(caller.tenant.id, &caller.ask(id).await?, &given.tool_call_id, result).await?,
-    ))
+    let ask = caller.ask(id).await?;
+    Ok(Json(caller.core.respond(caller.tenant.id, &ask, &given.tool_call_id, result).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -68,7 +67,6 @@ async fn give_approval(
     Body(given): Body<ApprovalRequest>,
 ) -> ApiResult<Json<Ask>> {
     let approval = Response::Approval { is_yes: given.approve, by_user: !caller.is_owner() };
-    Ok(Json(
-        caller.core.respond(caller.tenant.id, &caller.ask(id).await?, &given.tool_call_id, approval).await?,
-    ))
+    let ask = caller.ask(id).await?;
+    Ok(Json(caller.core.respond(caller.tenant.id, &ask, &given.tool_call_id, approval).await?))
 }

@@ -100,11 +100,10 @@ async fn delete_tool(Owner(caller): Owner, Path(name): Path<String>) -> ApiResul
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// Checks the URL, and gives the secret if one had to be made.
+/// Checks the URL, and returns the secret if one had to be made.
 fn complete(caller: &Caller, spec: &mut ToolSpec) -> Result<Option<String>, Error> {
-    spec.url
-        .as_ref()
-        .map(|url| caller.core.outbound.check(Reach::of(&caller.tenant), "url", url))
-        .transpose()?;
+    if let Some(url) = &spec.url {
+        caller.core.outbound.check(Reach::of(&caller.tenant), "url", url)?;
+    }
     Ok(spec.make_secret())
 }

@@ -62,7 +62,7 @@ async fn read_usage(Owner(caller): Owner, Query(query): Query<UsageQuery>) -> Ap
         model: query.model.as_deref(),
         ask: query.ask_id,
     };
-    let (total, rows) =
-        caller.store().usage(&filter, page.after.unwrap_or(0).into(), page.limit as i64 + 1).await?;
+    let offset = page.after.unwrap_or(0);
+    let (total, rows) = caller.store().usage(&filter, offset.into(), page.limit as i64 + 1).await?;
     Ok(Json(UsageReport { rows: page.page_by_offset(rows), total }))
 }

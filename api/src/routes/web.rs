@@ -1,4 +1,5 @@
-//! The files of the web app and the widget, which are built into the binary. They hold no data, so anyone may have them.
+//! Serves the files of the web app and the widget, which are built into the binary. They hold no data, so
+//! anyone may have them.
 
 use axum::{
     Router,
@@ -9,7 +10,8 @@ use axum::{
 
 use crate::{Api, error::ApiError, extract::Path};
 
-/// Nothing from elsewhere, nothing inline, and no string becomes markup but through the one policy in `ui/dom.js`.
+/// This content security policy allows nothing from another origin and nothing inline. A string can become
+/// markup only through the one Trusted Types policy in `ui/dom.js`.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; base-uri 'none'; \
     form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types askd";
 
@@ -41,7 +43,7 @@ fn file(name: &str, request: &HeaderMap) -> Response {
         _ => "text/plain; charset=utf-8",
     };
     let tag = format!("\"{}\"", hex::encode(&file.metadata.sha256_hash()[..12]));
-    // A proxy that compresses marks the tag as weak.
+    // A proxy that compresses marks the tag as weak, so the header need only contain it.
     let is_known = request
         .get(header::IF_NONE_MATCH)
         .and_then(|known| known.to_str().ok())

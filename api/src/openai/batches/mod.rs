@@ -24,7 +24,8 @@ use crate::{
 
 pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Json<Value>> {
     let mut body = Fields::new(body);
-    let (file, endpoint): (FileId, String) = (body.require("input_file_id")?, body.require("endpoint")?);
+    let file: FileId = body.require("input_file_id")?;
+    let endpoint: String = body.require("endpoint")?;
     let kind = match &*endpoint {
         "/v1/chat/completions" => BatchKind::Ask,
         "/v1/embeddings" => BatchKind::Embed,
@@ -35,13 +36,12 @@ pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Js
         }
     };
     body.only("completion_window", "24h")?;
-    let memo = json!({"input_file_id": file, "endpoint": endpoint, "completion_window": "24h", "metadata": options::metadata(&mut body)?});
+    let metadata = options::metadata(&mut body)?;
+    let memo = json!({"input_file_id": file, "endpoint": endpoint, "completion_window": "24h", "metadata": metadata});
     body.finish()?;
     let read = move |line| read_line(line, &endpoint, kind);
-    Ok(Json(
-        show(&caller, caller.core.create_request_batch(&caller.tenant, file, kind, memo, read).await?)
-            .await?,
-    ))
+    let batch = caller.core.create_request_batch(&caller.tenant, file, kind, memo, read).await?;
+    Ok(Json(show(&caller, batch).await?))
 }
 
 fn read_line(line: Map<String, Value>, endpoint: &str, kind: BatchKind) -> Result<Line> {
@@ -50,14 +50,18 @@ fn read_line(line: Map<String, Value>, endpoint: &str, kind: BatchKind) -> Resul
     if line.require::<String>("url")? != endpoint {
         return Err(line.error("url", format!("it must be the batch's endpoint, {endpoint}")));
     }
-    let (custom_id, body): (String, _) = (line.require("custom_id")?, line.require_object("body")?);
+    let custom_id: String = line.require("custom_id")?;
+    let body = line.require_object("body")?;
     check_label("custom_id", Some(&custom_id), 512)?;
     line.finish()?;
     let (model, request, encoding) = match kind {
-        BatchKind::Ask => chat::read(body)
-            .map(|(model, completion)| (model, Request::Completion(completion.into()), None))?,
+        BatchKind::Ask => {
+            let (model, completion) = chat::read(body)?;
+            (model, Request::Completion(completion.into()), None)
+        }
         BatchKind::Embed => {
-            let embeddings::Wanted { model, texts, dimensions, encoding, .. } = embeddings::read(body)?;
+            let embeddings::ParsedRequest { model, texts, dimensions, encoding, .. } =
+                embeddings::read(body)?;
             (model, Request::Embedding { texts, dimensions }, Some(encoding))
         }
     };
@@ -65,17 +69,20 @@ fn read_line(line: Map<String, Value>, endpoint: &str, kind: BatchKind) -> Resul
 }
 
 pub async fn retrieve(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResult<Json<Value>> {
-    Ok(Json(show(&caller, find(&caller, id).await?).await?))
+    let batch = find(&caller, id).await?;
+    Ok(Json(show(&caller, batch).await?))
 }
 
 pub async fn cancel(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResult<Json<Value>> {
     find(&caller, id).await?;
-    Ok(Json(show(&caller, caller.core.cancel_batch(caller.tenant.id, id).await?).await?))
+    let batch = caller.core.cancel_batch(caller.tenant.id, id).await?;
+    Ok(Json(show(&caller, batch).await?))
 }
 
 pub async fn list(Owner(caller): Owner, Query(query): Query<ListQuery>) -> ApiResult<Json<Value>> {
-    let (mut page, mut data) = (query.page(20, 100)?, Vec::new());
-    // The tenant's other batches lie in between.
+    let mut page = query.page(20, 100)?;
+    let mut data = Vec::new();
+    // Batches that were not made through this API are skipped, so one page may take several reads.
     loop {
         let batches = caller.store().batches(None, page.clone()).await?;
         page.after = batches.data.last().map(|batch| batch.id);
@@ -92,18 +99,19 @@ pub async fn list(Owner(caller): Owner, Query(query): Query<ListQuery>) -> ApiRe
 }
 
 async fn find(caller: &Caller, id: BatchId) -> Result<Batch> {
-    Some(caller.store().batch(id).await?)
-        .filter(|batch| batch.spec.requests_memo.is_some())
-        .ok_or(Error::NotFound("batch"))
+    let batch = caller.store().batch(id).await?;
+    if batch.spec.requests_memo.is_some() { Ok(batch) } else { Err(Error::NotFound("batch")) }
 }
 
 async fn show(caller: &Caller, mut batch: Batch) -> Result<Value> {
     if batch.has_settled() && batch.result_files.is_none() {
-        // A task of its own, so that the work is not lost with a client that gives up waiting.
+        // The files are written in a task of their own, so that the work is not lost if the client gives up
+        // waiting.
         tokio::spawn(results::write(caller.core.clone(), batch.clone())).await.map_err(Error::internal)??;
         batch = caller.store().batch(batch.id).await?;
     }
-    let (files, mut shown) = (batch.result_files, batch.spec.requests_memo.clone().unwrap_or_default());
+    let files = batch.result_files;
+    let mut shown = batch.spec.requests_memo.clone().unwrap_or_default();
     let status = match (batch.status, files) {
         (BatchStatus::Cancelled, None) => "cancelling",
         (BatchStatus::Running, _) | (_, None) => "in_progress",
@@ -112,7 +120,8 @@ async fn show(caller: &Caller, mut batch: Batch) -> Result<Value> {
         (BatchStatus::Paused, _) => "failed",
     };
     let report = caller.core.batch_report(batch).await?;
-    let ended_at = |wanted| report.finished_at.filter(|_| status == wanted).map(|time| time.timestamp());
+    let finished_at = report.finished_at.map(|time| time.timestamp());
+    let ended_at = |wanted| if status == wanted { finished_at } else { None };
     let errors = report.error.as_ref().map(|why| json!({"object": "list", "data": [error::of_call(why).1]}));
     let own = json!({
         "id": report.id,
@@ -127,6 +136,8 @@ async fn show(caller: &Caller, mut batch: Batch) -> Result<Value> {
         "cancelled_at": ended_at("cancelled"),
         "request_counts": {"total": report.counts.total, "completed": report.counts.completed, "failed": report.counts.failed},
     });
-    own.as_object().into_iter().flatten().for_each(|(name, value)| shown[name] = value.clone());
+    for (name, value) in own.as_object().into_iter().flatten() {
+        shown[name] = value.clone();
+    }
     Ok(shown)
 }

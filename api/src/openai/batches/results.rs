@@ -10,7 +10,8 @@ use serde_json::json;
 
 use crate::openai::{chat, embeddings, error};
 
-/// Whoever first sees that a batch has ended does this. If two do, the later one's files are dropped.
+/// Writes the result files. The first request to see that a batch has ended calls this. If two do, the later
+/// one's files are deleted.
 pub async fn write(core: Core, batch: Batch) -> Result<()> {
     let mut files = ResultFiles::default();
     let writing = async {
@@ -32,16 +33,14 @@ async fn write_file(core: &Core, batch: &Batch, of_answers: bool) -> Result<Opti
     if count == 0 {
         return Ok(None);
     }
-    let lines = core.settled_requests(batch).map(|some| {
-        let wanted = some?.into_iter().filter(|settled| settled.outcome.is_ok() == of_answers);
-        wanted
-            .map(|settled| line(batch, settled))
-            .collect::<Result<String, _>>()
-            .map(Bytes::from)
-            .map_err(Error::internal)
+    let lines = core.settled_requests(batch).map(|page| {
+        let wanted = page?.into_iter().filter(|settled| settled.outcome.is_ok() == of_answers);
+        let text: Result<String, _> = wanted.map(|settled| line(batch, settled)).collect();
+        text.map(Bytes::from).map_err(Error::internal)
     });
     let filename = format!("{}_{name}.jsonl", batch.id);
-    Ok(Some(core.upload(batch.tenant, FileOrigin::BatchOutput, &filename, lines.boxed()).await?.id))
+    let file = core.upload(batch.tenant, FileOrigin::BatchOutput, &filename, lines.boxed()).await?;
+    Ok(Some(file.id))
 }
 
 fn line(batch: &Batch, Settled { number, custom_id, memo, outcome }: Settled) -> serde_json::Result<String> {
@@ -52,20 +51,18 @@ fn line(batch: &Batch, Settled { number, custom_id, memo, outcome }: Settled) ->
             let (status, error) = error::of_call(&why);
             (status.as_u16(), json!({"error": error}).to_string())
         }
-        Ok(answer) if batch.spec.kind == BatchKind::Ask => (
-            200,
-            chat::Head { id: id("chatcmpl-"), created: batch.id.made_at(), model }.whole(&answer).to_string(),
-        ),
+        Ok(answer) if batch.spec.kind == BatchKind::Ask => {
+            let head = chat::Head { id: id("chatcmpl-"), created: batch.id.made_at(), model };
+            (200, head.whole(&answer).to_string())
+        }
         Ok(answer) => {
-            let (vectors, tokens) = (
-                serde_json::from_str(&answer.content)?,
-                answer.details.usage.unwrap_or_default().input_tokens,
-            );
+            let vectors = serde_json::from_str(&answer.content)?;
+            let tokens = answer.details.usage.unwrap_or_default().input_tokens;
             let encoding = serde_json::from_value(memo["encoding"].clone())?;
             (200, serde_json::to_string(&embeddings::show(model, vectors, encoding, tokens))?)
         }
     };
-    // As text, because a `Value` would widen an embedding's 0.1 to 0.10000000149011612.
+    // The line is built as text, because a `Value` would widen an embedding's 0.1 to 0.10000000149011612.
     let response = format!(r#"{{"status_code":{status},"request_id":"{}","body":{body}}}"#, id("req_"));
     Ok(format!(
         r#"{{"id":"{}","custom_id":{},"response":{response},"error":null}}"#,

@@ -12,14 +12,14 @@ use super::object::{Head, answer_of, finish_reason, tool_calls, usage};
 use crate::{
     error::ApiResult,
     openai::{
-        answer::{self, Following, HEARTBEAT, Step},
+        answer::{self, AnswerUpdate, Following, HEARTBEAT},
         error,
     },
     routes::event_stream,
 };
 
-/// How long the status is held back for the first text, so that a provider's refusal can have its own.
-const STATUS_PATIENCE: Duration = Duration::from_secs(2);
+/// The HTTP status is held back this long for the first text, so that a provider's refusal can still set it.
+const FIRST_TEXT_TIMEOUT: Duration = Duration::from_secs(2);
 
 struct Chunks {
     head: Head,
@@ -37,9 +37,8 @@ pub async fn respond(head: Head, shows_usage: bool, following: Following) -> Api
     })
     .boxed()
     .peekable();
-    if let Ok(Some(Err(refusal))) =
-        tokio::time::timeout(STATUS_PATIENCE, Pin::new(&mut frames).next_if(Result::is_err)).await
-    {
+    let early_error = Pin::new(&mut frames).next_if(Result::is_err);
+    if let Ok(Some(Err(refusal))) = tokio::time::timeout(FIRST_TEXT_TIMEOUT, early_error).await {
         return Err(refusal);
     }
     let frames = frames.map(|frames| {
@@ -49,20 +48,21 @@ pub async fn respond(head: Head, shows_usage: bool, following: Following) -> Api
 }
 
 impl Chunks {
-    /// Some frames, and what gives the rest.
+    /// Returns the next frames, and the state to continue from unless the stream has ended.
     async fn next(mut self) -> ApiResult<(String, Option<Self>)> {
-        let (head, sent) = (&self.head, self.sent_bytes);
+        let head = &self.head;
+        let sent = self.sent_bytes;
         let more = |text: &str| {
             let more = text.get(sent..).filter(|more| !more.is_empty());
             more.map(|more| chunk(head, json!({"content": more}), None)).unwrap_or_default()
         };
         let Answered { content, details } = match self.following.next().await? {
-            Step::Heartbeat => return Ok((HEARTBEAT.into(), Some(self))),
-            Step::Grew(draft) => {
+            AnswerUpdate::Heartbeat => return Ok((HEARTBEAT.into(), Some(self))),
+            AnswerUpdate::Grew(draft) => {
                 self.sent_bytes = sent.max(draft.content.len());
                 return Ok((more(&draft.content), Some(self)));
             }
-            Step::Ended(ask) => answer_of(*ask)?,
+            AnswerUpdate::Ended(ask) => answer_of(*ask)?,
         };
         let mut frames = more(&answer::text_of(&content, &details));
         for (index, mut call) in tool_calls(&details).into_iter().enumerate() {

@@ -14,12 +14,12 @@ use serde_json::Value;
 
 pub use self::{object::Head, request::read};
 use super::{LargeBody, answer::Pending, fields::Fields};
-use crate::{Api, auth::Owner, error::ApiResult, extract::Body, server::HungUp};
+use crate::{Api, auth::Owner, error::ApiResult, extract::Body, server::Disconnected};
 
 pub async fn create(
     Owner(caller): Owner,
     State(api): State<Api>,
-    Extension(hung_up): Extension<HungUp>,
+    Extension(disconnected): Extension<Disconnected>,
     Body(body): LargeBody,
 ) -> ApiResult<Response> {
     let mut body = Fields::new(body);
@@ -38,7 +38,10 @@ pub async fn create(
         model,
     };
     if is_streamed {
-        return chunks::respond(head, shows_usage, pending.follow(&caller, has_schema).await).await;
+        let following = pending.follow(&caller, has_schema).await;
+        return chunks::respond(head, shows_usage, following).await;
     }
-    Ok(Json(head.whole(&object::answer_of(pending.wait(&caller, hung_up).await?)?)).into_response())
+    let ask = pending.wait(&caller, disconnected).await?;
+    let answer = object::answer_of(ask)?;
+    Ok(Json(head.whole(&answer)).into_response())
 }

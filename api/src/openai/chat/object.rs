@@ -22,7 +22,7 @@ pub fn answer_of(ask: Ask) -> ApiResult<Answered> {
     }
 }
 
-/// What every form of a completion begins with.
+/// The fields that a whole completion and each of its chunks begin with.
 pub struct Head {
     pub id: String,
     pub created: u64,
@@ -31,8 +31,9 @@ pub struct Head {
 
 impl Head {
     pub fn whole(&self, Answered { content, details }: &Answered) -> Value {
-        let text = Some(answer::text_of(content, details))
-            .filter(|text| !text.is_empty() || details.tool_calls.is_empty());
+        let text = answer::text_of(content, details);
+        let has_only_calls = text.is_empty() && !details.tool_calls.is_empty();
+        let text = if has_only_calls { None } else { Some(text) };
         let mut message = json!({"role": "assistant", "content": text, "refusal": null, "annotations": []});
         if !details.tool_calls.is_empty() {
             message["tool_calls"] = tool_calls(details).into();
@@ -47,7 +48,10 @@ impl Head {
 }
 
 pub fn tool_calls(details: &MessageDetails) -> Vec<Value> {
-    let shown = |call: &askd_llm::ToolCall| json!({"id": call.id, "type": "function", "function": {"name": call.name, "arguments": content::arguments_text(call)}});
+    let shown = |call: &askd_llm::ToolCall| {
+        let function = json!({"name": call.name, "arguments": content::arguments_text(call)});
+        json!({"id": call.id, "type": "function", "function": function})
+    };
     details.tool_calls.iter().map(shown).collect()
 }
 

@@ -12,7 +12,7 @@ use crate::openai::{
     options::{self, Layout},
 };
 
-/// Gives the model's name too.
+/// Returns the model's name and the completion that the body asks for.
 pub fn read(mut body: Fields) -> Result<(String, Completion)> {
     body.only("n", 1)?;
     body.only("logprobs", false)?;
@@ -26,7 +26,8 @@ pub fn read(mut body: Fields) -> Result<(String, Completion)> {
     let mut terms = options::terms(&mut body, Layout::Nested)?;
     let params = &mut terms.settings.params;
     params.max_tokens = body.take("max_completion_tokens")?.or(body.take("max_tokens")?);
-    (params.seed, params.reasoning_effort) = (body.take("seed")?, body.take("reasoning_effort")?);
+    params.seed = body.take("seed")?;
+    params.reasoning_effort = body.take("reasoning_effort")?;
     params.stop =
         if body.peek("stop").is_string() { Some(vec![body.require("stop")?]) } else { body.take("stop")? };
     let messages: Vec<_> =
@@ -35,8 +36,10 @@ pub fn read(mut body: Fields) -> Result<(String, Completion)> {
         return Err(body.error("messages", "it must hold at least one"));
     }
     let schema = options::schema(body.object("response_format")?, Layout::Nested)?;
-    let (model, user) = (body.require("model")?, body.take("user")?);
-    body.finish().map(|()| (model, Completion { user, terms, schema, messages }))
+    let model = body.require("model")?;
+    let user = body.take("user")?;
+    body.finish()?;
+    Ok((model, Completion { user, terms, schema, messages }))
 }
 
 fn message(mut message: Fields) -> Result<Given> {
@@ -53,13 +56,17 @@ fn message(mut message: Fields) -> Result<Given> {
                 call.ignore(&["index"]);
                 let mut function = call.require_object("function")?;
                 given.tool_calls.push(content::tool_call(call.require("id")?, &mut function)?);
-                function.finish().and(call.finish())?;
+                function.finish()?;
+                call.finish()?;
             }
         }
         // Few providers have a place for a speaker's name but the text itself.
         Role::User | Role::System => {
-            name.iter().for_each(|name| given.content.insert_str(0, &format!("{name}: ")))
+            if let Some(name) = name {
+                given.content.insert_str(0, &format!("{name}: "));
+            }
         }
     }
-    message.finish().map(|()| given)
+    message.finish()?;
+    Ok(given)
 }

@@ -16,7 +16,7 @@ use crate::{
     auth::Caller,
     error::ApiError,
     openai::{
-        answer::{Following, HEARTBEAT, Pending, Step},
+        answer::{AnswerUpdate, Following, HEARTBEAT, Pending},
         error, items,
     },
     routes::event_stream,
@@ -43,27 +43,33 @@ struct Writer {
 impl Events {
     pub async fn respond(caller: &Caller, pending: Pending, settings: Value, after: Option<u64>) -> Response {
         let has_schema = settings["text"]["format"]["type"] != "text";
-        let (core, chat) = (caller.core.clone(), pending.chat.key);
-        let mut writer =
-            Writer { core, chat, settings, position: after, has_caught_up: false, frames: String::new() };
+        let mut writer = Writer {
+            core: caller.core.clone(),
+            chat: pending.chat.key,
+            settings,
+            position: after,
+            has_caught_up: false,
+            frames: String::new(),
+        };
         writer.opening(&pending.ask);
         let events = Self { following: pending.follow(caller, has_schema).await, writer };
         event_stream(stream::unfold(Some(events), |events| async { Some(events?.next().await) }))
     }
 
-    /// Some frames, and what gives the rest.
+    /// Returns the next frames, and the state to continue from unless the stream has ended.
     async fn next(mut self) -> (String, Option<Self>) {
-        let (writer, mut goes_on) = (&mut self.writer, true);
+        let writer = &mut self.writer;
+        let mut goes_on = true;
         while writer.frames.is_empty() && goes_on {
             match self.following.next().await {
-                Ok(Step::Heartbeat) => writer.frames += HEARTBEAT,
-                Ok(Step::Grew(draft)) => writer.text(draft.id, &draft.content).await,
-                Ok(Step::Ended(ask)) => {
+                Ok(AnswerUpdate::Heartbeat) => writer.frames += HEARTBEAT,
+                Ok(AnswerUpdate::Grew(draft)) => writer.text(draft.id, &draft.content).await,
+                Ok(AnswerUpdate::Ended(ask)) => {
                     writer.ending(&ask).await;
                     goes_on = false;
                 }
                 Err(why) => {
-                    writer.broken(why.into());
+                    writer.write_error(why.into());
                     goes_on = false;
                 }
             }
@@ -73,7 +79,7 @@ impl Events {
 }
 
 impl Writer {
-    /// Writes the event, unless the client has it.
+    /// Writes the event, unless the client already has it.
     fn event(&mut self, number: u64, kind: &str, fields: impl FnOnce() -> Value) {
         if self.position < Some(number) {
             self.position = Some(number);
@@ -82,7 +88,8 @@ impl Writer {
     }
 
     fn write(&mut self, number: u64, kind: &str, mut fields: Value) {
-        (fields["type"], fields["sequence_number"]) = (kind.into(), number.into());
+        fields["type"] = kind.into();
+        fields["sequence_number"] = number.into();
         self.frames += &format!("event: {kind}\ndata: {fields}\n\n");
     }
 
@@ -108,16 +115,15 @@ impl Writer {
         // The SDKs' helper resumes by replaying from the start and dropping what it has seen, so the
         // deltas must end where they ended the first time.
         let mut ends = Vec::new();
-        if !std::mem::replace(&mut self.has_caught_up, true) {
+        if !self.has_caught_up {
+            self.has_caught_up = true;
             ends = self.core.delta_ends(self.chat, message, text).await.unwrap_or_default();
         }
         for end in ends.into_iter().filter(|&end| end < text.len()).chain([text.len()]) {
             let start = usize::try_from(self.position.unwrap_or(0) - TEXT_BEGINS).unwrap_or(usize::MAX);
             self.event(TEXT_BEGINS + end as u64, "response.output_text.delta", || {
-                in_part(
-                    message,
-                    json!({"delta": text.get(text.floor_char_boundary(start)..end), "logprobs": []}),
-                )
+                let delta = text.get(text.floor_char_boundary(start)..end);
+                in_part(message, json!({"delta": delta, "logprobs": []}))
             });
         }
     }
@@ -130,23 +136,16 @@ impl Writer {
                 Some((answer, text)) => {
                     self.text(answer.id, text).await;
                     number = TEXT_BEGINS + text.len() as u64;
-                    vec![
-                        (
-                            "response.output_text.done",
-                            in_part(answer.id, json!({"text": text, "logprobs": []})),
-                        ),
-                        (
-                            "response.content_part.done",
-                            in_part(answer.id, json!({"part": item["content"][0]})),
-                        ),
-                    ]
+                    let text_done = in_part(answer.id, json!({"text": text, "logprobs": []}));
+                    let part_done = in_part(answer.id, json!({"part": item["content"][0]}));
+                    vec![("response.output_text.done", text_done), ("response.content_part.done", part_done)]
                 }
                 None => call_events(item),
             };
-            for (kind, mut fields) in
-                events.into_iter().chain([("response.output_item.done", json!({"item": item}))])
-            {
-                (fields["output_index"], number) = (index.into(), number + 1);
+            let item_done = ("response.output_item.done", json!({"item": item}));
+            for (kind, mut fields) in events.into_iter().chain([item_done]) {
+                fields["output_index"] = index.into();
+                number += 1;
                 self.event(number, kind, || fields);
             }
         }
@@ -155,15 +154,17 @@ impl Writer {
             Some("failed") => "response.failed",
             _ => "response.incomplete",
         };
-        // The client may hold text that the ask did not keep, and must still hear that it has ended so.
+        // The client may hold text that the ask did not keep. The last event is numbered past that text, or
+        // the client would never hear how the ask ended.
         if ask.status != AskStatus::Completed {
             number = number.max(self.position.unwrap_or(0)).min(u64::MAX - 1);
         }
         self.event(number + 1, kind, || json!({"response": response}));
     }
 
-    /// It takes no number of its own, so that a client can resume from the last one that it saw.
-    fn broken(&mut self, why: ApiError) {
+    /// Writes an error event. It takes no number of its own, so that a client can resume from the last one
+    /// that it saw.
+    fn write_error(&mut self, why: ApiError) {
         let (_, error) = error::translate(why.describe());
         let fields =
             json!({"code": error["code"], "message": error["message"], "param": null, "error": error});
@@ -172,15 +173,17 @@ impl Writer {
 }
 
 fn in_part(message: MessageId, mut fields: Value) -> Value {
-    (fields["item_id"], fields["output_index"], fields["content_index"]) =
-        (json!(message), 0.into(), 0.into());
+    fields["item_id"] = json!(message);
+    fields["output_index"] = 0.into();
+    fields["content_index"] = 0.into();
     fields
 }
 
 /// A call is known only once it is whole, so its arguments come in one delta.
 fn call_events(call: &Value) -> Vec<(&'static str, Value)> {
     let mut begun = call.clone();
-    (begun["status"], begun["arguments"]) = ("in_progress".into(), "".into());
+    begun["status"] = "in_progress".into();
+    begun["arguments"] = "".into();
     vec![
         ("response.output_item.added", json!({"item": begun})),
         (

@@ -1,4 +1,4 @@
-//! Responses. Each is an ask, in its conversation or in an unlisted chat of its own.
+//! The Responses API. Each response is an ask, in its conversation or in an unlisted chat of its own.
 
 mod events;
 mod object;
@@ -16,14 +16,14 @@ use axum::{
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use self::{events::Events, request::Wanted};
+use self::{events::Events, request::ParsedRequest};
 use super::{LargeBody, answer::Pending, conversations, fields::Fields, items, list::ListQuery};
 use crate::{
     Api,
     auth::{Caller, Owner},
     error::{ApiError, ApiResult},
     extract::{Body, Path, Query},
-    server::HungUp,
+    server::Disconnected,
 };
 
 const MISSING: Error = Error::NotFound("response");
@@ -31,7 +31,7 @@ const MISSING: Error = Error::NotFound("response");
 struct Stored {
     chat: Chat,
     ask: Ask,
-    /// What the response object repeats of its request.
+    /// The fields of the request that the response object repeats.
     settings: Value,
     is_streamed: bool,
 }
@@ -48,7 +48,7 @@ impl Stored {
         Ok(Self { chat: store.chat(ask.chat_id).await?, ask, settings, is_streamed })
     }
 
-    /// What the model read, and then what it wrote.
+    /// Returns the messages that the model read, followed by those that it wrote.
     async fn messages(&self, caller: &Caller) -> ApiResult<Vec<Message>> {
         Ok(caller.store().history(&self.ask).await?)
     }
@@ -57,10 +57,10 @@ impl Stored {
 pub async fn create(
     Owner(caller): Owner,
     State(api): State<Api>,
-    Extension(hung_up): Extension<HungUp>,
+    Extension(disconnected): Extension<Disconnected>,
     Body(body): LargeBody,
 ) -> ApiResult<Response> {
-    let Wanted { model, completion, settings, previous, conversation } =
+    let ParsedRequest { model, completion, settings, previous, conversation } =
         request::read(&caller, Fields::new(body)).await?;
     let conversation = match conversation {
         Some(id) => Some(conversations::find(&caller, id).await?),
@@ -70,7 +70,7 @@ pub async fn create(
     let venue = match (&conversation, previous) {
         (Some(chat), _) => Venue::Existing(chat),
         (None, None) => Venue::New { kind, earlier: Vec::new() },
-        (None, Some(id)) => Venue::New { kind, earlier: messages_to_go_on_from(&caller, &id).await? },
+        (None, Some(id)) => Venue::New { kind, earlier: previous_messages(&caller, &id).await? },
     };
     let is_streamed = completion.terms.is_streamed;
     let pending = Pending::post(api, &caller, &model, completion, venue).await?;
@@ -80,12 +80,12 @@ pub async fn create(
     let ask = if settings["background"] == true {
         pending.ask.clone()
     } else {
-        pending.wait(&caller, hung_up).await?
+        pending.wait(&caller, disconnected).await?
     };
     Ok(Json(object::show(&ask, &settings)).into_response())
 }
 
-async fn messages_to_go_on_from(caller: &Caller, id: &str) -> ApiResult<Vec<Message>> {
+async fn previous_messages(caller: &Caller, id: &str) -> ApiResult<Vec<Message>> {
     let refuse = |why: &str| Error::Invalid(format!("previous_response_id: {why}")).into();
     match Stored::find(caller, id).await {
         Ok(previous) if previous.ask.status.has_ended() => previous.messages(caller).await,
@@ -120,14 +120,15 @@ pub async fn retrieve(
 
 pub async fn cancel(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<Json<Value>> {
     let Stored { chat, ask, settings, .. } = Stored::find(&caller, &id).await?;
-    Ok(Json(object::show(&caller.core.cancel(chat.key, ask.id, caller.pass()).await?, &settings)))
+    let ask = caller.core.cancel(chat.key, ask.id, caller.reader_auth()).await?;
+    Ok(Json(object::show(&ask, &settings)))
 }
 
-/// A conversation keeps the items of a response that is deleted.
+/// Deletes a response. If it is part of a conversation, the conversation keeps its items.
 pub async fn delete(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<Json<Value>> {
     let Stored { chat, ask, .. } = Stored::find(&caller, &id).await?;
     if chat.kind == ChatKind::Listed {
-        caller.core.cancel(chat.key, ask.id, caller.pass()).await?;
+        caller.core.cancel(chat.key, ask.id, caller.reader_auth()).await?;
         caller.store().change_terms(chat.key.chat, ask.id, |terms| terms.memo = None).await?;
     } else {
         caller.core.delete_chat(chat.key).await?;

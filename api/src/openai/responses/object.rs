@@ -1,6 +1,6 @@
 //! The response object.
 
-use askd_core::model::{Ask, AskStatus};
+use askd_core::model::{Ask, AskError, AskStatus};
 use askd_llm::FinishReason;
 use serde_json::{Value, json};
 
@@ -21,16 +21,8 @@ pub fn show(ask: &Ask, settings: &Value) -> Value {
         AskStatus::Failed => "failed",
         AskStatus::Cancelled => "cancelled",
     };
-    let error = ask.error.as_ref().filter(|_| status == "failed").map(|why| {
-        let (status, error) = error::of_call(why);
-        // The SDKs know only a few codes here.
-        let code = match status.as_u16() {
-            400 => "invalid_prompt",
-            429 => "rate_limit_exceeded",
-            _ => "server_error",
-        };
-        json!({"code": code, "message": error["message"]})
-    });
+    let error = if status == "failed" { ask.error.as_ref().map(show_error) } else { None };
+    let completed_at = if status == "completed" { ask.finished_at } else { None };
     let usage = details.and_then(|details| details.usage).map(|usage| {
         json!({
             "input_tokens": usage.input_tokens,
@@ -44,7 +36,7 @@ pub fn show(ask: &Ask, settings: &Value) -> Value {
         "id": answer::response_id(ask.id),
         "object": "response",
         "created_at": ask.created_at.timestamp(),
-        "completed_at": ask.finished_at.filter(|_| status == "completed").map(|time| time.timestamp()),
+        "completed_at": completed_at.map(|time| time.timestamp()),
         "status": status,
         "incomplete_details": cut_short.map(|reason| json!({"reason": reason})),
         "error": error,
@@ -55,4 +47,15 @@ pub fn show(ask: &Ask, settings: &Value) -> Value {
         response[name] = value.clone();
     }
     response
+}
+
+fn show_error(why: &AskError) -> Value {
+    let (status, error) = error::of_call(why);
+    // The SDKs know only a few codes here.
+    let code = match status.as_u16() {
+        400 => "invalid_prompt",
+        429 => "rate_limit_exceeded",
+        _ => "server_error",
+    };
+    json!({"code": code, "message": error["message"]})
 }

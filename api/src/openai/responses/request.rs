@@ -12,16 +12,16 @@ use crate::{
     },
 };
 
-pub struct Wanted {
+pub struct ParsedRequest {
     pub model: String,
     pub completion: Completion,
-    /// What the response object repeats of its request.
+    /// The fields of the request that the response object repeats.
     pub settings: Value,
     pub previous: Option<String>,
     pub conversation: Option<ChatId>,
 }
 
-pub async fn read(caller: &Caller, mut body: Fields) -> Result<Wanted> {
+pub async fn read(caller: &Caller, mut body: Fields) -> Result<ParsedRequest> {
     let mut settings = settings_of(&body);
     settings["metadata"] = options::metadata(&mut body)?.into();
     body.ignore(options::WITHOUT_EFFECT);
@@ -51,8 +51,8 @@ pub async fn read(caller: &Caller, mut body: Fields) -> Result<Wanted> {
         text.only("verbosity", "medium")?;
         text.finish()?;
     }
-    let (is_stored, is_background) =
-        (body.take("store")? != Some(false), body.take("background")? == Some(true));
+    let is_stored = body.take("store")? != Some(false);
+    let is_background = body.take("background")? == Some(true);
     if is_background && !is_stored {
         return Err(body.error("store", "a background response must be stored"));
     }
@@ -67,17 +67,16 @@ pub async fn read(caller: &Caller, mut body: Fields) -> Result<Wanted> {
     }
     settings["conversation"] = conversation.map(|id: ChatId| json!({"id": id})).into();
     terms.memo = is_stored.then(|| settings.clone());
-    let completion = Completion {
-        user: body.take("user")?,
-        terms,
-        schema,
-        messages: items::read(caller, &mut body, "input").await?,
-    };
+    let user = body.take("user")?;
+    let messages = items::read(caller, &mut body, "input").await?;
+    let completion = Completion { user, terms, schema, messages };
     let model = body.require("model")?;
-    body.finish().map(|()| Wanted { model, completion, settings, previous, conversation })
+    body.finish()?;
+    Ok(ParsedRequest { model, completion, settings, previous, conversation })
 }
 
-/// With every field that the Open Responses specification requires, at its default where the request has none.
+/// Returns the settings that the response object repeats. They include every field that the Open Responses
+/// specification requires, at its default where the request has none.
 fn settings_of(body: &Fields) -> Value {
     let mut settings = json!({
         "model": null, "instructions": null, "previous_response_id": null, "user": null,
@@ -86,10 +85,11 @@ fn settings_of(body: &Fields) -> Value {
         "max_output_tokens": null, "max_tool_calls": null, "tool_choice": "auto", "parallel_tool_calls": true,
         "safety_identifier": null, "prompt_cache_key": null,
     });
-    for (name, usual) in
-        settings.as_object_mut().into_iter().flatten().filter(|(name, _)| !body.peek(name).is_null())
-    {
-        *usual = body.peek(name).clone();
+    for (name, setting) in settings.as_object_mut().into_iter().flatten() {
+        let given = body.peek(name);
+        if !given.is_null() {
+            *setting = given.clone();
+        }
     }
     let with_defaults = |given: &Value, mut defaults: Value| {
         for (name, value) in given.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null()) {

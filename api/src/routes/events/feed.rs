@@ -1,4 +1,4 @@
-//! What one reader is to be sent next, whatever carries it.
+//! Decides what one reader is sent next, whether over WebSocket or server-sent events.
 
 use std::{pin::Pin, time::Duration};
 
@@ -7,15 +7,15 @@ use tokio::time::{Instant, Sleep, sleep_until};
 
 use crate::{auth::Caller, telemetry::OpenSocket};
 
-/// Often enough that no proxy takes the connection for idle.
+/// Heartbeats are frequent enough that no proxy takes the connection for idle.
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(15);
 
 pub struct Feed {
     pub follower: Follower,
     expires_at: Option<Instant>,
-    /// Rings for the next heartbeat or for the token's end, whichever is first.
-    alarm: Pin<Box<Sleep>>,
-    _counted: OpenSocket,
+    /// This timer fires at the next heartbeat or when the token expires, whichever is first.
+    timer: Pin<Box<Sleep>>,
+    _open_socket: OpenSocket,
 }
 
 pub enum Item {
@@ -29,27 +29,28 @@ impl Feed {
     pub async fn open(caller: &Caller, chat: &Chat, after: Option<u64>) -> Self {
         let expires_at = caller.expires_in().map(|left| Instant::now() + left);
         Self {
-            follower: Follower::start(&caller.core, chat, caller.pass(), after).await,
+            follower: Follower::start(&caller.core, chat, caller.reader_auth(), after).await,
             expires_at,
-            alarm: Box::pin(sleep_until(next_alarm(expires_at))),
-            _counted: OpenSocket::count(),
+            timer: Box::pin(sleep_until(next_deadline(expires_at))),
+            _open_socket: OpenSocket::count(),
         }
     }
 
-    /// Nothing is lost if this future is dropped.
+    /// Waits for the next item. It is cancel-safe: nothing is lost if the future is dropped.
     pub async fn next(&mut self) -> Item {
         tokio::select! {
             biased;
-            () = &mut self.alarm => {
-                self.alarm.as_mut().reset(next_alarm(self.expires_at));
-                if self.expires_at.is_some_and(|end| end <= Instant::now()) { Item::Expired } else { Item::Heartbeat }
+            () = &mut self.timer => {
+                self.timer.as_mut().reset(next_deadline(self.expires_at));
+                let has_expired = self.expires_at.is_some_and(|end| end <= Instant::now());
+                if has_expired { Item::Expired } else { Item::Heartbeat }
             }
             entry = self.follower.next() => entry.map_or_else(Item::Closed, Item::Event),
         }
     }
 }
 
-fn next_alarm(expires_at: Option<Instant>) -> Instant {
+fn next_deadline(expires_at: Option<Instant>) -> Instant {
     let heartbeat = Instant::now() + HEARTBEAT_INTERVAL;
     expires_at.map_or(heartbeat, |end| end.min(heartbeat))
 }

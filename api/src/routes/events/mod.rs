@@ -40,7 +40,8 @@ struct Resume {
 }
 
 impl Resume {
-    /// The header wins: an `EventSource` that reconnects sends it along with its first, stale URL.
+    /// Returns the `seq` to resume after. The header wins over the query, because an `EventSource` that
+    /// reconnects sends it along with its first, stale URL.
     fn position(&self, headers: &HeaderMap) -> ApiResult<Option<u64>> {
         let Some(header) = headers.get("last-event-id").filter(|header| !header.is_empty()) else {
             return Ok(self.after);
@@ -70,7 +71,9 @@ async fn open_socket(
     let chat = caller.chat(id).await?;
     let upgrade =
         upgrade.map_err(|why| ApiError::Malformed(format!("this route takes a WebSocket: {why}")))?;
-    Ok(websocket::respond(&api, upgrade, Feed::open(&caller, &chat, resume.position(&headers)?).await))
+    let after = resume.position(&headers)?;
+    let feed = Feed::open(&caller, &chat, after).await;
+    Ok(websocket::respond(&api, upgrade, feed))
 }
 
 /// Follow a chat over server-sent events.
@@ -89,5 +92,7 @@ async fn stream_events(
     headers: HeaderMap,
 ) -> ApiResult<Response> {
     let chat = caller.chat(id).await?;
-    Ok(sse::respond(Feed::open(&caller, &chat, resume.position(&headers)?).await))
+    let after = resume.position(&headers)?;
+    let feed = Feed::open(&caller, &chat, after).await;
+    Ok(sse::respond(feed))
 }

@@ -1,4 +1,4 @@
-//! Events as server-sent events.
+//! Sends a chat's events as server-sent events.
 
 use std::convert::Infallible;
 
@@ -24,7 +24,7 @@ pub fn respond(feed: Feed) -> Response {
         };
         Some((frame, feed))
     });
-    // Something to send at once, so that a client which resumes sees the stream open.
+    // A comment is sent at once, so that a client which resumes sees the stream open.
     let opening = stream::iter([Bytes::from_static(b": open\n\n")]);
     event_stream(opening.chain(frames))
 }

@@ -1,4 +1,4 @@
-//! Events as WebSocket text frames.
+//! Sends a chat's events as WebSocket text frames.
 
 use std::time::Duration;
 
@@ -27,16 +27,17 @@ const UNAUTHORIZED: u16 = 4401;
 const NOT_FOUND: u16 = 4404;
 
 pub fn respond(api: &Api, upgrade: WebSocketUpgrade, feed: Feed) -> Response {
-    let awaited_at_shutdown = api.tasks.token();
+    let shutdown_guard = api.tasks.token();
     let upgrade = upgrade.read_buffer_size(READ_BUFFER_BYTES).max_message_size(MAX_INCOMING_BYTES);
     upgrade.max_frame_size(MAX_INCOMING_BYTES).on_upgrade(|mut socket| async move {
-        let farewell = pump(&mut socket, feed).await;
-        let _ = timeout(CLOSE_TIMEOUT, close(&mut socket, farewell)).await;
-        drop(awaited_at_shutdown);
+        let frame = pump(&mut socket, feed).await;
+        // A client that does not finish the closing handshake in time is simply dropped.
+        let _ = timeout(CLOSE_TIMEOUT, close(&mut socket, frame)).await;
+        drop(shutdown_guard);
     })
 }
 
-/// Gives the frame to close with, or `None` if the client has gone.
+/// Sends the feed until it ends. Returns the frame to close with, or `None` if the client has gone.
 async fn pump(socket: &mut WebSocket, mut feed: Feed) -> Option<CloseFrame> {
     let mut unanswered_pings = 0;
     loop {
@@ -54,7 +55,7 @@ async fn pump(socket: &mut WebSocket, mut feed: Feed) -> Option<CloseFrame> {
         let message = match item {
             Item::Event(entry) => text(entry)?,
             Item::Heartbeat if unanswered_pings >= MAX_UNANSWERED_PINGS => {
-                return Some(farewell(Closed::TooSlow));
+                return Some(close_frame(Closed::TooSlow));
             }
             Item::Heartbeat => {
                 unanswered_pings += 1;
@@ -63,15 +64,15 @@ async fn pump(socket: &mut WebSocket, mut feed: Feed) -> Option<CloseFrame> {
             Item::Expired => {
                 return Some(CloseFrame { code: UNAUTHORIZED, reason: "the token has expired".into() });
             }
-            Item::Closed(why) => return Some(farewell(why)),
+            Item::Closed(why) => return Some(close_frame(why)),
         };
         if let Err(why) = write(socket, message, &mut feed.follower).await? {
-            return Some(farewell(why));
+            return Some(close_frame(why));
         }
     }
 }
 
-/// Writes `first` and whatever else is ready. `None` if the client has gone.
+/// Writes `first` and whatever else is ready. Returns `None` if the client has gone.
 async fn write(
     socket: &mut WebSocket,
     first: Message,
@@ -98,7 +99,7 @@ fn text(entry: Entry) -> Option<Message> {
     entry.json.try_into().ok().map(Message::Text)
 }
 
-fn farewell(why: Closed) -> CloseFrame {
+fn close_frame(why: Closed) -> CloseFrame {
     let (code, reason) = match why {
         Closed::ChatDeleted => (NOT_FOUND, "the chat was deleted"),
         Closed::KeyRevoked => (UNAUTHORIZED, "the key was revoked"),
@@ -108,9 +109,10 @@ fn farewell(why: Closed) -> CloseFrame {
     CloseFrame { code, reason: reason.into() }
 }
 
-async fn close(socket: &mut WebSocket, farewell: Option<CloseFrame>) {
-    if farewell.is_some() {
-        let _ = socket.send(Message::Close(farewell)).await;
+async fn close(socket: &mut WebSocket, frame: Option<CloseFrame>) {
+    if frame.is_some() {
+        // If this fails, the client has already gone.
+        let _ = socket.send(Message::Close(frame)).await;
     }
     // Reading on completes the handshake. A reset could lose the frames that are still on their way.
     while let Some(Ok(_)) = socket.recv().await {}
