@@ -16,21 +16,21 @@ use crate::environment::Environment;
 pub const DATABASE: &str = "askd.db";
 pub const ADMIN_KEY: &str = "admin.key";
 pub const SECRET_KEY: &str = "secret.key";
-/// There only until a rotation has ended.
+/// This file holds the new root secret, and exists only until a rotation has ended.
 pub const NEXT_SECRET_KEY: &str = "secret.key.next";
-/// The key of the tenant `default`, for the terminal commands.
+/// This file holds the key of the tenant `default`, for the terminal commands.
 pub const DEFAULT_KEY: &str = "default.key";
-/// Where the running server listens.
+/// This file holds the URL at which the running server listens.
 pub const ADDRESS: &str = "address";
-/// Locked while that address is true. After a crash the port may be another program's, which must
-/// not be sent the key.
+/// The server locks this file for as long as that address is its own. After a crash the port may be another
+/// program's, which must not be sent the key.
 pub const SERVING: &str = "address-lock";
 
 #[derive(Clone)]
 pub struct DataDir(PathBuf);
 
 impl DataDir {
-    /// Nothing is created until something is written.
+    /// Finds the folder's path. Nothing is created until something is written.
     pub fn locate(environment: &Environment) -> Result<Self> {
         let chosen = environment.text("ASKD_DATA_DIR").map(PathBuf::from);
         let path = chosen.or_else(|| Some(dirs::data_dir()?.join("askd")));
@@ -51,22 +51,25 @@ impl DataDir {
     pub fn read(&self, name: &str) -> Result<Option<String>> {
         match fs::read_to_string(self.path(name)) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            text => Ok(Some(
-                text.with_context(|| format!("cannot read {}", self.path(name).display()))?.trim().into(),
-            )),
+            text => {
+                let text = text.with_context(|| format!("cannot read {}", self.path(name).display()))?;
+                Ok(Some(text.trim().into()))
+            }
         }
     }
 
     pub fn write(&self, name: &str, text: &str) -> Result<()> {
-        self.staged(text)?.persist(self.path(name)).map(drop).with_context(|| self.cannot_write())
+        self.staged(text)?.persist(self.path(name)).with_context(|| self.cannot_write())?;
+        Ok(())
     }
 
-    /// The secret in that file, made now if there is none. Processes that start together get the same.
+    /// Returns the secret in that file, and makes one if there is none. Processes that start together get the
+    /// same secret.
     pub fn secret(&self, name: &str, prefix: &str) -> Result<SecretString> {
         if !self.path(name).exists() {
-            let _lost_the_race = self
-                .staged(secrets::generate_key(prefix).expose_secret())?
-                .persist_noclobber(self.path(name));
+            let staged = self.staged(secrets::generate_key(prefix).expose_secret())?;
+            // This fails if another process was first, and then its secret is the one that is read below.
+            let _ = staged.persist_noclobber(self.path(name));
         }
         Ok(self.read(name)?.with_context(|| self.cannot_write())?.into())
     }
@@ -83,7 +86,7 @@ impl DataDir {
         fs::File::open(self.path(name)).is_ok_and(|file| file.try_lock_shared().is_err())
     }
 
-    /// A whole file that only its owner can read, ready to be given its name.
+    /// Writes `text` to a temporary file that only its owner can read, ready to be given its name.
     fn staged(&self, text: &str) -> Result<NamedTempFile> {
         self.create()?;
         let mut file = NamedTempFile::new_in(&self.0).with_context(|| self.cannot_write())?;

@@ -4,20 +4,23 @@ use std::{collections::HashMap, str::FromStr, time::Duration};
 
 use anyhow::{Result, anyhow, bail};
 
-/// The process's variables over those of a `.env` file in the current folder. Empty counts as unset.
+/// The process's variables, which override those of a `.env` file in the current folder. An empty variable
+/// counts as unset.
 #[derive(Clone)]
 pub struct Environment(HashMap<String, String>);
 
 impl Environment {
     pub fn load() -> Result<Self> {
         let mut variables = HashMap::new();
-        // Not in parent folders, where a `.env` is likely to be another application's.
+        // Parent folders are not searched, because a `.env` there is likely to be another application's.
         if let Ok(file) = std::fs::read(".env") {
             let text = askd_core::decode_text(&file);
             for variable in dotenvy::from_read_iter(text.as_bytes()) {
                 match variable {
-                    Ok((name, value)) => drop(variables.insert(name, value)),
-                    // Only as far as the name, because the rest of the line may be a secret.
+                    Ok((name, value)) => {
+                        variables.insert(name, value);
+                    }
+                    // The error quotes only the name, because the rest of the line may be a secret.
                     Err(dotenvy::Error::LineParse(line, _)) => {
                         let name = line.split(['=', ' ']).next().unwrap_or_default();
                         bail!(
@@ -55,11 +58,11 @@ impl Environment {
         self.parse(name, "a whole number above 0")
     }
 
-    pub fn seconds(&self, name: &str, least: f64, default: f64) -> Result<Duration> {
+    pub fn seconds(&self, name: &str, min: f64, default: f64) -> Result<Duration> {
         const A_DAY: f64 = 86_400.0;
-        let expected = format!("from {least} to {A_DAY} seconds");
+        let expected = format!("from {min} to {A_DAY} seconds");
         match self.parse(name, &expected)?.unwrap_or(default) {
-            seconds if (least..=A_DAY).contains(&seconds) => Ok(Duration::from_secs_f64(seconds.abs())),
+            seconds if (min..=A_DAY).contains(&seconds) => Ok(Duration::from_secs_f64(seconds.abs())),
             seconds => bail!("{name} must be {expected}, not `{seconds}`"),
         }
     }

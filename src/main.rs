@@ -71,15 +71,11 @@ fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<ExitCode> {
     let environment = Environment::load()?;
-    start_logging(
-        &environment,
-        if matches!(command, Command::Ask(_) | Command::Batch(_) | Command::Embed(_) | Command::Eval(_)) {
-            "error"
-        } else {
-            "info"
-        },
-    )?;
-    let _only_fails_if_installed = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    let is_client =
+        matches!(command, Command::Ask(_) | Command::Batch(_) | Command::Embed(_) | Command::Eval(_));
+    start_logging(&environment, if is_client { "error" } else { "info" })?;
+    // This fails only if a provider is already installed.
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let runtime = tokio::runtime::Runtime::new().context("could not start the runtime")?;
     let outcome = runtime.block_on(async {
         match command {

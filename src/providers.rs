@@ -21,16 +21,13 @@ pub fn from_environment(environment: &Environment, with_echo: bool) -> Result<Se
     }
     for kind in Kind::HOSTED {
         let vendor = kind.vendor();
-        // AWS keys are often set for other reasons, so Bedrock takes one of its own variables too.
-        let is_wanted = |variable: &&str| {
-            environment
-                .text(variable)
-                .or(environment.text("BEDROCK_REGION").filter(|_| kind == Kind::Bedrock))
-                .is_some()
-        };
-        if let Some(variable) = vendor.key_variable.filter(is_wanted) {
-            providers
-                .push((vendor.name.into(), read(environment, variable.trim_end_matches("_API_KEY"), kind)?));
+        let Some(variable) = vendor.key_variable else { continue };
+        // AWS keys are often set for other reasons, so Bedrock needs one of its own variables: its key or its
+        // region.
+        let has_bedrock_region = kind == Kind::Bedrock && environment.text("BEDROCK_REGION").is_some();
+        if environment.text(variable).is_some() || has_bedrock_region {
+            let spec = read(environment, variable.trim_end_matches("_API_KEY"), kind)?;
+            providers.push((vendor.name.into(), spec));
         }
     }
     if with_echo {
@@ -45,12 +42,11 @@ fn read(environment: &Environment, prefix: &str, kind: Kind) -> Result<ProviderS
     let seconds =
         |suffix, default| environment.seconds(&name(suffix), 0.001, default).map(|time| time.as_secs_f64());
     let defaults = Timeouts::default();
-    let aws = |name| {
-        environment.text(name).filter(|_| kind == Kind::Bedrock && text("API_KEY").is_none()).map(Into::into)
-    };
+    let uses_aws_keys = kind == Kind::Bedrock && text("API_KEY").is_none();
+    let aws = |name| if uses_aws_keys { environment.text(name).map(Into::into) } else { None };
     let spec = ProviderSpec {
         stream: environment.parse(&name("STREAM"), "true or false")?,
-        region: text("REGION").filter(|_| kind == Kind::Bedrock),
+        region: if kind == Kind::Bedrock { text("REGION") } else { None },
         access_key_id: aws("AWS_ACCESS_KEY_ID"),
         secret_access_key: aws("AWS_SECRET_ACCESS_KEY"),
         session_token: aws("AWS_SESSION_TOKEN"),

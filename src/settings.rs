@@ -17,11 +17,12 @@ use crate::{
 };
 
 const DEFAULT_CONCURRENCY: u64 = 10_000;
-/// Open files that are not streams: the database, Redis, listeners, and requests passing through.
+/// This many open files are reserved for what is not a stream: the database, Redis, listeners, and requests
+/// passing through.
 const OTHER_OPEN_FILES: u64 = 200;
 const MIN_ADMIN_KEY_CHARS: usize = 16;
 
-/// What every command that opens the database needs.
+/// The settings that every command needs in order to open the database.
 pub struct Storage {
     pub data_dir: DataDir,
     pub database: Database,
@@ -35,9 +36,11 @@ impl Storage {
         let database = match environment.text("DATABASE_URL").map(|url| (url, url.split_once(':'))) {
             None => Database::Sqlite(data_dir.path(data_dir::DATABASE)),
             Some((url, Some(("postgres" | "postgresql", _)))) => Database::Postgres(url.into()),
-            Some((_, Some(("sqlite", path)))) if !path.contains(":memory:") => Database::Sqlite(
-                path.strip_prefix("//").unwrap_or(path).split('?').next().unwrap_or(path).into(),
-            ),
+            Some((_, Some(("sqlite", rest)))) if !rest.contains(":memory:") => {
+                let path = rest.strip_prefix("//").unwrap_or(rest);
+                let path = path.split_once('?').map_or(path, |(path, _query)| path);
+                Database::Sqlite(path.into())
+            }
             Some(_) => {
                 bail!("DATABASE_URL must start with postgres://, or be sqlite: and the path of a file")
             }
@@ -64,7 +67,7 @@ impl Storage {
             path == self.data_dir.path(data_dir::DATABASE) && path.metadata().is_ok_and(|file| file.len() > 0)
         };
         let key_file = self.data_dir.path(data_dir::SECRET_KEY);
-        // A new secret could open nothing, and might be taken for the one to keep.
+        // A newly generated secret could decrypt nothing, and might be mistaken for the one to keep.
         if matches!(&self.database, Database::Sqlite(path) if is_in_use(path))
             && !key_file.exists()
             && fallback.is_none()
@@ -81,7 +84,10 @@ impl Storage {
 
     pub async fn open_with(&self, keyring: Keyring) -> Result<Store> {
         let place = match &self.database {
-            Database::Sqlite(path) => self.data_dir.create().map(|()| path.display().to_string())?,
+            Database::Sqlite(path) => {
+                self.data_dir.create()?;
+                path.display().to_string()
+            }
             Database::Postgres(_) => "DATABASE_URL".into(),
         };
         let store = Store::open(&self.database, self.connections, keyring).await;
@@ -141,7 +147,7 @@ pub fn worker(environment: &Environment, duty: Duty, files_per_stream: u64) -> R
     })
 }
 
-/// Gives the limit that holds afterwards.
+/// Raises the limit as far as the system allows, and returns the limit that then holds.
 pub fn raise_open_file_limit() -> u64 {
     rlimit::increase_nofile_limit(u64::MAX).unwrap_or(1024)
 }

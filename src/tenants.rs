@@ -34,9 +34,8 @@ pub async fn run(command: Command, environment: &Environment) -> Result<()> {
     let store = Storage::read(environment)?.open(environment).await?;
     match command {
         Command::Create { name, trusted, server_providers } => {
-            let (tenant, key) = store
-                .create_tenant(TenantSpec { trusted, server_providers, ..TenantSpec::named(&name) })
-                .await?;
+            let spec = TenantSpec { trusted, server_providers, ..TenantSpec::named(&name) };
+            let (tenant, key) = store.create_tenant(spec).await?;
             eprintln!("Created the tenant {name} ({}). Its key is shown only once:", tenant.id);
             println!("{}", key.secret.expose_secret());
         }
@@ -57,17 +56,15 @@ pub async fn run(command: Command, environment: &Environment) -> Result<()> {
     Ok(())
 }
 
-/// Creates the tenant `default` at a database's first start, and gives its key then.
+/// Creates the tenant `default` at a database's first start. Returns its key only if it was created now.
 pub async fn create_default(store: &Store, data_dir: &DataDir) -> Result<Option<SecretString>> {
-    // So that a command which starts at the same moment finds the key's file written.
-    let _one_at_a_time = data_dir.lock("first-start-lock")?;
+    // The lock makes a command that starts at the same moment wait until the key's file is written.
+    let _lock = data_dir.lock("first-start-lock")?;
     if !store.is_first_start().await? {
         return Ok(None);
     }
-    match store
-        .create_tenant(TenantSpec { trusted: true, server_providers: true, ..TenantSpec::named("default") })
-        .await
-    {
+    let spec = TenantSpec { trusted: true, server_providers: true, ..TenantSpec::named("default") };
+    match store.create_tenant(spec).await {
         Err(askd_core::Error::Conflict(_)) => Ok(None),
         created => {
             let secret = created?.1.secret;
@@ -77,7 +74,8 @@ pub async fn create_default(store: &Store, data_dir: &DataDir) -> Result<Option<
     }
 }
 
-/// The key in the data folder and its tenant, unless it has been revoked or is another database's.
+/// Returns the key in the data folder and its tenant, unless the key has been revoked or is another
+/// database's.
 pub async fn default_key(core: &Core, data_dir: &DataDir) -> Result<Option<(KeyId, TenantId)>> {
     let Some(key) = data_dir.read(data_dir::DEFAULT_KEY)? else { return Ok(None) };
     Ok(core.directory.key(KeyLookup::secret(&key)).await?)

@@ -20,14 +20,16 @@ pub async fn migrate(environment: &Environment) -> Result<()> {
     Ok(())
 }
 
-/// Both secrets stay in the data folder until the database needs only the new one, so it can be run again after any failure.
+/// Replaces the root secret. Both secrets stay in the data folder until the database needs only the new one,
+/// so the command can be run again after any failure.
 pub async fn rotate_secret(environment: &Environment) -> Result<()> {
     let storage = Storage::read(environment)?;
     ensure!(
         storage.is_embedded() && environment.text("ASKD_SECRET_KEY").is_none(),
         "the root secret is not in the data folder; set a new ASKD_SECRET_KEY, and the old one as ASKD_FALLBACK_SECRET_KEY"
     );
-    let (folder, file) = (&storage.data_dir, storage.data_dir.path(SECRET_KEY));
+    let folder = &storage.data_dir;
+    let file = folder.path(SECRET_KEY);
     let old = folder
         .read(SECRET_KEY)?
         .with_context(|| format!("there is no {} (ASKD_DATA_DIR)", file.display()))?;

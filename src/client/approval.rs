@@ -27,9 +27,9 @@ pub async fn approve(
             json!({"tool_call_id": call.id, "content": "A terminal cannot run this tool.", "is_error": true}),
         ),
         Need::Approval => {
-            match call.arguments["sql"].as_str().filter(|_| call.name == "execute_query") {
-                Some(sql) => eprint!("{}\nRun this? [y/N] ", visible(sql)),
-                None => eprint!("Run {} with {}? [y/N] ", call.name, call.arguments),
+            match call.arguments["sql"].as_str() {
+                Some(sql) if call.name == "execute_query" => eprint!("{}\nRun this? [y/N] ", visible(sql)),
+                _ => eprint!("Run {} with {}? [y/N] ", call.name, call.arguments),
             }
             let line = tokio::select! {
                 line = input.next_line() => line?,
@@ -47,7 +47,7 @@ pub async fn approve(
     Ok(())
 }
 
-/// Control characters are escaped and not dropped: what is approved must be seen whole.
+/// Escapes control characters instead of dropping them, because the user must see all that they approve.
 fn visible(text: &str) -> String {
     text.chars()
         .map(|c| if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() })

@@ -54,7 +54,7 @@ pub struct Arguments {
 struct Conversation<'a> {
     client: &'a Client,
     chat: ChatId,
-    /// For the next question.
+    /// The files to attach to the next question.
     attachments: Vec<FileId>,
     input: Input,
     interrupts: mpsc::UnboundedReceiver<()>,
@@ -113,10 +113,11 @@ async fn open_chat(client: &Client, arguments: &Arguments) -> Result<ChatId> {
         Some(chat) => (Method::PATCH, format!("/v1/chats/{chat}")),
         None => (Method::POST, "/v1/chats".into()),
     };
-    Ok(client.send::<Chat>(|| client.request(method.clone(), &path).json(&settings)).await?.id)
+    let chat: Chat = client.send(|| client.request(method.clone(), &path).json(&settings)).await?;
+    Ok(chat.id)
 }
 
-/// Every Ctrl-C from now on, so that none is missed between two waits.
+/// Returns a channel that receives every Ctrl-C from now on, so that none is missed between two waits.
 fn interrupts() -> mpsc::UnboundedReceiver<()> {
     let (sender, receiver) = mpsc::unbounded_channel();
     tokio::spawn(async move { while tokio::signal::ctrl_c().await.is_ok() && sender.send(()).is_ok() {} });
@@ -154,10 +155,13 @@ impl Conversation<'_> {
 
         let Self { client, chat, attachments, input, interrupts } = self;
         let body = json!({"content": question, "attachments": std::mem::take(attachments)});
-        let (path, once) = (format!("/v1/chats/{chat}/messages"), MessageId::generate().to_string());
-        let post = || client.request(Method::POST, &path).header("idempotency-key", &once).json(&body);
+        let path = format!("/v1/chats/{chat}/messages");
+        let key = MessageId::generate().to_string();
+        let post = || client.request(Method::POST, &path).header("idempotency-key", &key).json(&body);
         let start = async {
-            anyhow::Ok((Events::open(client, *chat).await?, client.send::<Posted>(post).await?.ask.id))
+            let events = Events::open(client, *chat).await?;
+            let posted: Posted = client.send(post).await?;
+            anyhow::Ok((events, posted.ask.id))
         };
         let (mut events, id) = tokio::select! {
             started = start => started?,
@@ -175,7 +179,9 @@ impl Conversation<'_> {
                 _ = interrupts.recv() => {
                     let path = format!("/v1/asks/{id}/cancel");
                     tokio::select! {
-                        ask = client.send(|| client.request(Method::POST, &path)) => drop(printer.note(ask?)?),
+                        ask = client.send(|| client.request(Method::POST, &path)) => {
+                            printer.note(ask?)?;
+                        }
                         _ = interrupts.recv() => {}
                     }
                     return Ok(INTERRUPTED.into());
@@ -184,7 +190,7 @@ impl Conversation<'_> {
         };
         match ask.answer.map(|answer| (answer.details.query, answer.details.trace)) {
             Some((Some(query), _)) => client.show_result(&query).await?,
-            // A weak model can make a figure up.
+            // A weak model can make a figure up, so the user is told when no query backs the answer.
             Some((None, Some(trace))) if trace.path == AnswerPath::Agent => {
                 eprintln!("(no query was run for this answer)")
             }

@@ -83,10 +83,10 @@ pub async fn ask(
     };
     let named = prompts.iter().map(named).collect::<Result<serde_json::Map<_, _>>>()?;
     anyhow::ensure!(named.len() == prompts.len(), "two of --prompt have the same name");
-    let (prompts, schema) =
-        (Some(named).filter(|named| !named.is_empty()), schema.as_deref().map(read_schema).transpose()?);
-    run(common, NewBatch { prompts, schema, instructions, assistant, ..NewBatch::default() }, environment)
-        .await
+    let prompts = if named.is_empty() { None } else { Some(named) };
+    let schema = schema.as_deref().map(read_schema).transpose()?;
+    let new = NewBatch { prompts, schema, instructions, assistant, ..NewBatch::default() };
+    run(common, new, environment).await
 }
 
 pub async fn embed(Embed { common, dimensions }: Embed, environment: &Environment) -> Result<ExitCode> {
@@ -105,14 +105,17 @@ fn read_schema(given: &str) -> Result<Value> {
 async fn run(common: Common, new: NewBatch, environment: &Environment) -> Result<ExitCode> {
     let Common { file, output, format, column, provider, model, concurrency, fresh } = common;
     let format = format.unwrap_or_else(|| format_for(output.as_ref().unwrap_or(&file), new.kind).into());
-    // Opened now, so that a path which cannot be written shows before anything is spent.
-    let target =
-        output.as_deref().map(|output| staged(output, &file).map(|staged| (staged, output))).transpose()?;
+    // The output is opened now, so that a path which cannot be written fails before anything is spent.
+    let target = match output.as_deref() {
+        Some(output) => Some((staged(output, &file)?, output)),
+        None => None,
+    };
     let new = NewBatch { column, provider, model, concurrency, ..new };
 
     let client = Client::connect(environment, None).await?;
     let work = async {
-        let report = watch(&client, start(&client, &file, new, fresh).await?).await?;
+        let started = start(&client, &file, new, fresh).await?;
+        let report = watch(&client, started).await?;
         match target {
             None => save(&client, report.id, &format, &mut std::io::stdout()).await?,
             Some((mut staged, output)) => {
@@ -143,7 +146,7 @@ fn format_for(path: &Path, kind: BatchKind) -> &'static str {
     }
 }
 
-/// A file that takes the name `output` once it is whole.
+/// Creates a temporary file beside `output`, which takes that name once it is whole.
 fn staged(output: &Path, input: &Path) -> Result<tempfile::NamedTempFile> {
     if output.canonicalize().is_ok_and(|output| input.canonicalize().is_ok_and(|input| input == output)) {
         bail!("--output is the input file");
@@ -187,7 +190,8 @@ async fn start(client: &Client, file: &Path, mut new: NewBatch, fresh: bool) -> 
     let created = client
         .send(|| client.request(Method::POST, "/v1/batches").header("idempotency-key", &key).json(&new))
         .await;
-    let _only_a_copy = client.request(Method::DELETE, &format!("/v1/files/{uploaded}")).send().await;
+    // The upload is only a copy of the user's file, so a failure to delete it does no harm.
+    let _ = client.request(Method::DELETE, &format!("/v1/files/{uploaded}")).send().await;
     created.with_context(|| file.display().to_string())
 }
 
@@ -195,12 +199,12 @@ async fn watch(client: &Client, mut report: BatchReport) -> Result<BatchReport> 
     let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} {msg}")?;
     let bar = ProgressBar::new(report.counts.total as u64).with_style(style);
     let done = |counts: Counts| (counts.completed + counts.failed) as u64;
-    let (started, done_before) = (std::time::Instant::now(), done(report.counts));
+    let started = std::time::Instant::now();
+    let done_before = done(report.counts);
     while report.status == BatchStatus::Running {
         let rate = done(report.counts).saturating_sub(done_before) as f64 / started.elapsed().as_secs_f64();
-        let left = std::time::Duration::try_from_secs_f64(
-            (report.counts.total as u64 - done(report.counts)) as f64 / rate,
-        );
+        let rows_left = report.counts.total as u64 - done(report.counts);
+        let left = std::time::Duration::try_from_secs_f64(rows_left as f64 / rate);
         let left = left.map_or("?".into(), |left| indicatif::HumanDuration(left).to_string());
         bar.set_message(format!(
             "done, {} failed, {rate:.1}/s, {left} left, {}",
@@ -208,18 +212,16 @@ async fn watch(client: &Client, mut report: BatchReport) -> Result<BatchReport> 
             cost(&report)
         ));
         bar.set_position(done(report.counts));
-        report = client
-            .send(|| client.request(Method::GET, &format!("/v1/batches/{}?wait=0.4", report.id)))
-            .await?;
+        let path = format!("/v1/batches/{}?wait=0.4", report.id);
+        report = client.send(|| client.request(Method::GET, &path)).await?;
     }
     bar.finish_and_clear();
     Ok(report)
 }
 
 async fn save(client: &Client, id: BatchId, format: &str, target: &mut impl Write) -> Result<()> {
-    let mut response = client
-        .respond(|| client.request(Method::GET, &format!("/v1/batches/{id}/results?format={format}")))
-        .await?;
+    let path = format!("/v1/batches/{id}/results?format={format}");
+    let mut response = client.respond(|| client.request(Method::GET, &path)).await?;
     while let Some(bytes) =
         response.chunk().await.context("the results broke off; run the same command again")?
     {

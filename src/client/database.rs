@@ -12,13 +12,15 @@ use serde_json::{Value, json};
 use super::{Client, printer::printable};
 
 impl Client {
-    /// Gives the datasource's name. One that is made for a URL is found again by the same URL, with whatever has been set on it since.
+    /// Returns the datasource's name. One that is made for a URL is found again by the same URL, with
+    /// whatever has been set on it since.
     pub(super) async fn datasource(&self, given: &str, mode: Option<&str>) -> Result<String> {
         let Some(url) = url_of(given)? else {
             ensure!(mode.is_none(), "--mode goes with a URL or a file; a named datasource has its own");
             return Ok(given.into());
         };
-        let (target, mode) = (Target::parse(&url).context("--database")?, mode.unwrap_or("read_only"));
+        let target = Target::parse(&url).context("--database")?;
+        let mode = mode.unwrap_or("read_only");
         let stem: String = target
             .database_name()
             .unwrap_or_default()
@@ -37,43 +39,44 @@ impl Client {
         }
         let status = self.send::<Value>(|| self.request(Method::GET, &format!("{path}/status"))).await;
         match &status {
-            Ok(status) if is_new => status["warnings"]
-                .as_array()
-                .into_iter()
-                .flatten()
-                .filter_map(Value::as_str)
-                .for_each(|warning| eprintln!("askd: {}", printable(warning))),
-            // A mistyped password is not worth keeping.
-            Err(_) if is_new => drop(self.request(Method::DELETE, &path).send().await),
+            Ok(status) if is_new => {
+                let warnings = status["warnings"].as_array().into_iter().flatten();
+                for warning in warnings.filter_map(Value::as_str) {
+                    eprintln!("askd: {}", printable(warning));
+                }
+            }
+            Err(_) if is_new => {
+                // A datasource with a mistyped password is not worth keeping. If it cannot be deleted, the first
+                // error is still the one to report.
+                let _ = self.request(Method::DELETE, &path).send().await;
+            }
             _ => {}
         }
-        status.map(|_| name)
+        status?;
+        Ok(name)
     }
 
-    /// A model drops items when it retells a list, so the rows themselves are shown.
+    /// Prints the query and its rows, because a model drops items when it retells a list.
     pub(super) async fn show_result(&self, query: &QueryPreview) -> Result<()> {
         let result: Rows =
             self.send(|| self.request(Method::GET, &format!("/v1/runs/{}", query.run_id))).await?;
         eprintln!("\n{}", printable(&query.sql));
         if !result.columns.is_empty() {
-            let cell = |value: &Value| {
-                printable(&value.as_str().map_or_else(
-                    || if value.is_null() { "NULL".into() } else { value.to_string() },
-                    Into::into,
-                ))
+            let cell = |value: &Value| match value {
+                Value::String(text) => printable(text),
+                Value::Null => "NULL".into(),
+                other => printable(&other.to_string()),
             };
-            println!(
-                "\n{}",
-                table(
-                    result.columns.iter().map(|name| printable(name)).collect(),
-                    result.rows.iter().map(|row| row.iter().map(cell).collect())
-                )
-            );
+            let headings = result.columns.iter().map(|name| printable(name)).collect();
+            let rows = result.rows.iter().map(|row| row.iter().map(cell).collect());
+            println!("\n{}", table(headings, rows));
         }
         if result.truncated {
             eprintln!("(only the first {} rows)", result.rows.len());
         }
-        result.affected_rows.into_iter().for_each(|count| eprintln!("(rows changed: {count})"));
+        if let Some(count) = result.affected_rows {
+            eprintln!("(rows changed: {count})");
+        }
         Ok(())
     }
 }
@@ -84,7 +87,8 @@ pub fn table(headings: Vec<String>, rows: impl Iterator<Item = Vec<String>>) -> 
     table
 }
 
-/// `None` for a datasource's name. The server does not share this folder, so a file's path is made whole.
+/// Returns the URL that `given` stands for, or `None` if it is a datasource's name. A file's path is made
+/// absolute, because the server has another working folder.
 fn url_of(given: &str) -> Result<Option<String>> {
     let path = match given.strip_prefix("sqlite:") {
         Some(rest) if rest.starts_with("///") => return Ok(Some(given.into())),

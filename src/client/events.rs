@@ -14,10 +14,10 @@ use tokio_tungstenite::{
     tungstenite::{self, Message, client::IntoClientRequest, protocol::WebSocketConfig},
 };
 
-use super::{Client, PATIENCE, RETRY_PAUSE, is_passing, refusal};
+use super::{Client, RECONNECT_TIMEOUT, RETRY_DELAY, is_transient, refusal};
 
-/// Three heartbeats.
-const SILENCE: std::time::Duration = std::time::Duration::from_secs(45);
+/// A connection that is silent for three of the server's heartbeats counts as lost.
+const IDLE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(45);
 
 type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
 
@@ -41,12 +41,12 @@ impl<'a> Events<'a> {
             let socket = match &mut self.socket {
                 Some(socket) => socket,
                 None => {
-                    sleep(RETRY_PAUSE).await;
+                    sleep(RETRY_DELAY).await;
                     let socket = self.connect().await?;
                     self.socket.insert(socket)
                 }
             };
-            match timeout(SILENCE, socket.next()).await {
+            match timeout(IDLE_TIMEOUT, socket.next()).await {
                 Ok(Some(Ok(Message::Text(json)))) => {
                     let json: Value = serde_json::from_str(&json)?;
                     self.after = json["seq"].as_u64();
@@ -70,13 +70,13 @@ impl<'a> Events<'a> {
         let mut request = url.into_client_request()?;
         request.headers_mut().insert("authorization", format!("Bearer {}", self.client.key).parse()?);
         let config = WebSocketConfig::default().max_frame_size(None).max_message_size(None);
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + RECONNECT_TIMEOUT;
         loop {
             let connecting =
                 tokio_tungstenite::connect_async_with_config(request.clone(), Some(config), true);
-            let cause = match timeout(SILENCE, connecting).await {
+            let cause = match timeout(IDLE_TIMEOUT, connecting).await {
                 Ok(Ok((socket, _))) => return Ok(socket),
-                Ok(Err(tungstenite::Error::Http(reply))) if !is_passing(reply.status()) => {
+                Ok(Err(tungstenite::Error::Http(reply))) if !is_transient(reply.status()) => {
                     return Err(refusal(reply.status(), reply.body().as_deref().unwrap_or_default()));
                 }
                 Ok(Err(error)) => error.to_string(),
@@ -85,7 +85,7 @@ impl<'a> Events<'a> {
             if Instant::now() >= deadline {
                 return Err(anyhow!("lost {}: {cause}", self.client.url));
             }
-            sleep(RETRY_PAUSE).await;
+            sleep(RETRY_DELAY).await;
         }
     }
 }

@@ -26,13 +26,14 @@ use crate::{
     server::Guest,
 };
 
-/// What shells report for a command that Ctrl-C stopped.
+/// The exit code of a command that ran to its end, but where some rows have an error in place of an answer.
 const SOME_FAILED: u8 = 3;
+/// The exit code that shells report for a command that Ctrl-C stopped.
 const INTERRUPTED: u8 = 130;
 const DEFAULT_URL: &str = "http://127.0.0.1:3000";
-/// How long a server that was there may be away before a command gives up.
-const PATIENCE: Duration = Duration::from_secs(60);
-const RETRY_PAUSE: Duration = Duration::from_millis(300);
+/// A command gives up once a server that it had reached has been away for this long.
+const RECONNECT_TIMEOUT: Duration = Duration::from_secs(60);
+const RETRY_DELAY: Duration = Duration::from_millis(300);
 
 pub struct Client {
     url: String,
@@ -46,7 +47,8 @@ impl Client {
     pub async fn connect(environment: &Environment, chat: Option<ChatId>) -> Result<Self> {
         let http = reqwest::Client::builder().connect_timeout(Duration::from_secs(10));
         let data_dir = || DataDir::locate(environment);
-        let (url, key) = (environment.text("ASKD_URL"), environment.text("ASKD_API_KEY"));
+        let url = environment.text("ASKD_URL");
+        let key = environment.text("ASKD_API_KEY");
         if let Some(url) = url {
             let key = key.context("ASKD_URL is set, so ASKD_API_KEY must be too")?;
             if !url.starts_with("http://") && !url.starts_with("https://") {
@@ -58,12 +60,8 @@ impl Client {
                 http: http.build()?,
                 guest: None,
             };
-            client
-                .http
-                .get(format!("{}/healthz", client.url))
-                .send()
-                .await
-                .map_err(|error| client.unreachable(error))?;
+            let health_check = client.http.get(format!("{}/healthz", client.url));
+            health_check.send().await.map_err(|error| client.unreachable(error))?;
             return Ok(client);
         }
 
@@ -71,11 +69,12 @@ impl Client {
         let mut guest = None;
         let url = match data_dir()?.read(data_dir::ADDRESS)? {
             Some(url) if data_dir()?.is_locked(data_dir::SERVING) => url,
-            // In a user's shell these two often name the user's own application.
-            _ => guest
-                .insert(Guest::start(&environment.without(&["DATABASE_URL", "REDIS_URL"]), chat).await?)
-                .url
-                .clone(),
+            _ => {
+                // In a user's shell these two variables often belong to the user's own application.
+                let environment = environment.without(&["DATABASE_URL", "REDIS_URL"]);
+                let started = Guest::start(&environment, chat).await?;
+                guest.insert(started).url.clone()
+            }
         };
         let key = match key {
             Some(key) => key.into(),
@@ -110,16 +109,13 @@ impl Client {
     }
 
     async fn send<T: DeserializeOwned>(&self, request: impl Fn() -> RequestBuilder) -> Result<T> {
-        self.respond(request)
-            .await?
-            .json()
-            .await
-            .with_context(|| format!("{} did not answer as askd does", self.url))
+        let response = self.respond(request).await?;
+        response.json().await.with_context(|| format!("{} did not answer as askd does", self.url))
     }
 
     /// Sends a request that is safe to repeat, and waits out a restart of the server.
     async fn respond(&self, request: impl Fn() -> RequestBuilder) -> Result<reqwest::Response> {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + RECONNECT_TIMEOUT;
         loop {
             let failure = match request().send().await {
                 Err(error) if error.is_builder() => return Err(self.unreachable(error)),
@@ -128,7 +124,7 @@ impl Client {
                 Ok(response) => {
                     let status = response.status();
                     let refusal = refusal(status, &response.bytes().await.unwrap_or_default());
-                    if !is_passing(status) {
+                    if !is_transient(status) {
                         return Err(refusal);
                     }
                     refusal
@@ -137,7 +133,7 @@ impl Client {
             if Instant::now() >= deadline {
                 return Err(failure);
             }
-            sleep(RETRY_PAUSE).await;
+            sleep(RETRY_DELAY).await;
         }
     }
 
@@ -146,7 +142,7 @@ impl Client {
     }
 }
 
-fn is_passing(status: StatusCode) -> bool {
+fn is_transient(status: StatusCode) -> bool {
     matches!(status.as_u16(), 502..=504)
 }
 

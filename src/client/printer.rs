@@ -7,7 +7,7 @@ use askd_core::{
     model::{Ask, AskStatus, Event, Message, Role},
 };
 
-/// A model's text, or a database's, must not be able to command the terminal.
+/// Removes control characters, so that a model's text or a database's cannot command the terminal.
 pub fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "")
 }
@@ -15,8 +15,9 @@ pub fn printable(text: &str) -> String {
 pub struct Printer {
     ask: AskId,
     message: Option<MessageId>,
-    /// What that message holds so far, and how much of it has been written.
+    /// The text that the message holds so far.
     text: String,
+    /// The number of bytes of `text` that have been written.
     written: usize,
 }
 
@@ -25,10 +26,10 @@ impl Printer {
         Self { ask, message: None, text: String::new(), written: 0 }
     }
 
-    /// Gives the ask when it has ended or is waiting.
+    /// Prints what the event adds. Returns the ask once it has ended or is waiting.
     pub fn apply(&mut self, event: Event) -> io::Result<Option<Ask>> {
         match event {
-            // The model may go on to claim that it worked.
+            // A failed tool call is shown, because the model may go on to claim that it worked.
             Event::MessageCreated { message }
                 if message.ask_id == Some(self.ask) && message.details.is_error == Some(true) =>
             {
@@ -51,16 +52,16 @@ impl Printer {
                     // After a lost log the text comes again from its start; `written` keeps it from doubling.
                     self.text.clone_from(&message.content);
                 }
-                return asks
-                    .into_iter()
-                    .find(|ask| ask.id == self.ask)
-                    .map_or(Ok(None), |ask| self.note(ask));
+                return match asks.into_iter().find(|ask| ask.id == self.ask) {
+                    Some(ask) => self.note(ask),
+                    None => Ok(None),
+                };
             }
         }
         Ok(None)
     }
 
-    /// Gives the ask back if it has ended or is waiting, after writing whatever of its answer was still missing.
+    /// Writes whatever of the ask's answer was still missing. Returns the ask if it has ended or is waiting.
     pub fn note(&mut self, ask: Ask) -> io::Result<Option<Ask>> {
         if ask.id != self.ask {
             return Ok(None);
@@ -73,7 +74,8 @@ impl Printer {
             eprintln!("askd: {}; trying again", error.message);
         }
         if ask.status.has_ended() || ask.status == AskStatus::Waiting {
-            self.end_line().map(|()| Some(ask))
+            self.end_line()?;
+            Ok(Some(ask))
         } else {
             Ok(None)
         }

@@ -13,14 +13,15 @@ const QUESTIONS: [&str; 3] = [
     "Which five products sell best?",
     "How many customers are there in each country?",
 ];
-/// The same three for `echo`, which writes no SQL but passes it on.
+/// These are the same three questions for `echo`, which writes no SQL but passes it on.
 const QUERIES: [&str; 3] = [
     "SELECT strftime('%Y-%m', created_at) AS month, sum(total) AS revenue FROM orders WHERE status <> 'returned' GROUP BY 1",
     "SELECT name, sum(quantity) AS sold FROM order_items JOIN products ON products.id = product_id GROUP BY 1 ORDER BY 2 DESC LIMIT 5",
     "SELECT country, count(*) AS customers FROM customers GROUP BY 1 ORDER BY 2 DESC",
 ];
 
-/// The shop is made anew at each start, so that "this month" has orders. Settings that were changed on the datasource stay.
+/// Installs the shop. It is made anew at each start, so that "this month" has orders. Settings that were
+/// changed on the datasource stay.
 pub async fn install(core: &Core, tenant: TenantId, data_dir: &DataDir) -> Result<()> {
     let path = std::path::absolute(data_dir.path("demo-shop.db"))?;
     let fresh = tempfile::NamedTempFile::new_in(data_dir.path(""))?;

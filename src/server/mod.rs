@@ -23,7 +23,7 @@ use crate::{
     tenants,
 };
 
-/// Room for the clients of a whole process that reconnect at once.
+/// The backlog has room for all the clients of another process, should they reconnect at once.
 const LISTEN_BACKLOG: u32 = 8192;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,7 +36,7 @@ pub enum Role {
 #[derive(Default)]
 pub struct Options {
     pub demo: bool,
-    /// Those that its worker takes from, if not all.
+    /// The queues that the worker takes from. `None` means all of them.
     pub queues: Option<Vec<String>>,
 }
 
@@ -62,7 +62,8 @@ pub async fn run(role: Role, Options { demo, queues }: Options, environment: &En
     };
     settings::raise_open_file_limit();
     let port_variable = if role == Role::Worker { "ASKD_METRICS_PORT" } else { "PORT" };
-    let port = environment.parse(port_variable, "a port number")?.or((role != Role::Worker).then_some(3000));
+    let default_port = if role == Role::Worker { None } else { Some(3000) };
+    let port = environment.parse(port_variable, "a port number")?.or(default_port);
     let admin_key = storage.admin_key(environment)?;
 
     let stop = stop_on_signal()?;
@@ -84,13 +85,17 @@ pub async fn run(role: Role, Options { demo, queues }: Options, environment: &En
         Some(settings) => Some(Worker::start(core.clone(), settings).await?),
         None => None,
     };
-    let (mut new_key, mut _address_is_true) = (None, None);
-    if let Some(url) = url.as_ref().filter(|_| storage.is_embedded()) {
+    let mut new_key = None;
+    // This lock is held until the server stops. It tells terminal commands that the address is current.
+    let mut _address_lock = None;
+    if storage.is_embedded()
+        && let Some(url) = &url
+    {
         new_key = tenants::create_default(&core.store, &storage.data_dir).await?;
         // Two servers on different databases may share a data folder. The first is the local one.
         if !storage.data_dir.is_locked(data_dir::SERVING) {
             storage.data_dir.write(data_dir::ADDRESS, url)?;
-            _address_is_true = Some(storage.data_dir.lock(data_dir::SERVING)?);
+            _address_lock = Some(storage.data_dir.lock(data_dir::SERVING)?);
         }
     }
     let default =
@@ -118,14 +123,17 @@ pub struct Guest {
 }
 
 impl Guest {
-    /// It also sees to the leftover asks of `chat`, which a new question would otherwise wait behind.
+    /// Starts the server. It also runs the leftover asks of `chat`, which a new question would otherwise wait
+    /// behind.
     pub async fn start(environment: &Environment, chat: Option<ChatId>) -> Result<Self> {
         let storage = Storage::read(environment)?;
         let mut settings = settings::worker(environment, Duty::Guest(chat), 1)?;
         settings.drain = std::time::Duration::ZERO;
-        let (metrics, core) = (Metrics::install()?, start_core(&storage, environment).await?);
+        let metrics = Metrics::install()?;
+        let core = start_core(&storage, environment).await?;
         tenants::create_default(&core.store, &storage.data_dir).await?;
-        let (listener, stop) = (listen("127.0.0.1", 0).await?, CancellationToken::new());
+        let listener = listen("127.0.0.1", 0).await?;
+        let stop = CancellationToken::new();
         let url = local_url(&listener)?;
         let worker = Worker::start(core.clone(), settings).await?;
         let api = Api::new(core, &storage.admin_key(environment)?, metrics, stop.clone());
@@ -136,6 +144,7 @@ impl Guest {
 
     pub async fn stop(self) {
         self.stop.cancel();
+        // This fails only if the task panicked, which has already been printed.
         let _ = self.task.await;
     }
 }
@@ -168,6 +177,7 @@ async fn serve_until_stopped(
     }
     close.cancel();
     if let Some(serving) = serving {
+        // This fails only if the task panicked, which has already been printed.
         let _ = serving.await;
     }
 }
@@ -182,12 +192,11 @@ async fn listen(host: &str, port: u16) -> Result<TcpListener> {
 }
 
 fn local_url(listener: &TcpListener) -> Result<String> {
-    let address = listener.local_addr()?;
-    let everywhere = address.ip().is_unspecified();
-    Ok(format!(
-        "http://{}",
-        if everywhere { SocketAddr::from((Ipv4Addr::LOCALHOST, address.port())) } else { address }
-    ))
+    let mut address = listener.local_addr()?;
+    if address.ip().is_unspecified() {
+        address = SocketAddr::from((Ipv4Addr::LOCALHOST, address.port()));
+    }
+    Ok(format!("http://{address}"))
 }
 
 /// The first SIGTERM or Ctrl-C starts the drain, and a second Ctrl-C ends the process at once.

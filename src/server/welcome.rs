@@ -55,6 +55,6 @@ pub fn print(
             "\nOr try it in another terminal:\n\n  {program} ask \"What is the capital of Japan?\"\n"
         ));
     }
-    // Not `println!`, which panics if nobody is reading.
+    // `println!` would panic if nobody is reading, and the server should run all the same.
     let _ = std::io::Write::write_all(&mut std::io::stdout(), (lines.join("\n") + "\n").as_bytes());
 }

@@ -3,7 +3,8 @@
 use askd_sql::Rows;
 use serde_json::Value;
 
-/// Whether `answer` has the gold rows. Their order, the order and names of columns, further columns, and digits past the sixth do not count.
+/// Returns whether `answer` has the gold rows. It ignores the order of rows, the order and names of columns,
+/// further columns, and digits past the sixth.
 pub fn holds(answer: &Rows, gold: &Rows) -> bool {
     let plain = |value: &Value| match value.as_f64().or_else(|| value.as_str()?.parse().ok()) {
         Some(number) if f64::fract(number) == 0.0 => number.to_string(),
@@ -23,9 +24,11 @@ pub fn holds(answer: &Rows, gold: &Rows) -> bool {
     let has_rows = |count: usize, matched: &[usize]| {
         project(answer, matched) == project(gold, &(0..count).collect::<Vec<_>>())
     };
-    (1..=gold.columns.len()).all(|count| {
-        let found =
-            (0..answer.columns.len()).find(|&column| has_rows(count, &[&matched[..], &[column]].concat()));
-        found.map(|column| matched.push(column)).is_some()
-    })
+    // Each gold column in turn is matched with a column of the answer that keeps the rows equal so far.
+    for count in 1..=gold.columns.len() {
+        let fits = |&column: &usize| has_rows(count, &[&matched[..], &[column]].concat());
+        let Some(column) = (0..answer.columns.len()).find(fits) else { return false };
+        matched.push(column);
+    }
+    true
 }

@@ -1,4 +1,4 @@
-//! `askd eval`: how well a datasource's questions are served, against gold SQL.
+//! `askd eval` measures how well a datasource's questions are served, against gold SQL.
 
 mod compare;
 mod report;
@@ -55,10 +55,10 @@ struct Case {
     sql: String,
     #[serde(default)]
     alternatives: Vec<String>,
-    /// Those that the gold SQL reads. By default they are found from it.
+    /// The tables that the gold SQL reads. By default they are found from the SQL.
     tables: Option<Vec<String>>,
     instructions: Option<String>,
-    /// Names a group in the report, and the schema of `tables` if there is one so called.
+    /// This names a group in the report. If a schema has the same name, `tables` are looked for in it.
     #[serde(default, alias = "database")]
     group: String,
     /// A question for another engine is left out.
@@ -72,7 +72,7 @@ struct Finding {
     missed_tables: Vec<String>,
     #[serde(skip)]
     retrieval_time: Duration,
-    /// Null where no model was asked, or the gold SQL does not run.
+    /// This is null if no model was asked, or if the gold SQL does not run.
     correct: Option<bool>,
     path: Option<String>,
     sql: Option<String>,
@@ -94,7 +94,7 @@ pub async fn run(arguments: Arguments, environment: &Environment) -> Result<Exit
     let text = decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n");
     let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
     let cases = lines.map(|(number, line)| {
-        // Through a `Value`, whose errors do not count lines of their own.
+        // The line is parsed through a `Value`, whose errors do not give line numbers of their own.
         let case = askd_llm::text::parse_json(line.trim_matches('\u{feff}'))
             .map_err(anyhow::Error::msg)
             .and_then(|case| Ok(Case::deserialize(case)?));
@@ -111,11 +111,8 @@ pub async fn run(arguments: Arguments, environment: &Environment) -> Result<Exit
         std::fs::write(path, lines).with_context(|| format!("cannot write {}", path.display()))?;
     }
     report::print(&findings);
-    Ok(if findings.iter().any(|finding| finding.error.is_some()) {
-        SOME_FAILED.into()
-    } else {
-        ExitCode::SUCCESS
-    })
+    let has_errors = findings.iter().any(|finding| finding.error.is_some());
+    Ok(if has_errors { SOME_FAILED.into() } else { ExitCode::SUCCESS })
 }
 
 async fn evaluate(client: &Client, arguments: &Arguments, mut cases: Vec<Case>) -> Result<Vec<Finding>> {
@@ -195,7 +192,7 @@ impl Evaluation<'_> {
         let is_found = |gold: &String| {
             let (schema, name) =
                 gold.rsplit_once('.').map_or((None, &**gold), |(schema, name)| (Some(schema), name));
-            let schema = Some(&*case.group).filter(|_| self.schemas.contains(&case.group)).or(schema);
+            let schema = if self.schemas.contains(&case.group) { Some(&*case.group) } else { schema };
             let mut found =
                 found.tables.iter().take(TABLES_COUNTED).filter_map(|table| table.split_once('.'));
             found.any(|(its_schema, its_name)| {
@@ -215,7 +212,8 @@ impl Evaluation<'_> {
     async fn ask(&self, case: &Case, finding: &mut Finding) -> Result<()> {
         let Arguments { model, provider, .. } = self.arguments;
         let instructions = case.instructions.as_ref().filter(|text| !text.trim().is_empty());
-        let chat: Value = self.post("/v1/chats", json!({"datasource": self.datasource, "model": model, "provider": provider, "instructions": instructions})).await?;
+        let settings = json!({"datasource": self.datasource, "model": model, "provider": provider, "instructions": instructions});
+        let chat: Value = self.post("/v1/chats", settings).await?;
         let chat = format!("/v1/chats/{}", chat["id"].as_str().unwrap_or_default());
         let posted: Value = self.post(&format!("{chat}/messages"), json!({"content": case.question})).await?;
         let mut ask: Ask = serde_json::from_value(posted["ask"].clone())?;
@@ -225,8 +223,8 @@ impl Evaluation<'_> {
         let total = &self.get::<Value>(&format!("/v1/usage?ask_id={}", ask.id)).await?["total"];
         finding.tokens =
             ["input_tokens", "output_tokens"].iter().filter_map(|kind| total[kind].as_u64()).sum();
-        (finding.cost_usd, finding.error) =
-            (total["cost_usd"].as_f64(), ask.error.map(|error| error.message));
+        finding.cost_usd = total["cost_usd"].as_f64();
+        finding.error = ask.error.map(|error| error.message);
         let details = ask.answer.map(|answer| answer.details).unwrap_or_default();
         finding.path = Some(details.trace.map_or_else(|| word(&ask.status), |trace| word(&trace.path)));
         let rows: Option<Rows> = match &details.query {
@@ -234,20 +232,20 @@ impl Evaluation<'_> {
             None => None,
         };
         finding.sql = details.query.map(|query| query.sql);
+        let query_path = format!("/v1/datasources/{}/query", self.datasource);
         for sql in [&case.sql].into_iter().chain(&case.alternatives) {
-            match self
-                .post::<Rows>(&format!("/v1/datasources/{}/query", self.datasource), json!({"sql": sql}))
-                .await
-            {
+            match self.post::<Rows>(&query_path, json!({"sql": sql})).await {
                 Ok(gold) => {
-                    finding.correct =
-                        finding.correct.max(Some(rows.as_ref().is_some_and(|rows| holds(rows, &gold))))
+                    // The answer is correct if it matches any one of the gold queries.
+                    let matches = rows.as_ref().is_some_and(|rows| holds(rows, &gold));
+                    finding.correct = finding.correct.max(Some(matches));
                 }
                 Err(error) => {
                     finding.error.get_or_insert(format!("the gold SQL does not run: {error}"));
                 }
             }
         }
-        self.client.respond(|| self.client.request(Method::DELETE, &chat)).await.map(drop)
+        self.client.respond(|| self.client.request(Method::DELETE, &chat)).await?;
+        Ok(())
     }
 }

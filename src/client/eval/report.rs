@@ -7,10 +7,9 @@ use crate::client::{database, printer::printable};
 
 pub(super) fn print(findings: &[Finding]) {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
-    findings
-        .iter()
-        .filter(|finding| !finding.group.is_empty())
-        .for_each(|finding| groups.entry(&*finding.group).or_default().push(finding));
+    for finding in findings.iter().filter(|finding| !finding.group.is_empty()) {
+        groups.entry(&*finding.group).or_default().push(finding);
+    }
     let asks = findings.iter().any(|finding| finding.path.is_some());
     let headings = ["group", "questions", "table recall", "accuracy", "paths", "tokens", "cost"];
     let columns = if asks { headings.len() } else { 3 };
@@ -18,10 +17,8 @@ pub(super) fn print(findings: &[Finding]) {
         .into_iter()
         .chain([("all", findings.iter().collect())])
         .map(|(name, group)| summary(name, &group)[..columns].to_vec());
-    println!(
-        "{}",
-        database::table(headings[..columns].iter().map(|&heading| heading.into()).collect(), rows)
-    );
+    let headings = headings[..columns].iter().map(|&heading| heading.into()).collect();
+    println!("{}", database::table(headings, rows));
 
     let mut times: Vec<_> =
         findings.iter().map(|finding| finding.retrieval_time.as_secs_f64() * 1000.0).collect();
@@ -46,10 +43,9 @@ fn summary(name: &str, group: &[&Finding]) -> [String; 7] {
         (count, all) => format!("{:.1}% ({count}/{all})", 100.0 * count as f64 / all as f64),
     };
     let mut paths = BTreeMap::<_, usize>::new();
-    group
-        .iter()
-        .filter_map(|finding| finding.path.as_ref())
-        .for_each(|path| *paths.entry(path).or_default() += 1);
+    for path in group.iter().filter_map(|finding| finding.path.as_ref()) {
+        *paths.entry(path).or_default() += 1;
+    }
     let cost = group.iter().filter_map(|finding| finding.cost_usd).reduce(|sum, cost| sum + cost);
     [
         name.into(),
