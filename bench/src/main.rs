@@ -24,7 +24,8 @@ enum Command {
 
 fn main() -> anyhow::Result<ExitCode> {
     rlimit::increase_nofile_limit(u64::MAX)?;
-    let _only_fails_if_installed = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    // This fails only if a provider is already installed.
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let command = Command::parse();
     // The load comes from one thread, which leaves what is measured as much of the machine as it can.
     let runtime = match command {
@@ -33,16 +34,15 @@ fn main() -> anyhow::Result<ExitCode> {
     };
     runtime.block_on(async {
         match command {
-            Command::Speed(arguments) => speed::run(arguments).await.map(|()| ExitCode::SUCCESS),
-            Command::Chaos(arguments) => Ok(chaos::run(arguments).await),
-            Command::Relay { port, provider_url } => {
-                speed::relay::serve(port, provider_url).await.map(|()| ExitCode::SUCCESS)
-            }
+            Command::Speed(arguments) => speed::run(arguments).await?,
+            Command::Chaos(arguments) => return Ok(chaos::run(arguments).await),
+            Command::Relay { port, provider_url } => speed::relay::serve(port, provider_url).await?,
         }
+        Ok(ExitCode::SUCCESS)
     })
 }
 
-/// The `askd` that was built together with this program.
+/// Returns the path of the `askd` that was built together with this program.
 fn askd_program() -> PathBuf {
     std::env::current_exe().expect("this program's path").with_file_name("askd")
 }

@@ -10,7 +10,7 @@ use super::{
     user::User,
 };
 
-/// Time for a reader to hear of the last change, through the slowest path.
+/// A reader has this long to hear of the last change, which is enough for the slowest path.
 const SETTLING_TIME: Duration = Duration::from_secs(15);
 
 pub struct Findings {
@@ -21,9 +21,10 @@ pub struct Findings {
 
 pub async fn check(mut user: User, model: &Model) -> Findings {
     let chat = user.reader.chat.clone();
-    let (stored, asks) =
-        (chat.messages().await, chat.client.all(&format!("/v1/asks?chat_id={}", chat.id)).await);
-    let (mut outcomes, mut violations) = (Vec::new(), Vec::new());
+    let stored = chat.messages().await;
+    let asks = chat.client.all(&format!("/v1/asks?chat_id={}", chat.id)).await;
+    let mut outcomes = Vec::new();
+    let mut violations = Vec::new();
 
     let questions =
         stored.iter().filter(|message| message["role"] == "user").map(|message| text(&message["content"]));

@@ -37,8 +37,8 @@ impl Fault {
     ];
 
     pub async fn cause(self, deployment: &mut Deployment, random: &mut StdRng) {
-        let (api, worker) =
-            (random.random_range(0..deployment.apis.len()), random.random_range(0..deployment.workers.len()));
+        let api = random.random_range(0..deployment.apis.len());
+        let worker = random.random_range(0..deployment.workers.len());
         let outage = Duration::from_millis(random.random_range(200..3000));
         match self {
             Self::KillWorker => restart(&mut deployment.workers[worker].0, Signal::SIGKILL).await,
@@ -47,7 +47,9 @@ impl Fault {
             Self::KillApi => restart(&mut deployment.apis[api].0, Signal::SIGKILL).await,
             Self::PauseApi => pause(&mut deployment.apis[api].0, outage).await,
             Self::RestartApi => restart(&mut deployment.apis[api].0, Signal::SIGTERM).await,
-            Self::FlushRedis => drop(deployment.redis().command(&["FLUSHALL"])),
+            Self::FlushRedis => {
+                deployment.redis().command(&["FLUSHALL"]);
+            }
             Self::StallRedis => pause(&mut deployment.redis().process, LEASE + outage).await,
             Self::RestartRedis => {
                 deployment.redis().stop().await;

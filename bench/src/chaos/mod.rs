@@ -37,7 +37,8 @@ pub struct Arguments {
 }
 
 pub async fn run(Arguments { asks, seed, askd }: Arguments) -> ExitCode {
-    let (started, mut random) = (Instant::now(), StdRng::seed_from_u64(seed));
+    let started = Instant::now();
+    let mut random = StdRng::seed_from_u64(seed);
     let mut deployment = Deployment::prepare(askd, Mode::ScaledOut, true).await;
     deployment.set("ASKD_LEASE_SECONDS", &LEASE.as_secs().to_string());
     deployment.set("ASKD_DRAIN_SECONDS", "0.3");
@@ -49,7 +50,8 @@ pub async fn run(Arguments { asks, seed, askd }: Arguments) -> ExitCode {
 
     let mut faults = Fault::ALL.repeat((asks as usize).div_ceil(ASKS_PER_ROUND));
     faults.shuffle(&mut random);
-    let (chats, mut users) = (asks as usize / QUESTIONS_PER_CHAT, JoinSet::new());
+    let chats = asks as usize / QUESTIONS_PER_CHAT;
+    let mut users = JoinSet::new();
     for (index, &fault) in faults.iter().enumerate() {
         // A share of the chats begins just ahead of each fault, so that every fault meets answers under way.
         for number in chats * index / faults.len()..chats * (index + 1) / faults.len() {
@@ -77,8 +79,12 @@ pub async fn run(Arguments { asks, seed, askd }: Arguments) -> ExitCode {
         findings.iter().map(|found| found.snapshots).sum::<usize>(),
         started.elapsed().as_secs_f64(),
     );
-    outcomes.iter().for_each(|(outcome, count)| println!("{count:>7} {outcome}"));
-    violations.iter().take(10).for_each(|violation| println!("violation: {violation:.300}"));
+    for (outcome, count) in &outcomes {
+        println!("{count:>7} {outcome}");
+    }
+    for violation in violations.iter().take(10) {
+        println!("violation: {violation:.300}");
+    }
     println!("{} violations", violations.len());
     if violations.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

@@ -31,13 +31,14 @@ struct Record {
 #[derive(Clone)]
 pub struct Answer {
     pub text: String,
-    /// It was sent to its end marker.
+    /// This is true if the answer was sent up to its end marker.
     pub is_whole: bool,
 }
 
 impl Model {
     pub async fn start(seed: u64) -> Self {
-        let (provider, record) = (Provider::start().await, Arc::<Mutex<Record>>::default());
+        let provider = Provider::start().await;
+        let record = Arc::<Mutex<Record>>::default();
         let shared = record.clone();
         provider.answer_all(move |call| answer(call, seed, shared.clone()));
         Self { provider, record }
@@ -90,32 +91,40 @@ async fn answer(call: Call, seed: u64, record: Arc<Mutex<Record>>) {
         1..=2 => return call.refuse(503, &[], json!({"message": "Overloaded"})),
         _ => {}
     }
-    for word in &words[..if fate < 13 { words.len() / 2 } else { words.len() }] {
+    let sent_words = if fate < 13 { words.len() / 2 } else { words.len() };
+    for word in &words[..sent_words] {
         call.text(word);
         tokio::time::sleep(Duration::from_millis(random.random_range(5..250))).await;
     }
     match fate {
         ..8 => call.reset(),
+        // Dropping the call ends the body without an end marker.
         8..13 => drop(call),
         _ => call.finish(),
     }
 }
 
-/// Questions are `CHAT.TURN` from turn 0, and each has at most one answer, right after it. `None` if they are out of order.
+/// Returns the questions that a history skips, or `None` if it is out of order. Questions are `CHAT.TURN`
+/// from turn 0, and each has at most one answer, right after it.
 fn questions_left_out(lines: &[String]) -> Option<Vec<String>> {
-    let (mut next_turn, mut open_question, mut left_out) = (0, None, Vec::new());
+    let mut next_turn = 0;
+    let mut open_question = None;
+    let mut left_out = Vec::new();
     for line in lines {
         match line.split_once(": ")? {
             ("user", question) => {
                 let (chat, turn) = question.split_once('.')?;
                 let turn = turn.parse().ok().filter(|&turn: &usize| turn >= next_turn)?;
                 left_out.extend((next_turn..turn).map(|turn| format!("{chat}.{turn}")));
-                (next_turn, open_question) = (turn + 1, Some(question));
+                next_turn = turn + 1;
+                open_question = Some(question);
             }
-            (_, answer) => open_question
-                .take()
-                .filter(|question| answer.starts_with(&format!("{question}#")))
-                .map(drop)?,
+            (_, answer) => {
+                let question = open_question.take()?;
+                if !answer.starts_with(&format!("{question}#")) {
+                    return None;
+                }
+            }
         }
     }
     Some(left_out)

@@ -11,7 +11,7 @@ use tokio::time::{sleep, timeout};
 pub const QUESTIONS_PER_CHAT: usize = 5;
 const RETRY_PAUSE: Duration = Duration::from_millis(150);
 /// An ask that takes longer than this is left for the checker to report.
-const ANSWER_TIME: Duration = Duration::from_secs(120);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub struct User {
     pub reader: Reader,
@@ -40,18 +40,20 @@ impl User {
                 // The next question follows at once.
                 ..4 if turn + 1 < QUESTIONS_PER_CHAT => continue,
                 4 => {
+                    // The user reads for a moment, and then cancels.
                     let _ = timeout(Duration::from_millis(400), user.read_until(|_| false)).await;
                     post(&user.clients, &mut user.random, &format!("/v1/asks/{ask}/cancel"), "", json!({}))
                         .await;
                 }
                 _ => {}
             }
-            let _ = timeout(ANSWER_TIME, user.read_until(|reader| reader.transcript.has_ended(&ask))).await;
+            let _ =
+                timeout(ANSWER_TIMEOUT, user.read_until(|reader| reader.transcript.has_ended(&ask))).await;
         }
         // An earlier ask may still be open, if the last was cancelled in the queue.
         let all_ended =
             |reader: &Reader| reader.transcript.asks.keys().all(|ask| reader.transcript.has_ended(ask));
-        let _ = timeout(ANSWER_TIME, user.read_until(all_ended)).await;
+        let _ = timeout(ANSWER_TIMEOUT, user.read_until(all_ended)).await;
         user
     }
 
@@ -74,7 +76,7 @@ impl User {
     }
 }
 
-/// Tries any API process until one takes the request. Only a lost connection or a 503 is an excuse.
+/// Tries random API processes until one takes the request. Any failure but a lost connection or a 503 panics.
 async fn post(
     clients: &[Client],
     random: &mut StdRng,
@@ -91,7 +93,9 @@ async fn post(
             }
             match Reply::try_of(request).await {
                 Ok(reply) if reply.status < 300 => return reply.json,
-                Ok(reply) => drop(reply.expect(503)),
+                Ok(reply) => {
+                    reply.expect(503);
+                }
                 Err(_) => {}
             }
             sleep(RETRY_PAUSE).await;

@@ -23,7 +23,7 @@ type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
 #[derive(Clone)]
 pub enum Target {
     Relay(String),
-    /// Speaks OpenAI's chat completions.
+    /// A gateway speaks OpenAI's chat completions.
     Gateway(Client),
     Askd(Client, Arc<Semaphore>),
 }
@@ -33,7 +33,7 @@ pub struct Timing {
     pub asked_at: u64,
     pub first_chunk_at: u64,
     pub ended_at: u64,
-    /// From the mock to here, for each chunk.
+    /// The time that each chunk took from the mock to this client.
     pub delays: Vec<u32>,
 }
 
@@ -54,21 +54,17 @@ impl Target {
             Self::Relay(url) => through_relay(url, pace).await,
             Self::Gateway(client) => through_gateway(client, pace).await,
             Self::Askd(..) => {
-                self.answer_in(
-                    self.post("/v1/chats", json!({})).await?["id"].as_str().context("no id")?,
-                    pace,
-                )
-                .await
+                let chat = self.post("/v1/chats", json!({})).await?;
+                self.answer_in(chat["id"].as_str().context("no id")?, pace).await
             }
         }
     }
 
-    /// For askd: one more turn in an existing chat.
+    /// Takes one more turn in an existing chat. The target must be askd.
     pub async fn answer_in(&self, chat: &str, pace: Pace) -> Result<Timing> {
         let client = self.tenant();
-        let mut socket =
-            open(&format!("{}/v1/chats/{chat}/ws", client.url.replacen("http", "ws", 1)), &client.key)
-                .await?;
+        let url = format!("{}/v1/chats/{chat}/ws", client.url.replacen("http", "ws", 1));
+        let mut socket = open(&url, &client.key).await?;
         let mut seq = seq_of(&next_text(&mut socket).await?.context("no snapshot")?)?;
         let mut timing = Timing::start(pace);
         let path = format!("/v1/chats/{chat}/messages");
@@ -92,8 +88,8 @@ impl Target {
     }
 
     async fn post(&self, path: &str, body: Value) -> Result<Value> {
-        let Self::Askd(client, turns) = self else { bail!("only askd takes posts") };
-        let _turn = turns.acquire().await?;
+        let Self::Askd(client, permits) = self else { bail!("only askd takes posts") };
+        let _permit = permits.acquire().await?;
         let reply = Reply::try_of(client.request(Method::POST, path).json(&body)).await?;
         ensure!(reply.status < 300, "{path}: {}", reply.json);
         Ok(reply.json)

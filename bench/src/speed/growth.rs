@@ -1,4 +1,4 @@
-//! Whether cost stays in proportion as answers, chats and the database grow tenfold.
+//! Measures whether cost stays in proportion as answers, chats and the database grow tenfold.
 
 use std::time::Duration;
 
@@ -34,7 +34,9 @@ impl Trial<'_> {
             fill(&mut subject, stored..messages / MESSAGES_PER_CHAT);
             stored = messages / MESSAGES_PER_CHAT;
             let tenant = subject.target.tenant();
-            let (mut posts, mut claims, mut lists) = (Vec::new(), Vec::new(), Vec::new());
+            let mut posts = Vec::new();
+            let mut claims = Vec::new();
+            let mut lists = Vec::new();
             for _ in 0..200 {
                 let chat = tenant.chat(json!({})).await;
                 let (post, claim) = post_and_claim(&chat).await;
@@ -50,7 +52,8 @@ impl Trial<'_> {
     }
 }
 
-/// In milliseconds. The measured turns are a retry of one question, so the chat keeps its length.
+/// Returns the CPU time of one turn, in milliseconds. The measured turns are retries of one question, so the
+/// chat keeps its length.
 async fn cost_of_a_turn(subject: &Subject, turns: u32) -> Result<f64> {
     const REPEATS: u32 = 300;
     let tenant = subject.target.tenant();
@@ -90,8 +93,9 @@ async fn list(tenant: &Client, chat: &Chat) -> f64 {
 /// Adds finished chats straight to the database: posting them would take most of an hour.
 fn fill(subject: &mut Subject, chats: std::ops::Range<u32>) {
     let deployment = subject.deployment();
-    let (chat, ask, message) =
-        (deployment.sql_id(1, "n"), deployment.sql_id(2, "n * 10 + k"), deployment.sql_id(3, "n * 10 + k"));
+    let chat = deployment.sql_id(1, "n");
+    let ask = deployment.sql_id(2, "n * 10 + k");
+    let message = deployment.sql_id(3, "n * 10 + k");
     let rows = format!(
         "WITH RECURSIVE numbers(n) AS (SELECT {} UNION ALL SELECT n + 1 FROM numbers WHERE n + 1 < {}),
               places(k) AS (SELECT 0 UNION ALL SELECT k + 1 FROM places WHERE k + 1 < {MESSAGES_PER_CHAT}),

@@ -10,7 +10,7 @@ use tokio::{
 use super::{client::Timing, mock::Pace, subject::Subject};
 
 /// An answer that is this much later than its pace counts as failed.
-const PATIENCE: Duration = Duration::from_secs(120);
+const LATE_TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy)]
 pub struct Load {
@@ -22,7 +22,7 @@ pub struct Load {
 pub struct Outcome {
     pub timings: Vec<Timing>,
     pub failed: usize,
-    /// Milliseconds for each answer, in the order of the subject's parts.
+    /// The CPU time for each answer, in milliseconds, in the order of the subject's parts.
     pub cpu_by_part: Vec<f64>,
     pub elapsed: Duration,
 }
@@ -33,15 +33,17 @@ impl Load {
     }
 
     pub async fn run(self, subject: &Subject) -> Outcome {
-        let (cpu_before, started, mut answers) = (subject.cpu_by_part(), Instant::now(), JoinSet::new());
+        let cpu_before = subject.cpu_by_part();
+        let started = Instant::now();
+        let mut answers = JoinSet::new();
         for number in 0..self.answers {
             sleep_until(started + self.started_over * number / self.answers).await;
             let target = subject.target.clone();
-            answers.spawn(timeout(self.pace.gap * self.pace.chunks + PATIENCE, async move {
-                target.answer(self.pace).await
-            }));
+            let limit = self.pace.gap * self.pace.chunks + LATE_TIMEOUT;
+            answers.spawn(timeout(limit, async move { target.answer(self.pace).await }));
         }
-        let (mut timings, mut failed) = (Vec::new(), 0);
+        let mut timings = Vec::new();
+        let mut failed = 0;
         for answer in answers.join_all().await {
             match answer.unwrap_or_else(|late| Err(late.into())) {
                 Ok(timing) => timings.push(timing),
@@ -59,7 +61,8 @@ impl Load {
         Outcome { timings, failed, cpu_by_part, elapsed: started.elapsed() }
     }
 
-    /// Also gives the memory of each part, in KiB, at the moment when their sum was highest.
+    /// Runs the load, and also returns the memory of each part, in KiB, at the moment when their sum was
+    /// highest.
     pub async fn run_watching_memory(self, subject: &Subject) -> (Outcome, Vec<f64>) {
         let mut peak = Vec::new();
         let watch = async {
@@ -83,7 +86,7 @@ impl Outcome {
         self.cpu_by_part.iter().sum()
     }
 
-    /// In milliseconds, as is the next.
+    /// Returns a quantile of the chunks' delays, in milliseconds.
     pub fn chunk_delay(&self, quantile: f64) -> f64 {
         quantile_of(
             self.timings.iter().flat_map(|timing| &timing.delays).map(|&delay| f64::from(delay) / 1000.0),
@@ -91,6 +94,7 @@ impl Outcome {
         )
     }
 
+    /// Returns a quantile of the time from a question to its first chunk, in milliseconds.
     pub fn first_chunk(&self, quantile: f64) -> f64 {
         quantile_of(
             self.timings.iter().map(|timing| (timing.first_chunk_at - timing.asked_at) as f64 / 1000.0),
@@ -98,7 +102,7 @@ impl Outcome {
         )
     }
 
-    /// The most answers that were between their first chunk and their end at one moment.
+    /// Returns the most answers that were between their first chunk and their end at one moment.
     pub fn most_open(&self) -> f64 {
         let mut steps: Vec<_> = self
             .timings
@@ -117,8 +121,6 @@ impl Outcome {
 pub fn quantile_of(values: impl IntoIterator<Item = f64>, quantile: f64) -> f64 {
     let mut values: Vec<_> = values.into_iter().collect();
     values.sort_unstable_by(f64::total_cmp);
-    values
-        .get((values.len().saturating_sub(1) as f64 * quantile).round() as usize)
-        .copied()
-        .unwrap_or(f64::NAN)
+    let index = (values.len().saturating_sub(1) as f64 * quantile).round() as usize;
+    values.get(index).copied().unwrap_or(f64::NAN)
 }

@@ -48,25 +48,26 @@ impl Pace {
     }
 }
 
-/// The one clock of the mock and the clients, which share a process.
+/// Reads the one clock of the mock and the clients, which share a process.
 pub fn micros() -> u64 {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
     START.elapsed().as_micros() as u64
 }
 
 pub struct Mock {
-    /// HTTP/1.1, with no `/v1`.
+    /// This URL serves HTTP/1.1. It has no `/v1` at its end.
     pub url: String,
-    /// HTTP/2 only, over TLS.
+    /// This URL serves only HTTP/2, over TLS.
     pub http2_url: String,
     pub certificate: tempfile::NamedTempFile,
 }
 
 impl Mock {
     pub fn start() -> Result<Self> {
-        let (plain, secure) = (super::listen(0)?, super::listen(0)?);
-        let (url, http2_url) =
-            (format!("http://{}", plain.local_addr()?), format!("https://{}", secure.local_addr()?));
+        let plain = super::listen(0)?;
+        let secure = super::listen(0)?;
+        let url = format!("http://{}", plain.local_addr()?);
+        let http2_url = format!("https://{}", secure.local_addr()?);
         let signed = rcgen::generate_simple_self_signed(["127.0.0.1".into()])?;
         let certificate = tempfile::NamedTempFile::new()?;
         std::fs::write(&certificate, signed.cert.pem())?;
@@ -105,7 +106,7 @@ async fn respond(request: Request<Incoming>) -> Result<Response<Body>> {
     let body: Value = serde_json::from_slice(&body).unwrap_or_default();
     let question = body["messages"].as_array().and_then(|messages| messages.last()?["content"].as_str());
     let Some(pace) = question.and_then(Pace::of_question) else {
-        // A gateway's health check, or its look at the models.
+        // A request with no question is a gateway's health check, or its look at the models.
         let models =
             json!({"object": "list", "data": [{"id": "mock", "object": "model", "owned_by": "bench"}]});
         return Ok(Response::builder()

@@ -59,7 +59,8 @@ struct Trial<'a> {
 }
 
 pub async fn run(arguments: Arguments) -> Result<()> {
-    let (mock, mut table) = (Mock::start()?, Table::default());
+    let mock = Mock::start()?;
+    let mut table = Table::default();
     let kinds = [
         Some(Kind::Relay),
         arguments.smg.map(Kind::Smg),
@@ -109,7 +110,9 @@ impl Trial<'_> {
     ) {
         self.record(measure, value);
         let relay = self.table.latest(&format!("{:?}: {measure}", self.workload), Kind::Relay.name());
-        if let Some(relay) = relay.filter(|_| *self.kind != Kind::Relay) {
+        if *self.kind != Kind::Relay
+            && let Some(relay) = relay
+        {
             self.record(comparison, compare(value, relay));
         }
     }

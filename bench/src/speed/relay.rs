@@ -39,11 +39,15 @@ pub async fn serve(port: u16, provider_url: String) -> Result<()> {
     let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).build()?;
     let url: reqwest::Url = format!("{provider_url}/v1/chat/completions").parse()?;
     let upgrade = move |upgrade: WebSocketUpgrade| async move {
-        upgrade
-            .read_buffer_size(256)
-            .on_upgrade(async move |socket| drop(relay(socket, http.post(url)).await))
+        upgrade.read_buffer_size(256).on_upgrade(async move |socket| {
+            // A failure closes the socket, and the client counts the answer as failed.
+            let _ = relay(socket, http.post(url)).await;
+        })
     };
-    let listener = super::listen(port)?.tap_io(|stream| drop(stream.set_nodelay(true)));
+    let listener = super::listen(port)?.tap_io(|stream| {
+        // The connection works without this option too.
+        let _ = stream.set_nodelay(true);
+    });
     println!("listening on {port}");
     Ok(axum::serve(listener, Router::new().route("/", get(upgrade)).into_make_service()).await?)
 }
@@ -52,7 +56,8 @@ async fn relay(mut socket: WebSocket, request: reqwest::RequestBuilder) -> Resul
     let question = socket.recv().await.context("no question")??.into_text()?;
     let body =
         json!({"model": "mock", "stream": true, "messages": [{"role": "user", "content": &*question}]});
-    let (mut response, mut unread) = (request.json(&body).send().await?, Vec::new());
+    let mut response = request.json(&body).send().await?;
+    let mut unread = Vec::new();
     while let Some(bytes) = response.chunk().await? {
         unread.extend_from_slice(&bytes);
         let whole_lines = memchr::memrchr(b'\n', &unread).map_or(0, |end| end + 1);

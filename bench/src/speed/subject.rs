@@ -28,7 +28,7 @@ impl Kind {
 
 pub struct Subject {
     pub target: Target,
-    /// Each process that is charged, by its part.
+    /// The name and id of each process whose CPU time and memory are counted.
     pub parts: Vec<(&'static str, u32)>,
     deployment: Option<Deployment>,
     _process: Option<Process>,
@@ -39,8 +39,8 @@ impl Subject {
         match kind {
             Kind::Askd(mode) => Self::askd(*mode, 1, mock, &mock.url).await,
             Kind::Relay => {
-                let (port, mut command) =
-                    (free_port(), Command::new(std::env::current_exe().expect("this program's path")));
+                let port = free_port();
+                let mut command = Command::new(std::env::current_exe().expect("this program's path"));
                 command.args(["relay", &port.to_string(), &mock.url]);
                 let mut process = Process::spawn(command);
                 process.printed("listening").await;
@@ -50,7 +50,7 @@ impl Subject {
         }
     }
 
-    /// With default settings, a tenant's own provider, and every limit on but out of reach.
+    /// Starts askd with default settings, a tenant's own provider, and every limit on but out of reach.
     pub async fn askd(mode: Mode, workers: usize, mock: &Mock, provider_url: &str) -> Self {
         let mut deployment = Deployment::prepare(crate::askd_program(), mode, true).await;
         if provider_url == mock.http2_url {
@@ -58,8 +58,8 @@ impl Subject {
         }
         deployment.start(1, workers).await;
         let tenant = Self::add_tenant(&deployment, provider_url).await;
-        let mut parts =
-            vec![(if mode == Mode::Embedded { "serve" } else { "api" }, deployment.apis[0].0.id())];
+        let api_name = if mode == Mode::Embedded { "serve" } else { "api" };
+        let mut parts = vec![(api_name, deployment.apis[0].0.id())];
         if mode == Mode::ScaledOut {
             parts.extend(deployment.workers.iter().map(|(worker, _)| ("worker", worker.id())));
             parts.extend([
@@ -82,7 +82,8 @@ impl Subject {
     }
 
     async fn smg(program: &PathBuf, mock: &Mock) -> Self {
-        let (port, mut command) = (free_port().to_string(), Command::new(program));
+        let port = free_port().to_string();
+        let mut command = Command::new(program);
         command
             .args(["launch", "--backend", "openai", "--worker-urls", &mock.url])
             .args(["--host", "127.0.0.1", "--port", &port])
@@ -113,7 +114,8 @@ impl Subject {
         self.parts.iter().map(|&(_, pid)| usage::cpu(pid)).collect()
     }
 
-    /// In KiB. Reading it takes a while, so it is done off the thread that keeps the pace.
+    /// Returns each part's memory in KiB. Reading it takes a while, so it is done off the thread that keeps
+    /// the pace.
     pub async fn memory_by_part(&self) -> Vec<f64> {
         let pids: Vec<_> = self.parts.iter().map(|&(_, pid)| pid).collect();
         tokio::task::spawn_blocking(|| pids.into_iter().map(usage::memory).collect())

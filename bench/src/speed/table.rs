@@ -22,7 +22,8 @@ impl Table {
         self.readings.push((row, column, value));
     }
 
-    /// The last reading for a cell: with one subject run right after another, the one from the same run.
+    /// Returns the last reading for a cell. Subjects take turns within a run, so it is the one from the
+    /// current run.
     pub fn latest(&self, row: &str, column: &str) -> Option<f64> {
         self.readings_of(row, column).last()
     }

@@ -12,7 +12,7 @@ fn family(pid: u32) -> Vec<u32> {
     children.split_whitespace().filter_map(|child| child.parse().ok()).flat_map(family).chain([pid]).collect()
 }
 
-/// User and system time, with that of children who have ended.
+/// Returns the user and system time, including that of children that have ended.
 pub fn cpu(pid: u32) -> Duration {
     let ticks = |pid| {
         let stat = fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
@@ -22,7 +22,7 @@ pub fn cpu(pid: u32) -> Duration {
     TICK * family(pid).into_iter().filter_map(ticks).sum()
 }
 
-/// Proportional set size, in KiB: shared pages are split among those who share them.
+/// Returns the proportional set size in KiB, which splits shared pages among the processes that share them.
 pub fn memory(pid: u32) -> f64 {
     let pss = |pid| {
         let rollup = fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).ok()?;

@@ -16,7 +16,7 @@ const SHORT: Pace = Pace::new(40, 20);
 const MIB: f64 = 1024.0;
 
 impl Trial<'_> {
-    /// Started, and past its first connections and prepared statements.
+    /// Starts the subject and warms it up, so that it is past its first connections and prepared statements.
     pub(super) async fn subject(&self) -> Subject {
         let subject = Subject::start(self.kind, self.mock).await;
         Load::new(50, Pace::new(5, 10), 0).run(&subject).await;
@@ -43,7 +43,8 @@ impl Trial<'_> {
 
     pub(super) async fn wide(&mut self) {
         let subject = self.subject().await;
-        let (idle, load) = (subject.memory_by_part().await, Load::new(9000, Pace::new(60, 500), 20));
+        let idle = subject.memory_by_part().await;
+        let load = Load::new(9000, Pace::new(60, 500), 20);
         let (outcome, peak) = load.run_watching_memory(&subject).await;
         let streams = f64::from(load.answers);
         self.record("failed", outcome.failed as f64);
@@ -55,7 +56,8 @@ impl Trial<'_> {
     }
 
     pub(super) async fn idle(&mut self) -> Result<()> {
-        let (subject, mut waits) = (self.subject().await, Vec::new());
+        let subject = self.subject().await;
+        let mut waits = Vec::new();
         for _ in 0..100 {
             tokio::time::sleep(Duration::from_millis(30)).await;
             let timing = subject.target.answer(Pace::new(2, 20)).await?;
@@ -105,12 +107,14 @@ impl Trial<'_> {
             let mut readings = Vec::new();
             for minute in 1..=10 {
                 tokio::time::sleep(Duration::from_secs(60)).await;
-                readings
-                    .extend([3, 6, 10].contains(&minute).then_some((minute, subject.memory_by_part().await)));
+                let memory = subject.memory_by_part().await;
+                if [3, 6, 10].contains(&minute) {
+                    readings.push((minute, memory));
+                }
             }
             readings
         };
-        // 50 new answers a second, so that 500 are always open.
+        // The load starts 50 answers a second, so that 500 are always open.
         let (outcome, readings) =
             tokio::join!(Load::new(30_100, Pace::new(200, 50), 602).run(&subject), watch);
         self.record("failed", outcome.failed as f64);
@@ -134,7 +138,8 @@ impl Trial<'_> {
         for workers in [1, 2, 4] {
             let mut subject = Subject::askd(Mode::ScaledOut, workers, self.mock, &self.mock.url).await;
             let outcome = Load::new(2000, Pace::new(40, 50), 10).run(&subject).await;
-            let (admin, mut shares) = (subject.deployment().admin(), Vec::new());
+            let admin = subject.deployment().admin();
+            let mut shares = Vec::new();
             for (_, url) in &subject.deployment().workers {
                 shares.push(admin.at(url).metric("askd_asks_total{outcome=\"completed\"}").await / 20.0);
             }
@@ -151,7 +156,11 @@ impl Trial<'_> {
     }
 
     fn record_parts(&mut self, subject: &Subject, label: &str, values: &[f64]) {
-        for ((part, _), &value) in subject.parts.iter().zip(values).filter(|_| values.len() > 1) {
+        // A single part would only repeat the total.
+        if values.len() <= 1 {
+            return;
+        }
+        for ((part, _), &value) in subject.parts.iter().zip(values) {
             self.record(&format!("{label} {part}"), value);
         }
     }
