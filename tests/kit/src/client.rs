@@ -33,8 +33,9 @@ impl Reply {
 
     pub async fn try_of(request: RequestBuilder) -> reqwest::Result<Self> {
         let response = request.send().await?;
-        let (status, headers, body) =
-            (response.status().as_u16(), response.headers().clone(), response.text().await?);
+        let status = response.status().as_u16();
+        let headers = response.headers().clone();
+        let body = response.text().await?;
         Ok(Self { status, headers, json: serde_json::from_str(&body).unwrap_or(Value::String(body)) })
     }
 
@@ -55,8 +56,10 @@ impl Reply {
 
 impl Client {
     pub fn new(url: &str, key: &str) -> Self {
-        static CRYPTO: LazyLock<()> =
-            LazyLock::new(|| drop(rustls::crypto::aws_lc_rs::default_provider().install_default()));
+        static CRYPTO: LazyLock<()> = LazyLock::new(|| {
+            // This fails only if a provider is already installed.
+            let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+        });
         *CRYPTO;
         let http =
             reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE * 2).build().unwrap();
@@ -67,12 +70,12 @@ impl Client {
         Self { key: key.into(), ..self.clone() }
     }
 
-    /// The same caller, through another API process.
+    /// Returns a client with the same key, for another API process.
     pub fn at(&self, url: &str) -> Self {
         Self { url: url.into(), ..self.clone() }
     }
 
-    /// An empty key sends no header.
+    /// Starts a request. If the key is empty, it has no `Authorization` header.
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
         let request = self.http.request(method, format!("{}{path}", self.url));
         if self.key.is_empty() { request } else { request.bearer_auth(&self.key) }
@@ -105,9 +108,10 @@ impl Client {
         Reply::of(self.request(Method::POST, "/v1/files").multipart(form)).await
     }
 
-    /// Every item of a list, page after page. `path` must already have a query.
+    /// Returns every item of a list, page after page. `path` must already have a query.
     pub async fn all(&self, path: &str) -> Vec<Value> {
-        let (mut items, mut next) = (Vec::new(), path.to_owned());
+        let mut items = Vec::new();
+        let mut next = path.to_owned();
         loop {
             let page = self.get(&next).await.expect(200);
             items.extend(page["data"].as_array().unwrap().iter().cloned());
@@ -120,7 +124,7 @@ impl Client {
         Chat { id: text(&self.post("/v1/chats", fields).await.expect(201)["id"]), client: self.clone() }
     }
 
-    /// A client whose key is a new token.
+    /// Creates a token, and returns a client that uses it as its key.
     pub async fn token(&self, fields: Value) -> Self {
         self.with_key(&text(&self.post("/v1/tokens", fields).await.expect(201)["token"]))
     }
@@ -129,12 +133,12 @@ impl Client {
         self.get(&format!("/v1/asks/{id}")).await.expect(200)
     }
 
-    /// The ask, once it has ended or is waiting.
+    /// Returns the ask once it has ended or is waiting.
     pub async fn outcome(&self, id: &str) -> Value {
         self.get(&format!("/v1/asks/{id}?wait={}", PATIENCE.as_secs())).await.expect(200)
     }
 
-    /// The value of one series at `/metrics`, or 0 if it has none yet.
+    /// Returns the value of one series at `/metrics`, or 0 if it has none yet.
     pub async fn metric(&self, series: &str) -> f64 {
         let page = text(&self.get("/metrics").await.expect(200));
         page.lines()
@@ -154,7 +158,7 @@ impl Chat {
         format!("/v1/chats/{}{rest}", self.id)
     }
 
-    /// The same chat, as another caller or through another process.
+    /// Returns the same chat, as seen by another caller or through another process.
     pub fn through(&self, client: &Client) -> Self {
         Self { id: self.id.clone(), client: client.clone() }
     }
@@ -163,7 +167,7 @@ impl Chat {
         self.client.post(&self.path("/messages"), body).await
     }
 
-    /// Gives the ask's id.
+    /// Posts a question, and returns the ask's id.
     pub async fn ask(&self, question: &str) -> String {
         text(&self.post(json!({"content": question})).await.expect(202)["ask"]["id"])
     }
@@ -172,13 +176,13 @@ impl Chat {
         self.client.all(&self.path("/messages?limit=1000")).await
     }
 
-    /// Each message as `role: content`.
+    /// Returns each message as `role: content`.
     pub async fn lines(&self) -> Vec<String> {
         let line = |message: &Value| format!("{}: {}", text(&message["role"]), text(&message["content"]));
         self.messages().await.iter().map(line).collect()
     }
 
-    /// A WebSocket reader that has applied its first snapshot.
+    /// Opens a WebSocket reader, and waits until it has applied its first snapshot.
     pub async fn reader(&self) -> Reader {
         let mut reader = Reader::websocket(self);
         reader.connect().await.expect("an open socket");

@@ -17,7 +17,7 @@ pub enum Engine {
 }
 
 impl Engine {
-    /// The one of three that is for this engine, in the order above.
+    /// Returns whichever of the three arguments is for this engine.
     pub fn pick<T>(self, postgres: T, mariadb: T, sqlite: T) -> T {
         match self {
             Self::Postgres => postgres,
@@ -52,7 +52,7 @@ impl CustomerDb {
             .another("shop")
     }
 
-    /// An empty database on the same server.
+    /// Creates an empty database on the same server.
     pub fn another(&self, name: &str) -> Self {
         let another = Self { name: name.into(), ..self.clone() };
         match self.engine {
@@ -77,11 +77,9 @@ impl CustomerDb {
     }
 
     fn client(&self, program: &str) -> Command {
-        let mut command = Command::new(if self.engine == Engine::Postgres {
-            postgres_program(program)
-        } else {
-            program.into()
-        });
+        let program =
+            if self.engine == Engine::Postgres { postgres_program(program) } else { program.into() };
+        let mut command = Command::new(program);
         match &*self.server {
             Server::Postgres(_) => command.env("PGTZ", "UTC").arg("-d").arg(self.url()),
             Server::MariaDb(server) => command
@@ -118,36 +116,32 @@ impl CustomerDb {
         Ok(output(command, script)?.lines().map(|line| line.split('\t').map(Into::into).collect()).collect())
     }
 
-    /// The first value of the first row.
+    /// Returns the first value of the first row.
     pub fn value(&self, sql: &str) -> String {
         self.run(sql).remove(0).remove(0)
     }
 
-    /// Every definition and every row.
+    /// Returns every definition and every row, as SQL.
     pub fn dump(&self) -> String {
         let mut command = self.client(self.engine.pick("pg_dump", "mariadb-dump", "sqlite3"));
         command.arg(self.engine.pick("--no-sync", "--skip-dump-date", ".dump"));
         // Recent versions of pg_dump fence their output with a random key.
-        output(command, "")
-            .unwrap()
-            .lines()
-            .filter(|line| !line.contains("restrict "))
-            .collect::<Vec<_>>()
-            .join("\n")
+        let dump = output(command, "").unwrap();
+        let lines: Vec<_> = dump.lines().filter(|line| !line.contains("restrict ")).collect();
+        lines.join("\n")
     }
 
-    /// What PostgreSQL has logged.
+    /// Returns what PostgreSQL has logged.
     pub fn log(&self) -> String {
         let Server::Postgres(server) = &*self.server else { panic!("only PostgreSQL's log is kept") };
         server.process.stderr()
     }
 
-    /// How many statements with `mark` in them the server is running. SQLite has no server to ask.
+    /// Counts the running statements that contain `mark`. SQLite has no server to ask.
     pub fn running(&self, mark: &str) -> usize {
-        let (postgres, mariadb) = (
-            "SELECT query FROM pg_stat_activity WHERE state = 'active' AND pid <> pg_backend_pid()",
-            "SELECT info FROM information_schema.processlist WHERE id <> CONNECTION_ID()",
-        );
+        let postgres =
+            "SELECT query FROM pg_stat_activity WHERE state = 'active' AND pid <> pg_backend_pid()";
+        let mariadb = "SELECT info FROM information_schema.processlist WHERE id <> CONNECTION_ID()";
         self.run(self.engine.pick(postgres, mariadb, "")).iter().filter(|row| row[0].contains(mark)).count()
     }
 }

@@ -10,7 +10,7 @@ use crate::{
 };
 
 impl Deployment {
-    /// The one number that `sql` selects.
+    /// Returns the one number that `sql` selects.
     pub fn count(&mut self, sql: &'static str) -> i64 {
         match self.mode {
             Mode::ScaledOut => self.postgres().query(sql).parse().unwrap(),
@@ -26,7 +26,8 @@ impl Deployment {
         }
     }
 
-    /// SQL for an id made from `series` and the number that `expression` gives. It sorts as older than any real id.
+    /// Returns SQL for an id made from `series` and the number that `expression` gives. The id sorts as older
+    /// than any real one.
     pub fn sql_id(&self, series: u8, expression: &str) -> String {
         match self.mode {
             Mode::Embedded => format!("unhex(printf('00{series:02x}%028x', {expression}))"),
@@ -34,7 +35,7 @@ impl Deployment {
         }
     }
 
-    /// Everything in the database, as text to search.
+    /// Returns everything in the database, as text to search.
     pub fn stored_text(&mut self) -> String {
         if self.mode == Mode::ScaledOut {
             return self.postgres().query("SELECT schema_to_xml('public', true, false, '')");
@@ -43,7 +44,7 @@ impl Deployment {
         String::from_utf8_lossy(&files.concat()).into()
     }
 
-    /// The database as SQL. Files that are not in it are copied to `files`.
+    /// Returns the database as SQL. Files that are stored outside it are copied to `files`.
     pub fn dump(&mut self, files: &Path) -> String {
         if self.mode == Mode::Embedded {
             run(Command::new("cp").arg("-R").arg(self.data_dir().join("files")).arg(files));
@@ -62,7 +63,7 @@ impl Deployment {
         dump.lines().filter(is_sql).flat_map(|line| [line, "\n"]).collect()
     }
 
-    /// For a deployment that has not started yet.
+    /// Loads what [`Deployment::dump`] made. The deployment must not have started yet.
     pub fn restore(&mut self, dump: &str, files: &Path) {
         if self.mode == Mode::Embedded {
             std::fs::create_dir(self.data_dir()).unwrap();
@@ -72,7 +73,8 @@ impl Deployment {
         self.execute(dump);
     }
 
-    /// It has let go of the file once it is dropped, so whatever opens the database next finds no lock.
+    /// Opens the SQLite file. The connection lets go of it when dropped, so whatever opens the database next
+    /// finds no lock.
     fn sqlite(&self) -> Connection {
         let connection = Connection::open(self.data_dir().join("askd.db")).unwrap();
         connection.busy_timeout(PATIENCE).unwrap();

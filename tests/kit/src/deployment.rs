@@ -23,9 +23,9 @@ pub enum Mode {
 }
 
 pub struct Deployment {
-    /// Each with its URL. When embedded, the one `serve`.
+    /// The API processes, each with its URL. When embedded, this holds the one `serve`.
     pub apis: Vec<(Process, String)>,
-    /// Each with the URL of its metrics. Empty when embedded.
+    /// The workers, each with the URL of its metrics. When embedded, there are none.
     pub workers: Vec<(Process, String)>,
     postgres: Option<Postgres>,
     redis: Option<Redis>,
@@ -55,7 +55,8 @@ impl Deployment {
             deployment.set("DATABASE_URL", &postgres.url());
             deployment.set("REDIS_URL", &redis.url());
             deployment.set("ASKD_SECRET_KEY", SECRET_KEY);
-            (deployment.postgres, deployment.redis) = (Some(postgres), Some(redis));
+            deployment.postgres = Some(postgres);
+            deployment.redis = Some(redis);
         }
         deployment
     }
@@ -77,7 +78,7 @@ impl Deployment {
         Process::spawn(command)
     }
 
-    /// When embedded, one `serve` stands for all of them.
+    /// Starts the API processes and the workers. When embedded, one `serve` stands for all of them.
     pub async fn start(&mut self, apis: usize, workers: usize) {
         let (apis, workers) = if self.mode == Mode::Embedded { (1, 0) } else { (apis, workers) };
         for _ in 0..apis {
@@ -106,7 +107,7 @@ impl Deployment {
         (process, format!("http://127.0.0.1:{port}"))
     }
 
-    /// The first process that runs asks, with the URL of its metrics.
+    /// Returns the first process that runs asks, with the URL of its metrics.
     pub fn worker(&mut self) -> &mut (Process, String) {
         self.workers.first_mut().unwrap_or(&mut self.apis[0])
     }
@@ -149,7 +150,7 @@ impl Deployment {
 }
 
 impl Process {
-    /// For an askd server that has ended: starts it again and waits until it is up.
+    /// Starts an askd server again after it has ended, and waits until it is up.
     pub async fn start_again(&mut self) {
         self.respawn();
         self.printed("listening on").await;

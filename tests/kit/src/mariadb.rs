@@ -18,7 +18,7 @@ pub struct MariaDb {
     _data: TempDir,
 }
 
-/// Small and unsynced, so that it starts in a moment.
+/// Returns options that keep the server small and unsynced, so that it starts in a moment.
 fn options(data: &Path) -> Vec<String> {
     let fixed = "--no-defaults --innodb-log-file-size=4M --innodb-buffer-pool-size=32M --innodb-flush-method=nosync \
         --innodb-flush-log-at-trx-commit=0 --skip-sync-frm --skip-name-resolve";
@@ -30,11 +30,12 @@ fn options(data: &Path) -> Vec<String> {
 
 impl MariaDb {
     pub async fn start() -> Self {
-        let (data, port) = (TempDir::new().unwrap(), free_port());
+        let data = TempDir::new().unwrap();
+        let port = free_port();
         run(Command::new("cp").arg("-R").arg(empty_data().join(".")).arg(data.path()));
-        // Debian keeps it off an ordinary user's PATH.
-        let program =
-            Some("/usr/sbin/mariadbd").filter(|path| Path::new(path).exists()).unwrap_or("mariadbd");
+        // Debian keeps the server off an ordinary user's PATH.
+        let debian_path = "/usr/sbin/mariadbd";
+        let program = if Path::new(debian_path).exists() { debian_path } else { "mariadbd" };
         let mut command = Command::new(program);
         command.args(options(data.path())).args(["--bind-address=127.0.0.1", "--default-time-zone=+00:00"]);
         command
@@ -46,7 +47,7 @@ impl MariaDb {
     }
 }
 
-/// Made once and copied for each server.
+/// Returns an empty data folder, which is made once and copied for each server.
 fn empty_data() -> &'static Path {
     static DATA: OnceLock<PathBuf> = OnceLock::new();
     DATA.get_or_init(|| {
@@ -56,7 +57,8 @@ fn empty_data() -> &'static Path {
             run(Command::new("mariadb-install-db")
                 .args(options(fresh.path()))
                 .args(["--auth-root-authentication-method=normal", "--skip-test-db"]));
-            let _another_process_was_first = fs::rename(fresh.path(), &path);
+            // This fails if another process was first, and its folder is just as good.
+            let _ = fs::rename(fresh.path(), &path);
         }
         path
     })

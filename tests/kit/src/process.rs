@@ -24,7 +24,8 @@ pub struct Process {
 
 impl Process {
     pub fn spawn(mut command: Command) -> Self {
-        let (stdout, stderr) = (NamedTempFile::new().unwrap(), NamedTempFile::new().unwrap());
+        let stdout = NamedTempFile::new().unwrap();
+        let stderr = NamedTempFile::new().unwrap();
         command.stdin(Stdio::piped()).stdout(stdout.reopen().unwrap()).stderr(stderr.reopen().unwrap());
         let child =
             command.spawn().unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program()));
@@ -38,7 +39,7 @@ impl Process {
         self.child = self.command.stdout(self.stdout.reopen().unwrap()).spawn().unwrap();
     }
 
-    /// Takes effect at the next [`Process::respawn`].
+    /// Sets a variable, which takes effect at the next [`Process::respawn`].
     pub fn set_env(&mut self, name: &str, value: &str) {
         self.command.env(name, value);
     }
@@ -105,12 +106,8 @@ impl Drop for Process {
             let log = self.stderr();
             let lines: Vec<_> = log.lines().collect();
             let name = self.command.get_args().next().unwrap_or_default();
-            eprintln!(
-                "--- {} {}\n{}",
-                self.id(),
-                name.display(),
-                lines[lines.len().saturating_sub(15)..].join("\n")
-            );
+            let tail = lines[lines.len().saturating_sub(15)..].join("\n");
+            eprintln!("--- {} {}\n{tail}", self.id(), name.display());
         }
     }
 }

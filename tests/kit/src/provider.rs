@@ -29,7 +29,7 @@ pub struct Provider {
 pub struct Call {
     pub body: Value,
     pub key: Option<String>,
-    /// With the query.
+    /// The request's path, with its query.
     pub path: String,
     headers: HeaderMap,
     steps: mpsc::UnboundedSender<Step>,
@@ -46,14 +46,17 @@ impl Provider {
         let socket = TcpSocket::new_v4().unwrap();
         socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
         let url = format!("http://{}/v1", socket.local_addr().unwrap());
-        let listener = socket.listen(8192).unwrap().tap_io(|stream| drop(stream.set_nodelay(true)));
+        let listener = socket.listen(8192).unwrap().tap_io(|stream| {
+            // The connection works without this option too.
+            let _ = stream.set_nodelay(true);
+        });
         let (sender, calls) = mpsc::unbounded_channel();
         let routes = Router::new().fallback(complete).layer(DefaultBodyLimit::disable());
         tokio::spawn(axum::serve(listener, routes.with_state(sender)).into_future());
         Self { url, calls: Arc::new(Mutex::new(calls)) }
     }
 
-    /// The body of `PUT /v1/providers/{name}` for this provider.
+    /// Returns the body of `PUT /v1/providers/{name}` for this provider.
     pub fn spec(&self, key: &str) -> Value {
         json!({"kind": "openai_compatible", "base_url": self.url, "api_key": key, "default_model": "scripted"})
     }
@@ -87,7 +90,8 @@ async fn complete(
     headers: HeaderMap,
     body: Bytes,
 ) -> Response<Body> {
-    let (path, body) = (uri.to_string(), serde_json::from_slice(&body).unwrap_or_default());
+    let path = uri.to_string();
+    let body = serde_json::from_slice(&body).unwrap_or_default();
     if let Err(why) = check(&body)
         && path.ends_with("/chat/completions")
     {
@@ -138,14 +142,15 @@ fn check(body: &Value) -> Result<(), &'static str> {
 }
 
 fn refusal(status: u16, headers: &[(&str, &str)], body: Value) -> Response<Body> {
-    let response = headers
-        .iter()
-        .fold(Response::builder().status(status), |response, &(name, value)| response.header(name, value));
+    let mut response = Response::builder().status(status);
+    for &(name, value) in headers {
+        response = response.header(name, value);
+    }
     response.body(body.to_string().into()).unwrap()
 }
 
 impl Call {
-    /// Each message as `role: content`.
+    /// Returns each message as `role: content`.
     pub fn lines(&self) -> Vec<String> {
         let line = |message: &Value| {
             format!("{}: {}", text(&message["role"]), message["content"].as_str().unwrap_or_default())
@@ -192,7 +197,7 @@ impl Call {
         let _ = self.steps.send(Step::Reply(refusal(status, headers, json!({"error": error}))));
     }
 
-    /// Each call is an id, a tool's name and the text of its arguments.
+    /// Answers with tool calls. Each is an id, a tool's name and the text of its arguments.
     pub fn call_tools(self, calls: &[(&str, &str, String)]) {
         for (index, (id, name, arguments)) in calls.iter().enumerate() {
             self.delta(json!({"tool_calls": [{"index": index, "id": id, "function": {"name": name}}]}));
@@ -201,11 +206,10 @@ impl Call {
         self.finish_with("tool_calls", 11, 7);
     }
 
-    /// A reply that is not a stream.
+    /// Answers with a body that is not a stream.
     pub fn reply(self, status: u16, body: &str) {
-        let _ = self
-            .steps
-            .send(Step::Reply(Response::builder().status(status).body(body.to_owned().into()).unwrap()));
+        let response = Response::builder().status(status).body(body.to_owned().into()).unwrap();
+        let _ = self.steps.send(Step::Reply(response));
     }
 
     pub fn header(&self, name: &str) -> &str {
@@ -217,7 +221,7 @@ impl Call {
         let _ = self.steps.send(Step::Reset);
     }
 
-    /// Ends when askd has closed its side.
+    /// Waits until askd has closed its side.
     pub async fn closed(&self) {
         in_time("the provider's connection to close", self.steps.closed()).await;
     }

@@ -13,7 +13,8 @@ pub struct Proxy {
 impl Proxy {
     pub async fn to(target_port: u16) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (port, is_swallowing) = (listener.local_addr().unwrap().port(), watch::Sender::new(false));
+        let port = listener.local_addr().unwrap().port();
+        let is_swallowing = watch::Sender::new(false);
         let watched = is_swallowing.subscribe();
         tokio::spawn(async move {
             while let Ok((mut client, _)) = listener.accept().await {
@@ -32,7 +33,7 @@ impl Proxy {
         Self { port, is_swallowing }
     }
 
-    /// Connections stay open, and nothing sent on them ever arrives.
+    /// Starts swallowing: connections stay open, and nothing sent on them ever arrives.
     pub fn swallow(&self) {
         self.is_swallowing.send_replace(true);
     }

@@ -25,7 +25,7 @@ enum Connection {
 }
 
 impl Reader {
-    /// Not yet connected.
+    /// Makes a WebSocket reader that is not yet connected.
     pub fn websocket(chat: &Chat) -> Self {
         Self {
             chat: chat.clone(),
@@ -36,7 +36,7 @@ impl Reader {
         }
     }
 
-    /// Not yet connected.
+    /// Makes an SSE reader that is not yet connected.
     pub fn sse(chat: &Chat) -> Self {
         Self { uses_sse: true, ..Self::websocket(chat) }
     }
@@ -114,7 +114,7 @@ impl Reader {
         event
     }
 
-    /// The next event of that type.
+    /// Reads until an event of type `kind`, and returns it.
     pub async fn until(&mut self, kind: &str) -> Value {
         loop {
             let event = self.next().await;

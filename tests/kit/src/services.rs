@@ -29,11 +29,14 @@ pub struct Postgres {
 impl Postgres {
     /// Without `is_durable` it skips syncing to disk, which only a crash of the whole machine would show.
     pub async fn start(is_durable: bool) -> Self {
-        let (data, port) = (owned_temp_dir(), free_port());
+        let data = owned_temp_dir();
+        let port = free_port();
         run(unprivileged("cp").arg("-Rp").arg(empty_cluster().join(".")).arg(data.path()));
         let mut command = unprivileged(postgres_program("postgres"));
         command.arg("-D").arg(data.path()).args(["-h", "127.0.0.1", "-k", "", "-p", &port.to_string()]);
-        command.args((!is_durable).then_some("-F"));
+        if !is_durable {
+            command.arg("-F");
+        }
         let mut process = Process::spawn(command);
         process.last_signal = Signal::SIGQUIT;
         let mut postgres = Self { process, port, _data: data };
@@ -71,7 +74,8 @@ impl Postgres {
     }
 }
 
-/// Made once and copied for each server, which is ten times quicker than `initdb`.
+/// Returns an empty cluster, which is made once and copied for each server. Copying is ten times quicker than
+/// `initdb`.
 fn empty_cluster() -> &'static Path {
     static CLUSTER: OnceLock<PathBuf> = OnceLock::new();
     CLUSTER.get_or_init(|| {
@@ -82,13 +86,14 @@ fn empty_cluster() -> &'static Path {
             let fresh = owned_temp_dir();
             let options = ["--no-sync", "--auth=trust", "--username=askd", "--encoding=UTF8", "--locale=C"];
             run(unprivileged(postgres_program("initdb")).args(options).arg(fresh.path()));
-            let _another_process_was_first = fs::rename(fresh.path(), &path);
+            // This fails if another process was first, and its cluster is just as good.
+            let _ = fs::rename(fresh.path(), &path);
         }
         path
     })
 }
 
-/// Debian keeps the server's programs off the PATH.
+/// Finds one of PostgreSQL's programs, which Debian keeps off the PATH.
 pub(crate) fn postgres_program(name: &str) -> PathBuf {
     let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
     let with_server =
@@ -96,7 +101,7 @@ pub(crate) fn postgres_program(name: &str) -> PathBuf {
     with_server.max().map_or_else(|| name.into(), |bin| bin.join(name))
 }
 
-/// PostgreSQL refuses to run as root.
+/// Returns the user to run as in place of root, because PostgreSQL refuses to run as root.
 fn stand_in_for_root() -> Option<User> {
     geteuid().is_root().then(|| User::from_name("nobody").unwrap().expect("the user nobody"))
 }
@@ -132,9 +137,10 @@ pub struct Redis {
 }
 
 impl Redis {
-    /// It saves nothing unless told to, so it restarts empty.
+    /// Starts a server that saves nothing unless told to, so it restarts empty.
     pub async fn start() -> Self {
-        let (data, port) = (TempDir::new().unwrap(), free_port());
+        let data = TempDir::new().unwrap();
+        let port = free_port();
         let mut command = Command::new("redis-server");
         command
             .args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", "", "--dir"])

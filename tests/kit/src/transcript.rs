@@ -30,19 +30,18 @@ impl Transcript {
             "snapshot" => {
                 self.snapshots += 1;
                 self.messages.clear();
-                event["messages"].as_array().unwrap().iter().for_each(|message| self.add(message));
-                self.asks = event["asks"]
-                    .as_array()
-                    .unwrap()
-                    .iter()
-                    .map(|ask| (text(&ask["id"]), ask.clone()))
-                    .collect();
+                for message in event["messages"].as_array().unwrap() {
+                    self.add(message);
+                }
+                let asks = event["asks"].as_array().unwrap();
+                self.asks = asks.iter().map(|ask| (text(&ask["id"]), ask.clone())).collect();
             }
             "message.created" => self.add(&event["message"]),
             "message.delta" => self.append(event),
             "message.completed" => match self.messages.get_mut(&text(&event["message"]["id"])) {
                 Some(message) => {
-                    let (streamed, whole) = (text(&message["content"]), text(&event["message"]["content"]));
+                    let streamed = text(&message["content"]);
+                    let whole = text(&event["message"]["content"]);
                     if event["message"]["status"] == "complete" && !whole.starts_with(&streamed) {
                         self.violations
                             .push(format!("the deltas gave {streamed:?}, but the message is {whole:?}"));
@@ -65,14 +64,14 @@ impl Transcript {
         }
     }
 
-    /// In conversation order.
+    /// Returns the messages in conversation order.
     pub fn messages(&self) -> Vec<Value> {
         let mut messages: Vec<_> = self.messages.values().cloned().collect();
         messages.sort_by_key(|message| (message["turn"].as_u64(), message["position"].as_u64()));
         messages
     }
 
-    /// The content of the message that is streaming now.
+    /// Returns the content of the message that is streaming now.
     pub fn streaming_text(&self) -> Option<&str> {
         self.messages.values().find(|message| message["status"] == "streaming")?["content"].as_str()
     }
