@@ -51,7 +51,8 @@ async fn an_answer_streams_in_order_and_is_stored(mode: Mode) {
 async fn two_quick_questions_are_answered_one_at_a_time(mode: Mode) {
     let app = App::start(mode).await;
     let chat = app.chat().await;
-    let (_, second) = (chat.ask("Q1").await, chat.ask("Q2").await);
+    chat.ask("Q1").await;
+    let second = chat.ask("Q2").await;
 
     let call = app.provider.next_call().await;
     assert_eq!(call.lines(), ["user: Q1"]);

@@ -35,7 +35,9 @@ fn workbook(sheets: &[&str]) -> Vec<u8> {
     let relation = |id: usize, kind: &str, target: &str| {
         format!(r#"<Relationship Id="r{id}" Type="{OFFICE}/{kind}" Target="{target}"/>"#)
     };
-    let (mut listed, mut relations, mut parts) = (String::new(), String::new(), Vec::new());
+    let mut listed = String::new();
+    let mut relations = String::new();
+    let mut parts = Vec::new();
     for (id, rows) in (1..).zip(sheets) {
         listed += &format!(r#"<sheet name="S{id}" sheetId="{id}" r:id="r{id}"/>"#);
         relations += &relation(id, "worksheet", &format!("worksheets/sheet{id}.xml"));

@@ -146,7 +146,8 @@ async fn cancel_keeps_what_is_done_and_retry_runs_only_the_rest(mode: Mode) {
     deployment.start(1, 2).await;
     let app = App::on(deployment).await;
     let batch = Batch::start(&app.tenant, json!({"items": questions(6), "concurrency": 2})).await;
-    let (done, failed) = (app.provider.next_call().await, app.provider.next_call().await);
+    let done = app.provider.next_call().await;
+    let failed = app.provider.next_call().await;
     assert_eq!(app.exchange(&app.chat().await, "Was a third row let through?", "No").await.len(), 1);
     assert!(!app.provider.has_call().await);
     let kept = done.question();
@@ -279,7 +280,8 @@ async fn each_queue_can_have_workers_of_its_own() {
 
 #[tokio::test]
 async fn the_terminal_runs_a_file_with_no_server_and_picks_it_up_after_ctrl_c() {
-    let (mut deployment, provider) = (prepare(Mode::Embedded).await, askd_testkit::Provider::start().await);
+    let mut deployment = prepare(Mode::Embedded).await;
+    let provider = askd_testkit::Provider::start().await;
     deployment.set("LLM_BASE_URL", &provider.url);
     let file = |name: &str| deployment.data_dir().with_file_name(name);
     std::fs::write(file("in.csv"), "Zip;Question\n01234;one\n00007;refuse\n00008;three\n").unwrap();

@@ -63,7 +63,8 @@ async fn cancelling_before_any_text_leaves_no_message(mode: Mode) {
 async fn cancelling_a_queued_ask_lets_the_next_run_in_its_turn(mode: Mode) {
     let app = App::start(mode).await;
     let MidAnswer { chat, call, .. } = app.mid_answer().await;
-    let (second, _) = (chat.ask("Q2").await, chat.ask("Q3").await);
+    let second = chat.ask("Q2").await;
+    chat.ask("Q3").await;
     assert_eq!(cancel(&app.tenant, &second).await["status"], "cancelled");
 
     call.answer("lo");

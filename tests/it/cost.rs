@@ -52,7 +52,8 @@ async fn every_call_is_one_row_whatever_becomes_of_it(mode: Mode) {
         json!([2, 1.55, 500, 400, 0, "scripted"])
     );
 
-    let (cancelled, deleted) = (app.mid_answer().await, app.mid_answer().await);
+    let cancelled = app.mid_answer().await;
+    let deleted = app.mid_answer().await;
     assert_eq!(cancel(&app.tenant, &cancelled.ask).await["answer"]["usage"]["estimated"], true);
     app.tenant.delete(&deleted.chat.path("")).await.expect(204);
     eventually("the deleted chat's call", async || usage(&app, "").await["total"]["calls"] == 4).await;

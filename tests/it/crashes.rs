@@ -58,7 +58,8 @@ async fn an_ask_that_keeps_killing_workers_fails(mode: Mode) {
 
 async fn a_panic_fails_only_its_own_ask(mode: Mode) {
     let app = App::with_env(mode, &[("ASKD_CONCURRENCY", "2")]).await;
-    let (mut bystander, mut victim) = (app.mid_answer().await, app.mid_answer().await);
+    let mut bystander = app.mid_answer().await;
+    let mut victim = app.mid_answer().await;
     victim.call.text("<fault:panic>");
     assert_eq!(victim.reader.until_ended(&victim.ask).await["error"]["code"], "internal");
     assert_eq!(victim.chat.lines().await, ["user: Q"]);
@@ -71,7 +72,8 @@ async fn a_panic_fails_only_its_own_ask(mode: Mode) {
 async fn sigterm_finishes_what_it_can_and_hands_back_the_rest(mode: Mode) {
     let env = [("ASKD_DRAIN_SECONDS", "8"), ("ASKD_LEASE_SECONDS", "3600"), ("ASKD_MAX_ATTEMPTS", "1")];
     let mut app = App::with_env(mode, &env).await;
-    let (mut quick, mut slow) = (app.mid_answer().await, app.mid_answer().await);
+    let mut quick = app.mid_answer().await;
+    let mut slow = app.mid_answer().await;
 
     app.deployment.worker().0.signal(Signal::SIGTERM);
     app.deployment.worker().0.logged("stopping").await;

@@ -59,8 +59,8 @@ async fn attachments_reach_the_model_and_text_reads_the_same_in_any_encoding(mod
     let app = App::start(mode).await;
     let utf16: Vec<_> = [0xfeff].into_iter().chain(NOTE.encode_utf16()).flat_map(u16::to_le_bytes).collect();
     let latin1: Vec<_> = NOTE.chars().map(|c| c as u8).collect();
-    let (image, pdf) =
-        (id_of(&app.tenant, "no-extension", PNG).await, id_of(&app.tenant, "a.pdf", b"%PDF-1.4").await);
+    let image = id_of(&app.tenant, "no-extension", PNG).await;
+    let pdf = id_of(&app.tenant, "a.pdf", b"%PDF-1.4").await;
     for bytes in [NOTE.as_bytes(), &utf16, &latin1] {
         let note = id_of(&app.tenant, "note.txt", bytes).await;
         let posted = app.chat().await.post(with(&[&note, &image, &pdf])).await.expect(202);
@@ -96,7 +96,8 @@ async fn a_file_that_the_model_cannot_take_is_refused_at_the_post(mode: Mode) {
 
 async fn a_refused_or_deleted_file_does_not_fail_later_turns(mode: Mode) {
     let app = App::start(mode).await;
-    let (chat, image) = (app.chat().await, id_of(&app.tenant, "cat.png", PNG).await);
+    let chat = app.chat().await;
+    let image = id_of(&app.tenant, "cat.png", PNG).await;
     app.provider.answer_all(async |call| {
         match call.body.to_string().contains("image_url")
             && !(call.body["messages"].as_array().unwrap().last().unwrap().to_string().contains("Fine")
@@ -125,10 +126,8 @@ async fn a_refused_or_deleted_file_does_not_fail_later_turns(mode: Mode) {
 async fn a_file_whose_content_is_lost_says_so(mode: Mode) {
     let mut app = App::start(mode).await;
     let content = "Why?\n".repeat(100_000);
-    let (missing, cut) = (
-        id_of(&app.tenant, "a.txt", content.as_bytes()).await,
-        id_of(&app.tenant, "b.txt", content.as_bytes()).await,
-    );
+    let missing = id_of(&app.tenant, "a.txt", content.as_bytes()).await;
+    let cut = id_of(&app.tenant, "b.txt", content.as_bytes()).await;
     let folder = app.deployment.data_dir().join("files").join(&app.tenant_id);
     if mode == Mode::Embedded {
         std::fs::remove_file(folder.join(&missing)).unwrap();
@@ -156,10 +155,10 @@ async fn a_file_whose_content_is_lost_says_so(mode: Mode) {
 async fn a_token_reaches_only_its_own_files(mode: Mode) {
     let app = App::start(mode).await;
     let chat = app.tenant.chat(json!({"user": "ada"})).await;
-    let (ada, reader) =
-        (app.tenant.token(json!({"user": "ada"})).await, app.tenant.token(json!({"chat_id": chat.id})).await);
-    let (hers, tenants) =
-        (id_of(&ada, "a.txt", b"Hers").await, id_of(&app.tenant, "b.txt", b"Private").await);
+    let ada = app.tenant.token(json!({"user": "ada"})).await;
+    let reader = app.tenant.token(json!({"chat_id": chat.id})).await;
+    let hers = id_of(&ada, "a.txt", b"Hers").await;
+    let tenants = id_of(&app.tenant, "b.txt", b"Private").await;
     let status =
         async |client: &Client, id: &str| client.get(&format!("/v1/files/{id}/content")).await.status;
     assert_eq!(

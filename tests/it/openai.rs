@@ -48,8 +48,9 @@ async fn in_background(app: &App) -> String {
 async fn a_stream_resumes_through_another_process(mode: Mode) {
     let mut app = App::start(mode).await;
     let id = in_background(&app).await;
-    let (mut events, call, mut deltas) =
-        (Events::open(&app.tenant, &id, "").await, app.provider.next_call().await, Vec::new());
+    let mut events = Events::open(&app.tenant, &id, "").await;
+    let call = app.provider.next_call().await;
+    let mut deltas = Vec::new();
     for piece in ["ein ", "zwölf ", "drei"] {
         call.text(piece);
         deltas.push(events.until("output_text.delta").await);
@@ -66,8 +67,10 @@ async fn a_stream_resumes_through_another_process(mode: Mode) {
 
 async fn a_lost_worker_fails_only_what_has_been_streamed(mode: Mode) {
     let mut app = App::with_env(mode, &[("ASKD_LEASE_SECONDS", "2")]).await;
-    let (unread, unread_call) = (in_background(&app).await, app.provider.next_call().await);
-    let (read, read_call) = (in_background(&app).await, app.provider.next_call().await);
+    let unread = in_background(&app).await;
+    let unread_call = app.provider.next_call().await;
+    let read = in_background(&app).await;
+    let read_call = app.provider.next_call().await;
     unread_call.text("Hel");
     read_call.text("Hel");
     let seen = Events::open(&app.tenant, &read, "").await.until("output_text.delta").await;
@@ -99,8 +102,8 @@ async fn no_other_caller_reaches_a_tenants_objects(mode: Mode) {
     let new_batch = json!({"input_file_id": file, "endpoint": "/v1/embeddings"});
     let batch = create("batches", new_batch.clone()).await;
 
-    let (stranger, token) =
-        (app.another_tenant(json!({})).await.1, app.tenant.token(json!({"user": "ada"})).await);
+    let stranger = app.another_tenant(json!({})).await.1;
+    let token = app.tenant.token(json!({"user": "ada"})).await;
     for (methods, path) in [
         ("GET DELETE", format!("responses/{response}")),
         ("GET", format!("responses/{response}/input_items")),

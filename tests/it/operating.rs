@@ -65,7 +65,8 @@ async fn the_api_document_is_whole_and_its_page_needs_no_other_host() {
 async fn retention_deletes_only_idle_chats(mode: Mode) {
     let app = App::with_env(mode, &[("ASKD_LEASE_SECONDS", "1")]).await;
     let (_, keeper) = app.another_tenant(json!({})).await;
-    let (kept, busy) = (keeper.chat(json!({})).await, app.mid_answer().await);
+    let kept = keeper.chat(json!({})).await;
+    let busy = app.mid_answer().await;
     let mut idle = app.chat().await.reader().await;
 
     app.change_tenant(json!({"retention_days": 0.00001})).await;

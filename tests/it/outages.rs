@@ -12,8 +12,9 @@ async fn until_ready(client: &Client) {
 /// Between `fail` and `recover`: one answer ends, one goes on, one is cancelled, and one is asked for.
 async fn survives_redis(fail: impl AsyncFnOnce(&mut App), recover: impl AsyncFnOnce(&mut App)) {
     let mut app = App::with_env(Mode::ScaledOut, &[("ASKD_LEASE_SECONDS", "3600")]).await;
-    let (mut ending, mut lasting, cancelled) =
-        (app.mid_answer().await, app.mid_answer().await, app.mid_answer().await);
+    let mut ending = app.mid_answer().await;
+    let mut lasting = app.mid_answer().await;
+    let cancelled = app.mid_answer().await;
     let fresh = app.chat().await;
     let mut fresh_reader = fresh.reader().await;
 
@@ -105,9 +106,11 @@ async fn a_redis_that_restarts_from_an_old_dump_uses_no_seq_twice() {
 async fn postgresql_restarts_and_answers_in_flight_are_stored() {
     let mut app = App::with_env(Mode::ScaledOut, &[("ASKD_LEASE_SECONDS", "5")]).await;
     app.deployment.add_worker(&[]).await;
-    let (mut ending, mut lasting) = (app.mid_answer().await, app.mid_answer().await);
+    let mut ending = app.mid_answer().await;
+    let mut lasting = app.mid_answer().await;
     let unborn = app.chat().await;
-    let (mut unborn_reader, unborn_ask) = (unborn.reader().await, unborn.ask("Q").await);
+    let mut unborn_reader = unborn.reader().await;
+    let unborn_ask = unborn.ask("Q").await;
     let unborn_call = app.provider.next_call().await;
     let outlasts_the_lease = app.tenant.token(json!({"chat_id": unborn.id, "ttl_seconds": 7})).await;
     let mut timer = unborn.through(&outlasts_the_lease).reader().await;
@@ -153,7 +156,8 @@ async fn a_revoked_key_and_a_deleted_chat_close_sockets_without_redis() {
 async fn a_worker_that_loses_only_the_database_gives_up_its_slots() {
     let mut deployment = prepare(Mode::ScaledOut).await;
     deployment.set("ASKD_LEASE_SECONDS", "2");
-    let (port, url) = (deployment.postgres().port, deployment.postgres().url());
+    let port = deployment.postgres().port;
+    let url = deployment.postgres().url();
     let proxy = Proxy::to(port).await;
     deployment.add_api(&[]).await;
     deployment

@@ -65,7 +65,8 @@ async fn every_releases_data_opens_whole(mode: Mode) {
 }
 
 async fn this_versions_data_opens_whole(mode: Mode) {
-    let (scratch, kept) = (tempfile::tempdir().unwrap(), data(env!("CARGO_PKG_VERSION")).join(engine(mode)));
+    let scratch = tempfile::tempdir().unwrap();
+    let kept = data(env!("CARGO_PKG_VERSION")).join(engine(mode));
     let folder =
         if env::var_os("UPDATE_TEST_DATA").is_some() && !kept.exists() { &kept } else { scratch.path() };
     store(mode, folder).await;
@@ -86,7 +87,8 @@ async fn read(client: &Client, path: &str) -> Value {
 }
 
 async fn open(mode: Mode, folder: &Path) {
-    let (mut deployment, provider) = (deployment(mode).await, Provider::start().await);
+    let mut deployment = deployment(mode).await;
+    let provider = Provider::start().await;
     let restored = |name| fs::read_to_string(folder.join(name)).unwrap().replace(PROVIDER_URL, &provider.url);
     deployment.restore(&restored("dump.sql"), &folder.join("files"));
     deployment.start(1, 1).await;
@@ -116,7 +118,8 @@ async fn store(mode: Mode, folder: &Path) {
     ask_a_database(&app, &mut paths).await;
     run_batches(&app, &mut paths).await;
 
-    let (unfinished, _under_way) = (chat.ask("Unfinished").await, app.provider.next_call().await);
+    let unfinished = chat.ask("Unfinished").await;
+    let _under_way = app.provider.next_call().await;
     let mut replies = Map::new();
     for path in paths {
         replies.insert(path.clone(), read(&app.tenant, &path).await);

@@ -62,7 +62,8 @@ async fn no_key_is_stored_shown_or_logged(mode: Mode) {
 
 async fn a_new_url_takes_its_key_again(mode: Mode) {
     let app = App::start(mode).await;
-    let (path, elsewhere) = ("/v1/providers/main", Provider::start().await);
+    let path = "/v1/providers/main";
+    let elsewhere = Provider::start().await;
     app.tenant.patch(path, json!({"base_url": elsewhere.url})).await.expect_error(422, "api_key");
     app.tenant.patch(path, json!({"default_model": "newer"})).await.expect(200);
     app.chat().await.ask("Q").await;

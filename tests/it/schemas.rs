@@ -22,7 +22,8 @@ async fn a_mismatch_gets_one_correction_and_the_next_turn_is_plain(mode: Mode) {
     let app = App::start(mode).await;
     let chat = app.chat().await;
     chat.post(json!({"content": "Q", "schema": {"type": "nonesuch"}})).await.expect_error(422, "schema");
-    let (mut reader, ask) = (chat.reader().await, ask_for_age(&chat).await);
+    let mut reader = chat.reader().await;
+    let ask = ask_for_age(&chat).await;
     let call = app.provider.next_call().await;
     assert_eq!(
         call.body["response_format"]["json_schema"],

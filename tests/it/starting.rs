@@ -27,7 +27,8 @@ async fn the_first_start_needs_nothing_and_answers_through_echo() {
     deployment.start(1, 1).await;
     let data_dir = deployment.data_dir();
     let file = |name| std::fs::read_to_string(data_dir.join(name)).unwrap().trim().to_owned();
-    let (key, (process, url)) = (file("default.key"), &deployment.apis[0]);
+    let key = file("default.key");
+    let (process, url) = &deployment.apis[0];
     for expected in [&key, url, "`echo`", "OPENAI_API_KEY", " ask \""] {
         assert!(process.stdout().contains(expected), "{expected}");
     }

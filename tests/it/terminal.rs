@@ -81,7 +81,8 @@ async fn ask_reconnects_when_the_api_dies_and_prints_nothing_twice() {
 
 #[tokio::test]
 async fn ask_uses_the_local_server_or_runs_one_for_its_own_work_only() {
-    let (mut deployment, provider) = (prepare(Mode::Embedded).await, Provider::start().await);
+    let mut deployment = prepare(Mode::Embedded).await;
+    let provider = Provider::start().await;
     deployment.set("LLM_BASE_URL", &provider.url);
     deployment.start(1, 1).await;
     let users_own_app =

@@ -17,7 +17,8 @@ on_both! {
 async fn a_rotated_key_takes_its_tokens_and_sockets_with_it(mode: Mode) {
     let mut app = App::start(mode).await;
     let old = app.elsewhere().await;
-    let (admin, keys) = (app.deployment.admin(), format!("/v1/tenants/{}/keys", app.tenant_id));
+    let admin = app.deployment.admin();
+    let keys = format!("/v1/tenants/{}/keys", app.tenant_id);
     let new = old.with_key(&text(&admin.post(&keys, json!({})).await.expect(201)["api_key"]));
     let chat = old.chat(json!({})).await;
     let token = old.token(json!({"chat_id": chat.id})).await;
@@ -122,8 +123,8 @@ async fn only_allowed_origins_may_call(mode: Mode) {
 async fn a_user_token_is_rate_limited_across_processes(mode: Mode) {
     let mut app = App::start(mode).await;
     app.change_tenant(json!({"user_writes_per_minute": 2})).await;
-    let (ada, bo) =
-        (app.tenant.chat(json!({"user": "ada"})).await, app.tenant.chat(json!({"user": "bo"})).await);
+    let ada = app.tenant.chat(json!({"user": "ada"})).await;
+    let bo = app.tenant.chat(json!({"user": "bo"})).await;
     let message = json!({"content": "Q", "ask": false});
     for (client, status) in
         [(app.tenant.clone(), 201), (app.elsewhere().await, 201), (app.tenant.clone(), 429)]

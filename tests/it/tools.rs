@@ -23,7 +23,8 @@ fn city() -> Value {
 
 /// A chat with the one tool `weather`, which has `fields`. Also gives the reply that saved the tool.
 async fn chat_with_tool(app: &App, mut fields: Value) -> (Chat, Value) {
-    (fields["description"], fields["parameters"]) = ("The weather".into(), city());
+    fields["description"] = "The weather".into();
+    fields["parameters"] = city();
     let saved = app.tenant.put("/v1/tools/weather", fields).await.expect(200);
     (
         app.tenant
@@ -50,7 +51,8 @@ async fn respond(client: &Client, ask: &str, route: &str, body: Value) -> Reply 
 }
 
 async fn parallel_calls_are_signed_run_together_and_go_back_in_order(mode: Mode) {
-    let (app, server) = (App::start(mode).await, Provider::start().await);
+    let app = App::start(mode).await;
+    let server = Provider::start().await;
     let (chat, saved) = chat_with_tool(&app, json!({"url": server.url})).await;
     assert!(app.tenant.get("/v1/tools/weather").await.expect(200)["secret"].is_null());
     let mut reader = chat.reader().await;
@@ -93,7 +95,8 @@ async fn parallel_calls_are_signed_run_together_and_go_back_in_order(mode: Mode)
 }
 
 async fn whatever_goes_wrong_with_a_call_goes_back_to_the_model(mode: Mode) {
-    let (app, server) = (App::start(mode).await, Provider::start().await);
+    let app = App::start(mode).await;
+    let server = Provider::start().await;
     server.answer_all(async |post| match post.body["arguments"]["city"].as_str().unwrap() {
         "broken" => post.reply(500, "Oops"),
         "huge" => post.reply(200, &"é".repeat(300_000)),
@@ -132,11 +135,12 @@ async fn whatever_goes_wrong_with_a_call_goes_back_to_the_model(mode: Mode) {
 }
 
 async fn a_finished_call_is_not_repeated_after_a_crash(mode: Mode) {
-    let (mut app, server) =
-        (App::with_env(mode, &[("ASKD_LEASE_SECONDS", "1")]).await, Provider::start().await);
+    let mut app = App::with_env(mode, &[("ASKD_LEASE_SECONDS", "1")]).await;
+    let server = Provider::start().await;
     let (chat, _) = chat_with_tool(&app, json!({"url": server.url})).await;
     ask_for_weather(&app, &chat, &["Oslo", "Rome"]).await;
-    let (finished, unfinished) = (server.next_call().await, server.next_call().await);
+    let finished = server.next_call().await;
+    let unfinished = server.next_call().await;
     finished.reply(200, "Done");
     eventually("the first result", async || chat.messages().await.len() == 3).await;
 
@@ -180,7 +184,8 @@ async fn a_clients_call_waits_without_a_slot_and_across_a_restart(mode: Mode) {
 }
 
 async fn an_approval_takes_the_right_persons_yes(mode: Mode) {
-    let (app, server) = (App::start(mode).await, Provider::start().await);
+    let app = App::start(mode).await;
+    let server = Provider::start().await;
     let ada = app.tenant.token(json!({"user": "ada"})).await;
     let verdict = |id, approve| json!({"tool_call_id": id, "approve": approve});
     for (approval, approver) in [("tenant", &app.tenant), ("user", &ada)] {
@@ -265,7 +270,8 @@ async fn rounds_are_limited_and_a_retry_keeps_them(mode: Mode) {
 
 #[tokio::test]
 async fn the_terminal_asks_before_a_tool_runs() {
-    let (app, server) = (App::start(Mode::Embedded).await, Provider::start().await);
+    let app = App::start(Mode::Embedded).await;
+    let server = Provider::start().await;
     let (chat, _) = chat_with_tool(&app, json!({"url": server.url, "approval": "tenant"})).await;
     let mut process = app.terminal(&["ask", "--chat", &chat.id, "Q"]);
     process.type_in("y\n");

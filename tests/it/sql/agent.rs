@@ -20,7 +20,8 @@ async fn a_failed_query_is_corrected_and_the_answer_shows_the_one_that_ran(mode:
     shop.set(json!({"context": "Totals are in euros."})).await;
     let chat =
         shop.app.tenant.chat(json!({"datasource": "shop", "user": "1", "instructions": "Be brief."})).await;
-    let (mut reader, ask) = (chat.reader().await, chat.ask("What did I buy?").await);
+    let mut reader = chat.reader().await;
+    let ask = chat.ask("What did I buy?").await;
     let call = shop.call().await;
     let prompt = call.lines().join("\n");
     let places = ["language of the question", "SQLite", "2=\"paid\"", "in euros", "Be brief."]
@@ -92,7 +93,8 @@ async fn three_failures_end_the_tries(mode: Mode) {
 }
 
 async fn the_sql_and_the_answer_can_come_from_different_providers(mode: Mode) {
-    let (shop, other) = (Shop::on(mode, Engine::Sqlite, SHOP, json!({})).await, Provider::start().await);
+    let shop = Shop::on(mode, Engine::Sqlite, SHOP, json!({})).await;
+    let other = Provider::start().await;
     shop.app.tenant.put("/v1/providers/other", other.spec("other-key")).await.expect(200);
     let unknown = json!({"models": {"sql": {"provider": "nobody"}}});
     shop.app.tenant.patch("/v1/datasources/shop", unknown).await.expect_error(422, "models.sql");

@@ -50,7 +50,8 @@ fn write(root: &Path, path: &str, text: &str) {
 }
 
 async fn a_rails_app_lends_its_enums_scopes_associations_and_pages(mode: Mode) {
-    let (app, elsewhere) = (TempDir::with_prefix("desk").unwrap(), TempDir::new().unwrap());
+    let app = TempDir::with_prefix("desk").unwrap();
+    let elsewhere = TempDir::new().unwrap();
     FILES.iter().for_each(|(path, text)| write(app.path(), path, text));
     write(elsewhere.path(), "a.rb", "SECRET");
     std::os::unix::fs::symlink(elsewhere.path(), app.path().join("linked")).unwrap();

@@ -77,7 +77,8 @@ async fn tables_keys_enums_lookups_and_conventions_are_found(engine: Engine) {
     }
 
     shop.set(json!({"default_filters": {"statuses.id": "!= 3"}, "hidden": ["tags", "nothing.such"]})).await;
-    let (schema, status) = (shop.get("schema").await, shop.get("status").await);
+    let schema = shop.get("schema").await;
+    let status = shop.get("status").await;
     assert_eq!(
         named(&schema["tables"], "statuses")["lookup"]["labels"],
         json!([["1", "open"], ["2", "paid"]])

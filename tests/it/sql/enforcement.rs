@@ -35,7 +35,8 @@ fn read(sql: &str, time: Duration) -> Job {
 
 async fn a_read_cannot_write_or_leave_anything_behind(engine: Engine) {
     let (db, database) = start(engine).await;
-    let (folder, before) = (open_folder(), db.dump());
+    let folder = open_folder();
+    let before = db.dump();
     let hidden_file = (engine == Engine::MariaDb).then_some("SELECT 1 /*M! INTO OUTFILE '$FILE' */");
     for sql in stopped_by_either(engine).into_iter().chain(hidden_file) {
         let sql = sql.replace("$FILE", &folder.path().join("x").display().to_string());

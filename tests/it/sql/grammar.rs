@@ -36,11 +36,10 @@ fn script(engine: Engine) -> String {
         "2026-06-11 15:00:00",
     ];
     let order = |id: usize| {
-        let (buyer, deleted) = (
-            if id.is_multiple_of(9) { "NULL".into() } else { (id % 4 + 1).to_string() },
-            if id.is_multiple_of(10) { "'2026-01-01'" } else { "NULL" },
-        );
-        let (group, state) = (["north", "south", "west"][id % 3], ["new", "on_hold"][id % 5 / 3]);
+        let buyer = if id.is_multiple_of(9) { "NULL".into() } else { (id % 4 + 1).to_string() };
+        let deleted = if id.is_multiple_of(10) { "'2026-01-01'" } else { "NULL" };
+        let group = ["north", "south", "west"][id % 3];
+        let state = ["new", "on_hold"][id % 5 / 3];
         format!(
             "({id}, {buyer}, {}, {}, '{group}', '{state}', 'note {}', '{}', {deleted})",
             id % 2 + 1,
@@ -111,8 +110,8 @@ impl Bench {
     }
 
     async fn assert_same(&self, intent: Value, by_hand: &str) {
-        let ((sql, rows), expected) =
-            (self.rows(&intent).await, self.db.run(&quoted(by_hand, self.db.engine)));
+        let (sql, rows) = self.rows(&intent).await;
+        let expected = self.db.run(&quoted(by_hand, self.db.engine));
         assert!(!expected.is_empty(), "{by_hand} proves nothing");
         assert!(
             are_same_rows(&rows, expected.clone(), by_hand.contains("/* in order */")),
@@ -170,10 +169,8 @@ async fn each_primitive_with_each_modifier_gives_the_rows_of_plain_sql(engine: E
         (json!({"primitive": "MIN_MAX", "field": "total", "direction": "asc"}), "min(@total)"),
         (json!({"primitive": "MIN_MAX", "field": "total", "direction": "desc"}), "max(@total)"),
     ];
-    let (list, rank) = (
-        json!({"primitive": "LIST", "fields": ["id", "note"]}),
-        json!({"primitive": "RANK", "field": "total", "fields": ["id"], "group_by": ["group"]}),
-    );
+    let list = json!({"primitive": "LIST", "fields": ["id", "note"]});
+    let rank = json!({"primitive": "RANK", "field": "total", "fields": ["id"], "group_by": ["group"]});
     let top = |direction: &str| json!({"primitive": "TOP_N", "field": "total", "direction": direction, "fields": ["id"], "limit": 3});
     // A rank is one more than the rows that are ahead.
     let ranked = |rows: &str, more: &str| {
@@ -204,13 +201,13 @@ async fn each_primitive_with_each_modifier_gives_the_rows_of_plain_sql(engine: E
         bench.assert_same(with(rank.clone(), &modifier), &ranked(&rows, "")).await;
     }
 
-    let (rows, grouped) = ("FROM `order` WHERE deleted_at IS NULL", json!({"group_by": ["note"]}));
-    let (several, backwards) = (
-        json!({"having": {"of": "count", "op": "gte", "number": 8}}),
-        json!({"order_by": [{"field": "note", "direction": "desc"}]}),
-    );
+    let rows = "FROM `order` WHERE deleted_at IS NULL";
+    let grouped = json!({"group_by": ["note"]});
+    let several = json!({"having": {"of": "count", "op": "gte", "number": 8}});
+    let backwards = json!({"order_by": [{"field": "note", "direction": "desc"}]});
     for (intent, template) in aggregates {
-        let (by_note, value) = (with(intent.clone(), &grouped), template.replace('@', ""));
+        let by_note = with(intent.clone(), &grouped);
+        let value = template.replace('@', "");
         let groups = format!("SELECT note, {value} {rows} GROUP BY note");
         bench.assert_same(by_note.clone(), &groups).await;
         bench.assert_same(with(by_note.clone(), &several), &format!("{groups} HAVING count(*) > 7")).await;
@@ -376,16 +373,19 @@ async fn any_valid_intent_passes_the_guard_and_runs(engine: Engine) {
         "kind.name",
         "items.colour",
     ];
-    let (bench, random) = (Bench::start(engine).await, &mut StdRng::seed_from_u64(8));
-    let (fields, narrowings) = ([NUMBERS, OTHERS].concat(), narrowings());
+    let bench = Bench::start(engine).await;
+    let random = &mut StdRng::seed_from_u64(8);
+    let fields = [NUMBERS, OTHERS].concat();
+    let narrowings = narrowings();
     let some = |random: &mut StdRng, most: usize| {
         let count = random.random_range(0..=most);
         fields.sample(random, count).copied().collect::<Vec<_>>()
     };
     for _ in 0..500 {
         let primitive = *["COUNT", "LIST", "SUM", "AVG", "MIN_MAX", "TOP_N", "RANK"].choose(random).unwrap();
-        let (field, mut shown, mut groups) =
-            (*NUMBERS.choose(random).unwrap(), some(random, 3), some(random, 2));
+        let field = *NUMBERS.choose(random).unwrap();
+        let mut shown = some(random, 3);
+        let mut groups = some(random, 2);
         match primitive {
             "LIST" | "TOP_N" if !groups.is_empty() => shown.retain(|field| groups.contains(field)),
             "RANK" => {

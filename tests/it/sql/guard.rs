@@ -125,7 +125,8 @@ fn stopped_by_the_guard(engine: Engine) -> &'static [&'static str] {
 
 async fn what_is_no_plain_read_is_refused_and_changes_nothing(engine: Engine) {
     let shop = Shop::start(engine, json!({})).await;
-    let (folder, before) = (super::enforcement::open_folder(), shop.db.dump());
+    let folder = super::enforcement::open_folder();
+    let before = shop.db.dump();
     let huge = [
         format!("SELECT {}1{}", "(".repeat(5000), ")".repeat(5000)),
         format!("SELECT 1{}", " + 1".repeat(200_000)),

@@ -99,10 +99,8 @@ fn embed(call: Call, size: usize) -> usize {
 }
 
 async fn with_embedder(app: App) -> (Shop, Provider) {
-    let (shop, embedder) = (
-        Shop::with(app, Engine::Sqlite, &large_schema(), json!({"context": "One note."})).await,
-        Provider::start().await,
-    );
+    let shop = Shop::with(app, Engine::Sqlite, &large_schema(), json!({"context": "One note."})).await;
+    let embedder = Provider::start().await;
     shop.app.tenant.put("/v1/providers/embedder", embedder.spec("sk-embedder")).await.expect(200);
     shop.set(json!({"models": {"embedding": {"provider": "embedder"}, "sql": {"provider": "main"}}})).await;
     (shop, embedder)
@@ -110,9 +108,11 @@ async fn with_embedder(app: App) -> (Shop, Provider) {
 
 async fn only_what_changed_is_embedded_and_cosine_finds_what_words_miss(mode: Mode) {
     let (shop, embedder) = with_embedder(App::start(mode).await).await;
-    let (count, is_down) = (Arc::new(Mutex::new(0)), Arc::new(Mutex::new(false)));
+    let count = Arc::new(Mutex::new(0));
+    let is_down = Arc::new(Mutex::new(false));
     embedder.answer_all({
-        let (count, is_down) = (count.clone(), is_down.clone());
+        let count = count.clone();
+        let is_down = is_down.clone();
         move |call| {
             let mut count = count.lock().unwrap();
             if *is_down.lock().unwrap() {

@@ -102,10 +102,8 @@ async fn a_token_asks_only_where_end_users_may(mode: Mode) {
     shop.set(json!({"end_users": true})).await;
     let ask = shop.ask_for(&ada.chat(json!({})).await, "SELECT id FROM orders ORDER BY id").await;
     let (_, answer) = shop.conclude(&ask).await;
-    let (run, versions) = (
-        format!("/v1/runs/{}", text(&answer["query"]["run_id"])),
-        format!("/v1/messages/{}/sql", text(&answer["id"])),
-    );
+    let run = format!("/v1/runs/{}", text(&answer["query"]["run_id"]));
+    let versions = format!("/v1/messages/{}/sql", text(&answer["id"]));
     assert_eq!(ada.get(&run).await.expect(200)["rows"], json!([[1], [2]]));
     ada.get(&versions).await.expect(200);
     bo.get(&run).await.expect(404);

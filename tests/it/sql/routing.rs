@@ -27,16 +27,15 @@ fn count_orders(more: Value) -> Value {
 
 async fn the_grammar_answers_through_the_guard_in_two_calls(mode: Mode) {
     let shop = start(mode, json!({"aliases": {"purchase": "orders"}})).await;
-    let (chat, paid) = (
-        shop.chat().await,
-        count_orders(json!({"where": [{"field": "status_id", "op": "eq", "values": ["PAID"]}]})),
-    );
+    let chat = shop.chat().await;
+    let paid = count_orders(json!({"where": [{"field": "status_id", "op": "eq", "values": ["PAID"]}]}));
     for (role, content) in
         [("user", "Long ago"), ("assistant", "Long ago"), ("user", "Hello"), ("assistant", "Hi")]
     {
         chat.post(json!({"role": role, "content": content, "ask": false})).await.expect(201);
     }
-    let (mut reader, ask) = (chat.reader().await, chat.ask("How many purchses are paid?").await);
+    let mut reader = chat.reader().await;
+    let ask = chat.ask("How many purchses are paid?").await;
     let call = shop.call().await;
     let prompt = call.lines().join("\n");
     for part in [
@@ -174,7 +173,8 @@ async fn the_cache_gives_an_answer_only_to_the_same_question_in_the_same_setting
         shop.app.exchange(&client.chat(settings).await, "Q", "Anew.").await;
     }
     let handed_over = shop.chat().await;
-    let (ask, call) = (handed_over.ask("Whose?").await, shop.call().await);
+    let ask = handed_over.ask("Whose?").await;
+    let call = shop.call().await;
     tenant.patch(&handed_over.path(""), json!({"user": "2"})).await.expect(200);
     execute(call, "SELECT id FROM orders");
     shop.conclude(&ask).await;

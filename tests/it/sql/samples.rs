@@ -30,9 +30,12 @@ fn questions(engine: Engine) -> Vec<Value> {
 
 async fn every_gold_query_gives_the_rows_of_the_engines_own_client(engine: Engine) {
     let (app, server) = tokio::join!(App::start(Mode::Embedded), CustomerDb::start(engine));
-    let (questions, mut wrong, mut count) = (questions(engine), Vec::new(), 0);
+    let questions = questions(engine);
+    let mut wrong = Vec::new();
+    let mut count = 0;
     for name in questions.iter().map(|question| text(&question["database"])).collect::<BTreeSet<_>>() {
-        let (db, path) = (server.another(&name), format!("/v1/datasources/{name}"));
+        let db = server.another(&name);
+        let path = format!("/v1/datasources/{name}");
         db.run(&script(&name, engine));
         app.tenant
             .put(&path, json!({"url": db.url(), "unhidden": ["*"], "max_rows": 100_000}))
@@ -65,7 +68,8 @@ async fn a_schema_of_473_tables_takes_as_many_queries_as_one_of_11() {
     let (app, server) = tokio::join!(App::start(Mode::Embedded), CustomerDb::start(Engine::Postgres));
     let mut counts = Vec::new();
     for (name, tables) in [("chinook", 11), ("dhis2", 473)] {
-        let (db, path) = (server.another(name), format!("/v1/datasources/{name}"));
+        let db = server.another(name);
+        let path = format!("/v1/datasources/{name}");
         db.run(&script(name, Engine::Postgres));
         db.run(&format!("ALTER DATABASE {name} SET log_statement = 'all'"));
         app.tenant.put(&path, json!({"url": db.url()})).await.expect(200);

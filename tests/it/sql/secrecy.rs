@@ -117,7 +117,8 @@ async fn no_generated_query_can_tell_that_anything_is_hidden(engine: Engine) {
         "ALTER TABLE users DROP COLUMN password_hash; ALTER TABLE users DROP COLUMN diary;
               DELETE FROM users WHERE id = 3; DELETE FROM orders WHERE id > 2;",
     );
-    let (mut generator, mut answered) = (Generator { random: StdRng::seed_from_u64(7), engine }, 0);
+    let mut generator = Generator { random: StdRng::seed_from_u64(7), engine };
+    let mut answered = 0;
     for _ in 0..400 {
         let sql = generator.query(3);
         let reply = shop.query(&sql).await;

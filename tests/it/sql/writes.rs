@@ -23,7 +23,8 @@ async fn approve(client: &Client, ask: &Value, approve: bool) -> Reply {
 
 async fn a_write_waits_for_the_tenants_yes(mode: Mode) {
     let shop = Shop::on(mode, Engine::Sqlite, SHOP, json!({"mode": "ask", "end_users": true})).await;
-    let (tenant, chat) = (&shop.app.tenant, shop.chat().await);
+    let tenant = &shop.app.tenant;
+    let chat = shop.chat().await;
     assert_eq!(shop.refusal(RAISE).await, "unsafe_sql");
     shop.conclude(&shop.ask_for(&chat, RAISED).await).await;
 
@@ -59,8 +60,8 @@ async fn a_write_waits_for_the_tenants_yes(mode: Mode) {
 }
 
 async fn the_judge_can_only_ask_for_more_approval(mode: Mode) {
-    let (shop, judge) =
-        (Shop::on(mode, Engine::Sqlite, SHOP, json!({"mode": "ask"})).await, Provider::start().await);
+    let shop = Shop::on(mode, Engine::Sqlite, SHOP, json!({"mode": "ask"})).await;
+    let judge = Provider::start().await;
     let tenant = &shop.app.tenant;
     tenant.put("/v1/providers/judge", judge.spec("judge-key")).await.expect(200);
     shop.set(json!({"models": {"judge": {"provider": "judge"}}})).await;
@@ -73,7 +74,8 @@ async fn the_judge_can_only_ask_for_more_approval(mode: Mode) {
     assert!(shop.conclude(&ask).await.0.contains("[[0]]"));
 
     for verdict in [Some("WRITE"), Some("It may read or write"), None] {
-        let (ask, call) = (shop.ask_for(&chat, RAISED).await, judge.next_call().await);
+        let ask = shop.ask_for(&chat, RAISED).await;
+        let call = judge.next_call().await;
         match verdict {
             Some(verdict) => call.answer(verdict),
             None => call.refuse(500, &[], json!({"message": "down"})),
