@@ -1,4 +1,4 @@
-//! Turns errors into HTTP responses. No other module chooses an error's status.
+//! The one place where an error becomes an HTTP response. The OpenAI routes only reshape that response.
 
 use std::time::Duration;
 
