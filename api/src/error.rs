@@ -75,7 +75,7 @@ impl ApiError {
                 let is_input_error =
                     matches!(code, AskErrorCode::ProviderRejected | AskErrorCode::ContextTooLong);
                 let status = if is_input_error { Status::UNPROCESSABLE_ENTITY } else { Status::BAD_GATEWAY };
-                return Failure { status, code: askd_core::word(&code), message };
+                return Failure { status, code: askd_core::wire_name(&code), message };
             }
             Self::Core(error @ Error::NotFound(_)) => (Status::NOT_FOUND, "not_found", error.to_string()),
             Self::Core(Error::Invalid(message)) => (Status::UNPROCESSABLE_ENTITY, "invalid_request", message),
@@ -95,6 +95,7 @@ impl ApiError {
                 (Status::UNPROCESSABLE_ENTITY, code, message)
             }
             Self::Core(error @ Error::FileLost(_)) => (Status::GONE, "file_lost", error.to_string()),
+            Self::Core(error @ Error::ClaimLost) => (Status::CONFLICT, "conflict", error.to_string()),
             Self::Core(Error::Conflict(message)) => (Status::CONFLICT, "conflict", message),
             Self::Core(error @ Error::QueueFull(_)) => {
                 (Status::TOO_MANY_REQUESTS, "queue_full", error.to_string())

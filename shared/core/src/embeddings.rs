@@ -1,19 +1,19 @@
 //! Embeddings for a caller who waits. They go through the queue as tasks, so that limits, retries
 //! and the ledger apply to them as to any call.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use askd_llm::Usage;
 use tokio::time::{Instant, sleep};
 
 use crate::{
-    Core, Error, Result,
+    Asks, Error, Planner, Result, Store,
     model::{Ask, AskError, AskErrorCode, ChatSpec, MAX_MESSAGE_BYTES, Task, Tenant, check_label},
     store::{Runnable, TaskInput, TaskSetting},
 };
 
 const MAX_TEXTS: usize = 2048;
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Default)]
 pub struct Embedded {
@@ -27,12 +27,19 @@ pub(crate) fn check_texts(texts: &[String]) -> Result<()> {
             "input must have from 1 to {MAX_TEXTS} texts; a batch takes more"
         )));
     }
-    (0..)
-        .zip(texts)
-        .try_for_each(|(index, text)| check_label(&format!("input[{index}]"), Some(text), MAX_MESSAGE_BYTES))
+    for (index, text) in texts.iter().enumerate() {
+        check_label(&format!("input[{index}]"), Some(text), MAX_MESSAGE_BYTES)?;
+    }
+    Ok(())
 }
 
-impl Core {
+pub struct Embeddings {
+    pub(crate) store: Store,
+    pub(crate) planner: Arc<Planner>,
+    pub(crate) asks: Arc<Asks>,
+}
+
+impl Embeddings {
     /// The inner error is the provider's.
     pub async fn embed(
         &self,
@@ -43,8 +50,9 @@ impl Core {
     ) -> Result<Result<Embedded, AskError>> {
         check_texts(texts)?;
         chat.check()?;
-        self.check_budget(tenant).await?;
-        let (plan, store) = (self.plan(tenant, chat).await?, self.store.tenant(tenant.id));
+        self.planner.check_budget(tenant).await?;
+        let plan = self.planner.plan(tenant, chat).await?;
+        let store = self.store.tenant(tenant.id);
         let task = |texts| {
             (Task { embeds: true, dimensions, ..Task::default() }, TaskInput::Text(crate::to_json(&texts)))
         };
@@ -54,30 +62,32 @@ impl Core {
             chat,
             instructions: None,
             schema: None,
-            question: &plan.question(tenant),
+            new_ask: &plan.new_ask(tenant),
         };
         let asks = store.create_tasks(&setting, &tasks).await?;
-        let _or_else_the_sweeper = self.enqueue(&asks).await;
+        // If this or the deletions below fail, the sweeper does them.
+        let _ = self.asks.enqueue(&asks).await;
 
         let embedded = self.collect_vectors(&asks).await;
         for ask in asks {
-            let _or_else_the_sweeper = store.delete_chat(ask.chat.chat).await;
+            let _ = store.delete_chat(ask.chat.chat).await;
         }
         embedded
     }
 
     async fn collect_vectors(&self, asks: &[Runnable]) -> Result<Result<Embedded, AskError>> {
-        let (started, mut embedded) = (Instant::now(), Embedded::default());
+        let started = Instant::now();
+        let mut embedded = Embedded::default();
         for ask in asks {
             // A task publishes no events, so it is looked at, less and less often.
             let answer = loop {
                 match self.store.tenant(ask.chat.tenant).ask(ask.ask).await? {
                     Ask { answer: Some(answer), .. } => break answer,
                     Ask { error: Some(error), finished_at: Some(_), .. } => return Ok(Err(error)),
-                    _ if started.elapsed() > PATIENCE => {
+                    _ if started.elapsed() > TIMEOUT => {
                         return Ok(Err(AskError::new(
                             AskErrorCode::ProviderTimeout,
-                            format!("there was no answer in {} seconds", PATIENCE.as_secs()),
+                            format!("there was no answer in {} seconds", TIMEOUT.as_secs()),
                         )));
                     }
                     _ => {

@@ -4,9 +4,12 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
-    /// Holds the kind of object, such as `chat`. Another tenant's object looks the same.
+    /// This holds the kind of object, such as `chat`. Another tenant's object looks the same.
     #[error("no such {0}")]
     NotFound(&'static str),
+    /// The ask has ended, has been deleted, or is another worker's. Whoever held the claim must stop and write nothing.
+    #[error("the ask is no longer this worker's")]
+    ClaimLost,
     #[error("{0}")]
     Invalid(String),
     #[error("{0}")]
@@ -21,10 +24,10 @@ pub enum Error {
     BudgetSpent(f64),
     #[error("this tenant already has limits.max_queued ({0}) asks waiting")]
     QueueFull(u32),
-    /// From a datasource, or the guard before it.
+    /// A datasource, or the guard before it, has refused or failed.
     #[error(transparent)]
     Sql(askd_sql::Error),
-    /// Passing: the same call may work in a moment.
+    /// This is transient: the same call may work in a moment.
     #[error("{service} is unavailable: {cause}")]
     Unavailable { service: &'static str, cause: String },
     #[error("{0}")]
@@ -37,6 +40,16 @@ impl From<askd_sql::Error> for Error {
             Self::Invalid(error.message)
         } else {
             Self::Sql(error)
+        }
+    }
+}
+
+impl From<askd_tabular::Error> for Error {
+    fn from(error: askd_tabular::Error) -> Self {
+        match error {
+            askd_tabular::Error::Invalid(why) => Self::Invalid(why),
+            askd_tabular::Error::TooLarge(why) => Self::TooLarge(why),
+            askd_tabular::Error::Io(error) => error.into(),
         }
     }
 }
@@ -58,7 +71,7 @@ impl Error {
         Self::Unavailable { service: "Redis", cause: cause.to_string() }
     }
 
-    /// For a missing object that a request's `field` names, which is the request's fault and no 404.
+    /// Blames the request's `field` for a missing object that it names. That is a bad request, and no 404.
     pub(crate) fn in_field(self, field: &str, name: impl std::fmt::Display) -> Self {
         match self {
             Self::NotFound(noun) => {
@@ -68,14 +81,20 @@ impl Error {
         }
     }
 
-    /// The message, unless it is for the log alone.
+    /// Use this on a read of a claimed ask or of its chat. If either is gone, so is the claim.
+    pub(crate) fn missing_means_claim_lost(self) -> Self {
+        if matches!(self, Self::NotFound(_)) { Self::ClaimLost } else { self }
+    }
+
+    /// Returns a message that a tenant may read. An internal cause goes to the log instead.
     pub fn for_tenant(self) -> String {
         let Self::Internal(cause) = self else { return self.to_string() };
         tracing::error!(cause, "a step failed inside askd");
         "askd failed; its log has the cause".into()
     }
 
-    pub fn is_passing(&self) -> bool {
+    /// Says whether the same call may work in a moment.
+    pub fn is_transient(&self) -> bool {
         matches!(self, Self::Unavailable { .. })
     }
 }

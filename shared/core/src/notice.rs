@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast;
 
 use crate::{
-    ChatId, ChatKey, ClaimId, KeyId, TenantId,
-    directory::Directory,
+    ChatId, ChatKey, ClaimId, Directory, KeyId, TenantId,
     events::{Closed, Hub},
-    registry::Registry,
+    providers::Registry,
+    redis::Redis,
 };
 
 pub(crate) const CHANNEL: &str = "notices";
@@ -20,15 +20,35 @@ pub enum Notice {
     BatchStarted,
     CancelRequested(ClaimId),
     ChatDeleted(ChatKey),
-    /// To this user.
+    /// The chat now belongs to this user.
     ChatReassigned(ChatKey, Option<String>),
     IndexRequested,
     KeyRevoked(KeyId),
     ModelsChanged,
-    /// The chats of a batch's tasks.
+    /// These chats, which held a batch's tasks, have been deleted.
     TasksDeleted(Vec<ChatId>),
     TenantChanged(TenantId),
     TenantDeleted(TenantId),
+}
+
+/// Sends notices to every process, and lets this one's worker hear them.
+pub struct Notices {
+    pub(crate) listeners: Listeners,
+    pub(crate) redis: Option<Redis>,
+}
+
+impl Notices {
+    pub fn subscribe(&self) -> broadcast::Receiver<Notice> {
+        self.listeners.worker.subscribe()
+    }
+
+    pub(crate) async fn send(&self, notice: Notice) {
+        self.listeners.hear(notice.clone());
+        if let Some(redis) = &self.redis {
+            // A notice is only a hint, so losing one costs time and nothing else.
+            let _ = redis.publish(CHANNEL, &crate::to_json(&notice)).await;
+        }
+    }
 }
 
 /// Everything in this process that acts on notices.

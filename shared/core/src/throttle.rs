@@ -9,21 +9,26 @@ use std::{
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter, clock::Clock};
 use moka::sync::Cache;
 
-use crate::{Core, TenantId, redis::Script};
+use crate::{
+    TenantId,
+    redis::{Redis, Script},
+};
 
-pub(crate) struct LocalThrottle(Cache<(String, NonZeroU32), Arc<DefaultDirectRateLimiter>>);
-
-impl Default for LocalThrottle {
-    fn default() -> Self {
-        // After a minute's rest a limiter is as good as new.
-        Self(Cache::builder().max_capacity(1_000_000).time_to_idle(Duration::from_secs(60)).build())
-    }
+pub struct Throttle {
+    redis: Option<Redis>,
+    local: Cache<(String, NonZeroU32), Arc<DefaultDirectRateLimiter>>,
 }
 
-impl Core {
+impl Throttle {
+    pub(crate) fn new(redis: Option<Redis>) -> Self {
+        // After a minute's rest a limiter is as good as new.
+        let local = Cache::builder().max_capacity(1_000_000).time_to_idle(Duration::from_secs(60)).build();
+        Self { redis, local }
+    }
+
     /// Counts one request by `caller`, who may use a whole minute's allowance at once. Over the
     /// limit, it gives the time to wait. While Redis is down each process counts for itself.
-    pub async fn throttle(
+    pub async fn admit(
         &self,
         tenant: TenantId,
         caller: &str,
@@ -31,8 +36,8 @@ impl Core {
     ) -> Result<(), Duration> {
         static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("throttle.lua")));
         let name = format!("{tenant}:{caller}");
-        if let Some(fleet) = &self.fleet {
-            let wait = fleet.redis.run::<u64>(&SCRIPT, |command| {
+        if let Some(redis) = &self.redis {
+            let wait = redis.run::<u64>(&SCRIPT, |command| {
                 command.arg(&name).arg(per_minute.get());
             });
             match wait.await {
@@ -42,7 +47,7 @@ impl Core {
             }
         }
         let new_limiter = || Arc::new(RateLimiter::direct(Quota::per_minute(per_minute)));
-        let limiter = self.local_throttle.0.get_with((name, per_minute), new_limiter);
+        let limiter = self.local.get_with((name, per_minute), new_limiter);
         limiter.check().map_err(|not_until| not_until.wait_time_from(limiter.clock().now()))
     }
 }

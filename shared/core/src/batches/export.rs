@@ -1,13 +1,17 @@
 //! A batch's results, in the order of its rows.
 
+use std::sync::Arc;
+
+use askd_tabular::{CsvWriter, cell_text, unused_name};
 use futures_util::{Stream, StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, value::RawValue};
 use utoipa::ToSchema;
 
+use super::Batches;
 use crate::{
-    Core, Csv, Error, Result,
-    model::{Answered, AskError, Batch, BatchKind, BatchStatus, cell_text},
+    Error, Result,
+    model::{Answered, AskError, Batch, BatchKind, BatchStatus},
     store::{BatchResult, BatchRow},
 };
 
@@ -43,27 +47,22 @@ pub struct RowResult {
     error: Option<AskError>,
 }
 
-impl Core {
+impl Batches {
     /// Reads a few rows at a time, so it may be called while the batch runs.
-    pub fn batch_results(
-        &self,
-        batch: Batch,
-        format: ResultFormat,
-    ) -> impl Stream<Item = Result<Vec<u8>>> + use<> {
-        let (core, batch) = (self.clone(), std::sync::Arc::new(batch));
+    pub fn results(&self, batch: Batch, format: ResultFormat) -> impl Stream<Item = Result<Vec<u8>>> + use<> {
+        let store = self.store.clone();
+        let batch = Arc::new(batch);
         stream::iter((0..batch.total).step_by(ROWS_PER_READ as usize)).then(move |start| {
-            let (core, batch) = (core.clone(), batch.clone());
+            let store = store.clone();
+            let batch = batch.clone();
             async move {
                 let (rows, results) =
-                    core.store.tenant(batch.tenant).batch_rows(&batch, start..start + ROWS_PER_READ).await?;
+                    store.tenant(batch.tenant).batch_rows(&batch, start..start + ROWS_PER_READ).await?;
                 let mut results = results.into_iter().peekable();
                 let rows = rows.into_iter().map(|row| {
                     let number = row.number;
-                    RowResult::new(
-                        &batch,
-                        row,
-                        std::iter::from_fn(|| results.next_if(|result| result.number == number)).collect(),
-                    )
+                    let own = std::iter::from_fn(|| results.next_if(|result| result.number == number));
+                    RowResult::new(&batch, row, own.collect())
                 });
                 match format {
                     ResultFormat::Jsonl => {
@@ -80,8 +79,8 @@ impl RowResult {
     fn new(batch: &Batch, BatchRow { custom_id, input, .. }: BatchRow, results: Vec<BatchResult>) -> Self {
         let spec = &batch.spec;
         let error = results.iter().find_map(|result| {
-            let (error, name) =
-                (result.outcome.as_ref().err()?, &spec.prompts.get(result.prompt as usize)?.name);
+            let error = result.outcome.as_ref().err()?;
+            let name = &spec.prompts.get(result.prompt as usize)?.name;
             Some(name.as_ref().map_or_else(
                 || error.clone(),
                 |name| AskError::new(error.code, format!("{name}: {}", error.message)),
@@ -131,7 +130,7 @@ impl RowResult {
         row
     }
 
-    /// One prompt's answer, or one field of it.
+    /// Returns one prompt's answer, or one field of it.
     fn cell(&self, prompt: Option<&String>, field: Option<&String>) -> String {
         let answer = prompt.map_or(self.output.as_ref(), |name| self.outputs.as_ref()?.get(name));
         match (answer, &self.embedding) {
@@ -156,7 +155,7 @@ fn csv_lines(batch: &Batch, rows: impl Iterator<Item = RowResult>, with_header: 
         .flat_map(|prompt| fields.iter().map(|&field| (prompt.name.as_ref(), field)))
         .collect();
 
-    let mut csv = Csv::new(with_header);
+    let mut csv = CsvWriter::new(with_header);
     if with_header {
         let added = answers.iter().map(|answer| match answer {
             (Some(prompt), Some(field)) => format!("{prompt}.{field}"),
@@ -172,18 +171,12 @@ fn csv_lines(batch: &Batch, rows: impl Iterator<Item = RowResult>, with_header: 
     for row in rows {
         let own = spec.columns.iter().map(|column| row.input.get(column).map(cell_text).unwrap_or_default());
         let error =
-            row.error.as_ref().map(|error| format!("{}: {}", crate::word(&error.code), error.message));
+            row.error.as_ref().map(|error| format!("{}: {}", crate::wire_name(&error.code), error.message));
         let added = answers
             .iter()
             .map(|&(prompt, field)| row.cell(prompt, field))
             .chain([row.status.into(), error.unwrap_or_default()]);
         csv.row(own.chain(added))?;
     }
-    csv.finish()
-}
-
-pub(super) fn unused_name(name: String, used: &[String]) -> String {
-    let mut candidates =
-        std::iter::once(name.clone()).chain((2..).map(|number| format!("{name} ({number})")));
-    candidates.find(|candidate| !used.contains(candidate)).unwrap_or_default()
+    Ok(csv.finish()?)
 }

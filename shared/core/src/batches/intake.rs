@@ -2,19 +2,20 @@
 
 use std::collections::HashSet;
 
+use askd_tabular::{MAX_COLUMNS, Table, cell_text, find_column};
 use futures_util::{StreamExt, TryStreamExt};
 use serde_json::{Map, Value};
 
 use super::{
-    rows::{SeenIds, blocking, read_rows},
-    table::{MAX_COLUMNS, Table},
+    Batches,
+    rows::{SeenIds, at_place, blocking, read_rows},
     template,
 };
 use crate::{
-    BatchId, Core, Error, Plan, Result,
+    BatchId, Error, Plan, Result,
     model::{
         Batch, BatchKind, BatchSpec, MAX_BATCH_ROWS, MAX_MESSAGE_BYTES, NewBatch, Prompt, Tenant, ToolSpec,
-        cell_text, check_label,
+        check_label,
     },
     schema,
     store::Idempotency,
@@ -23,14 +24,15 @@ use crate::{
 pub(super) const DEFAULT_CONCURRENCY: u32 = 100;
 const MAX_CONCURRENCY: u32 = 10_000;
 
-impl Core {
-    pub async fn create_batch(
+impl Batches {
+    pub async fn create(
         &self,
         tenant: &Tenant,
         mut new: NewBatch,
         idempotency_key: Option<&str>,
     ) -> Result<Batch> {
-        let (store, idempotency) = (self.store.tenant(tenant.id), Idempotency::of(idempotency_key, &new)?);
+        let store = self.store.tenant(tenant.id);
+        let idempotency = Idempotency::of(idempotency_key, &new)?;
         let earlier = async || match &idempotency {
             Some(idempotency) => store.first_batch(idempotency).await,
             None => Ok(None),
@@ -41,22 +43,22 @@ impl Core {
         let mut spec = self.check_batch(tenant, &new).await?;
         let mut table = self.open_table(tenant, &mut new, &spec.prompts).await?;
         let (table, spec, total) = blocking(move || {
-            check_rows(&mut table, &mut spec, new.column.as_deref()).map(|total| (table, spec, total))
+            let total = check_rows(&mut table, &mut spec, new.column.as_deref())?;
+            Ok((table, spec, total))
         })
         .await?;
 
         let id_column = id_column(&spec.columns);
         let rows = read_rows(table).map_ok(|(_, input)| (custom_id(id_column.as_ref(), &input), input));
-        match self
-            .store_batch(tenant, (BatchId::generate(), &spec, total), rows.boxed(), idempotency.as_ref())
-            .await?
-        {
+        let stored =
+            self.store_batch(tenant, BatchId::generate(), &spec, total, rows.boxed(), idempotency.as_ref());
+        match stored.await? {
             Some(batch) => Ok(batch),
             None => earlier().await?.ok_or(Error::NotFound("batch")),
         }
     }
 
-    /// Everything but the rows.
+    /// Checks everything but the rows.
     async fn check_batch(&self, tenant: &Tenant, new: &NewBatch) -> Result<BatchSpec> {
         let spec = BatchSpec {
             kind: new.kind,
@@ -81,20 +83,23 @@ impl Core {
             ),
             (!embeds && new.dimensions.is_some(), "dimensions is only for the kind embed"),
         ];
-        problems.into_iter().try_for_each(
-            |(is_there, problem)| if is_there { Err(Error::invalid(problem)) } else { Ok(()) },
-        )?;
+        if let Some((_, problem)) = problems.into_iter().find(|&(is_there, _)| is_there) {
+            return Err(Error::invalid(problem));
+        }
         check_label("instructions", new.instructions.as_deref(), MAX_MESSAGE_BYTES)?;
-        new.schema.as_ref().map(|wanted| schema::check("schema", wanted)).transpose()?;
+        if let Some(wanted) = &new.schema {
+            schema::check("schema", wanted)?;
+        }
         spec.chat().check()?;
-        self.check_names(tenant, &spec.chat()).await?;
-        self.check_budget(tenant).await?;
+        self.planner.check_names(tenant, &spec.chat()).await?;
+        self.planner.check_budget(tenant).await?;
 
-        let plan = self.plan(tenant, &spec.chat()).await?;
+        let plan = self.planner.plan(tenant, &spec.chat()).await?;
         if embeds {
             plan.texts_per_call()?;
         }
-        self.refuse_tools_that_wait(tenant, &plan).await.map(|()| spec)
+        self.refuse_tools_that_wait(tenant, &plan).await?;
+        Ok(spec)
     }
 
     async fn refuse_tools_that_wait(&self, tenant: &Tenant, plan: &Plan) -> Result<()> {
@@ -120,43 +125,48 @@ impl Core {
     }
 }
 
-/// Fills in the columns and ties the prompts to them. Gives the number of rows.
+/// Fills in the columns and ties the prompts to them. Returns the number of rows.
 fn check_rows(table: &mut Table, spec: &mut BatchSpec, column: Option<&str>) -> Result<i64> {
     // JSON rows need not all have the same fields, so the columns are known only at the end.
-    let (mut total, mut known) = (0, HashSet::new());
-    let header = table.for_each(&mut |place, row| {
+    let mut total = 0;
+    let mut known = HashSet::new();
+    let header = table.for_each(|place, row| {
         total += 1;
-        spec.columns.extend(
-            row.into_iter()
-                .map(|(name, _)| name)
-                .filter(|name| !known.contains(name) && known.insert(name.clone())),
-        );
-        match () {
-            () if total > MAX_BATCH_ROWS => {
-                Err(Error::TooLarge(format!("{place}: the batch is past the limit of {MAX_BATCH_ROWS} rows")))
+        for (name, _) in row {
+            if !known.contains(&name) {
+                known.insert(name.clone());
+                spec.columns.push(name);
             }
-            () if known.len() > MAX_COLUMNS => {
-                Err(place.error(format!("the batch is past the limit of {MAX_COLUMNS} columns")))
-            }
-            () => Ok(()),
         }
+        if total > MAX_BATCH_ROWS {
+            return Err(Error::TooLarge(format!(
+                "{place}: the batch is past the limit of {MAX_BATCH_ROWS} rows"
+            )));
+        }
+        if known.len() > MAX_COLUMNS {
+            return Err(place.error(format!("the batch is past the limit of {MAX_COLUMNS} columns")).into());
+        }
+        Ok(())
     })?;
     if total == 0 {
         return Err(Error::invalid("the batch has no rows"));
     }
     let bound = template::bind(std::mem::take(&mut spec.prompts), column, &spec.columns);
-    spec.prompts =
-        bound.map_err(|why| header.map_or_else(|| Error::invalid(&why), |header| header.error(&why)))?;
+    spec.prompts = bound.map_err(|why| match header {
+        Some(header) => header.error(why).into(),
+        None => Error::Invalid(why),
+    })?;
 
-    let (id_column, mut ids) = (id_column(&spec.columns), SeenIds::default());
-    table.for_each(&mut |place, row| {
-        spec.prompts
-            .iter()
-            .try_for_each(|prompt| check_question(prompt, &row))
-            .map_err(|why| place.error(why))?;
-        custom_id(id_column.as_ref(), &row)
-            .map_or(Ok(()), |id| ids.add(&id, place))
-            .map_err(|why| place.locate(why))
+    let id_column = id_column(&spec.columns);
+    let mut ids = SeenIds::default();
+    table.for_each(|place, row| {
+        for prompt in &spec.prompts {
+            check_question(prompt, &row).map_err(|why| place.error(why))?;
+        }
+        match custom_id(id_column.as_ref(), &row) {
+            Some(id) => ids.add(&id, place).map_err(|why| at_place(place, why)),
+            None => Ok(()),
+        }
     })?;
     Ok(total)
 }
@@ -177,7 +187,7 @@ fn check_question(prompt: &Prompt, row: &Map<String, Value>) -> Result<(), Strin
 }
 
 fn id_column(columns: &[String]) -> Option<String> {
-    template::find_column(columns, "custom_id").cloned()
+    find_column(columns, "custom_id").cloned()
 }
 
 fn custom_id(column: Option<&String>, row: &Map<String, Value>) -> Option<String> {

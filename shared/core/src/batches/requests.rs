@@ -1,16 +1,19 @@
 //! Batches whose rows are whole requests, each with its own messages, tools and settings.
 
+use std::sync::Arc;
+
+use askd_tabular::Place;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
+    Batches,
     intake::DEFAULT_CONCURRENCY,
-    rows::{SeenIds, blocking, read_rows},
-    table::Place,
+    rows::{SeenIds, at_place, blocking, read_rows},
 };
 use crate::{
-    BatchId, ChatId, Core, Error, FileId, Plan, Result,
+    BatchId, ChatId, Error, FileId, Plan, Result,
     model::{
         Answered, AskError, Batch, BatchKind, BatchSpec, ChatSettings, Completion, File, MAX_BATCH_ROWS,
         Prompt, Request, Task, Tenant, check_tool_rounds,
@@ -23,7 +26,7 @@ const ROWS_PER_READ: i64 = 50;
 /// One line of the file, in our terms.
 pub struct Line {
     pub custom_id: String,
-    /// As [`Core::settings_for_model`] reads it.
+    /// This is a name that [`crate::Planner::settings_for_model`] reads.
     pub model: String,
     pub request: Request,
     /// Whatever the API wants to find again with the result.
@@ -45,9 +48,9 @@ struct StoredLine {
     memo: Value,
 }
 
-impl Core {
+impl Batches {
     /// `read` turns a row of the file into a request of that `kind`. Every row is checked before any is run.
-    pub async fn create_request_batch(
+    pub async fn create_from_requests(
         &self,
         tenant: &Tenant,
         file: FileId,
@@ -55,12 +58,13 @@ impl Core {
         memo: Value,
         read: impl Fn(Map<String, Value>) -> Result<Line> + Clone + Send + Sync + 'static,
     ) -> Result<Batch> {
-        self.check_budget(tenant).await?;
-        let (mut table, check) = (self.open_file(tenant, file, Vec::new()).await?, read.clone());
+        self.planner.check_budget(tenant).await?;
+        let mut table = self.open_file(tenant, file, Vec::new()).await?;
+        let check = read.clone();
         let (table, model, total) = blocking(move || {
             let mut lines = Lines::default();
-            table.for_each(&mut |place, row| {
-                check(row).and_then(|line| lines.add(place, line)).map_err(|why| place.locate(why))
+            table.for_each(|place, row| {
+                check(row).and_then(|line| lines.add(place, line)).map_err(|why| at_place(place, why))
             })?;
             let model = lines.model.ok_or_else(|| Error::invalid("the file has no requests"))?;
             Ok((table, model, lines.count))
@@ -68,29 +72,28 @@ impl Core {
         .await?;
         let spec = BatchSpec {
             kind,
-            settings: self.settings_for_model(tenant, &model).await?,
+            settings: self.planner.settings_for_model(tenant, &model).await?,
             columns: vec!["request".into()],
             prompts: vec![Prompt { name: None, pieces: Vec::new() }],
             concurrency: DEFAULT_CONCURRENCY,
             requests_memo: Some(memo),
             ..BatchSpec::default()
         };
-        let plan = self.plan(tenant, &spec.chat()).await?;
+        let plan = &self.planner.plan(tenant, &spec.chat()).await?;
 
-        let (id, plan, settings) = (BatchId::generate(), &plan, &spec.settings);
+        let id = BatchId::generate();
+        let settings = &spec.settings;
         let lines = read_rows(table).map(|row| row.and_then(|(place, row)| Ok((place, read(row)?))));
         let rows = lines.and_then(|(place, Line { custom_id, request, memo, .. })| async move {
             let request = self
                 .store_request(tenant, plan, settings, id, request)
                 .await
-                .map_err(|why| place.locate(why))?;
+                .map_err(|why| at_place(place, why))?;
             let input = serde_json::from_value(serde_json::json!(StoredLine { request, memo }))
                 .map_err(Error::internal)?;
             Ok((Some(custom_id), input))
         });
-        self.store_batch(tenant, (id, &spec, total), rows.boxed(), None)
-            .await?
-            .ok_or(Error::NotFound("batch"))
+        self.store_batch(tenant, id, &spec, total, rows.boxed(), None).await?.ok_or(Error::NotFound("batch"))
     }
 
     async fn store_request(
@@ -113,7 +116,7 @@ impl Core {
                 let Completion { user, mut terms, schema, messages } = *completion;
                 terms.use_model(model.clone());
                 plan.check_honours(&terms.settings.params)?;
-                let (messages, _) = self.store_given_files(tenant, Some(plan), messages, Some(batch)).await?;
+                let (messages, _) = self.files.store_given(tenant, Some(plan), messages, Some(batch)).await?;
                 check_tool_rounds(
                     &messages.iter().map(|given| given.clone().into_message(ChatId::MIN)).collect::<Vec<_>>(),
                 )?;
@@ -122,14 +125,16 @@ impl Core {
         }
     }
 
-    /// In the order of the file, a few at a time.
+    /// Returns the lines that have ended, in the order of the file, a few at a time.
     pub fn settled_requests(&self, batch: &Batch) -> impl Stream<Item = Result<Vec<Settled>>> + use<> {
-        let (core, batch) = (self.clone(), std::sync::Arc::new(batch.clone()));
+        let store = self.store.clone();
+        let batch = Arc::new(batch.clone());
         stream::iter((0..batch.total).step_by(ROWS_PER_READ as usize)).then(move |start| {
-            let (core, batch) = (core.clone(), batch.clone());
+            let store = store.clone();
+            let batch = batch.clone();
             async move {
                 let (mut rows, results) =
-                    core.store.tenant(batch.tenant).batch_rows(&batch, start..start + ROWS_PER_READ).await?;
+                    store.tenant(batch.tenant).batch_rows(&batch, start..start + ROWS_PER_READ).await?;
                 let settle = |result: crate::store::BatchResult| {
                     let row =
                         rows.get_mut((result.number - start) as usize).ok_or(Error::NotFound("batch"))?;
@@ -146,7 +151,7 @@ impl Core {
     }
 }
 
-/// The task that answers a row of such a batch.
+/// Returns the task that answers a row of such a batch.
 pub(super) fn task_for(batch: BatchId, row: &BatchRow) -> Result<(Task, TaskInput)> {
     let task = Task { batch: Some(batch), rows: vec![row.number], ..Task::default() };
     Ok(match StoredLine::deserialize(&row.input).map_err(Error::internal)?.request {

@@ -5,6 +5,7 @@ use std::{
     io::{Seek, Write},
 };
 
+use askd_tabular::{Place, ReadOptions, Table};
 use futures_util::{
     Stream, StreamExt, TryStreamExt,
     stream::{self, BoxStream},
@@ -12,10 +13,10 @@ use futures_util::{
 use serde_json::{Map, Value};
 use tokio::{sync::mpsc, task::spawn_blocking};
 
-use super::table::{Place, Table};
+use super::{Batches, template::QUESTION_NAMES};
 use crate::{
-    BatchId, Core, Error, FileId, Result,
-    model::{Batch, BatchSpec, Tenant},
+    BatchId, Error, FileId, Result,
+    model::{Batch, BatchSpec, MAX_FILE_BYTES, Tenant},
     secrets,
     store::{BatchRow, FileAccess, Idempotency},
 };
@@ -25,35 +26,46 @@ const ROWS_PER_INSERT: usize = 256;
 /// A row's `custom_id`, and its cells.
 type NewRow = (Option<String>, Map<String, Value>);
 
-impl Core {
+impl Batches {
     /// `named` are the columns that the request names.
     pub(super) async fn open_file(&self, tenant: &Tenant, id: FileId, named: Vec<String>) -> Result<Table> {
         let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await?;
-        let copy =
-            self.download(tenant.id, &file).try_fold(tempfile::tempfile()?, |mut copy, chunk| async move {
+        let copy = self.files.download(tenant.id, &file).try_fold(
+            tempfile::tempfile()?,
+            |mut copy, chunk| async move {
                 copy.write_all(&chunk)?;
                 Ok(copy)
-            });
+            },
+        );
         let mut copy = copy.await?;
         copy.rewind()?;
         blocking(move || {
-            Table::open(copy, &file.filename, &named.iter().map(String::as_str).collect::<Vec<_>>())
+            let named: Vec<_> = named.iter().map(String::as_str).collect();
+            let options = ReadOptions {
+                expected_columns: if named.is_empty() { QUESTION_NAMES } else { &named },
+                max_unzipped_bytes: MAX_FILE_BYTES,
+                parse_json: askd_llm::text::parse_json,
+            };
+            Ok(Table::open(copy, &file.filename, &options)?)
         })
         .await
     }
 
-    /// Stores the rows and starts the batch. `None` if another has taken the idempotency key in the meantime.
+    /// Stores the rows and starts the batch. Returns `None` if another has taken the idempotency key in the meantime.
     pub(super) async fn store_batch(
         &self,
         tenant: &Tenant,
-        (id, spec, total): (BatchId, &BatchSpec, i64),
+        id: BatchId,
+        spec: &BatchSpec,
+        total: i64,
         rows: BoxStream<'_, Result<NewRow>>,
         idempotency: Option<&Idempotency>,
     ) -> Result<Option<Batch>> {
         let store = self.store.tenant(tenant.id);
         store.begin_batch(id, spec, total).await?;
         let storing = async {
-            let (mut lots, mut numbers) = (rows.try_chunks(ROWS_PER_INSERT), 0..);
+            let mut lots = rows.try_chunks(ROWS_PER_INSERT);
+            let mut numbers = 0..;
             while let Some(lot) = lots.try_next().await.map_err(|error| error.1)? {
                 let numbered = lot.into_iter().zip(&mut numbers);
                 let lot: Vec<_> = numbered
@@ -64,19 +76,26 @@ impl Core {
             Ok(())
         };
         if let Err(error) = storing.await {
-            let _or_else_the_sweeper = store.delete_batch(id).await;
+            // If this fails too, the sweeper removes it.
+            let _ = store.delete_batch(id).await;
             return Err(error);
         }
         // After an error here it may have started all the same, so it is left to show itself or to be swept away.
         if !store.start_batch(id, idempotency).await? {
-            return store.delete_batch(id).await.map(|()| None);
+            store.delete_batch(id).await?;
+            return Ok(None);
         }
         self.batch_started(id).await;
         store.batch(id).await.map(Some)
     }
 }
 
-/// Fingerprints, so that a million ids take little room.
+/// Names the row's place in an error that is the row's fault.
+pub(super) fn at_place(place: Place, error: Error) -> Error {
+    if let Error::Invalid(why) = error { place.error(why).into() } else { error }
+}
+
+/// The `custom_id`s so far. They are kept as fingerprints, so that a million ids take little room.
 #[derive(Default)]
 pub(super) struct SeenIds(HashMap<[u8; 16], Place>);
 
@@ -88,11 +107,11 @@ impl SeenIds {
     }
 }
 
-/// The rows of a table that has been checked, read on a thread of their own.
+/// Reads the rows of a table that has been checked, on a thread of their own.
 pub(super) fn read_rows(mut table: Table) -> impl Stream<Item = Result<(Place, Map<String, Value>)>> {
     let (sender, mut rows) = mpsc::channel(ROWS_PER_INSERT);
     let reading = spawn_blocking(move || {
-        table.for_each(&mut |place, row| sender.blocking_send(Ok((place, row))).map_err(Error::internal))
+        table.for_each(|place, row| sender.blocking_send(Ok((place, row))).map_err(Error::internal))
     });
     let failure = stream::once(reading)
         .filter_map(|read| std::future::ready(read.map_err(Error::internal).flatten().err().map(Err)));

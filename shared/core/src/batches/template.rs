@@ -1,5 +1,6 @@
-//! Columns by name, and prompts over them.
+//! Prompts over a table's columns.
 
+use askd_tabular::{find_column, normalize_name};
 use serde_json::{Map, Value};
 
 use crate::{
@@ -12,19 +13,7 @@ pub(super) const QUESTION_NAMES: &[&str] =
     &["content", "question", "prompt", "query", "input", "text", "message"];
 const MAX_PROMPTS: usize = 20;
 
-/// People write one name as `Custom ID`, `custom_id` or ` custom-id`.
-pub(super) fn plain(name: &str) -> String {
-    name.split(|c: char| c.is_whitespace() || "_-".contains(c)).collect::<String>().to_lowercase()
-}
-
-pub(super) fn find_column<'a>(columns: &'a [String], name: &str) -> Option<&'a String> {
-    columns
-        .iter()
-        .find(|column| *column == name)
-        .or_else(|| columns.iter().find(|column| plain(column) == plain(name)))
-}
-
-/// The prompts as they are written, with columns by whatever name they were given there.
+/// Parses the prompts as they are written, with columns by whatever name they were given there.
 pub(super) fn parse(prompts: &Map<String, Value>) -> Result<Vec<Prompt>> {
     if !(1..=MAX_PROMPTS).contains(&prompts.len()) {
         return Err(Error::Invalid(format!("prompts must have from 1 to {MAX_PROMPTS} entries")));
@@ -32,8 +21,8 @@ pub(super) fn parse(prompts: &Map<String, Value>) -> Result<Vec<Prompt>> {
     let parse_one = |(name, template): (&String, &Value)| {
         check_label("the name of a prompt", Some(name), 100)?;
         let invalid = |why| Error::Invalid(format!("prompts.{name} {why}"));
-        let (mut rest, mut pieces) =
-            (template.as_str().ok_or_else(|| invalid("must be a text"))?, Vec::new());
+        let mut rest = template.as_str().ok_or_else(|| invalid("must be a text"))?;
+        let mut pieces = Vec::new();
         while let Some((text, after)) = rest.split_once("{{") {
             let (column, after) = after.split_once("}}").ok_or_else(|| invalid("has a {{ with no }}"))?;
             pieces.push((text.into(), Some(column.trim().into())));
@@ -59,7 +48,7 @@ pub(super) fn bind(
         let named = |names: &[&str]| {
             columns
                 .iter()
-                .filter(|column| names.contains(&plain(column).trim_end_matches('s')))
+                .filter(|column| names.contains(&normalize_name(column).trim_end_matches('s')))
                 .collect::<Vec<_>>()
         };
         // `question` beside `text` is plain enough. `question` beside `prompt` is not.

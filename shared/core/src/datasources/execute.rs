@@ -5,21 +5,21 @@ use std::time::Duration;
 use askd_sql::{Access, Asker, Checked, ErrorKind, Rows};
 use tokio::time::{Instant, sleep};
 
-use super::Source;
+use super::{Datasources, Source};
 use crate::{
-    Core, Error, Result,
+    Error, Result,
     model::{Run, RunOutcome, Tenant},
     store::Start,
 };
 
 /// How long a finished query waits for askd's own database, rather than lose its outcome.
-const PATIENCE: Duration = Duration::from_secs(20);
+const STORE_TIMEOUT: Duration = Duration::from_secs(20);
 const RETRY_PAUSE: Duration = Duration::from_millis(300);
 
-impl Core {
-    /// For SQL that no model wrote. It may write only in the mode `full`, since nobody would approve it.
+impl Datasources {
+    /// Runs SQL that no model wrote. It may write only in the mode `full`, since nobody would approve it.
     pub async fn query(&self, tenant: &Tenant, run: &mut Run) -> Result<Rows> {
-        let source = self.source(tenant, &run.datasource).await?;
+        let source = self.get(tenant, &run.datasource).await?;
         self.store.tenant(tenant.id).add_run(run).await?;
         self.execute(tenant, &source, run, source.spec.mode == crate::model::Mode::Full).await
     }
@@ -33,7 +33,7 @@ impl Core {
         may_write: bool,
     ) -> Result<Rows> {
         if run.outcome != RunOutcome::Pending && (run.outcome != RunOutcome::Running || run.writes) {
-            return self.recall(source, run).await;
+            return self.earlier_result(source, run).await;
         }
         let asker = Asker { user: run.user.as_deref(), may_write };
         let result = match self.check_afresh(tenant, source, &run.sql, asker).await {
@@ -47,10 +47,11 @@ impl Core {
             Err(error) => return Err(error),
         };
         run.note(&result);
-        metrics::counter!("askd_queries_total", "outcome" => crate::word(&run.outcome)).increment(1);
-        let (store, since) = (self.store.tenant(source.tenant), Instant::now());
+        metrics::counter!("askd_queries_total", "outcome" => crate::wire_name(&run.outcome)).increment(1);
+        let store = self.store.tenant(source.tenant);
+        let since = Instant::now();
         while let Err(error) = store.finish_run(run, result.as_ref().ok()).await {
-            if !error.is_passing() || since.elapsed() > PATIENCE {
+            if !error.is_transient() || since.elapsed() > STORE_TIMEOUT {
                 return Err(error);
             }
             sleep(RETRY_PAUSE).await;
@@ -58,6 +59,7 @@ impl Core {
         Ok(result?)
     }
 
+    /// Puts `sql` through the guard, with a fresh schema if the tables that it reads have changed.
     /// A column that was added since the schema was read would not have been hidden.
     async fn check_afresh(
         &self,
@@ -70,8 +72,8 @@ impl Core {
         if !source.schema().await?.is_outdated_for(&checked, source.reader(), source.spec.limits()).await? {
             return Ok(checked);
         }
-        let fresh = self.refresh_source(tenant, &source.name).await?;
-        if fresh.edition.0 != source.edition.0 {
+        let fresh = self.refresh(tenant, &source.name).await?;
+        if fresh.edition.saved_at != source.edition.saved_at {
             return Err(ErrorKind::Failed.because("the datasource has just been changed; try again").into());
         }
         Ok(fresh.check(sql, asker).await?)
@@ -79,11 +81,12 @@ impl Core {
 
     async fn send(&self, source: &Source, run: &mut Run, checked: &Checked) -> Result<Rows> {
         let store = self.store.tenant(source.tenant);
-        (run.executed_sql, run.writes) = (Some(checked.sql.clone()), checked.access.writes());
+        run.executed_sql = Some(checked.sql.clone());
+        run.writes = checked.access.writes();
         let database = if run.writes { source.writer().await? } else { source.reader() };
         match store.start_run(run).await? {
             Start::Now => {}
-            Start::Never => return Err(Error::NotFound("claim")),
+            Start::Never => return Err(Error::ClaimLost),
             Start::Repeats(earlier) => {
                 let why = format!(
                     "this very write has already been sent for this question, as {earlier}, and is not sent twice"
@@ -95,15 +98,18 @@ impl Core {
         let rows = checked.run(database, &format!("run_id={}", run.run_id), source.spec.limits()).await;
         run.duration_ms = Some(began.elapsed().as_millis() as i64);
         if run.writes {
-            let _or_else_they_expire = store.forget_answers(&source.name).await;
+            // If this fails, the cached answers expire by themselves.
+            let _ = store.forget_answers(&source.name).await;
         }
         if checked.access == Access::Define {
-            let _or_else_on_request = store.mark_datasource_refreshed(&source.name).await;
+            // If this fails, the schema is read again when its owner asks for that.
+            let _ = store.mark_datasource_refreshed(&source.name).await;
         }
         Ok(rows?)
     }
 
-    async fn recall(&self, source: &Source, run: &Run) -> Result<Rows> {
+    /// Returns what came of a run that has been sent before.
+    async fn earlier_result(&self, source: &Source, run: &Run) -> Result<Rows> {
         let why = match (run.outcome, self.store.tenant(source.tenant).rows(run.run_id).await?) {
             (_, Some(rows)) => return Ok(rows),
             (RunOutcome::Running | RunOutcome::Interrupted, _) => {

@@ -7,26 +7,28 @@ use std::{collections::HashSet, io::Cursor, path::Path, sync::Arc};
 use askd_sql::{CodeFiles, ErrorKind, Knowledge, SourceKind};
 use parking_lot::Mutex;
 
-use super::{Source, source::aside};
+use super::{Datasources, Source, source::blocking};
 use crate::{
-    Core, Error, Notice, Result, TenantId,
+    Error, Notice, Result, TenantId,
     model::{IndexReport, Tenant},
     store::{FileAccess, IndexJob},
 };
 
-impl Core {
+impl Datasources {
     pub async fn request_index(&self, tenant: TenantId, name: &str, sources: &[SourceKind]) -> Result<()> {
         self.store.tenant(tenant).request_index(name, sources).await?;
-        self.notify(Notice::IndexRequested).await;
+        self.notices.send(Notice::IndexRequested).await;
         Ok(())
     }
 
-    /// With whatever code and vectors have been indexed so far.
+    /// Returns what is known of a datasource, with whatever code and vectors have been indexed so far.
     pub async fn knowledge(&self, source: &Arc<Source>) -> Result<Arc<Knowledge>> {
         let load = async || {
             let store = self.store.tenant(source.tenant);
-            let (schema, files) = (source.schema().await?, store.code_files(&source.name).await?);
-            let (source, vectors) = (source.clone(), store.vectors(&source.name).await?);
+            let schema = source.schema().await?;
+            let files = store.code_files(&source.name).await?;
+            let vectors = store.vectors(&source.name).await?;
+            let source = source.clone();
             let build = move || {
                 let mut knowledge = Knowledge::new(schema, source.spec.notes(), &files);
                 if !vectors.is_empty() {
@@ -34,21 +36,22 @@ impl Core {
                 }
                 Ok(Arc::new(knowledge))
             };
-            Ok::<_, Error>(aside(build).await?)
+            Ok::<_, Error>(blocking(build).await?)
         };
         Box::pin(source.knowledge.get_or_try_init(load)).await.cloned()
     }
 
-    /// Safe to repeat, and to drop at any point: what it has stored is not done again.
+    /// Runs an index job. It is safe to repeat, and to drop at any point: what it has stored is not done again.
     pub async fn index(&self, job: &IndexJob, report: &Mutex<IndexReport>) -> Result<()> {
-        let (tenant, store) = (self.directory.tenant(job.tenant).await?, self.store.tenant(job.tenant));
-        let mut source = self.source(&tenant, &job.datasource).await?;
+        let tenant = self.directory.tenant(job.tenant).await?;
+        let store = self.store.tenant(job.tenant);
+        let mut source = self.get(&tenant, &job.datasource).await?;
         if job.sources.contains(&SourceKind::Code) {
             let (files, warnings) = self.gather_code(&tenant, &source).await?.finish();
             report.lock().warnings = warnings;
             if files != store.code_files(&source.name).await? {
                 store.replace_code_files(&source.name, &files).await?;
-                source = self.refresh_source(&tenant, &source.name).await?;
+                source = self.refresh(&tenant, &source.name).await?;
             }
         }
         let stored: HashSet<_> = store.vector_hashes(&source.name).await?.into_iter().collect();
@@ -56,32 +59,29 @@ impl Core {
             return Ok(());
         }
         let embedded = self.embed_passages(&tenant, &source, &job.sources, stored, report).await;
-        // Also after a failure, and after a crash: there may be vectors that no process has loaded.
+        // This is done after a failure and after a crash too, because there may be vectors that no process has loaded.
         store.mark_datasource_refreshed(&source.name).await.and(embedded)
     }
 
     async fn gather_code(&self, tenant: &Tenant, source: &Source) -> Result<CodeFiles> {
         source.spec.check_code_paths(tenant)?;
-        let (mut files, folders) = (CodeFiles::new(crate::decode_text), source.spec.code_paths.clone());
+        let mut files = CodeFiles::new(askd_tabular::decode_text);
+        let folders = source.spec.code_paths.clone();
         let unreadable = |name: &str, error: &dyn std::fmt::Display| {
             ErrorKind::Misconfigured.because(format!("{name} cannot be read: {error}"))
         };
-        files = aside(move || {
-            let read = folders.iter().try_for_each(|folder| {
-                files.add_folder(Path::new(folder)).map_err(|error| unreadable(folder, &error))
-            });
-            read.map(|()| files)
+        files = blocking(move || {
+            for folder in &folders {
+                files.add_folder(Path::new(folder)).map_err(|error| unreadable(folder, &error))?;
+            }
+            Ok(files)
         })
         .await?;
         for &id in &source.spec.code_files {
-            let file = self
-                .store
-                .tenant(tenant.id)
-                .file(id, FileAccess::All)
-                .await
-                .map_err(|error| error.in_field("code_files", id))?;
-            let bytes = self.read_file(tenant.id, &file).await?;
-            files = aside(move || {
+            let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await;
+            let file = file.map_err(|error| error.in_field("code_files", id))?;
+            let bytes = self.files.read(tenant.id, &file).await?;
+            files = blocking(move || {
                 if file.content_type != "application/zip" {
                     files.add(&file.filename, &bytes[..]);
                     return Ok(files);
@@ -91,7 +91,9 @@ impl Core {
                 for place in 0..archive.len().min(CodeFiles::MAX_ENTRIES) {
                     let entry =
                         archive.by_index(place).map_err(|error| unreadable(&file.filename, &error))?;
-                    if let Some(path) = entry.enclosed_name().filter(|_| entry.is_file()) {
+                    if entry.is_file()
+                        && let Some(path) = entry.enclosed_name()
+                    {
                         files.add(&path.to_string_lossy(), entry);
                     }
                 }

@@ -2,96 +2,67 @@
 
 mod execute;
 mod indexing;
+mod open;
 mod source;
 mod vectors;
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
-use askd_sql::{Database, Target};
-use moka::sync::Cache;
+use askd_sql::Target;
+pub(crate) use open::OpenSources;
 pub use source::Source;
 
 use crate::{
-    Core, Error, Result, TenantId,
+    Directory, Embeddings, Error, Files, Notices, Planner, Providers, Result, Store, TenantId,
     model::{ChatSpec, DatasourceSpec, Definition, Tenant},
-    outbound::Reach,
     store::FileAccess,
-    word,
+    wire_name,
 };
 
-const MAX_SOURCES: u64 = 1000;
-/// A schema that nobody has asked for this long is forgotten.
-const IDLE_TIME: Duration = Duration::from_secs(3600);
-const RENEWAL_INTERVAL: Duration = Duration::from_secs(3600);
-
-/// Those that this process has in use.
-pub(crate) struct Sources {
-    open: Cache<(TenantId, String), Arc<Source>>,
-    /// Those whose vectors a question has lately had made anew.
-    renewed: Cache<(TenantId, String), ()>,
+pub struct Datasources {
+    pub(crate) store: Store,
+    pub(crate) directory: Directory,
+    pub(crate) sources: Arc<OpenSources>,
+    pub(crate) planner: Arc<Planner>,
+    pub(crate) providers: Arc<Providers>,
+    pub(crate) embeddings: Arc<Embeddings>,
+    pub(crate) files: Arc<Files>,
+    pub(crate) notices: Arc<Notices>,
 }
 
-impl Default for Sources {
-    fn default() -> Self {
-        Self {
-            open: Cache::builder().max_capacity(MAX_SOURCES).time_to_idle(IDLE_TIME).build(),
-            renewed: Cache::builder().time_to_live(RENEWAL_INTERVAL).build(),
-        }
-    }
-}
-
-impl Core {
-    /// The datasource as it is defined right now. This makes no connection.
-    pub async fn source(&self, tenant: &Tenant, name: &str) -> Result<Arc<Source>> {
-        let store = self.store.tenant(tenant.id);
-        let named =
-            store.definition::<DatasourceSpec>(name).await?.ok_or(Error::NotFound(DatasourceSpec::NOUN))?;
-        let edition = (named.updated_at, store.datasource_refreshed_at(name).await?, Reach::of(tenant));
-        let key = (tenant.id, name.to_owned());
-        if let Some(source) = self.sources.open.get(&key).filter(|source| source.edition == edition) {
-            return Ok(source);
-        }
-        let fresh = Source::new(tenant.id, self.databases(tenant, &named.spec)?, named, edition);
-        let entry =
-            self.sources.open.entry(key).or_insert_with_if(|| fresh.into(), |kept| kept.edition != edition);
-        Ok(entry.into_value())
+impl Datasources {
+    /// Returns the datasource as it is defined right now. This makes no connection.
+    pub async fn get(&self, tenant: &Tenant, name: &str) -> Result<Arc<Source>> {
+        self.sources.get(tenant, name).await
     }
 
-    /// For a name in a chat's settings.
-    pub(crate) async fn named_source(&self, tenant: &Tenant, name: &str) -> Result<Arc<Source>> {
-        self.source(tenant, name).await.map_err(|error| error.in_field("datasource", name))
-    }
-
-    pub async fn chat_source(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Option<Arc<Source>>> {
-        let Some(name) = self.settings(tenant, chat).await?.0.datasource else { return Ok(None) };
-        self.named_source(tenant, &name).await.map(Some)
+    /// Returns the datasource that a chat or its assistant names, if either does.
+    pub async fn of_chat(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Option<Arc<Source>>> {
+        let (settings, _) = self.planner.settings(tenant, chat).await?;
+        self.sources.in_settings(tenant, &settings).await
     }
 
     /// Has every process read the schema again.
-    pub async fn refresh_source(&self, tenant: &Tenant, name: &str) -> Result<Arc<Source>> {
-        self.source(tenant, name).await?;
+    pub async fn refresh(&self, tenant: &Tenant, name: &str) -> Result<Arc<Source>> {
+        self.get(tenant, name).await?;
         self.store.tenant(tenant.id).mark_datasource_refreshed(name).await?;
-        self.source(tenant, name).await
+        self.get(tenant, name).await
     }
 
-    pub async fn delete_datasource(&self, tenant: TenantId, name: &str) -> Result<()> {
+    pub async fn delete(&self, tenant: TenantId, name: &str) -> Result<()> {
         let store = self.store.tenant(tenant);
         store.delete_definition::<DatasourceSpec>(name).await?;
-        self.sources.open.invalidate(&(tenant, name.to_owned()));
+        self.sources.forget(tenant, name);
         store.delete_datasource_state(name).await
     }
 
     /// Checks a definition before it is stored. A server need not be up for that.
-    pub async fn check_datasource(&self, tenant: &Tenant, spec: &DatasourceSpec) -> Result<()> {
+    pub async fn check(&self, tenant: &Tenant, spec: &DatasourceSpec) -> Result<()> {
         spec.check()?;
         spec.check_code_paths(tenant)?;
         for &id in &spec.code_files {
-            let file = self
-                .store
-                .tenant(tenant.id)
-                .file(id, FileAccess::All)
-                .await
-                .map_err(|error| error.in_field("code_files", id))?;
+            let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await;
+            let file = file.map_err(|error| error.in_field("code_files", id))?;
             if !file.is_text() && file.content_type != "application/zip" {
                 return Err(Error::Invalid(format!(
                     "code_files: {} is neither text nor a zip archive",
@@ -99,7 +70,9 @@ impl Core {
                 )));
             }
         }
-        for ((field, target), database) in spec.targets()?.into_iter().zip(self.databases(tenant, spec)?) {
+        for ((field, target), database) in
+            spec.targets()?.into_iter().zip(self.sources.databases(tenant, spec)?)
+        {
             let is_file = matches!(target, Target::File(_));
             if is_file || target.database_name() == self.store.postgres_database() {
                 match source::catalog(&database).await {
@@ -111,8 +84,8 @@ impl Core {
             }
         }
         for (purpose, choice) in spec.models.all() {
-            self.choose(tenant, choice, false).await.map_err(|error| match error {
-                Error::Invalid(why) => Error::Invalid(format!("models.{}: {why}", word(&purpose))),
+            self.providers.choose(tenant, choice, false).await.map_err(|error| match error {
+                Error::Invalid(why) => Error::Invalid(format!("models.{}: {why}", wire_name(&purpose))),
                 other => other,
             })?;
         }
@@ -121,36 +94,11 @@ impl Core {
 
     /// Refuses a chat that a user's token must not ask in.
     pub async fn check_open_to_users(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<()> {
-        if self.chat_source(tenant, chat).await?.is_none_or(|source| source.spec.end_users) {
+        if self.of_chat(tenant, chat).await?.is_none_or(|source| source.spec.end_users) {
             return Ok(());
         }
         Err(Error::Forbidden(
             "this chat's datasource is closed to tokens; its owner can set end_users".into(),
         ))
-    }
-
-    /// The primary and then any replica, if the tenant may reach them.
-    fn databases(&self, tenant: &Tenant, spec: &DatasourceSpec) -> Result<Vec<Database>> {
-        let rule = self.outbound.address_rule(Reach::of(tenant));
-        let open = |(field, target): (&str, Target)| {
-            let refusal = match (&rule, target.needs_trust()) {
-                (Some(_), Some(what)) => Some(format!("only a trusted tenant may name {what}")),
-                (Some(rule), None) => target.plain_address().and_then(|address| rule(address).err()),
-                (None, _) => self.is_own_file(&target).then(|| source::OWN_DATABASE.into()),
-            };
-            match refusal {
-                Some(why) => Err(Error::Invalid(format!("{field}: {why}"))),
-                None => Ok(Database::new(target, rule.clone())),
-            }
-        };
-        spec.targets()?.into_iter().map(open).collect()
-    }
-
-    /// Merely opening and closing one of the store's side files would drop this process's locks on it.
-    fn is_own_file(&self, target: &Target) -> bool {
-        let real = |path: &std::path::Path| path.canonicalize().ok().map(|path| path.display().to_string());
-        let Target::File(path) = target else { return false };
-        let both = real(path).zip(self.store.sqlite_path().and_then(real));
-        both.is_some_and(|(path, own)| path.starts_with(&own))
     }
 }

@@ -10,15 +10,22 @@ use tokio::{
 
 use crate::{
     TenantId,
-    model::{DatasourceSpec, Named, Timestamp},
+    model::{DatasourceSpec, Fallback, Named, Purpose, Timestamp},
     outbound::Reach,
 };
 
 pub(super) const OWN_DATABASE: &str = "that is askd's own database, which no datasource may name";
 const OWN_TABLES: [&str; 4] = ["tenants", "definitions", "asks", "deleted_messages"];
 
-/// When its definition was saved and its schema last refreshed, and how far its tenant may reach.
-pub(super) type Edition = (Timestamp, Option<Timestamp>, Reach);
+/// A [`Source`] is made anew when any of this changes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Edition {
+    pub saved_at: Timestamp,
+    /// When its schema was last refreshed.
+    pub refreshed_at: Option<Timestamp>,
+    /// How far its tenant may reach.
+    pub reach: Reach,
+}
 
 pub struct Source {
     pub name: String,
@@ -33,7 +40,8 @@ pub struct Source {
     pub(super) knowledge: OnceCell<Arc<Knowledge>>,
 }
 
-/// Told by its tables, since no look at a URL could see through every alias, proxy and copy.
+/// Reads a catalogue, unless it is askd's own. That is told by its tables, since
+/// no look at a URL could see through every alias, proxy and copy.
 pub(super) async fn catalog(database: &Database) -> Result<Catalog> {
     let catalog = database.catalog().await?;
     if OWN_TABLES.iter().all(|own| catalog.tables.iter().any(|table| table.name == *own)) {
@@ -42,8 +50,10 @@ pub(super) async fn catalog(database: &Database) -> Result<Catalog> {
     Ok(catalog)
 }
 
-/// For work that takes milliseconds or more, and would hold up other streams.
-pub(super) async fn aside<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+/// Runs work that takes milliseconds or more on another thread, where it holds up no stream.
+pub(super) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(ErrorKind::Failed.because(error)))
 }
 
@@ -67,9 +77,14 @@ impl Source {
         }
     }
 
-    /// When its definition, its schema or its index last changed.
+    /// Returns when its definition, its schema or its index last changed.
     pub fn changed_at(&self) -> Timestamp {
-        self.edition.0.max(self.edition.1.unwrap_or_default())
+        self.edition.saved_at.max(self.edition.refreshed_at.unwrap_or_default())
+    }
+
+    /// Returns the model that its owner has chosen for `purpose`, in place of the chat's.
+    pub(crate) fn model_for(&self, purpose: Purpose) -> Option<&Fallback> {
+        self.spec.models.all().find(|(of, _)| *of == purpose).map(|(_, model)| model)
     }
 
     pub(super) fn reader(&self) -> &Database {
@@ -91,7 +106,8 @@ impl Source {
     }
 
     pub async fn schema(&self) -> Result<Arc<Schema>> {
-        let (asked_at, mut last) = (Instant::now(), self.schema.lock().await);
+        let asked_at = Instant::now();
+        let mut last = self.schema.lock().await;
         // Those who queued behind a failure share it, instead of each waiting out a timeout in turn.
         if let Some((outcome, _)) =
             last.as_ref().filter(|(outcome, ended_at)| outcome.is_ok() || *ended_at > asked_at)
@@ -103,15 +119,18 @@ impl Source {
     }
 
     async fn read_schema(&self) -> Result<Arc<Schema>> {
-        let (catalog, policy) = (catalog(self.reader()).await?, self.spec.policy());
-        let mut schema = aside(move || Schema::new(catalog, &policy)).await?;
+        let catalog = catalog(self.reader()).await?;
+        let policy = self.spec.policy();
+        let mut schema = blocking(move || Schema::new(catalog, &policy)).await?;
         schema.read_lookups(self.reader()).await;
         Ok(schema.into())
     }
 
     /// Puts `sql` through the guard, and runs nothing.
     pub async fn check(&self, sql: &str, Asker { user, may_write }: Asker<'_>) -> Result<Checked> {
-        let (schema, sql, user) = (self.schema().await?, sql.to_owned(), user.map(String::from));
-        aside(move || schema.check(&sql, Asker { user: user.as_deref(), may_write })).await
+        let schema = self.schema().await?;
+        let sql = sql.to_owned();
+        let user = user.map(String::from);
+        blocking(move || schema.check(&sql, Asker { user: user.as_deref(), may_write })).await
     }
 }

@@ -10,9 +10,9 @@ use std::{
 use askd_sql::{Knowledge, SourceKind};
 use parking_lot::Mutex;
 
-use super::Source;
+use super::{Datasources, Source};
 use crate::{
-    Core, Error, Result,
+    Error, Result,
     model::{AskError, ChatSettings, ChatSpec, Fallback, IndexReport, Tenant},
     secrets,
 };
@@ -25,8 +25,8 @@ impl Source {
     }
 }
 
-impl Core {
-    /// Through the queue, so that the tenant's limits and ledger apply. The inner error is the provider's.
+impl Datasources {
+    /// Embeds through the queue, so that the tenant's limits and ledger apply. The inner error is the provider's.
     pub async fn embed_with(
         &self,
         tenant: &Tenant,
@@ -40,10 +40,15 @@ impl Core {
         };
         let named =
             |error: AskError| AskError::new(error.code, format!("models.embedding: {}", error.message));
-        Ok(self.embed(tenant, &chat, texts, None).await?.map(|embedded| embedded.vectors).map_err(named))
+        Ok(self
+            .embeddings
+            .embed(tenant, &chat, texts, None)
+            .await?
+            .map(|embedded| embedded.vectors)
+            .map_err(named))
     }
 
-    /// Has the passages embedded anew if a question's vector cannot be compared with theirs. Gives whether it did.
+    /// Has the passages embedded anew if a question's vector cannot be compared with theirs. Returns whether it did.
     pub async fn renew_vectors_unlike(
         &self,
         source: &Source,
@@ -59,17 +64,20 @@ impl Core {
             return Ok(false);
         }
         store.delete_vectors(&source.name, &outdated).await?;
-        self.request_index(source.tenant, &source.name, &SourceKind::ALL).await.map(|()| true)
+        self.request_index(source.tenant, &source.name, &SourceKind::ALL).await?;
+        Ok(true)
     }
 
-    /// For users' questions. If two models answer to one name, each question could otherwise pay for a whole index.
+    /// Does the same at most once an hour, for users' questions.
+    /// If two models answer to one name, each question could otherwise pay for a whole index.
     pub async fn renew_vectors_seldom(
         &self,
         source: &Source,
         knowledge: &Knowledge,
         question: &[f32],
     ) -> Result<()> {
-        let (renewed, key) = (&self.sources.renewed, (source.tenant, source.name.clone()));
+        let renewed = &self.sources.renewed;
+        let key = (source.tenant, source.name.clone());
         if !renewed.contains_key(&key) && self.renew_vectors_unlike(source, knowledge, question).await? {
             renewed.insert(key, ());
         }
@@ -86,8 +94,9 @@ impl Core {
         report: &Mutex<IndexReport>,
     ) -> Result<()> {
         if let Some(choice) = &source.spec.models.embedding {
-            let (knowledge, mut missing, mut kept) =
-                (self.knowledge(source).await?, BTreeMap::new(), BTreeMap::new());
+            let knowledge = self.knowledge(source).await?;
+            let mut missing = BTreeMap::new();
+            let mut kept = BTreeMap::new();
             for passage in knowledge.passages() {
                 let text = passage.embedded_text();
                 let hash = source.vector_hash(&text);
@@ -98,7 +107,7 @@ impl Core {
                 }
             }
             stale.retain(|hash| !kept.contains_key(hash));
-            self.embed_missing(tenant, (source, choice), missing, kept, report).await?;
+            self.embed_missing(tenant, source, choice, missing, kept, report).await?;
         }
 
         self.store.tenant(tenant.id).delete_vectors(&source.name, &Vec::from_iter(stale)).await
@@ -108,12 +117,14 @@ impl Core {
     async fn embed_missing(
         &self,
         tenant: &Tenant,
-        (source, choice): (&Source, &Fallback),
+        source: &Source,
+        choice: &Fallback,
         mut missing: BTreeMap<Vec<u8>, String>,
         mut kept: BTreeMap<Vec<u8>, String>,
         report: &Mutex<IndexReport>,
     ) -> Result<()> {
-        let (store, mut size) = (self.store.tenant(tenant.id), None);
+        let store = self.store.tenant(tenant.id);
+        let mut size = None;
         report.lock().to_embed = missing.len();
         while !missing.is_empty() {
             let (hashes, texts): (Vec<_>, Vec<_>) =

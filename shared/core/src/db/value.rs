@@ -156,7 +156,7 @@ macro_rules! words {
             const NULL: Arg<'static> = Arg::Text(None);
 
             fn into_arg(self) -> Arg<'a> {
-                crate::word(&self).into_arg()
+                crate::wire_name(&self).into_arg()
             }
         }
 

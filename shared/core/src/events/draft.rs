@@ -4,47 +4,57 @@
 //! other event in the chat takes the number first, so one test fences a stale worker, drops a
 //! repeat, and reveals a lost log. After a refusal the writer reads what the log holds and goes on from there.
 
+use std::sync::Arc;
+
 use askd_llm::Reply;
 
 use super::{
+    Events,
     entry::{Entry, Part},
     log::{Position, Receipt},
 };
-use crate::{ChatKey, Core, Error, MessageId, Result, store::Committed};
+use crate::{ChatKey, Error, MessageId, Result, store::Committed};
 
 const MAX_REFUSALS: usize = 3;
 
 pub struct DraftWriter {
+    events: Arc<Events>,
     chat: ChatKey,
     message: MessageId,
-    /// The log's last `seq`, counting a delta that is on its way. `None` when that is in doubt.
+    /// The log's last `seq`, counting a delta that is on its way. It is `None` when that is in doubt.
     seq: Option<u64>,
     /// The bytes that the log holds at that `seq`, by part.
     held: [usize; 2],
     receipt: Receipt,
 }
 
-impl DraftWriter {
-    /// Announces the commit that created the streaming message.
-    pub async fn start(core: &Core, committed: Committed) -> Result<Self> {
-        let (chat, message) =
-            (committed.head.key, committed.head.draft.ok_or(Error::NotFound("streaming message"))?);
-        let position =
-            core.publish(&committed).await.ok().flatten().filter(|position| is_streaming(position, message));
-        Ok(Self {
+impl Events {
+    /// Announces the commit that created the streaming message, and returns a writer for its text.
+    pub async fn start_draft(self: &Arc<Self>, committed: Committed) -> Result<DraftWriter> {
+        let message = committed.head.draft.ok_or(Error::ClaimLost)?;
+        // Without a place in the log the writer starts in doubt, and its first write finds one.
+        let seq = match self.publish(&committed).await {
+            Ok(Some(position)) if is_streaming(&position, message) => Some(position.seq),
+            _ => None,
+        };
+        let chat = committed.head.key;
+        Ok(DraftWriter {
+            events: self.clone(),
             chat,
             message,
-            seq: position.map(|position| position.seq),
+            seq,
             held: [0; 2],
             receipt: Receipt::default(),
         })
     }
+}
 
+impl DraftWriter {
     pub fn is_behind(&self, reply: &Reply) -> bool {
         self.seq.is_none() || self.held != [reply.text.len(), reply.reasoning.len()]
     }
 
-    /// Call when the log may have been lost. The next write finds out.
+    /// Call this when the log may have been lost. The next write finds out.
     pub fn doubt(&mut self) {
         self.seq = None;
     }
@@ -55,14 +65,14 @@ impl DraftWriter {
         self.doubt();
     }
 
-    /// Sends what the log lacks, without waiting to hear of the last piece. Fails with `NotFound`
+    /// Sends what the log lacks, without waiting to hear of the last piece. Fails with `ClaimLost`
     /// once the message has been ended by someone else.
-    pub async fn write(&mut self, core: &Core, reply: &Reply) -> Result<()> {
+    pub async fn append(&mut self, reply: &Reply) -> Result<()> {
         for _ in 0..MAX_REFUSALS {
             // Only one delta is ever on its way: the next would get in even if that one were refused.
             let seq = match (self.receipt.was_taken().await, self.seq) {
                 (true, Some(seq)) => seq,
-                _ => Box::pin(self.find_place(core)).await?,
+                _ => Box::pin(self.find_place()).await.map_err(Error::missing_means_claim_lost)?,
             };
             // Reasoning comes first, as it does from the model.
             let parts = [(Part::Reasoning, &reply.reasoning), (Part::Text, &reply.text)];
@@ -72,12 +82,13 @@ impl DraftWriter {
                 let text = all.get(self.held[part as usize]..);
                 let text =
                     text.ok_or_else(|| Error::internal("the log holds text that was never written"))?;
-                core.log.append_delta(
+                self.events.log.append_delta(
                     self.chat,
                     Entry::delta(seq + 1, self.message, part, text),
                     &self.receipt,
                 );
-                (self.seq, self.held[part as usize]) = (Some(seq + 1), all.len());
+                self.seq = Some(seq + 1);
+                self.held[part as usize] = all.len();
             }
             if !self.is_behind(reply) {
                 break;
@@ -87,9 +98,9 @@ impl DraftWriter {
     }
 
     /// Writes the rest, and waits until the log has it, so that the deltas come before the message's end.
-    pub async fn finish(&mut self, core: &Core, reply: &Reply) -> Result<()> {
+    pub async fn flush(&mut self, reply: &Reply) -> Result<()> {
         for _ in 0..MAX_REFUSALS {
-            self.write(core, reply).await?;
+            self.append(reply).await?;
             if self.receipt.was_taken().await {
                 break;
             }
@@ -98,25 +109,28 @@ impl DraftWriter {
         Ok(())
     }
 
-    async fn find_place(&mut self, core: &Core) -> Result<u64> {
+    /// Reads how much of the message the log holds, and returns its last `seq`.
+    async fn find_place(&mut self) -> Result<u64> {
         self.doubt();
-        // Asked first, so that while Redis is down thousands of streams do not ask the database in vain.
-        core.ping_redis().await.transpose()?;
-        let head = core.store.tenant(self.chat.tenant).chat(self.chat.chat).await?.head();
+        let events = &self.events;
+        // Redis is asked first, so that while Redis is down thousands of streams do not ask the database in vain.
+        events.ping().await?;
+        let head = events.store.tenant(self.chat.tenant).chat(self.chat.chat).await?.head();
         if head.draft != Some(self.message) {
-            return Err(Error::NotFound("streaming message"));
+            return Err(Error::ClaimLost);
         }
-        let mut position = core.log.position(head).await?;
+        let mut position = events.log.position(head).await?;
         if position.revision < head.revision {
-            core.catch_up(self.chat, position.revision).await?;
-            position = core.log.position(head).await?;
+            events.catch_up(self.chat, position.revision).await?;
+            position = events.log.position(head).await?;
         }
         let moved_on = || Error::redis_unavailable("the event log has moved on");
         if !is_streaming(&position, self.message) {
             return Err(moved_on());
         }
-        let Some(held) = core.read_draft(self.chat, position).await? else {
-            return core.log.remove(self.chat).await.and(Err(moved_on()));
+        let Some(held) = events.read_draft(self.chat, position).await? else {
+            events.log.remove(self.chat).await?;
+            return Err(moved_on());
         };
         self.held = [held.text.len(), held.reasoning.len()];
         Ok(*self.seq.insert(position.seq))

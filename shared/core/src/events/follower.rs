@@ -3,44 +3,64 @@
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use super::{
-    Closed, Entry,
-    hub::{Mail, Mailbox, Pass},
+    Closed, Entry, Events,
+    hub::{Mail, Mailbox, ReaderAuth},
 };
-use crate::{ChatKey, Core, Error, Result, model::Chat};
+use crate::{ChatKey, Error, Result, model::Chat};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(300);
 
-/// A place in the hub, given up when dropped.
-struct Seat {
-    core: Core,
+impl Events {
+    /// Starts a reader after the event `after`, or with a snapshot.
+    pub async fn follow(self: &Arc<Self>, chat: &Chat, auth: ReaderAuth, after: Option<u64>) -> Follower {
+        let subscription = self.subscribe(chat.key, auth, true).await;
+        let mut follower =
+            Follower { subscription, position: after, ready: VecDeque::new(), is_behind: true };
+        // A failure leaves the follower behind, and `next` tries again.
+        let _ = Box::pin(follower.read_log(Some(chat))).await;
+        follower
+    }
+
+    pub async fn watch(self: &Arc<Self>, chat: ChatKey, auth: ReaderAuth) -> Watcher {
+        Watcher(self.subscribe(chat, auth, false).await)
+    }
+
+    /// Listen first and read afterwards: an event published in between then arrives twice, which
+    /// its `seq` reveals. In the other order it would not arrive at all.
+    async fn subscribe(
+        self: &Arc<Self>,
+        chat: ChatKey,
+        auth: ReaderAuth,
+        wants_deltas: bool,
+    ) -> Subscription {
+        let mailbox = self.hub.join(chat, auth, wants_deltas);
+        let subscription = Subscription { events: self.clone(), chat, mailbox };
+        if let Some(subscriber) = &self.subscriber {
+            subscriber.subscribe(chat).await;
+        }
+        subscription
+    }
+}
+
+/// A reader's place in the hub. Dropping it gives the place up.
+struct Subscription {
+    events: Arc<Events>,
     chat: ChatKey,
     mailbox: Arc<Mailbox>,
 }
 
-impl Seat {
-    /// Listen first and read afterwards: an event published in between then arrives twice, which
-    /// its `seq` reveals. In the other order it would not arrive at all.
-    async fn take(core: &Core, chat: ChatKey, pass: Pass, wants_deltas: bool) -> Self {
-        let seat = Self { core: core.clone(), chat, mailbox: core.hub.join(chat, pass, wants_deltas) };
-        if let Some(fleet) = &core.fleet {
-            fleet.subscriber.subscribe(chat).await;
-        }
-        seat
-    }
-}
-
-impl Drop for Seat {
+impl Drop for Subscription {
     fn drop(&mut self) {
-        self.core.hub.leave(self.chat, &self.mailbox, || {
-            if let Some(fleet) = &self.core.fleet {
-                fleet.subscriber.unsubscribe(self.chat);
+        self.events.hub.leave(self.chat, &self.mailbox, || {
+            if let Some(subscriber) = &self.events.subscriber {
+                subscriber.unsubscribe(self.chat);
             }
         });
     }
 }
 
 pub struct Follower {
-    seat: Seat,
+    subscription: Subscription,
     /// The last `seq` given out or put in `ready`.
     position: Option<u64>,
     ready: VecDeque<Entry>,
@@ -48,15 +68,6 @@ pub struct Follower {
 }
 
 impl Follower {
-    /// Starts after `after`, or with a snapshot.
-    pub async fn start(core: &Core, chat: &Chat, pass: Pass, after: Option<u64>) -> Self {
-        let seat = Seat::take(core, chat.key, pass, true).await;
-        let mut follower = Self { seat, position: after, ready: VecDeque::new(), is_behind: true };
-        // A failure leaves the follower behind, and `next` tries again.
-        let _ = Box::pin(follower.read_log(Some(chat))).await;
-        follower
-    }
-
     /// Nothing is lost if this future is dropped.
     pub async fn next(&mut self) -> Result<Entry, Closed> {
         loop {
@@ -68,7 +79,7 @@ impl Follower {
                 continue;
             }
             let position = self.position.unwrap_or_default();
-            match self.seat.mailbox.next().await? {
+            match self.subscription.mailbox.next().await? {
                 Mail::Event(entry) if entry.seq == position + 1 => {
                     self.position = Some(entry.seq);
                     return Ok(entry);
@@ -81,18 +92,18 @@ impl Follower {
         }
     }
 
-    /// The next event if it is here already, so that several can share one write.
+    /// Returns the next event if it is here already, so that several can share one write.
     pub fn next_if_ready(&mut self) -> Option<Entry> {
         self.ready.pop_front().or_else(|| {
-            let entry = self.seat.mailbox.take_event(self.position?.checked_add(1)?)?;
+            let entry = self.subscription.mailbox.take_event(self.position?.checked_add(1)?)?;
             self.position = Some(entry.seq);
             Some(entry)
         })
     }
 
-    /// Ends when the reader is to be dropped. For use while a write to it is stuck.
+    /// Ends when the reader is to be dropped. Use it while a write to the reader is stuck.
     pub async fn closed(&self) -> Closed {
-        self.seat.mailbox.closed().await
+        self.subscription.mailbox.closed().await
     }
 
     async fn catch_up(&mut self) -> Result<(), Closed> {
@@ -100,8 +111,8 @@ impl Follower {
             Ok(()) => Ok(()),
             Err(Error::NotFound(_)) => Err(Closed::ChatDeleted),
             Err(error) => {
-                if !error.is_passing() {
-                    tracing::error!(%error, chat = %self.seat.chat, "could not read a chat's events");
+                if !error.is_transient() {
+                    tracing::error!(%error, chat = %self.subscription.chat, "could not read a chat's events");
                 }
                 tokio::time::timeout(RETRY_PAUSE, self.closed()).await.map_or(Ok(()), Err)
             }
@@ -109,18 +120,18 @@ impl Follower {
     }
 
     async fn read_log(&mut self, chat: Option<&Chat>) -> Result<()> {
-        let Seat { core, chat: key, .. } = &self.seat;
+        let Subscription { events, chat: key, .. } = &self.subscription;
         let missed = match self.position {
-            Some(position) => core.log.after(*key, position).await?,
+            Some(position) => events.log.after(*key, position).await?,
             None => None,
         };
         self.is_behind = missed.as_ref().is_some_and(|entries| !entries.is_empty());
         self.ready = match missed {
             Some(entries) => entries.into(),
             None => {
-                // Until the snapshot is in hand, so that a dropped future or an error tries again.
+                // It stays behind until the snapshot is in hand, so that a dropped future or an error tries again.
                 self.is_behind = true;
-                let snapshot = core.snapshot(*key, chat).await?;
+                let snapshot = events.snapshot(*key, chat).await?;
                 self.is_behind = false;
                 [snapshot].into()
             }
@@ -131,13 +142,9 @@ impl Follower {
 }
 
 /// Hears that a chat's messages or asks may have changed, and no more than that.
-pub struct Watcher(Seat);
+pub struct Watcher(Subscription);
 
 impl Watcher {
-    pub async fn start(core: &Core, chat: ChatKey, pass: Pass) -> Self {
-        Self(Seat::take(core, chat, pass, false).await)
-    }
-
     pub async fn changed(&self) -> Result<(), Closed> {
         self.0.mailbox.next().await.map(drop)
     }

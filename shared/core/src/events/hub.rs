@@ -27,7 +27,7 @@ pub enum Closed {
 
 /// The key or token that a reader connected with. The reader is closed when that no longer grants access.
 #[derive(Clone)]
-pub struct Pass {
+pub struct ReaderAuth {
     pub key: KeyId,
     /// For a user token, the user whose chat it must be.
     pub user: Option<String>,
@@ -47,9 +47,9 @@ struct State {
 #[derive(Default)]
 struct Room {
     mailboxes: Vec<Arc<Mailbox>>,
-    /// How many audit rounds have passed since the last event.
+    /// How many check rounds have passed since the last event.
     quiet_rounds: u32,
-    /// The last audit found no open ask, and nothing has happened since.
+    /// The last check found no open ask, and nothing has happened since.
     is_at_rest: bool,
 }
 
@@ -60,7 +60,7 @@ pub(super) enum Mail {
 }
 
 pub(super) struct Mailbox {
-    pass: Pass,
+    pass: ReaderAuth,
     wants_deltas: bool,
     contents: Mutex<Contents>,
 }
@@ -74,7 +74,7 @@ struct Contents {
 }
 
 impl Hub {
-    pub(super) fn join(&self, chat: ChatKey, pass: Pass, wants_deltas: bool) -> Arc<Mailbox> {
+    pub(super) fn join(&self, chat: ChatKey, pass: ReaderAuth, wants_deltas: bool) -> Arc<Mailbox> {
         let mailbox = Arc::new(Mailbox { pass, wants_deltas, contents: Mutex::default() });
         let mut state = self.state.lock();
         if state.is_shut_down {
@@ -151,9 +151,9 @@ impl Hub {
         self.close_where(Closed::ShuttingDown, |_, _| true);
     }
 
-    /// Begins an audit round. Returns the chats for which `is_due(quiet_rounds, is_at_rest)` holds,
+    /// Begins a round of checks. Returns the chats for which `is_due(quiet_rounds, is_at_rest)` holds,
     /// and every key that a reader connected with.
-    pub(super) fn begin_audit(&self, is_due: impl Fn(u32, bool) -> bool) -> (Vec<ChatKey>, HashSet<KeyId>) {
+    pub(super) fn begin_check(&self, is_due: impl Fn(u32, bool) -> bool) -> (Vec<ChatKey>, HashSet<KeyId>) {
         let mut due = Vec::new();
         let mut keys = HashSet::new();
         for (&chat, room) in &mut self.state.lock().rooms {
@@ -166,7 +166,7 @@ impl Hub {
         (due, keys)
     }
 
-    pub(super) fn audited(&self, chat: ChatKey, seq: u64, has_open_ask: bool) {
+    pub(super) fn checked(&self, chat: ChatKey, seq: u64, has_open_ask: bool) {
         if let Some(room) = self.state.lock().rooms.get_mut(&chat) {
             room.is_at_rest = !has_open_ask && room.quiet_rounds > 0;
             for mailbox in &room.mailboxes {

@@ -1,18 +1,19 @@
 //! Brings the event log up to the database.
 
-use super::{entry::Unnumbered, log::Position};
-use crate::{ChatKey, Core, Result, store::Committed};
+use super::{Events, entry::Unnumbered, log::Position};
+use crate::{ChatKey, Result, store::Committed};
 
-impl Core {
+impl Events {
     /// Appends a commit's events, after those of any earlier commit whose publisher is late or dead.
-    /// Gives where the log stands, if it did not have to catch up.
+    /// Returns where the log stands, if it did not have to catch up.
     pub(crate) async fn publish(&self, committed: &Committed) -> Result<Option<Position>> {
-        if committed.events.is_empty() || committed.is_unread {
+        if committed.events.is_empty() || !committed.has_readers {
             return Ok(None);
         }
         let position = self.append(committed).await?;
         if position.revision < committed.base {
-            return Box::pin(self.catch_up(committed.head.key, position.revision)).await.map(|()| None);
+            Box::pin(self.catch_up(committed.head.key, position.revision)).await?;
+            return Ok(None);
         }
         Ok(Some(position))
     }

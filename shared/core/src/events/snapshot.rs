@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use serde::Deserialize;
 
-use super::{Entry, entry::Unnumbered, log::Position};
+use super::{Entry, Events, entry::Unnumbered, log::Position};
 use crate::{
-    ChatKey, Core, Error, MessageId, Result,
+    ChatKey, Error, MessageId, Result,
     model::{Chat, ChatHead, Event, MessageStatus},
 };
 
@@ -22,7 +22,7 @@ pub(crate) struct DraftText {
     pub reasoning: String,
 }
 
-impl Core {
+impl Events {
     /// `known` is the chat as the caller read it a moment ago, if it did.
     pub(super) async fn snapshot(&self, key: ChatKey, known: Option<&Chat>) -> Result<Entry> {
         let store = self.store.tenant(key.tenant);
@@ -31,7 +31,7 @@ impl Core {
             None => store.chat(key.chat).await?,
         };
         for tries in 1..=MAX_TRIES {
-            // The log first and the database second, so that the database is never the older.
+            // The log is read first and the database second, so that the database is never the older.
             let position = self.log.position(chat.head()).await?;
             if (position.revision, chat.revision) == (0, 0) {
                 let empty = Event::Snapshot { messages: Vec::new(), earlier_cursor: None, asks: Vec::new() };
@@ -72,14 +72,17 @@ impl Core {
         Err(Error::Unavailable { service: "the chat", cause: "it keeps changing".into() })
     }
 
-    /// The streaming message's content, as far as the log has it.
+    /// Returns the streaming message's content, as far as the log has it.
     pub(crate) async fn draft_text(&self, head: ChatHead) -> Result<DraftText> {
         let position = self.log.position(head).await?;
         let is_current = position.draft.map(|(id, _)| id) == head.draft;
-        Ok(self.read_draft(head.key, position).await?.filter(|_| is_current).unwrap_or_default())
+        match self.read_draft(head.key, position).await? {
+            Some(draft) if is_current => Ok(draft),
+            _ => Ok(DraftText::default()),
+        }
     }
 
-    /// `None` if some of the deltas up to `position` are gone.
+    /// Returns `None` if some of the deltas up to `position` are gone.
     pub(super) async fn read_draft(&self, chat: ChatKey, position: Position) -> Result<Option<DraftText>> {
         let mut draft = DraftText::default();
         let Some((id, start)) = position.draft else { return Ok(Some(draft)) };
@@ -90,10 +93,11 @@ impl Core {
         Ok((reached.await? >= position.seq).then_some(draft))
     }
 
-    /// Where in `text` each of a message's deltas ended, or nothing if the log has lost the first of them.
+    /// Returns where in `text` each of a message's deltas ended, or nothing if the log has lost the first of them.
     pub async fn delta_ends(&self, chat: ChatKey, message: MessageId, text: &str) -> Result<Vec<usize>> {
         let Some(start) = self.log.start(chat).await? else { return Ok(Vec::new()) };
-        let (mut logged, mut ends) = (String::new(), Vec::new());
+        let mut logged = String::new();
+        let mut ends = Vec::new();
         self.read_deltas(chat, message, start..u64::MAX, |more| {
             logged += &more.text;
             ends.push(logged.len());

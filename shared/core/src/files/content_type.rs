@@ -1,6 +1,6 @@
 //! Tells a file's type from its first bytes, and then from its name.
 
-use crate::decode_text;
+use askd_tabular::decode_text;
 
 pub(super) fn detect(start: &[u8], filename: &str) -> &'static str {
     let extension =

@@ -7,6 +7,7 @@ mod sources;
 use std::{
     io::{self, ErrorKind, SeekFrom},
     path::PathBuf,
+    sync::Arc,
     time::Duration,
 };
 
@@ -18,18 +19,24 @@ use tokio::{
 };
 
 use crate::{
-    Core, Error, FileId, Result, TenantId,
+    Error, FileId, Result, Store, TenantId,
     model::{File, FileOrigin, MAX_FILE_BYTES, now},
+    outbound::Outbound,
     store::FileAccess,
 };
 
-/// Part of the stored format: every chunk but a file's last has this size.
+/// This is part of the stored format: every chunk but a file's last has this size.
 const CHUNK_BYTES: usize = 256 << 10;
 const MAX_FILENAME_BYTES: usize = 255;
 /// An upload that has not ended by then never will.
 pub const UPLOAD_TIME: Duration = Duration::from_secs(3600);
 
-impl Core {
+pub struct Files {
+    pub(crate) store: Store,
+    pub(crate) outbound: Arc<Outbound>,
+}
+
+impl Files {
     /// Stores `content` as it comes. If that fails, nothing is left behind.
     pub async fn upload(
         &self,
@@ -38,49 +45,57 @@ impl Core {
         filename: &str,
         content: impl Stream<Item = Result<Bytes>> + Unpin,
     ) -> Result<File> {
-        let (id, store) = (FileId::generate(), self.store.tenant(tenant));
+        let id = FileId::generate();
+        let store = self.store.tenant(tenant);
         store.begin_file(id, origin).await?;
         let stored = async {
             let file = self.write_content(tenant, id, origin, plain_name(filename), content).await?;
-            store.finish_file(&file).await.map(|()| file)
+            store.finish_file(&file).await?;
+            Ok(file)
         };
         let stored = stored.await;
         if stored.is_err() {
-            let _or_else_the_sweeper = self.remove_file(tenant, id).await;
+            // If this fails too, the sweeper removes it.
+            let _ = self.remove_file(tenant, id).await;
         }
         stored
     }
 
-    pub fn download(&self, tenant: TenantId, file: &File) -> impl Stream<Item = Result<Vec<u8>>> + use<> {
-        let (core, id, size) = (self.clone(), file.id, file.size);
+    pub fn download(
+        self: &Arc<Self>,
+        tenant: TenantId,
+        file: &File,
+    ) -> impl Stream<Item = Result<Vec<u8>>> + use<> {
+        let files = self.clone();
+        let File { id, size, .. } = *file;
         stream::iter(0..file.size.div_ceil(CHUNK_BYTES as u64) as u32).then(move |number| {
-            let core = core.clone();
+            let files = files.clone();
             async move {
-                match core.read_chunk(tenant, id, size, number).await {
-                    Err(Error::NotFound(_)) => Err(core.explain_absence(tenant, id).await),
+                match files.read_chunk(tenant, id, size, number).await {
+                    Err(Error::NotFound(_)) => Err(files.explain_absence(tenant, id).await),
                     outcome => outcome,
                 }
             }
         })
     }
 
-    pub async fn read_file(&self, tenant: TenantId, file: &File) -> Result<Vec<u8>> {
+    pub async fn read(self: &Arc<Self>, tenant: TenantId, file: &File) -> Result<Vec<u8>> {
         self.download(tenant, file).try_concat().await
     }
 
-    pub async fn delete_file(&self, tenant: TenantId, id: FileId) -> Result<()> {
+    pub async fn delete(&self, tenant: TenantId, id: FileId) -> Result<()> {
         self.store.tenant(tenant).hide_file(id).await?;
         self.remove_file(tenant, id).await
     }
 
-    pub async fn remove_unfinished_files(&self) -> Result<()> {
+    pub async fn remove_unfinished(&self) -> Result<()> {
         for (tenant, id) in self.store.unfinished_files(now() - UPLOAD_TIME * 2).await? {
             self.remove_file(tenant, id).await?;
         }
         Ok(())
     }
 
-    pub(crate) async fn remove_files_of(&self, tenant: TenantId) -> Result<()> {
+    pub(crate) async fn remove_all_of(&self, tenant: TenantId) -> Result<()> {
         let Some(folder) = self.folder(tenant) else { return Ok(()) };
         unless_missing(fs::remove_dir_all(folder).await)
     }
@@ -103,8 +118,8 @@ impl Core {
         let mut on_disk = None;
         if let Some(folder) = self.folder(tenant) {
             fs::create_dir_all(&folder).await?;
-            on_disk =
-                Some((fs::File::create(folder.join(id.to_string())).await?, fs::File::open(folder).await));
+            let content = fs::File::create(folder.join(id.to_string())).await?;
+            on_disk = Some((content, fs::File::open(folder).await));
         }
         let mut file = File {
             id,
@@ -113,7 +128,8 @@ impl Core {
             size: 0,
             purpose: origin.purpose().map(Into::into),
         };
-        let (mut unwritten, mut has_ended) = (Vec::new(), false);
+        let mut unwritten = Vec::new();
+        let mut has_ended = false;
         for number in 0.. {
             while unwritten.len() < CHUNK_BYTES && !has_ended {
                 match content.try_next().await? {
@@ -156,7 +172,8 @@ impl Core {
         let Some(folder) = self.folder(tenant) else {
             return self.store.tenant(tenant).chunk(id, number).await;
         };
-        let (mut content, mut chunk) = (fs::File::open(folder.join(id.to_string())).await?, Vec::new());
+        let mut content = fs::File::open(folder.join(id.to_string())).await?;
+        let mut chunk = Vec::new();
         if content.metadata().await?.len() != size {
             return Err(Error::NotFound("file"));
         }
@@ -178,10 +195,10 @@ impl Core {
     }
 }
 
-/// The last part of a path, without control characters.
+/// Returns the last part of a path, without control characters.
 fn plain_name(filename: &str) -> String {
     let mut name = filename.rsplit(['/', '\\']).next().unwrap_or_default().replace(char::is_control, "");
-    // Cut from the front, to keep the extension.
+    // The name is cut from the front, to keep the extension.
     name.drain(..name.ceil_char_boundary(name.len().saturating_sub(MAX_FILENAME_BYTES)));
     if name.trim().is_empty() { "file".into() } else { name }
 }

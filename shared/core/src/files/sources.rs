@@ -5,32 +5,38 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use futures_util::stream;
 
+use super::Files;
 use crate::{
-    BatchId, Core, Error, Plan, Result, TenantId,
+    BatchId, Error, Plan, Result, TenantId,
     model::{File, FileOrigin, FileSource, Given, MAX_ATTACHED_BYTES, Tenant, check_attached_size},
     outbound::{Reach, parse_url},
     store::FileAccess,
 };
 
-/// For all the URLs of one request.
+/// All the URLs of one request must be fetched within this time.
 const FETCH_TIME: Duration = Duration::from_secs(60);
 
-impl Core {
-    /// Also gives all the files in one list. They last as long as `batch`, or else as the chats that have them.
-    pub(crate) async fn store_given_files(
+impl Files {
+    /// Stores the messages' files, and also returns them all in one list.
+    /// They last as long as `batch`, or else as the chats that have them.
+    pub(crate) async fn store_given(
         &self,
         tenant: &Tenant,
         plan: Option<&Plan>,
         messages: Vec<Given>,
         batch: Option<BatchId>,
     ) -> Result<(Vec<Given<File>>, Vec<File>)> {
-        let (mut stored, mut all, deadline) = (Vec::new(), Vec::new(), Instant::now() + FETCH_TIME);
+        let mut stored = Vec::new();
+        let mut all = Vec::new();
+        let deadline = Instant::now() + FETCH_TIME;
         let storing = async {
             for Given { role, content, files, tool_calls, tool_call_id } in messages {
                 let first = all.len();
                 for source in files {
                     let file = all.push_mut(Box::pin(self.take_file(tenant, source, batch, deadline)).await?);
-                    plan.map(|plan| plan.check_takes(file)).transpose()?;
+                    if let Some(plan) = plan {
+                        plan.check_takes(file)?;
+                    }
                     check_attached_size(&all)?;
                 }
                 stored.push(Given { role, content, files: all[first..].to_vec(), tool_calls, tool_call_id });
@@ -38,17 +44,18 @@ impl Core {
             Ok(())
         };
         if let Err(error) = storing.await {
-            self.remove_spent_files(tenant.id, &all).await;
+            self.remove_unused(tenant.id, &all).await;
             return Err(error);
         }
         Ok((stored, all))
     }
 
-    /// Removes those that are inline and that nothing has any more. What this fails to, the sweeper or retention does.
-    pub(crate) async fn remove_spent_files(&self, tenant: TenantId, files: &[File]) {
+    /// Removes those of `files` that came inline and that nothing has any more. Whatever this fails to
+    /// remove, the sweeper or retention does.
+    pub(crate) async fn remove_unused(&self, tenant: TenantId, files: &[File]) {
         for file in files {
             if self.store.tenant(tenant).hide_if_spent(file.id).await.unwrap_or(false) {
-                let _or_else_the_sweeper = self.remove_file(tenant, file.id).await;
+                let _ = self.remove_file(tenant, file.id).await;
             }
         }
     }
@@ -77,8 +84,8 @@ impl Core {
     async fn fetch(&self, tenant: &Tenant, url: &str, deadline: Instant) -> Result<Vec<u8>> {
         let client = self.outbound.client(Reach::of(tenant), url, FETCH_TIME)?;
         let fetching = async {
-            let (mut response, mut bytes) =
-                (client.get(url).timeout(deadline - Instant::now()).send().await?, Vec::new());
+            let mut response = client.get(url).timeout(deadline - Instant::now()).send().await?;
+            let mut bytes = Vec::new();
             while bytes.len() as u64 <= MAX_ATTACHED_BYTES
                 && let Some(chunk) = response.chunk().await?
             {

@@ -80,7 +80,7 @@ pub enum AskErrorCode {
 }
 
 impl Ask {
-    /// An ask as it stands at the moment when its question is accepted.
+    /// Makes an ask as it stands at the moment when its question is accepted.
     pub(crate) fn accepted(id: AskId, chat_id: ChatId, turn: i64, created_at: Timestamp) -> Self {
         Self {
             id,
@@ -106,7 +106,7 @@ impl AskStatus {
 }
 
 impl AskErrorCode {
-    /// Whether the fault is in the key or the set-up, and not in the question.
+    /// Says whether the fault is in the key or the set-up, and not in the question.
     pub fn would_fail_every_ask(self) -> bool {
         matches!(
             self,

@@ -1,5 +1,6 @@
 //! Batches: many questions, each answered by itself.
 
+use askd_tabular::cell_text;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -184,13 +185,5 @@ impl Prompt {
             column.as_ref().and_then(|column| row.get(column)).map(cell_text).unwrap_or_default()
         };
         self.pieces.iter().flat_map(|(text, column)| [text.clone(), cell(column)]).collect()
-    }
-}
-
-pub(crate) fn cell_text(cell: &Value) -> String {
-    match cell {
-        Value::String(text) => text.clone(),
-        Value::Null => String::new(),
-        other => other.to_string(),
     }
 }

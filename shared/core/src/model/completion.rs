@@ -16,7 +16,8 @@ const MAX_FILES: usize = 100;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Completion<F = FileSource> {
     pub user: Option<String>,
-    pub terms: Terms,
+    /// These are the overrides, under the name that stored batches have for them.
+    pub terms: AskOverrides,
     pub schema: Option<Value>,
     pub messages: Vec<Given<F>>,
 }
@@ -24,16 +25,16 @@ pub struct Completion<F = FileSource> {
 /// What an ask brings in place of its chat's settings and assistant.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Terms {
+pub struct AskOverrides {
     pub settings: ChatSettings,
-    /// For this ask alone.
+    /// These instructions are for this ask alone.
     pub instructions: Option<String>,
     /// The caller runs them, so a call to one ends the ask.
     pub tools: Vec<Tool>,
     pub tool_use: ToolUse,
     /// Early turns may be left out to make the rest fit.
     pub may_trim: bool,
-    /// It has a reader who cannot take text back, so an attempt that fails after its first text is its last.
+    /// The ask has a reader who cannot take text back, so an attempt that fails after its first text is its last.
     pub is_streamed: bool,
     /// Whatever the API wants to find again with the ask.
     pub memo: Option<Value>,
@@ -79,7 +80,9 @@ impl<F> Completion<F> {
     pub(crate) fn check(&self) -> Result<()> {
         self.chat().check()?;
         check_label("instructions", self.terms.instructions.as_deref(), MAX_MESSAGE_BYTES)?;
-        self.schema.as_ref().map(|wanted| schema::check("schema", wanted)).transpose()?;
+        if let Some(wanted) = &self.schema {
+            schema::check("schema", wanted)?;
+        }
         for tool in self.terms.tools.iter().filter(|tool| self.terms.tool_use.strict.contains(&tool.name)) {
             schema::check(&format!("tools: the parameters of {}", tool.name), &tool.parameters)?;
         }
@@ -120,7 +123,9 @@ pub(crate) fn check_tool_rounds<'a>(messages: impl IntoIterator<Item = &'a Messa
                 open.remove(place);
             }
             None => {
-                open.first().map_or(Ok(()), |call| Err(unanswered(call)))?;
+                if let Some(call) = open.first() {
+                    return Err(unanswered(call));
+                }
                 open.extend(&message.details.tool_calls);
             }
         }
@@ -128,7 +133,7 @@ pub(crate) fn check_tool_rounds<'a>(messages: impl IntoIterator<Item = &'a Messa
     open.first().map_or(Ok(()), |call| Err(unanswered(call)))
 }
 
-impl Terms {
+impl AskOverrides {
     /// Takes the provider and the model from `named`.
     pub fn use_model(&mut self, named: ChatSettings) {
         self.settings = ChatSettings { params: std::mem::take(&mut self.settings.params), ..named };

@@ -28,7 +28,7 @@ pub struct Message {
     #[serde(flatten)]
     pub details: MessageDetails,
     #[serde(skip)]
-    pub echo: Option<Echo>,
+    pub echo: Option<ProviderState>,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
 }
@@ -62,7 +62,7 @@ pub struct MessageDetails {
 
 /// Who wrote a message, and what that model wants back with it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Echo {
+pub struct ProviderState {
     pub provider: String,
     pub model: Option<String>,
     pub items: Vec<Value>,
@@ -87,7 +87,7 @@ pub enum MessageStatus {
 }
 
 impl Message {
-    /// A complete message that has yet to be given its place in the chat.
+    /// Makes a complete message that has yet to be given its place in the chat.
     pub(crate) fn new(chat_id: ChatId, role: Role, content: String) -> Self {
         Self {
             id: MessageId::generate(),
@@ -105,21 +105,20 @@ impl Message {
         }
     }
 
-    /// The same words in another chat.
+    /// Copies the message for another chat.
     pub(crate) fn copy_for(&self, chat_id: ChatId) -> Self {
         Self { id: MessageId::generate(), chat_id, ask_id: None, turn: 0, position: 0, ..self.clone() }
     }
 
-    /// The ask that this message began, as it stood then.
+    /// Returns the ask that this message began, as it stood then.
     pub(crate) fn accepted_ask(&self) -> Option<Ask> {
         self.ask_id.map(|id| Ask::accepted(id, self.chat_id, self.turn, self.created_at))
     }
 
-    /// The bytes of text that a model reads of it.
+    /// Returns how many bytes of text a model reads of it.
     pub(crate) fn size(&self) -> i64 {
-        (self.content.len()
-            + self.details.tool_calls.iter().map(|call| crate::to_json(call).len()).sum::<usize>())
-            as i64
+        let calls: usize = self.details.tool_calls.iter().map(|call| crate::to_json(call).len()).sum();
+        (self.content.len() + calls) as i64
     }
 
     pub(crate) fn cursor(&self) -> MessageCursor {
@@ -163,7 +162,9 @@ impl NewMessage {
         if self.attachments.len() > MAX_ATTACHMENTS {
             return Err(Error::Invalid(format!("attachments is past the limit of {MAX_ATTACHMENTS} files")));
         }
-        self.schema.as_ref().map(|wanted| schema::check("schema", wanted)).transpose()?;
+        if let Some(wanted) = &self.schema {
+            schema::check("schema", wanted)?;
+        }
         check_label("tool_call_id", self.tool_call_id.as_deref(), 200)?;
         if self.ask && self.role != Role::User {
             return Err(Error::invalid("role: only a user message can ask; add \"ask\": false to store it"));

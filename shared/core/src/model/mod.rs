@@ -8,51 +8,56 @@ mod datasource;
 mod definition;
 mod event;
 mod file;
-mod inquiry;
 mod message;
 mod page;
+mod policy;
 mod progress;
 mod provider;
 mod run;
 mod settings;
+mod sql_ask;
+mod step;
 mod tenant;
 mod tool;
 
 pub use ask::{Ask, AskError, AskErrorCode, AskStatus};
-pub(crate) use batch::cell_text;
+
 pub use batch::{
     Batch, BatchKind, BatchReport, BatchSpec, BatchStatus, Counts, MAX_BATCH_ROWS, NewBatch, Prompt,
     ResultFiles, Task,
 };
 pub use chat::{Chat, ChatHead, ChatKind, ChatSpec};
 use chrono::{SubsecRound, Utc};
-pub use completion::{Answered, Completion, FileSource, Given, MAX_MESSAGES, Request, Terms};
+pub use completion::{Answered, AskOverrides, Completion, FileSource, Given, MAX_MESSAGES, Request};
 pub(crate) use completion::{check_messages, check_tool_rounds};
 pub use datasource::{DatasourceModels, DatasourceSpec, Grammar, IndexReport, IndexState, Mode, Purpose};
 pub use definition::{Definition, Named};
 pub use event::Event;
 pub(crate) use file::check_attached_size;
 pub use file::{File, FileOrigin, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
-pub use inquiry::{AnswerPath, CachedAnswer, Inquiry, MAX_QUERY_TRIES, Stage, Trace, UsedSource};
 pub use message::{
-    Echo, MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, Role,
+    MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, ProviderState, Role,
 };
 pub use page::{Order, Page, PageRequest};
-pub use progress::{Approach, Progress};
+pub use policy::{AskPolicy, EndsWith};
+pub use progress::{Progress, RetryAdjustments};
 pub use provider::{CallLimits, ProviderRef, ProviderSpec};
 pub use run::{Origin, QueryPreview, Run, RunOutcome};
 pub use settings::{Assistant, ChatSettings, Fallback, MAX_TOOLS};
+pub use sql_ask::{AnswerPath, CachedAnswer, MAX_QUERY_TRIES, SqlAskState, Stage, Trace, UsedSource};
+pub use step::Step;
 pub use tenant::{ApiKey, Tenant, TenantLimits, TenantSpec};
 pub use tool::{
     APPROVAL_SECONDS, Approver, MAX_TOOL_OUTPUT_BYTES, Need, OpenCall, Pending, QueryCall, ToolResult,
     ToolSpec,
 };
 
+pub use crate::deprecated::model::*;
 use crate::{Error, Result};
 
 pub type Timestamp = chrono::DateTime<Utc>;
 
-/// The time, at the precision that both databases keep.
+/// Returns the time, at the precision that both databases keep.
 pub fn now() -> Timestamp {
     Utc::now().trunc_subsecs(6)
 }

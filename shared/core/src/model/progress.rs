@@ -1,11 +1,11 @@
 //! What one step of an ask hands to the next.
 //!
-//! A worker does one thing for each claim: one call to a model, or the tool calls that are ready.
+//! A worker takes one [`super::Step`] for each claim, and stores the ask's progress when it ends the claim.
 //! Then the ask goes through the queue again, so every call is counted against the limits.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Inquiry, OpenCall, Purpose};
+use super::{OpenCall, SqlAskState};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -14,23 +14,24 @@ pub struct Progress {
     pub open_calls: Vec<OpenCall>,
     #[serde(skip_serializing_if = "is_default")]
     pub tool_rounds: u32,
-    /// It is queued through no failure, so its next claim is not a new attempt.
+    /// The ask is queued through no failure, so its next claim is not a new attempt.
     #[serde(skip_serializing_if = "is_default")]
     pub resumes: bool,
-    /// Its claim is for tools, and makes no call to a model.
+    /// The current claim is for tools, and makes no call to a model.
     #[serde(skip_serializing_if = "is_default")]
     pub runs_tools: bool,
+    /// Only a question to a datasource has this.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub inquiry: Option<Box<Inquiry>>,
+    pub inquiry: Option<Box<SqlAskState>>,
     #[serde(flatten)]
-    pub approach: Approach,
+    pub approach: RetryAdjustments,
 }
 
 /// How the next call differs from the first, after what earlier ones ran into.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Approach {
-    /// 0 for the chat's own provider and model, 1 for its first fallback, and so on.
+pub struct RetryAdjustments {
+    /// This is 0 for the chat's own provider and model, 1 for its first fallback, and so on.
     #[serde(skip_serializing_if = "is_default")]
     pub choice: usize,
     /// The attempts that were spent on earlier choices.
@@ -52,30 +53,16 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 }
 
 impl Progress {
-    /// The calls that a worker can run now.
+    /// Returns the calls that a worker can run now.
     pub fn ready_calls(&self) -> impl Iterator<Item = &OpenCall> {
         self.open_calls.iter().filter(|call| call.need().is_none() && !call.awaits_judge())
     }
 
+    pub(crate) fn has_ready_calls(&self) -> bool {
+        self.ready_calls().next().is_some()
+    }
+
     pub fn call_to_judge(&self) -> Option<&OpenCall> {
         self.open_calls.iter().find(|call| call.awaits_judge())
-    }
-
-    /// What the next call to a model is for, if the chat has a datasource.
-    pub fn purpose(&self) -> Purpose {
-        match self.call_to_judge() {
-            Some(_) => Purpose::Judge,
-            None => self.inquiry.as_ref().map_or(Purpose::Sql, |inquiry| inquiry.purpose()),
-        }
-    }
-
-    pub(crate) fn step(&self) -> String {
-        match &self.inquiry {
-            _ if self.ready_calls().any(|call| call.query.is_some()) => "running_sql".into(),
-            _ if self.call_to_judge().is_some() => "judging".into(),
-            _ if !self.open_calls.is_empty() => "tools".into(),
-            Some(inquiry) => crate::word(&inquiry.stage),
-            None => "answering".into(),
-        }
     }
 }

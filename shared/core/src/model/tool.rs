@@ -52,7 +52,7 @@ fn no_parameters() -> Value {
 }
 
 impl ToolSpec {
-    /// Whether a call needs a person or a client.
+    /// Says whether a call needs a person or a client.
     pub fn waits(&self) -> bool {
         self.url.is_none() || self.approval.is_some()
     }
@@ -69,16 +69,17 @@ impl ToolSpec {
         })
     }
 
-    /// Makes a secret if the tool needs one and has none, and gives it.
+    /// Makes a secret if the tool needs one and has none, and returns it.
     pub fn make_secret(&mut self) -> Option<String> {
-        let is_needed = self.url.is_some() && self.secret.is_none();
-        let secret = is_needed
-            .then(|| format!("{SECRET_PREFIX}{}", BASE64_STANDARD.encode(rand::random::<[u8; 32]>())))?;
+        if self.url.is_none() || self.secret.is_some() {
+            return None;
+        }
+        let secret = format!("{SECRET_PREFIX}{}", BASE64_STANDARD.encode(rand::random::<[u8; 32]>()));
         self.secret = Some(secret.clone().into());
         Some(secret)
     }
 
-    /// As Standard Webhooks has it, the base64 after `whsec_`. Any other secret is used as it stands.
+    /// As Standard Webhooks has it, the key is the base64 after `whsec_`. Any other secret is used as it stands.
     pub fn signing_key(&self) -> Result<Vec<u8>> {
         let secret = self.secret.as_ref().map_or("", ExposeSecret::expose_secret);
         let key =
@@ -98,7 +99,9 @@ impl Definition for ToolSpec {
         if self.parameters["type"] != "object" {
             return Err(Error::invalid("parameters must have \"type\": \"object\""));
         }
-        self.url.as_ref().map(|url| outbound::parse_url("url", url)).transpose()?;
+        if let Some(url) = &self.url {
+            outbound::parse_url("url", url)?;
+        }
         check_label("secret", self.secret.as_ref().map(ExposeSecret::expose_secret), 500)?;
         self.signing_key()?;
         let most_to_run = if self.url.is_some() { MAX_CALL_SECONDS } else { MAX_WAIT_SECONDS };
@@ -127,11 +130,11 @@ impl Definition for ToolSpec {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct OpenCall {
     pub call: askd_llm::ToolCall,
-    /// The same at every attempt, and for no other call.
+    /// This is the same at every attempt, and for no other call.
     pub idempotency_key: String,
-    /// Set until the yes has come.
+    /// This is set until the approval has come.
     pub approver: Option<Approver>,
-    /// Set for a call that the client runs: how long it has, once it is allowed to.
+    /// This is set for a call that the client runs: how long it has, once it is allowed to.
     pub client_seconds: Option<f64>,
     pub expires_at: Timestamp,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -166,7 +169,7 @@ pub enum Need {
 }
 
 impl OpenCall {
-    /// One that a worker can run at once.
+    /// Opens a call that a worker can run at once.
     pub fn ready(call: askd_llm::ToolCall) -> Self {
         let idempotency_key = crate::MessageId::generate().to_string();
         Self {
@@ -179,7 +182,7 @@ impl OpenCall {
         }
     }
 
-    /// `None` for a call that needs nobody outside askd.
+    /// Returns `None` for a call that needs nobody outside askd.
     pub fn need(&self) -> Option<Need> {
         self.approver.map(|_| Need::Approval).or(self.client_seconds.map(|_| Need::Result))
     }

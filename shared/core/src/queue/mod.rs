@@ -207,6 +207,12 @@ impl Queue {
         };
         Taker { source, work_waiting: self.work_waiting.clone() }
     }
+
+    /// Applies new limits to the asks that are already waiting.
+    pub async fn update_gate(&self, gate: Gate) {
+        // If Redis is down, the limits reach it when the waiting asks are enqueued again.
+        let _ = self.push(&[gate], &[]).await;
+    }
 }
 
 /// A worker's end of the queue.

@@ -9,7 +9,8 @@ use crate::{
     AskId, BatchId, ChatId, ChatKey, ClaimId, Error, MessageId, Result, TenantId, WorkerId,
     db::{Db, FromRow, Json, Row, sql},
     model::{
-        Ask, AskStatus, Event, Message, Page, PageRequest, Progress, ProviderRef, Task, Terms, Timestamp, now,
+        Ask, AskOverrides, AskPolicy, AskStatus, Chat, Event, Message, Page, PageRequest, Progress,
+        ProviderRef, Task, Timestamp, now,
     },
 };
 
@@ -27,7 +28,7 @@ pub(super) struct AskRow {
     pub schema: Option<Value>,
     pub progress: Progress,
     pub task: Option<Task>,
-    pub terms: Option<Box<Terms>>,
+    pub overrides: Option<Box<AskOverrides>>,
 }
 
 /// An ask that is ready for a worker: all that the queue needs to know of it.
@@ -39,7 +40,7 @@ pub struct Runnable {
     pub batch: Option<BatchId>,
     pub estimated_tokens: u32,
     pub run_at: Timestamp,
-    /// Its place in the queue, so that an ask which has begun goes ahead of later questions.
+    /// This sets its place in the queue, so that an ask which has begun goes ahead of later questions.
     pub asked_at: Timestamp,
 }
 
@@ -76,7 +77,7 @@ impl FromRow for AskRow {
             schema: row.get::<Option<Json<_>>>("answer_schema")?.map(|schema| schema.0),
             progress: row.get::<Json<_>>("progress")?.0,
             task: row.get::<Option<Json<_>>>("task")?.map(|task| task.0),
-            terms: row.get::<Option<Json<_>>>("terms")?.map(|terms| terms.0),
+            overrides: row.get::<Option<Json<_>>>("terms")?.map(|overrides| overrides.0),
         };
         read.show_progress();
         Ok(read)
@@ -88,14 +89,18 @@ impl AskRow {
         ChatKey { tenant: self.tenant, chat: self.ask.chat_id }
     }
 
+    pub fn policy(&self, chat: &Chat) -> AskPolicy {
+        AskPolicy::of(chat.kind, self.overrides.as_deref())
+    }
+
     /// Sets the fields of the ask that follow from its progress.
     fn show_progress(&mut self) {
-        self.ask.step = (self.ask.status == AskStatus::Running).then(|| self.progress.step());
+        self.ask.step = (self.ask.status == AskStatus::Running).then(|| self.progress.shown_step());
         self.ask.pending = self.progress.open_calls.iter().filter_map(|call| call.pending()).collect();
     }
 
     pub fn runnable(&self) -> Option<Runnable> {
-        let runs_tools = self.progress.ready_calls().next().is_some();
+        let runs_tools = self.progress.has_ready_calls();
         Some(Runnable {
             run_at: self.run_at?,
             asked_at: self.ask.created_at,
@@ -122,7 +127,7 @@ impl TenantStore<'_> {
         with_answers(self.db, rows.all(self.db).await?).await?.pop().ok_or(Error::NotFound("ask"))
     }
 
-    /// Newest first.
+    /// Lists asks, newest first.
     pub async fn asks(&self, filter: AskFilter<'_>, page: PageRequest<AskId>) -> Result<Page<Ask>> {
         let rows = sql("SELECT * FROM asks WHERE tenant_id = $1 AND id < $2 AND task IS NULL")
             .bind(self.tenant)
@@ -160,7 +165,8 @@ impl ChatTx<'_> {
         .bind(self.revision())
         .bind(row.ask.created_at)
         .bind(row.schema.as_ref().map(Json))
-        .bind(Json(&row.progress)).bind(row.terms.as_ref().map(Json));
+        .bind(Json(&row.progress))
+        .bind(row.overrides.as_ref().map(Json));
         self.write(insert);
         self.changed(row);
     }
@@ -169,13 +175,10 @@ impl ChatTx<'_> {
     pub fn save_ask(&mut self, row: &mut AskRow) {
         row.ask.version += 1;
         row.show_progress();
-        let expires_at = row
-            .ask
-            .pending
-            .iter()
-            .map(|call| call.expires_at)
-            .min()
-            .filter(|_| row.ask.status == AskStatus::Waiting);
+        let expires_at = match row.ask.status {
+            AskStatus::Waiting => row.ask.pending.iter().map(|call| call.expires_at).min(),
+            _ => None,
+        };
         row.answer_id = row.ask.answer.as_ref().map(|answer| answer.id);
         let update = sql("UPDATE asks SET version = $2, status = $3, attempt = $4, error = $5, answer_id = $6, provider = $7,
                              run_at = $8, claim_id = $9, worker_id = $10, cancel_requested = $11, revision = $12,
@@ -205,7 +208,9 @@ impl ChatTx<'_> {
         self.close_all_calls(row);
         row.progress = Progress::default();
         let was_first = row.run_at.take().is_some() || row.ask.status != AskStatus::Queued;
-        (row.ask.status, row.ask.finished_at, row.claim) = (status, Some(now()), None);
+        row.ask.status = status;
+        row.ask.finished_at = Some(now());
+        row.claim = None;
         self.save_ask(row);
         self.chat.open_asks -= 1;
         if was_first && self.chat.open_asks > 0 {

@@ -16,13 +16,13 @@ const SNAPSHOT_MESSAGES: usize = 100;
 const MAX_CHANGES: i64 = 100;
 
 pub(crate) struct ChatState {
-    /// Newest first.
+    /// The latest messages, newest first.
     pub messages: Page<Message>,
     pub asks: Vec<Ask>,
 }
 
 impl TenantStore<'_> {
-    /// Not one consistent read: the caller checks afterwards that the revision has not moved.
+    /// This is not one consistent read, so the caller checks afterwards that the revision has not moved.
     pub(crate) async fn chat_state(&self, chat: &Chat) -> Result<ChatState> {
         let page = PageRequest { after: None, limit: SNAPSHOT_MESSAGES };
         let messages = self.messages(chat, false, Order::Desc, page).await?;
@@ -39,7 +39,7 @@ impl TenantStore<'_> {
         Ok(any.bind(chat).bind(revision).optional::<()>(self.db).await?.is_some())
     }
 
-    /// Events that take a reader from revision `base` to the present. `None` if there are too many.
+    /// Makes the events that take a reader from revision `base` to the present, or `None` if there are too many.
     pub(crate) async fn changes_since(&self, chat: ChatId, base: i64) -> Result<Option<Committed>> {
         let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
         let changed = |text| sql(text).bind(chat).bind(base).bind(MAX_CHANGES);
@@ -72,6 +72,6 @@ impl TenantStore<'_> {
             let answer = messages.iter().find(|message| Some(message.id) == answer_id).cloned();
             events.push(Event::updated(&Ask { answer, ..ask }));
         }
-        Ok(Some(Committed { base, head, events, is_unread: false, runnable: None }))
+        Ok(Some(Committed { base, head, events, has_readers: true, runnable: None }))
     }
 }

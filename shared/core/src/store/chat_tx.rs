@@ -7,13 +7,13 @@ use super::{Runnable, chats::select_chat};
 use crate::{
     ChatKey, Error, Result,
     db::{Db, Executor, Guarded, Json, Row, Sql, Tx, sql},
-    model::{Chat, ChatHead, Event, now},
+    model::{AskPolicy, Chat, ChatHead, Event, now},
 };
 
 /// Reads go to the database at once. Writes wait for the commit, so reads do not see them.
 pub(super) struct ChatTx<'a> {
     db: &'a Db,
-    /// There when the chat's row is locked. Without it, the commit fails if anyone else came first.
+    /// This is there when the chat's row is locked. Without it, the commit fails if anyone else came first.
     lock: Option<Tx>,
     writes: Vec<Sql<'static>>,
     pub chat: Chat,
@@ -23,13 +23,13 @@ pub(super) struct ChatTx<'a> {
 }
 
 /// What a commit leaves to be done: events to publish, and perhaps an ask to enqueue.
-#[must_use = "pass it to Core::announce"]
+#[must_use = "pass it to Asks::announce"]
 pub struct Committed {
     /// The revision that `events` follow.
     pub(crate) base: i64,
     pub(crate) head: ChatHead,
     pub(crate) events: Vec<Event>,
-    pub(crate) is_unread: bool,
+    pub(crate) has_readers: bool,
     pub(crate) runnable: Option<Runnable>,
 }
 
@@ -42,7 +42,7 @@ impl<'a> ChatTx<'a> {
         change: impl Fn(Self) -> Change,
     ) -> Result<T> {
         match change(Self::new(db, None, seen.clone())).await {
-            Err(error) if !error.is_passing() => {
+            Err(error) if !error.is_transient() => {
                 Box::pin(async { change(Self::lock(db, seen.key).await?).await }).await
             }
             outcome => outcome,
@@ -59,12 +59,15 @@ impl<'a> ChatTx<'a> {
         Self { db, lock, writes: Vec::new(), chat, has_new_spec: false, events: Vec::new(), runnable: None }
     }
 
-    /// For a step that cannot do without the lock: sends [`ChatTx::run`] to its second try.
+    /// Sends [`ChatTx::run`] to its second try, for a change that cannot do without the lock.
     pub fn require_lock(&self) -> Result<()> {
-        self.lock.as_ref().map(drop).ok_or_else(|| Error::internal("this change needs the chat's lock"))
+        match self.lock {
+            Some(_) => Ok(()),
+            None => Err(Error::internal("this change needs the chat's lock")),
+        }
     }
 
-    /// The revision that marks the rows which this change writes.
+    /// Returns the revision that marks the rows which this change writes.
     pub fn revision(&self) -> i64 {
         self.chat.revision + 1
     }
@@ -76,9 +79,11 @@ impl<'a> ChatTx<'a> {
 
     pub async fn commit(self) -> Result<(Chat, Committed)> {
         let Self { db, lock, writes, mut chat, has_new_spec, events, runnable } = self;
-        let (base, seen_version) = (chat.revision, chat.version);
+        let base = chat.revision;
+        let seen_version = chat.version;
         chat.revision += i64::from(!events.is_empty());
-        (chat.version, chat.updated_at) = (seen_version + 1, now());
+        chat.version += 1;
+        chat.updated_at = now();
         let mut guard =
             sql("UPDATE chats SET version = $2 + 1, revision = $3, turns = $4, last_position = $5,
                              open_asks = $6, text_bytes = $7, draft_id = $8, updated_at = $9")
@@ -107,7 +112,8 @@ impl<'a> ChatTx<'a> {
         if !db.commit_guarded(lock, guarded).await? {
             return Err(Error::internal("the chat has changed"));
         }
-        let committed = Committed { base, head: chat.head(), events, is_unread: chat.holds_task(), runnable };
+        let has_readers = AskPolicy::of(chat.kind, None).has_readers;
+        let committed = Committed { base, head: chat.head(), events, has_readers, runnable };
         Ok((chat, committed))
     }
 

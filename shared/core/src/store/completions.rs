@@ -2,12 +2,13 @@
 
 use serde_json::Value;
 
-use super::{Committed, Question, Store, TenantStore, chat_tx::ChatTx, chats::insert_chat};
+use super::{Committed, NewAsk, Store, TenantStore, chat_tx::ChatTx, chats::insert_chat};
 use crate::{
     AskId, ChatId, ChatKey, Error, Result,
     db::{Json, sql},
     model::{
-        Ask, Chat, Event, MAX_TOOLS, Message, MessageStatus, Order, PageRequest, Role, Terms, Timestamp,
+        Ask, AskOverrides, Chat, Event, MAX_TOOLS, Message, MessageStatus, Order, PageRequest, Role,
+        Timestamp,
     },
 };
 
@@ -21,7 +22,9 @@ impl TenantStore<'_> {
         chat: Chat,
         is_new: bool,
         mut messages: Vec<Message>,
-        (question, terms, schema): (Question, Terms, Option<Value>),
+        new_ask: &NewAsk,
+        overrides: AskOverrides,
+        schema: Option<Value>,
     ) -> Result<(Chat, Ask, Committed)> {
         let mut tx = if is_new {
             let mut tx = self.db.begin().await?;
@@ -31,10 +34,10 @@ impl TenantStore<'_> {
             ChatTx::lock(self.db, chat.key).await?
         };
         // Of the messages in its turn, an ask reads those that name it.
-        let (id, question_place) =
-            (AskId::generate(), messages.iter().rposition(|message| message.role == Role::User));
+        let id = AskId::generate();
+        let question_place = messages.iter().rposition(|message| message.role == Role::User);
         for message in messages.iter_mut().skip(question_place.unwrap_or(usize::MAX)) {
-            message.ask_id = Some(id).filter(|_| message.role != Role::System);
+            message.ask_id = (message.role != Role::System).then_some(id);
         }
         for message in &mut messages {
             tx.add_given(message, None).await?;
@@ -43,10 +46,10 @@ impl TenantStore<'_> {
             // Its first reader is yet to come, and will start from a snapshot.
             tx.events.clear();
         }
-        // One that follows a tool's output has no question, and still needs a turn.
+        // An ask that follows a tool's output has no question, and still needs a turn.
         tx.chat.turns += i64::from(question_place.is_none());
         let ask = Ask::accepted(id, tx.chat.key.chat, tx.chat.turns, crate::model::now());
-        tx.open_ask(ask.clone(), &question, schema, Some(terms)).await?;
+        tx.open_ask(ask.clone(), new_ask, schema, Some(overrides)).await?;
         let (chat, committed) = tx.commit().await?;
         Ok((chat, ask, committed))
     }
@@ -63,7 +66,7 @@ impl TenantStore<'_> {
         Ok((messages, tx.commit().await?.1))
     }
 
-    /// The chat's last message that is not a tool's result, and the results that follow it.
+    /// Returns the chat's last message that is not a tool's result, and the results that follow it.
     pub(crate) async fn last_round(&self, chat: &Chat) -> Result<Vec<Message>> {
         let page = PageRequest { after: None, limit: LONGEST_ROUND };
         let mut latest = self.messages(chat, false, Order::Desc, page).await?.data;
@@ -102,18 +105,23 @@ impl TenantStore<'_> {
         Ok(tx.commit().await?.1)
     }
 
-    /// `None` for an ask that is not a completion.
-    pub async fn terms(&self, id: AskId) -> Result<Option<Terms>> {
-        let terms = sql("SELECT terms FROM asks WHERE tenant_id = $1 AND id = $2 AND terms IS NOT NULL");
-        Ok(terms.bind(self.tenant).bind(id).optional(self.db).await?.map(|(Json(terms),)| terms))
+    /// Returns `None` for an ask that is not a completion.
+    pub async fn overrides(&self, id: AskId) -> Result<Option<AskOverrides>> {
+        let select = sql("SELECT terms FROM asks WHERE tenant_id = $1 AND id = $2 AND terms IS NOT NULL");
+        Ok(select.bind(self.tenant).bind(id).optional(self.db).await?.map(|(Json(overrides),)| overrides))
     }
 
-    /// A change to the chat like any other, so the ask's worker reads the new terms before it writes again.
-    pub async fn change_terms(&self, chat: ChatId, id: AskId, change: impl FnOnce(&mut Terms)) -> Result<()> {
+    /// This is a change to the chat like any other, so the ask's worker reads the new overrides before it writes again.
+    pub async fn change_overrides(
+        &self,
+        chat: ChatId,
+        id: AskId,
+        change: impl FnOnce(&mut AskOverrides),
+    ) -> Result<()> {
         let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
-        let mut terms = tx.ask(id).await?.terms.ok_or(Error::NotFound("ask"))?;
-        change(&mut terms);
-        tx.write(sql("UPDATE asks SET terms = $2 WHERE id = $1").bind(id).bind(Json(&terms)));
+        let mut overrides = tx.ask(id).await?.overrides.ok_or(Error::NotFound("ask"))?;
+        change(&mut overrides);
+        tx.write(sql("UPDATE asks SET terms = $2 WHERE id = $1").bind(id).bind(Json(&overrides)));
         tx.commit().await.map(drop)
     }
 }

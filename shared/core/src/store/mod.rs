@@ -2,17 +2,19 @@
 
 mod answer_cache;
 mod asks;
-mod attempts;
 mod batch_tx;
 mod batches;
 mod changes;
 mod chat_tx;
 mod chats;
+mod claims;
 mod completions;
 mod datasources;
 mod definitions;
 mod deployment;
+mod endings;
 mod files;
+mod hooks;
 mod keys;
 mod knowledge;
 mod ledger;
@@ -26,18 +28,19 @@ mod tool_calls;
 mod upkeep;
 
 pub use asks::{AskFilter, Runnable};
-pub use attempts::{CallStart, Claim, ClaimOutcome, Claimed, Ending, Outcome};
 pub(crate) use batch_tx::{BatchTx, EndedTask};
 pub(crate) use batches::{BatchResult, BatchRow};
 pub use chat_tx::Committed;
+pub use claims::{Claim, ClaimOutcome, Claimed};
 pub use datasources::IndexJob;
+pub use endings::{CallStart, Ending, Outcome};
 pub use files::FileAccess;
 pub use keys::NewKey;
 pub use ledger::{LedgerEntry, UsageFilter, UsageRow, UsageSum};
 pub use messages::MAX_CHAT_BYTES;
 pub(crate) use models::Models;
 pub use posting::Posted;
-pub(crate) use posting::{Cancellation, Checked, Idempotency, Question};
+pub(crate) use posting::{Cancellation, CheckedMessage, Idempotency, NewAsk};
 pub use runs::RunFilter;
 pub(crate) use runs::Start;
 pub(crate) use tasks::{TaskInput, TaskSetting};
@@ -82,7 +85,7 @@ impl Store {
         &self.keyring
     }
 
-    /// The same store through a connection of its own, so that a lease never queues behind other work.
+    /// Returns the same store through a connection of its own, so that a lease never queues behind other work.
     pub fn with_own_connection(&self) -> Self {
         Self { db: self.db.with_own_connection(), keyring: self.keyring.clone() }
     }

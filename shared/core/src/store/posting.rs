@@ -7,12 +7,12 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Claim, Committed, TenantStore, asks::AskRow, chat_tx::ChatTx};
+use super::{Claim, Committed, TenantStore, asks::AskRow, chat_tx::ChatTx, hooks};
 use crate::{
     AskId, ChatId, Error, MessageId, Result,
     db::sql,
     model::{
-        Ask, AskStatus, Chat, File, Inquiry, Message, NewMessage, Progress, ProviderRef, Role, Terms, now,
+        Ask, AskOverrides, AskStatus, Chat, File, Message, NewMessage, Progress, ProviderRef, Role, now,
     },
 };
 
@@ -24,19 +24,18 @@ pub struct Idempotency {
     pub request_hash: [u8; 32],
 }
 
-/// What the queue must know in advance about the call that a question will need.
-pub struct Question {
+/// What a new ask takes from its plan. Most of it is what the queue must know of the call in advance.
+pub struct NewAsk {
     pub provider: ProviderRef,
     pub instruction_bytes: usize,
     pub context_window: Option<u32>,
     pub max_tokens: Option<u32>,
     pub max_queued: Option<NonZeroU32>,
-    /// There if the chat has a datasource.
-    pub inquiry: Option<Box<Inquiry>>,
+    pub progress: Progress,
 }
 
-impl Question {
-    /// The tokens of a call whose messages have `bytes` of text.
+impl NewAsk {
+    /// Estimates the tokens of a call whose messages have `bytes` of text.
     pub fn estimate(&self, bytes: usize) -> u32 {
         let input = Usage::estimate(self.instruction_bytes + bytes, 0)
             .total()
@@ -63,10 +62,10 @@ impl Idempotency {
 }
 
 /// What a message refers to, looked up.
-pub struct Checked {
+pub struct CheckedMessage {
     pub files: Vec<File>,
-    /// There if it asks.
-    pub question: Option<Question>,
+    /// This is there if the message is a question.
+    pub ask: Option<NewAsk>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -78,38 +77,41 @@ pub struct Posted {
 
 pub(crate) enum Cancellation {
     Done(Box<Ask>, Committed),
-    /// It is running, and its worker holds the text so far.
+    /// The ask is running, and its worker holds the text so far.
     Requested(Claim),
     AlreadyEnded,
 }
 
 impl TenantStore<'_> {
-    /// Stores a message and, if it asks, its ask. A repeat commits nothing, and gives the
+    /// Stores a message and, if it asks, its ask. A repeat commits nothing, and returns the
     /// first result even if the message would be refused by now.
     pub(crate) async fn post(
         &self,
         chat: &Chat,
         new: &NewMessage,
-        checked: &Result<Checked>,
+        checked: &Result<CheckedMessage>,
         idempotency: Option<&Idempotency>,
     ) -> Result<(Posted, Option<Committed>)> {
         ChatTx::run(self.db, chat, |mut tx| async move {
             if let Some(idempotency) = idempotency
                 && let Some(first) = tx.first_result(idempotency).await?
             {
-                return tx.release().await.map(|()| (first, None));
+                tx.release().await?;
+                return Ok((first, None));
             }
-            let Checked { files, question } = checked.as_ref().map_err(Error::clone)?;
+            let CheckedMessage { files, ask: new_ask } = checked.as_ref().map_err(Error::clone)?;
             let mut message = Message::new(chat.key.chat, new.role, new.content.clone());
             message.details.tool_call_id.clone_from(&new.tool_call_id);
             message.details.tool_calls.clone_from(&new.tool_calls);
             message.details.attachments.clone_from(files);
-            message.ask_id = question.is_some().then(AskId::generate);
+            message.ask_id = new_ask.is_some().then(AskId::generate);
             tx.add_given(&mut message, idempotency).await?;
 
             let ask = message.accepted_ask();
-            if let Some((ask, question)) = ask.clone().zip(question.as_ref()) {
-                tx.open_ask(ask, question, new.schema.clone(), None).await?;
+            if let Some(ask) = &ask
+                && let Some(new_ask) = new_ask
+            {
+                tx.open_ask(ask.clone(), new_ask, new.schema.clone(), None).await?;
             }
             Ok((Posted { message, ask }, Some(tx.commit().await?.1)))
         })
@@ -120,11 +122,13 @@ impl TenantStore<'_> {
         let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
         let mut row = tx.ask(id).await?;
         if row.ask.status.has_ended() {
-            return tx.release().await.map(|()| Cancellation::AlreadyEnded);
+            tx.release().await?;
+            return Ok(Cancellation::AlreadyEnded);
         }
         if let Some((claim, _)) = row.claim {
             tx.write(sql("UPDATE asks SET cancel_requested = TRUE WHERE id = $1").bind(id));
-            let _no_events = tx.commit().await?;
+            // This commit has no events to announce.
+            let _ = tx.commit().await?;
             return Ok(Cancellation::Requested(Claim { chat: row.chat(), ask: id, id: claim }));
         }
         row.ask.error = None;
@@ -132,28 +136,21 @@ impl TenantStore<'_> {
         Ok(Cancellation::Done(Box::new(row.ask), tx.commit().await?.1))
     }
 
-    pub(crate) async fn retry(
-        &self,
-        chat: ChatId,
-        id: AskId,
-        question: Question,
-    ) -> Result<(Ask, Committed)> {
+    pub(crate) async fn retry(&self, chat: ChatId, id: AskId, new_ask: NewAsk) -> Result<(Ask, Committed)> {
         let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
         let mut row = tx.ask(id).await?;
         if !row.ask.status.has_ended() {
             return Err(Error::Conflict("this ask has not ended; cancel it first".into()));
         }
-        if row.terms.is_some() {
-            return Err(Error::Conflict(
-                "this ask came through /openai/v1; make that request again instead".into(),
-            ));
+        if let Some(refusal) = row.policy(&tx.chat).retry_refusal {
+            return Err(Error::Conflict(refusal.into()));
         }
         let later =
             sql("SELECT 1 FROM asks WHERE chat_id = $1 AND turn > $2 LIMIT 1").bind(chat).bind(row.ask.turn);
         if later.optional::<()>(&mut tx).await?.is_some() {
             return Err(Error::Conflict("only a chat's latest ask can be retried".into()));
         }
-        tx.check_room(question.max_queued).await?;
+        tx.check_room(new_ask.max_queued).await?;
         if let Some(answer) =
             sql("SELECT * FROM messages WHERE id = $1").bind(row.answer_id).optional(&mut tx).await?
         {
@@ -162,8 +159,10 @@ impl TenantStore<'_> {
         tx.chat.open_asks += 1;
         row.ask = Ask { status: AskStatus::Queued, attempt: 0, error: None, finished_at: None, ..row.ask };
         row.run_at = (tx.chat.open_asks == 1).then(now);
-        (row.provider, row.cancel_requested) = (question.provider, false);
-        row.progress.inquiry = question.inquiry.map(|inquiry| Inquiry { is_retry: true, ..*inquiry }.into());
+        row.provider = new_ask.provider;
+        row.cancel_requested = false;
+        row.progress = new_ask.progress;
+        hooks::ask_retried(&mut row.progress);
         tx.save_ask(&mut row);
         Ok((row.ask, tx.commit().await?.1))
     }
@@ -186,7 +185,9 @@ impl ChatTx<'_> {
             self.cancel_waiting_ask().await?;
             self.chat.turns += 1;
         }
-        message.details.attachments.iter().for_each(|file| self.attach(file.id));
+        for file in &message.details.attachments {
+            self.attach(file.id);
+        }
         message.turn = if message.role == Role::System { 0 } else { self.chat.turns };
         self.append(message, idempotency);
         Ok(())
@@ -208,25 +209,25 @@ impl ChatTx<'_> {
     pub async fn open_ask(
         &mut self,
         ask: Ask,
-        question: &Question,
+        new_ask: &NewAsk,
         schema: Option<Value>,
-        terms: Option<Terms>,
+        overrides: Option<AskOverrides>,
     ) -> Result<()> {
-        self.check_room(question.max_queued).await?;
+        self.check_room(new_ask.max_queued).await?;
         self.chat.open_asks += 1;
         self.insert_ask(&AskRow {
             run_at: (self.chat.open_asks == 1).then_some(ask.created_at),
             ask,
             tenant: self.chat.key.tenant,
             answer_id: None,
-            provider: question.provider.clone(),
-            estimated_tokens: question.estimate(usize::try_from(self.chat.text_bytes).unwrap_or(0)),
+            provider: new_ask.provider.clone(),
+            estimated_tokens: new_ask.estimate(usize::try_from(self.chat.text_bytes).unwrap_or(0)),
             claim: None,
             cancel_requested: false,
             schema,
-            progress: Progress { inquiry: question.inquiry.clone(), ..Progress::default() },
+            progress: new_ask.progress.clone(),
             task: None,
-            terms: terms.map(Box::new),
+            overrides: overrides.map(Box::new),
         });
         Ok(())
     }

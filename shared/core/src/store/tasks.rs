@@ -3,11 +3,11 @@
 
 use serde_json::Value;
 
-use super::{Question, Runnable, Store, TenantStore, messages::stored_details};
+use super::{NewAsk, Runnable, Store, TenantStore, messages::stored_details};
 use crate::{
     AskId, ChatId, Result, TenantId,
     db::{Arg, Bind, Json, Tx, insert_rows, sql},
-    model::{ChatKind, ChatSpec, Completion, File, Given, Message, Progress, Role, Task, Timestamp, now},
+    model::{ChatKind, ChatSpec, Completion, File, Given, Message, Role, Task, Timestamp, now},
 };
 
 /// What the tasks of one batch, or of one request, have in common.
@@ -16,12 +16,12 @@ pub(crate) struct TaskSetting<'a> {
     pub chat: &'a ChatSpec,
     pub instructions: Option<&'a str>,
     pub schema: Option<&'a Value>,
-    pub question: &'a Question,
+    pub new_ask: &'a NewAsk,
 }
 
 pub(crate) enum TaskInput {
     Text(String),
-    /// It takes the place of the instructions and the schema that tasks otherwise share.
+    /// A completion takes the place of the instructions and the schema that tasks otherwise share.
     Completion(Box<Completion<File>>),
 }
 
@@ -45,21 +45,26 @@ pub(super) async fn insert_tasks(
     setting: &TaskSetting<'_>,
     tasks: &[(Task, TaskInput)],
 ) -> Result<Vec<Runnable>> {
-    let TaskSetting { tenant, chat: spec, instructions, schema, question } = *setting;
-    let (created_at, settings) = (now(), crate::to_json(&spec.settings));
-    let progress = crate::to_json(&Progress { inquiry: question.inquiry.clone(), ..Progress::default() });
-    let (mut chats, mut messages, mut asks, mut runnable) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let TaskSetting { tenant, chat: spec, instructions, schema, new_ask } = *setting;
+    let created_at = now();
+    let settings = crate::to_json(&spec.settings);
+    let progress = crate::to_json(&new_ask.progress);
+    let mut chats = Vec::new();
+    let mut messages = Vec::new();
+    let mut asks = Vec::new();
+    let mut runnable = Vec::new();
     macro_rules! row {
         ($($value:expr),*) => { Vec::<Arg>::from([$($value.into_arg()),*]) };
     }
     for (task, input) in tasks {
-        let (chat, ask) = (ChatId::generate(), AskId::generate());
-        let (user, schema, terms) = match input {
+        let chat = ChatId::generate();
+        let ask = AskId::generate();
+        let (user, schema, overrides) = match input {
             TaskInput::Text(_) => (spec.user.as_deref(), schema, None),
             TaskInput::Completion(own) => (own.user.as_deref(), own.schema.as_ref(), Some(Json(&own.terms))),
         };
         let said = input.messages(chat, instructions);
-        let estimated_tokens = question.estimate(said.iter().map(|message| message.content.len()).sum());
+        let estimated_tokens = new_ask.estimate(said.iter().map(|message| message.content.len()).sum());
         let last_position = said.len() as i64;
         chats.push(row![
             chat,
@@ -77,13 +82,14 @@ pub(super) async fn insert_tasks(
         ]);
         // However many questions it holds, a task is one turn.
         for (position, Message { id, role, content, details, .. }) in (0i64..).zip(said) {
-            let ask = Some(ask).filter(|_| role != Role::System);
-            let (turn, details) = (u32::from(ask.is_some()), stored_details(&details));
+            let ask = (role != Role::System).then_some(ask);
+            let turn = u32::from(ask.is_some());
+            let details = stored_details(&details);
             messages.push(row![
                 id, chat, ask, turn, position, role, "complete", content, details, 0u32, created_at
             ]);
         }
-        let provider = question.provider.to_string();
+        let provider = new_ask.provider.to_string();
         asks.push(row![
             ask,
             tenant,
@@ -102,13 +108,13 @@ pub(super) async fn insert_tasks(
             Json(task),
             task.batch,
             &progress,
-            terms
+            overrides
         ]);
         let chat = crate::ChatKey { tenant, chat };
         runnable.push(Runnable {
             chat,
             ask,
-            provider: question.provider.clone(),
+            provider: new_ask.provider.clone(),
             batch: task.batch,
             estimated_tokens,
             run_at: created_at,
@@ -132,7 +138,8 @@ impl TenantStore<'_> {
     ) -> Result<Vec<Runnable>> {
         let mut tx = self.db.begin().await?;
         let runnable = insert_tasks(&mut tx, setting, tasks).await?;
-        tx.commit().await.map(|()| runnable)
+        tx.commit().await?;
+        Ok(runnable)
     }
 }
 

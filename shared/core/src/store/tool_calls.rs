@@ -4,15 +4,14 @@ use std::time::Duration;
 
 use askd_llm::ToolCall;
 
-use super::{Claimed, Committed, Store, TenantStore, asks::AskRow, chat_tx::ChatTx};
+use super::{CallStart, Claimed, Committed, Store, TenantStore, asks::AskRow, chat_tx::ChatTx, hooks};
 use crate::{
     AskId, ChatKey, Error, Result,
     db::sql,
     model::{
-        APPROVAL_SECONDS, Approver, Ask, AskError, AskErrorCode, AskStatus, Message, Need, OpenCall, Role,
-        RunOutcome, ToolResult, now,
+        Approver, Ask, AskError, AskErrorCode, AskStatus, Message, Need, OpenCall, Role, ToolResult, now,
     },
-    word,
+    wire_name,
 };
 
 /// What someone outside askd says to an open call.
@@ -44,7 +43,9 @@ impl TenantStore<'_> {
             Error::Conflict(format!("tool_call_id: `{call_id:.200}` is not among the ask's pending calls"))
         })?;
         match (need, response) {
-            (Need::Result, Response::Result(result)) => drop(tx.close_call(&mut row, call_id, result)),
+            (Need::Result, Response::Result(result)) => {
+                tx.close_call(&mut row, call_id, result);
+            }
             (Need::Approval, Response::Approval { by_user: true, .. })
                 if call.approver == Some(Approver::Tenant) =>
             {
@@ -52,18 +53,21 @@ impl TenantStore<'_> {
             }
             (Need::Approval, Response::Approval { is_yes: true, .. }) => {
                 call.approver = None;
-                call.query.iter_mut().for_each(|query| query.is_approved = true);
+                hooks::call_approved(call);
                 call.expires_at = now() + Duration::from_secs_f64(call.client_seconds.unwrap_or(0.0));
             }
             (Need::Approval, Response::Approval { .. }) => {
-                tx.deny_call(&mut row, call_id, "The call was denied, and was not run.")
+                tx.close_call(&mut row, call_id, ToolResult::error("The call was denied, and was not run."));
             }
             (need, _) => {
-                return Err(Error::Conflict(format!("tool_call_id: `{call_id}` needs its {}", word(&need))));
+                return Err(Error::Conflict(format!(
+                    "tool_call_id: `{call_id}` needs its {}",
+                    wire_name(&need)
+                )));
             }
         }
         if row.ask.status == AskStatus::Waiting {
-            row.go_on(AskStatus::Queued);
+            row.release(AskStatus::Queued);
             row.progress.resumes = row.ask.status == AskStatus::Queued;
         }
         tx.save_ask(&mut row);
@@ -79,10 +83,9 @@ impl Store {
         call_id: &str,
         result: &ToolResult,
     ) -> Result<Committed> {
-        self.advance(claimed, |tx, row, _| {
-            let closed = tx.close_call(row, call_id, result.clone());
-            if closed.is_some_and(|open| open.query.is_some()) {
-                row.progress.inquiry.get_or_insert_default().hear(result);
+        self.change_claimed(claimed, |tx, row, _| {
+            if let Some(open) = tx.close_call(row, call_id, result.clone()) {
+                hooks::call_ran(&mut row.progress, &open, result);
             }
             tx.save_ask(row);
         })
@@ -97,18 +100,18 @@ impl Store {
         Ok(rows.into_iter().map(|(tenant, chat, ask)| (ChatKey { tenant, chat }, ask)).collect())
     }
 
-    /// `None` if the ask has been answered in the meantime.
+    /// Fails an ask whose call has waited too long. Returns `None` if the call has been answered in the meantime.
     pub async fn expire(&self, chat: ChatKey, id: AskId) -> Result<Option<Committed>> {
         let mut tx = ChatTx::lock(&self.db, chat).await?;
         let mut row = tx.ask(id).await?;
-        let late = row
-            .ask
-            .pending
-            .iter()
-            .find(|call| call.expires_at <= now())
-            .filter(|_| row.ask.status == AskStatus::Waiting);
-        let Some(late) = late else { return tx.release().await.map(|()| None) };
-        let why = format!("the call to {} did not get its {} in time", late.name, word(&late.needs));
+        let late = match row.ask.pending.iter().find(|call| call.expires_at <= now()) {
+            Some(late) if row.ask.status == AskStatus::Waiting => late,
+            _ => {
+                tx.release().await?;
+                return Ok(None);
+            }
+        };
+        let why = format!("the call to {} did not get its {} in time", late.name, wire_name(&late.needs));
         row.ask.error = Some(AskError::new(AskErrorCode::Expired, why));
         tx.end_ask(&mut row, AskStatus::Failed).await?;
         Ok(Some(tx.commit().await?.1))
@@ -117,52 +120,47 @@ impl Store {
 
 impl AskRow {
     /// Gives up any claim. The ask waits if only others can move it on, and is otherwise ready to run as `status`.
-    pub(super) fn go_on(&mut self, status: AskStatus) {
+    pub(super) fn release(&mut self, status: AskStatus) {
         let calls = &self.progress.open_calls;
         let must_wait = !calls.is_empty() && calls.iter().all(|call| call.need().is_some());
-        (self.ask.status, self.run_at) =
-            if must_wait { (AskStatus::Waiting, None) } else { (status, Some(now())) };
+        if must_wait {
+            self.ask.status = AskStatus::Waiting;
+            self.run_at = None;
+        } else {
+            self.ask.status = status;
+            self.run_at = Some(now());
+        }
         self.claim = None;
     }
 }
 
 impl ChatTx<'_> {
-    /// Gives the call, unless it has been closed already.
-    fn close_call(&mut self, row: &mut AskRow, call_id: &str, result: ToolResult) -> Option<OpenCall> {
+    pub(super) fn start_call(&mut self, row: &mut AskRow, call: CallStart) {
+        hooks::call_started(self, &call);
+        match call {
+            CallStart::Open(open) | CallStart::Query(open, _) => row.progress.open_calls.push(open),
+            CallStart::Refused(call, result) => self.append_result(&row.ask, &call, result),
+        }
+    }
+
+    /// Stores a call's result and returns the call, unless it has been closed already.
+    pub(super) fn close_call(
+        &mut self,
+        row: &mut AskRow,
+        call_id: &str,
+        result: ToolResult,
+    ) -> Option<OpenCall> {
         let place = row.progress.open_calls.iter().position(|open| open.call.id == call_id)?;
         let open = row.progress.open_calls.remove(place);
         self.append_result(&row.ask, &open.call, result);
-        // A query that ran has ended its run already, unless its worker died over it.
-        if let Some(query) = &open.query {
-            let outcome = if open.approver.is_some() { RunOutcome::Denied } else { RunOutcome::Cancelled };
-            self.abandon_run(query.run, outcome);
-        }
+        hooks::call_closed(self, &open);
         Some(open)
     }
 
-    fn deny_call(&mut self, row: &mut AskRow, call_id: &str, why: &str) {
-        self.close_call(row, call_id, ToolResult::error(why));
-    }
-
-    /// Lets a query that the judge has seen run, or wait for its approval.
-    pub fn settle_judged_call(&mut self, row: &mut AskRow, call_id: &str, is_read: bool) {
-        let Some(open) = row.progress.open_calls.iter_mut().find(|open| open.call.id == call_id) else {
-            return;
-        };
-        open.query.iter_mut().for_each(|query| query.awaits_judge = false);
-        if !is_read {
-            (open.approver, open.expires_at) =
-                (Some(Approver::Tenant), now() + Duration::from_secs_f64(APPROVAL_SECONDS));
-            if self.chat.holds_task() {
-                self.deny_call(row, call_id, "The query needs an approval, which a batch cannot get.");
-            }
-        }
-    }
-
-    /// Providers refuse a history in which a call has no result.
+    /// Gives each open call an error for its result, because providers refuse a history in which a call has no result.
     pub fn close_all_calls(&mut self, row: &mut AskRow) {
         for open in std::mem::take(&mut row.progress.open_calls) {
-            open.query.iter().for_each(|query| self.abandon_run(query.run, RunOutcome::Cancelled));
+            hooks::call_abandoned(self, &open);
             let may_have_run = open.need().is_none() && !open.awaits_judge();
             let why = if may_have_run {
                 "The call was interrupted, and may or may not have run."
@@ -173,14 +171,14 @@ impl ChatTx<'_> {
         }
     }
 
-    pub fn append_result(&mut self, ask: &Ask, call: &ToolCall, result: ToolResult) {
+    fn append_result(&mut self, ask: &Ask, call: &ToolCall, result: ToolResult) {
         let mut message = Message {
             ask_id: Some(ask.id),
             turn: ask.turn,
             ..Message::new(ask.chat_id, Role::Tool, result.content)
         };
-        (message.details.tool_call_id, message.details.is_error) =
-            (Some(call.id.clone()), Some(result.is_error));
+        message.details.tool_call_id = Some(call.id.clone());
+        message.details.is_error = Some(result.is_error);
         message.details.query = result.query;
         self.append(&mut message, None);
     }

@@ -59,7 +59,7 @@ fn no_answer(_: tokio::time::error::Elapsed) -> Error {
 
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
-        let is_passing = match &error {
+        let is_transient = match &error {
             sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
             // These codes mean a lost connection, a demoted primary, a deadlock, no resources, or a shutdown.
             sqlx::Error::Database(refusal) => {
@@ -68,6 +68,6 @@ impl From<sqlx::Error> for Error {
             }
             _ => false,
         };
-        if is_passing { Self::database_unavailable(error) } else { Self::internal(error) }
+        if is_transient { Self::database_unavailable(error) } else { Self::internal(error) }
     }
 }

@@ -100,7 +100,7 @@ impl Pooled {
     }
 
     fn discard_if_broken<T>(&mut self, result: Result<T>) -> Result<T> {
-        if result.as_ref().is_err_and(Error::is_passing) {
+        if result.as_ref().is_err_and(Error::is_transient) {
             self.held = None;
             self.pool.idle.lock().clear();
         }

@@ -1,17 +1,17 @@
 //! Finds the header among rows of cells, and names the cells of the rows below it.
 
 use super::{MAX_COLUMNS, Place, Visit, is_blank};
-use crate::{Result, batches::template::plain};
+use crate::{Result, normalize_name};
 
 /// The header is among this many rows that are not blank.
 pub(super) const OPENING_ROWS: usize = 12;
 
-/// Takes a line's number and its cells.
+/// A callback that takes a line's number and its cells.
 pub(super) type Cells<'a> = dyn FnMut(u64, Vec<String>) -> Result<()> + 'a;
 
 /// What it means when a row has more cells than the header.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Overhang {
+pub(super) enum ExtraCells {
     /// A column has no heading.
     Column,
     /// Most likely a delimiter was not quoted, and the cells have shifted.
@@ -20,31 +20,31 @@ pub(super) enum Overhang {
 
 struct Row {
     line: u64,
-    /// Up to the last that is filled.
+    /// The cells up to the last one that is filled.
     cells: Vec<String>,
-    /// With the blank ones after that.
+    /// How many cells were written, counting the blank ones at the end.
     written: usize,
 }
 
 struct Grid<'a, 'b> {
     expected: &'a [String],
-    overhang: Overhang,
+    extra_cells: ExtraCells,
     visit: &'a mut Visit<'b>,
     opening: Vec<Row>,
     header: Option<Row>,
-    /// The header's, and then those of any further columns.
+    /// The header's names, and then those of any further columns.
     names: &'a mut Vec<String>,
 }
 
-/// Gives the header's place. With the `names` of an earlier reading, every row has every column.
+/// Returns the header's place. With the `names` of an earlier reading, every row has every column.
 pub(super) fn read(
     expected: &[String],
-    overhang: Overhang,
+    extra_cells: ExtraCells,
     names: &mut Vec<String>,
     visit: &mut Visit,
     source: impl FnOnce(&mut Cells) -> Result<()>,
 ) -> Result<Option<Place>> {
-    let mut grid = Grid { expected, overhang, visit, opening: Vec::new(), header: None, names };
+    let mut grid = Grid { expected, extra_cells, visit, opening: Vec::new(), header: None, names };
     source(&mut |line, mut cells| {
         let written = cells.len();
         cells.truncate(cells.iter().rposition(|cell| is_filled(cell)).map_or(0, |last| last + 1));
@@ -74,7 +74,7 @@ impl Grid<'_, '_> {
         // A spreadsheet saves a missing heading as a blank cell.
         if row.cells.len() > header.cells.len()
             && row.written > header.written
-            && self.overhang == Overhang::Mistake
+            && self.extra_cells == ExtraCells::Mistake
         {
             return Err(
                 place.error(format!("it has {} cells, and the header has {}", row.written, header.written))
@@ -92,8 +92,9 @@ impl Grid<'_, '_> {
     fn settle_header(&mut self) -> Result<()> {
         let opening = std::mem::take(&mut self.opening);
         let width = |place: usize| opening[place].cells.iter().filter(|cell| is_filled(cell)).count();
-        let has_name =
-            |&place: &usize| opening[place].cells.iter().any(|cell| self.expected.contains(&plain(cell)));
+        let has_name = |&place: &usize| {
+            opening[place].cells.iter().any(|cell| self.expected.contains(&normalize_name(cell)))
+        };
         let widest = (0..opening.len()).map(width).max().unwrap_or(0);
         let is_title = |place: usize| {
             width(place) == 1 && (place + 1..opening.len()).any(|later| has_name(&later) && width(later) > 1)
@@ -110,7 +111,9 @@ impl Grid<'_, '_> {
         if let Some(header) = &self.header
             && self.names.is_empty()
         {
-            header.cells.iter().for_each(|heading| add_name(self.names, heading));
+            for heading in &header.cells {
+                add_name(self.names, heading);
+            }
         }
         rows.try_for_each(|row| self.push(row))
     }
@@ -122,5 +125,5 @@ fn add_name(names: &mut Vec<String>, heading: &str) {
     } else {
         format!("column {}", names.len() + 1)
     };
-    names.push(crate::batches::export::unused_name(name, names));
+    names.push(crate::unused_name(name, names));
 }

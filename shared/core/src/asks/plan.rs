@@ -5,12 +5,15 @@ use std::sync::Arc;
 use askd_llm::{Capability, Endpoint, Media, ModelFacts, Params, Usage};
 
 use crate::{
-    Core, Error, Result, Source,
-    model::{Assistant, ChatSettings, ChatSpec, Fallback, File, ProviderRef, Purpose, Tenant, ToolSpec},
+    Error, Providers, Result, Source, Store,
+    datasources::OpenSources,
+    model::{
+        Assistant, ChatSettings, ChatSpec, Fallback, File, Progress, ProviderRef, Purpose, Tenant, ToolSpec,
+    },
     outbound::Reach,
+    providers::Choice,
     queue::Gate,
-    registry::Choice,
-    store::{Claimed, Question},
+    store::{Claimed, NewAsk},
 };
 
 /// The tools that every tenant has. The worker holds their code.
@@ -25,7 +28,7 @@ pub struct Plan {
     pub facts: ModelFacts,
     pub streams: bool,
     pub params: Params,
-    /// The assistant's. The chat's own are among its messages.
+    /// These are the assistant's instructions. The chat's own are among its messages.
     pub instructions: Option<String>,
     pub tools: Vec<String>,
     pub datasource: Option<Arc<Source>>,
@@ -35,7 +38,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Whether the file can be sent to this model.
+    /// Says whether the file can be sent to this model.
     pub fn takes(&self, file: &File) -> bool {
         let capability = |media| match media {
             Media::Image => Capability::Vision,
@@ -53,8 +56,8 @@ impl Plan {
         if self.takes(file) {
             return Ok(());
         }
-        let (model, File { filename, content_type, .. }) =
-            (self.model.as_deref().unwrap_or("this model"), file);
+        let model = self.model.as_deref().unwrap_or("this model");
+        let File { filename, content_type, .. } = file;
         Err(Error::Invalid(format!("attachments: {model} cannot take {filename}, which is {content_type}")))
     }
 
@@ -67,42 +70,47 @@ impl Plan {
         )))
     }
 
-    /// How many texts one call for embeddings takes. Fails if this is no model for embeddings.
+    /// Returns how many texts one call for embeddings takes. Fails if this is no model for embeddings.
     pub(crate) fn texts_per_call(&self) -> Result<usize> {
         let model =
             self.model.as_deref().ok_or_else(|| Error::invalid("model: name the one to embed with"))?;
-        let most = self
-            .endpoint
-            .kind
-            .texts_per_embedding_call(model)
-            .filter(|_| self.facts.may_have(Capability::Embeddings));
-        most.ok_or_else(|| {
-            Error::Invalid(format!("model: {model} on {} makes no embeddings", self.provider.name()))
-        })
+        match self.endpoint.kind.texts_per_embedding_call(model) {
+            Some(most) if self.facts.may_have(Capability::Embeddings) => Ok(most),
+            _ => {
+                Err(Error::Invalid(format!("model: {model} on {} makes no embeddings", self.provider.name())))
+            }
+        }
     }
 
-    /// `None` if the model's price is not known.
+    /// Returns `None` if the model's price is not known.
     pub fn cost(&self, usage: &Usage) -> Option<f64> {
         self.facts.prices.map(|prices| prices.cost(usage))
     }
 
-    pub(crate) fn question(&self, tenant: &Tenant) -> Question {
-        Question {
+    pub(crate) fn new_ask(&self, tenant: &Tenant) -> NewAsk {
+        NewAsk {
             provider: self.provider.clone(),
             instruction_bytes: self.instructions.as_ref().map_or(0, String::len),
             context_window: self.facts.context_window,
             max_tokens: self.params.max_tokens,
             max_queued: tenant.spec.limits.max_queued,
-            inquiry: self.datasource.as_ref().map(|_| Box::default()),
+            progress: Progress::at_start(self),
         }
     }
 }
 
-impl Core {
+/// Turns a chat's settings into a [`Plan`].
+pub struct Planner {
+    pub(crate) store: Store,
+    pub(crate) providers: Arc<Providers>,
+    pub(crate) sources: Arc<OpenSources>,
+}
+
+impl Planner {
     /// Reads `provider/model` if the tenant has such a provider, and otherwise takes it all for a model's id.
     pub async fn settings_for_model(&self, tenant: &Tenant, name: &str) -> Result<ChatSettings> {
         if let Some((provider, model)) = name.split_once('/') {
-            match self.named_provider(tenant, provider).await {
+            match self.providers.named(tenant, provider).await {
                 Err(Error::Invalid(_)) => {}
                 found => {
                     return found.map(|_| ChatSettings {
@@ -117,7 +125,7 @@ impl Core {
         Ok(ChatSettings { model: Some(name.into()), ..ChatSettings::default() })
     }
 
-    /// For the first call of an ask. Fails with `Invalid` if the chat names something that the tenant does not have.
+    /// Plans the first call of an ask. Fails with `Invalid` if the chat names something that the tenant does not have.
     pub async fn plan(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Plan> {
         self.plan_call(tenant, chat, 0, Purpose::Sql).await
     }
@@ -132,18 +140,15 @@ impl Core {
         purpose: Purpose,
     ) -> Result<Plan> {
         let (settings, instructions) = self.settings(tenant, chat).await?;
-        let datasource = match &settings.datasource {
-            Some(name) => Some(Box::pin(self.named_source(tenant, name)).await?),
-            None => None,
+        let datasource = self.sources.in_settings(tenant, &settings).await?;
+        let wanted = match datasource.as_ref().and_then(|source| source.model_for(purpose)) {
+            Some(preferred) if choice == 0 => Some(preferred.clone()),
+            _ => settings.choices().nth(choice),
         };
-        let named = datasource
-            .iter()
-            .flat_map(|source| source.spec.models.all())
-            .find(|(of, _)| choice == 0 && *of == purpose);
-        let wanted = named.map(|(_, wanted)| wanted.clone()).or_else(|| settings.choices().nth(choice));
         let wanted = wanted.ok_or_else(|| Error::invalid("fallbacks: the one in use was removed"))?;
         let Choice { provider, model, facts } =
-            Box::pin(self.choose(tenant, &wanted, settings.assume_model_exists == Some(true))).await?;
+            Box::pin(self.providers.choose(tenant, &wanted, settings.assume_model_exists == Some(true)))
+                .await?;
         let is_servers_money =
             matches!(provider.name, ProviderRef::Server(_)) && !provider.spec.kind.accepts_any_model();
         if is_servers_money && facts.prices.is_none() && tenant.spec.limits.monthly_budget_usd.is_some() {
@@ -168,14 +173,13 @@ impl Core {
         })
     }
 
-    /// For the call that `claimed` is to make.
+    /// Plans the call that `claimed` is to make.
     pub async fn plan_claim(&self, tenant: &Tenant, claimed: &Claimed) -> Result<Plan> {
-        let (progress, purpose) = (claimed.progress(), claimed.progress().purpose());
-        // The chat's fallbacks cannot stand in for a judge, or for a model that embeds.
-        let choice =
-            if matches!(purpose, Purpose::Sql | Purpose::Answer) { progress.approach.choice } else { 0 };
-        let own = claimed.terms().map(|terms| terms.chat(None));
-        self.plan_call(tenant, own.as_ref().unwrap_or(&claimed.chat.spec), choice, purpose).await
+        let progress = claimed.progress();
+        let purpose = progress.purpose();
+        let choice = if purpose.may_fall_back() { progress.approach.choice } else { 0 };
+        let overridden = claimed.overrides().map(|overrides| overrides.chat(None));
+        self.plan_call(tenant, overridden.as_ref().unwrap_or(&claimed.chat.spec), choice, purpose).await
     }
 
     /// Checks what `chat` names. It may name no provider yet: it could be for imported history.
@@ -183,7 +187,7 @@ impl Core {
         chat.settings.check()?;
         let (settings, _) = self.settings(tenant, chat).await?;
         for wanted in settings.choices().filter(|wanted| *wanted != Fallback::default()) {
-            self.choose(tenant, &wanted, settings.assume_model_exists == Some(true)).await?;
+            self.providers.choose(tenant, &wanted, settings.assume_model_exists == Some(true)).await?;
         }
         for name in
             chat.settings.tools.iter().flatten().filter(|name| !BUILT_IN_TOOLS.contains(&name.as_str()))
@@ -191,9 +195,7 @@ impl Core {
             let found = self.store.tenant(tenant.id).definition::<ToolSpec>(name).await?;
             found.ok_or_else(|| Error::Invalid(format!("tools: there is none called `{name:.100}`")))?;
         }
-        if let Some(name) = &chat.settings.datasource {
-            self.named_source(tenant, name).await?;
-        }
+        self.sources.in_settings(tenant, &chat.settings).await?;
         Ok(())
     }
 
@@ -206,7 +208,7 @@ impl Core {
         }
     }
 
-    /// The chat's settings over its assistant's, and the assistant's instructions.
+    /// Returns the chat's settings laid over its assistant's, and the assistant's instructions.
     pub(crate) async fn settings(
         &self,
         tenant: &Tenant,

@@ -6,8 +6,9 @@ use std::collections::HashSet;
 
 use serde_json::value::RawValue;
 
+use super::Batches;
 use crate::{
-    BatchId, ChatId, Core, Error, Notice, Plan, Result, TenantId,
+    BatchId, ChatId, Error, Notice, Plan, Result, TenantId,
     model::{AskError, AskErrorCode, Batch, BatchKind, BatchStatus, MAX_MESSAGE_BYTES, Task, Tenant, now},
     store::{BatchResult, BatchTx, EndedTask, Runnable, TaskInput, TaskSetting},
 };
@@ -15,12 +16,19 @@ use crate::{
 /// The most results, and the most questions, that one transaction handles: on SQLite every other
 /// write waits for it.
 const STEP: i64 = 256;
-impl Core {
-    /// One step. Also says whether there were more tasks to gather in than it took.
-    pub async fn tend_batch(&self, tenant: TenantId, id: BatchId) -> Result<(Batch, bool)> {
-        // Read before the lock is taken, so that no second connection is needed while it is held.
-        let (owner, seen) =
-            (self.directory.tenant(tenant).await?, self.store.tenant(tenant).batch(id).await?);
+
+pub struct Advanced {
+    pub batch: Batch,
+    /// More tasks had ended than one step gathers in, so the next step should follow at once.
+    pub has_more: bool,
+}
+
+impl Batches {
+    /// Takes one step.
+    pub async fn advance(&self, tenant: TenantId, id: BatchId) -> Result<Advanced> {
+        // These are read before the lock is taken, so that no second connection is needed while it is held.
+        let owner = self.directory.tenant(tenant).await?;
+        let seen = self.store.tenant(tenant).batch(id).await?;
         let plan = match self.plan_batch(&owner, &seen).await {
             Err(Error::Invalid(why)) => Err(AskError::new(AskErrorCode::Misconfigured, why)),
             plan => Ok(plan?),
@@ -30,8 +38,10 @@ impl Core {
         let before = (tx.batch.status, tx.batch.next_row);
         let most = if tx.batch.spec.kind == BatchKind::Embed { 4 } else { STEP };
         let ended = tx.ended_tasks(most).await?;
-        let (gathered, mut questions) = (ended.len() as i64, gather(&mut tx, ended).await?);
-        let (mut runnable, mut stopped) = (Vec::new(), Vec::new());
+        let gathered = ended.len() as i64;
+        let mut questions = gather(&mut tx, ended).await?;
+        let mut runnable = Vec::new();
+        let mut stopped = Vec::new();
         match plan {
             Err(why) => pause(&mut tx.batch, why),
             Ok((plan, rows_per_task)) if tx.batch.status == BatchStatus::Running => {
@@ -47,27 +57,30 @@ impl Core {
             && tx.batch.open_tasks == 0
             && tx.batch.next_row >= tx.batch.total
         {
-            (tx.batch.status, tx.batch.finished_at) = (BatchStatus::Completed, Some(now()));
+            tx.batch.status = BatchStatus::Completed;
+            tx.batch.finished_at = Some(now());
         }
         let has_changed =
             gathered > 0 || !stopped.is_empty() || before != (tx.batch.status, tx.batch.next_row);
         let batch = if has_changed { tx.commit().await? } else { tx.release().await? };
 
         if !runnable.is_empty() {
-            let _or_else_the_sweeper = self.enqueue(&runnable).await;
+            // If this fails, the sweeper enqueues them.
+            let _ = self.asks.enqueue(&runnable).await;
         }
         if batch.status == BatchStatus::Cancelled && !stopped.is_empty() {
-            self.notify(Notice::TasksDeleted(stopped)).await;
+            self.notices.send(Notice::TasksDeleted(stopped)).await;
         }
         if batch.has_settled() {
-            self.batches.started_here.lock().remove(&id);
+            self.local.started_here.lock().remove(&id);
             self.queue.forget_batch(tenant, id);
         }
-        Ok((batch, gathered == most))
+        Ok(Advanced { batch, has_more: gathered == most })
     }
 
+    /// Also returns how many rows one task takes.
     async fn plan_batch(&self, tenant: &Tenant, batch: &Batch) -> Result<(Plan, usize)> {
-        let plan = self.plan(tenant, &batch.spec.chat()).await?;
+        let plan = self.planner.plan(tenant, &batch.spec.chat()).await?;
         let rows_per_task = if batch.spec.kind == BatchKind::Embed && batch.spec.requests_memo.is_none() {
             plan.texts_per_call()?
         } else {
@@ -79,14 +92,16 @@ impl Core {
 
 fn pause(batch: &mut Batch, why: AskError) {
     if batch.status == BatchStatus::Running {
-        (batch.status, batch.error) = (BatchStatus::Paused, Some(why));
+        batch.status = BatchStatus::Paused;
+        batch.error = Some(why);
     }
 }
 
-/// Turns ended tasks into results. Gives the questions that must be asked again by themselves.
+/// Turns ended tasks into results. Returns the questions that must be asked again by themselves.
 async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, TaskInput)>> {
-    let (chats, mut results, mut again): (Vec<_>, _, _) =
-        (ended.iter().map(|ended| ended.chat).collect(), Vec::new(), Vec::new());
+    let chats: Vec<_> = ended.iter().map(|ended| ended.chat).collect();
+    let mut results = Vec::new();
+    let mut again = Vec::new();
     for EndedTask { task, outcome, .. } in ended {
         let result = |number, outcome| BatchResult { number, prompt: task.prompt, outcome };
         match outcome {
@@ -110,12 +125,9 @@ async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, Ta
                     ) =>
             {
                 for &number in &task.rows {
-                    let text = tx
-                        .rows(number..number + 1)
-                        .await?
-                        .iter()
-                        .map(|row| tx.batch.spec.prompts[0].fill(&row.input))
-                        .collect::<Vec<_>>();
+                    let rows = tx.rows(number..number + 1).await?;
+                    let text: Vec<_> =
+                        rows.iter().map(|row| tx.batch.spec.prompts[0].fill(&row.input)).collect();
                     again.push((
                         Task { rows: vec![number], ..task.clone() },
                         TaskInput::Text(crate::to_json(&text)),
@@ -136,14 +148,15 @@ async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, Ta
     Ok(again)
 }
 
-/// The next rows' questions, as far as the window has room. `pending` are about to be handed out too.
+/// Returns the next rows' questions, as far as the window has room. `pending` are about to be handed out too.
 async fn next_questions(
     tx: &mut BatchTx,
     rows_per_task: usize,
     pending: &[(Task, TaskInput)],
 ) -> Result<Vec<(Task, TaskInput)>> {
     let Batch { id, total, next_row, open_tasks, .. } = tx.batch;
-    let (spec, prompts) = (tx.batch.spec.clone(), tx.batch.spec.prompts.len() as i64);
+    let spec = tx.batch.spec.clone();
+    let prompts = spec.prompts.len() as i64;
     let embeds = spec.kind == BatchKind::Embed;
 
     let tasks = tx.batch.room().min((STEP / rows_per_task as i64).max(1));
@@ -206,11 +219,15 @@ async fn hand_out(
     plan: &Plan,
     questions: &[(Task, TaskInput)],
 ) -> Result<Vec<Runnable>> {
-    let (spec, chat) = (tx.batch.spec.clone(), tx.batch.spec.chat());
-    let (instructions, schema, question) =
-        (spec.instructions.as_deref(), spec.schema.as_ref(), &plan.question(tenant));
-    tx.add_tasks(&TaskSetting { tenant: tenant.id, chat: &chat, instructions, schema, question }, questions)
-        .await
+    let spec = tx.batch.spec.clone();
+    let setting = TaskSetting {
+        tenant: tenant.id,
+        chat: &spec.chat(),
+        instructions: spec.instructions.as_deref(),
+        schema: spec.schema.as_ref(),
+        new_ask: &plan.new_ask(tenant),
+    };
+    tx.add_tasks(&setting, questions).await
 }
 
 /// Takes a stopped batch's tasks back. A pause lets those that have begun finish, since they are paid for.
@@ -218,5 +235,6 @@ async fn withdraw(tx: &mut BatchTx) -> Result<Vec<ChatId>> {
     let is_cancelled = tx.batch.status == BatchStatus::Cancelled;
     let tasks = tx.unended_tasks().await?.into_iter().filter(|&(_, has_begun)| is_cancelled || !has_begun);
     let chats: Vec<_> = tasks.map(|(chat, _)| chat).collect();
-    tx.delete_tasks(&chats).await.map(|()| chats)
+    tx.delete_tasks(&chats).await?;
+    Ok(chats)
 }

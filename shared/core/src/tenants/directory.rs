@@ -17,7 +17,7 @@ pub struct Directory {
     tenants: Cache<TenantId, Arc<Tenant>>,
     keys: Cache<KeyLookup, (KeyId, TenantId)>,
     origins: Cache<(), Arc<HashSet<String>>>,
-    /// How often anything has been forgotten.
+    /// This counts how often anything has been forgotten.
     changes: Arc<Mutex<u64>>,
 }
 
@@ -63,7 +63,7 @@ impl Directory {
         self.load(read, |tenant| self.tenants.insert(id, tenant.clone())).await
     }
 
-    /// `None` for a key that is unknown or revoked.
+    /// Returns `None` for a key that is unknown or revoked.
     pub async fn key(&self, lookup: KeyLookup) -> Result<Option<(KeyId, TenantId)>> {
         if let Some(found) = self.keys.get(&lookup) {
             return Ok(Some(found));
@@ -75,10 +75,15 @@ impl Directory {
             };
             Ok(key.map(|key| (key.id, key.tenant_id)))
         });
-        self.load(read, |found| found.iter().for_each(|&found| self.keys.insert(lookup, found))).await
+        let keep = |found: &Option<_>| {
+            if let Some(found) = *found {
+                self.keys.insert(lookup, found);
+            }
+        };
+        self.load(read, keep).await
     }
 
-    /// Whether any tenant allows `origin`. A preflight request does not say whose it is.
+    /// Says whether any tenant allows `origin`. A preflight request does not say whose it is.
     pub async fn knows_origin(&self, origin: &str) -> Result<bool> {
         let origins = match self.origins.get(&()) {
             Some(origins) => origins,

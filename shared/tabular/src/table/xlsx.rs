@@ -1,4 +1,4 @@
-//! Cells from one sheet of a workbook, as they were typed.
+//! Reads cells from one sheet of a workbook, as they were typed.
 
 use std::{
     collections::HashSet,
@@ -11,21 +11,21 @@ use super::{
     MAX_COLUMNS, Place,
     grid::{Cells, OPENING_ROWS},
 };
-use crate::{Error, Result, batches::template::plain, model::MAX_FILE_BYTES};
+use crate::{Error, Result, normalize_name};
 
 fn unreadable(why: impl std::fmt::Display) -> Error {
     Error::Invalid(format!("the file is not a readable xlsx workbook: {why}"))
 }
 
 /// The sizes that an archive states are checked first, which is quick, and then the true ones.
-pub(super) fn check_size(file: &mut (impl Read + Seek)) -> Result<()> {
+pub(super) fn check_size(file: &mut (impl Read + Seek), max_bytes: u64) -> Result<()> {
     let too_large =
-        || Error::TooLarge(format!("unzipped, the file is past the limit of {} MiB", MAX_FILE_BYTES >> 20));
+        || Error::TooLarge(format!("unzipped, the file is past the limit of {} MiB", max_bytes >> 20));
     let mut archive = zip::ZipArchive::new(file).map_err(unreadable)?;
-    if archive.decompressed_size().is_some_and(|size| size > MAX_FILE_BYTES.into()) {
+    if archive.decompressed_size().is_some_and(|size| size > max_bytes.into()) {
         return Err(too_large());
     }
-    let mut room = MAX_FILE_BYTES;
+    let mut room = max_bytes;
     for index in 0..archive.len() {
         let size =
             io::copy(&mut archive.by_index(index).map_err(unreadable)?.take(room + 1), &mut io::sink())
@@ -35,7 +35,7 @@ pub(super) fn check_size(file: &mut (impl Read + Seek)) -> Result<()> {
     Ok(())
 }
 
-/// The first visible sheet with an expected column near its top, or else the first that holds anything.
+/// Chooses the first visible sheet with an expected column near its top, or else the first that holds anything.
 pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String]) -> Result<String> {
     let mut workbook = Xlsx::new(file).map_err(unreadable)?;
     let sheets = workbook
@@ -44,13 +44,13 @@ pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String]) -> Resul
         .filter(|sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet);
     let mut chosen = None;
     'sheets: for name in sheets.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
-        let (mut sheet, mut rows) =
-            (workbook.worksheet_cells_reader(&name).map_err(unreadable)?, HashSet::new());
+        let mut sheet = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
+        let mut rows = HashSet::new();
         while rows.len() <= OPENING_ROWS
             && let Some(cell) = sheet.next_cell_with_formula().map_err(unreadable)?
         {
             let text = shown(&cell.value, "");
-            if expected.contains(&plain(&text)) {
+            if expected.contains(&normalize_name(&text)) {
                 chosen = Some(name);
                 break 'sheets;
             }
@@ -77,11 +77,13 @@ pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String]) -> Resul
 pub(super) fn read(file: impl Read + Seek, sheet: &str, visit: &mut Cells) -> Result<()> {
     let mut workbook = Xlsx::new(file).map_err(unreadable)?;
     let mut sheet = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
-    let (mut line, mut cells) = (0, Vec::new());
+    let mut line = 0;
+    let mut cells = Vec::new();
     while let Some((cell, style)) = sheet.next_cell_with_style_id().map_err(unreadable)? {
         let format = sheet.styles().get(style).and_then(|style| style.number_format.as_ref());
         let text = shown(cell.get_value(), format.map_or("", |format| &format.format_code));
-        let (row, column) = (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
+        let row = u64::from(cell.get_position().0) + 1;
+        let column = cell.get_position().1 as usize;
         if text.is_empty() {
             continue;
         }

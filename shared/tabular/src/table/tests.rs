@@ -40,9 +40,15 @@ const SCRAPS: &[&[u8]] = &[
     b"PK\x03\x04",
 ];
 
+const OPTIONS: ReadOptions = ReadOptions {
+    expected_columns: &["content", "question"],
+    max_unzipped_bytes: 1 << 20,
+    parse_json: |json| serde_json::from_str(json).map_err(|error| error.to_string()),
+};
+
 fn rows_of(table: &mut Table) -> Result<Vec<Map<String, Value>>, String> {
     let mut rows = Vec::new();
-    let read = table.for_each(&mut |_, row| {
+    let read = table.for_each(|_, row| {
         rows.push(row);
         Ok(())
     });
@@ -72,13 +78,13 @@ proptest! {
         }
         let mut file = tempfile::tempfile()?;
         file.write_all(&bytes)?;
-        if let Ok(mut table) = Table::open(file, name, &[]).map_err(refusal) {
+        if let Ok(mut table) = Table::open(file, name, &OPTIONS).map_err(refusal) {
             // A file is read once for its columns, once to check it, and again to store it.
-let count = rows_of(&mut table).map(|rows| rows.len());
-let rows = rows_of(&mut table);
-prop_assert_eq!(count, rows.clone().map(|rows| rows.len()));
-prop_assert_eq!(&rows, &rows_of(&mut table));
-let mut cells = rows.iter().flatten().flatten();
+            let count = rows_of(&mut table).map(|rows| rows.len());
+            let rows = rows_of(&mut table);
+            prop_assert_eq!(count, rows.clone().map(|rows| rows.len()));
+            prop_assert_eq!(&rows, &rows_of(&mut table));
+            let mut cells = rows.iter().flatten().flatten();
             prop_assert!(cells.all(|(name, cell)| !name.contains('\0') && !cell.as_str().unwrap_or_default().contains('\0')));
         }
     }

@@ -1,11 +1,15 @@
 //! Writes CSV that a spreadsheet shows as it was meant.
 
-use crate::{Error, Result};
+use std::io;
 
-pub struct Csv(csv::Writer<Vec<u8>>);
+use serde_json::Value;
 
-impl Csv {
-    /// `is_start` is false for the later parts of a file that is written in parts.
+use crate::Result;
+
+pub struct CsvWriter(csv::Writer<Vec<u8>>);
+
+impl CsvWriter {
+    /// A file may be written in parts, each with a writer of its own. Only the first has `is_start`.
     pub fn new(is_start: bool) -> Self {
         // Without this mark, Excel reads the accents in the system's code page.
         let mark = Vec::from(if is_start { "\u{feff}" } else { "" });
@@ -13,18 +17,30 @@ impl Csv {
     }
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = String>) -> Result<()> {
-        self.0.write_record(cells.into_iter().map(as_text)).map_err(Error::internal)
+        Ok(self.0.write_record(cells.into_iter().map(as_text)).map_err(io::Error::other)?)
     }
 
     pub fn finish(self) -> Result<Vec<u8>> {
-        self.0.into_inner().map_err(Error::internal)
+        Ok(self.0.into_inner().map_err(csv::IntoInnerError::into_error)?)
     }
 
-    pub fn of_result(result: &askd_sql::Rows) -> Result<Vec<u8>> {
+    /// Writes a whole file at once.
+    pub fn table(columns: &[String], rows: &[Vec<Value>]) -> Result<Vec<u8>> {
         let mut csv = Self::new(true);
-        csv.row(result.columns.iter().cloned())?;
-        result.rows.iter().try_for_each(|row| csv.row(row.iter().map(crate::model::cell_text)))?;
+        csv.row(columns.iter().cloned())?;
+        for row in rows {
+            csv.row(row.iter().map(cell_text))?;
+        }
         csv.finish()
+    }
+}
+
+/// Returns a JSON value as a cell shows it: a text has no quotes, and null is empty.
+pub fn cell_text(cell: &Value) -> String {
+    match cell {
+        Value::String(text) => text.clone(),
+        Value::Null => String::new(),
+        other => other.to_string(),
     }
 }
 

@@ -1,11 +1,11 @@
-//! Rows from JSON: objects, or bare texts.
+//! Reads rows from JSON. A row is an object or a bare text.
 
 use std::{fmt, io::Read};
 
 use serde::de::{Deserializer, Error as _, SeqAccess, Visitor};
 use serde_json::{Map, Value, value::RawValue};
 
-use super::{Place, Visit};
+use super::{ParseJson, Place, Visit};
 use crate::{Error, Result};
 
 pub(super) fn visit_item(place: Place, item: Value, visit: &mut Visit) -> Result<()> {
@@ -16,8 +16,8 @@ pub(super) fn visit_item(place: Place, item: Value, visit: &mut Visit) -> Result
     }
 }
 
-pub(super) fn visit_text(place: Place, json: &str, visit: &mut Visit) -> Result<()> {
-    let item = askd_llm::text::parse_json(json).map_err(|why| {
+pub(super) fn visit_text(place: Place, json: &str, parse: ParseJson, visit: &mut Visit) -> Result<()> {
+    let item = parse(json).map_err(|why| {
         let why = why.split(" at line ").next().unwrap_or_default();
         place.error(format!("it is not valid JSON ({why}); give one list, or one object on each line"))
     })?;
@@ -25,8 +25,13 @@ pub(super) fn visit_text(place: Place, json: &str, visit: &mut Visit) -> Result<
 }
 
 /// Reads one item at a time, so that the list is never held whole.
-pub(super) fn read_list(text: impl Read, visit: &mut Visit) -> Result<()> {
-    struct Items<'a, 'b>(&'a mut Visit<'b>, &'a mut Option<Error>);
+pub(super) fn read_list(text: impl Read, parse: ParseJson, visit: &mut Visit) -> Result<()> {
+    struct Items<'a, 'b> {
+        parse: ParseJson,
+        visit: &'a mut Visit<'b>,
+        /// serde can pass on only an error's text, so the error itself is kept here.
+        refusal: &'a mut Option<Error>,
+    }
 
     impl<'de> Visitor<'de> for Items<'_, '_> {
         type Value = ();
@@ -38,16 +43,17 @@ pub(super) fn read_list(text: impl Read, visit: &mut Visit) -> Result<()> {
         fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
             for place in (1..).map(Place::Item) {
                 let Some(item) = items.next_element::<Box<RawValue>>()? else { break };
-                if let Err(refusal) = visit_text(place, item.get(), self.0) {
-                    return Err(A::Error::custom(self.1.insert(refusal)));
+                if let Err(refusal) = visit_text(place, item.get(), self.parse, self.visit) {
+                    return Err(A::Error::custom(self.refusal.insert(refusal)));
                 }
             }
             Ok(())
         }
     }
 
-    let (mut json, mut refusal) = (serde_json::Deserializer::from_reader(text), None);
-    let read = json.deserialize_seq(Items(visit, &mut refusal)).and_then(|()| json.end());
+    let mut json = serde_json::Deserializer::from_reader(text);
+    let mut refusal = None;
+    let read = json.deserialize_seq(Items { parse, visit, refusal: &mut refusal }).and_then(|()| json.end());
     read.map_err(|error| {
         let why = error.to_string();
         refusal.unwrap_or_else(|| {

@@ -5,8 +5,8 @@
 
 use std::{collections::HashMap, time::Duration};
 
-use super::Closed;
-use crate::{ChatKey, Core, Result};
+use super::{Closed, Events};
+use crate::{ChatKey, Result};
 
 const ROUND: Duration = Duration::from_secs(1);
 /// How many quiet rounds pass between two looks at a chat that may have an open ask.
@@ -14,15 +14,15 @@ const ROUNDS_WHEN_OPEN: u32 = 2;
 const ROUNDS_AT_REST: u32 = 10;
 const CHATS_AT_ONCE: usize = 500;
 
-impl Core {
+impl Events {
     /// Runs for as long as the process serves readers.
-    pub async fn audit_readers(&self) {
+    pub async fn reconcile_readers(&self) {
         loop {
             tokio::time::sleep(ROUND).await;
-            if let Err(error) = self.audit_round().await
-                && !error.is_passing()
+            if let Err(error) = self.reconcile().await
+                && !error.is_transient()
             {
-                tracing::error!(%error, "could not audit readers");
+                tracing::error!(%error, "could not check on readers");
             }
         }
     }
@@ -32,8 +32,8 @@ impl Core {
         self.hub.shut_down();
     }
 
-    async fn audit_round(&self) -> Result<()> {
-        let (due, mut keys) = self.hub.begin_audit(|quiet_rounds, is_at_rest| {
+    async fn reconcile(&self) -> Result<()> {
+        let (due, mut keys) = self.hub.begin_check(|quiet_rounds, is_at_rest| {
             quiet_rounds % if is_at_rest { ROUNDS_AT_REST } else { ROUNDS_WHEN_OPEN } == 0
         });
         for key in self.store.keys_by_id(&keys.iter().copied().collect::<Vec<_>>()).await? {
@@ -43,12 +43,12 @@ impl Core {
             self.hub.close_where(Closed::KeyRevoked, |_, key| keys.contains(&key));
         }
         for chats in due.chunks(CHATS_AT_ONCE) {
-            self.audit_chats(chats).await?;
+            self.reconcile_chats(chats).await?;
         }
         Ok(())
     }
 
-    async fn audit_chats(&self, chats: &[ChatKey]) -> Result<()> {
+    async fn reconcile_chats(&self, chats: &[ChatKey]) -> Result<()> {
         let mut deleted: HashMap<_, _> = chats.iter().map(|key| (key.chat, *key)).collect();
         let mut heads = Vec::new();
         for (head, user) in self.store.chat_heads(&deleted.keys().copied().collect::<Vec<_>>()).await? {
@@ -56,10 +56,12 @@ impl Core {
             self.hub.close_for_other_users(head.key, user.as_deref());
             heads.push(head);
         }
-        deleted.into_values().for_each(|chat| self.hub.close_chat(chat));
+        for chat in deleted.into_values() {
+            self.hub.close_chat(chat);
+        }
 
         for (head, position) in heads.iter().zip(self.log.positions(&heads).await?) {
-            self.hub.audited(head.key, position.seq, head.has_open_ask);
+            self.hub.checked(head.key, position.seq, head.has_open_ask);
             if position.revision < head.revision {
                 match self.catch_up(head.key, position.revision).await {
                     Err(crate::Error::NotFound(_)) => self.hub.close_chat(head.key),

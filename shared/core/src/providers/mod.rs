@@ -1,19 +1,28 @@
 //! The providers that a tenant can use: its own, and perhaps the server's.
 
+mod listing;
+mod registry;
+
+use std::sync::Arc;
+
 use askd_llm::Endpoint;
+pub use listing::{Model, Refreshed};
+pub use registry::ASSUME_HINT;
+pub(crate) use registry::{Choice, Registry};
 
 use crate::{
-    Core, Error, Result, TenantId,
+    Error, Notice, Notices, Result, Store, TenantId,
     model::{CallLimits, Named, PageRequest, ProviderRef, ProviderSpec, Tenant, Timestamp, now},
-    outbound::Reach,
-    queue::Gate,
+    outbound::{Outbound, Reach},
+    queue::{Gate, Queue},
 };
 
 /// A model id finds its provider among this many of a tenant's own.
 const MAX_SEARCHED: usize = 100;
 
 /// The providers that come from the server's environment. The first is the default.
-pub struct ServerProviders(Vec<Provider>);
+#[derive(Clone)]
+pub struct ServerProviders(Arc<[Provider]>);
 
 impl ServerProviders {
     pub fn new(providers: Vec<(String, ProviderSpec)>) -> Self {
@@ -52,17 +61,45 @@ impl Provider {
         Gate::of_provider(tenant, &self.name, self.spec.limits, self.set_at)
     }
 
-    /// The key and its URL, together, and how far that URL may lead.
+    /// Returns the key and its URL, together, and how far that URL may lead.
     pub fn route(&self, tenant: &Tenant) -> (Endpoint, Reach) {
-        (
-            self.spec.endpoint(),
-            if matches!(self.name, ProviderRef::Server(_)) { Reach::Server } else { Reach::of(tenant) },
-        )
+        let reach =
+            if matches!(self.name, ProviderRef::Server(_)) { Reach::Server } else { Reach::of(tenant) };
+        (self.spec.endpoint(), reach)
     }
 }
 
-impl Core {
-    pub(crate) async fn named_provider(&self, tenant: &Tenant, name: &str) -> Result<Provider> {
+pub struct Providers {
+    pub(crate) store: Store,
+    pub(crate) outbound: Arc<Outbound>,
+    pub(crate) notices: Arc<Notices>,
+    pub(crate) queue: Arc<Queue>,
+    pub(crate) server_providers: ServerProviders,
+    pub(crate) registry: Arc<Registry>,
+}
+
+impl Providers {
+    /// Applies a provider's new limits to the asks that are already waiting for it.
+    pub async fn apply_limits(&self, tenant: TenantId, provider: &Named<ProviderSpec>) {
+        let name = ProviderRef::Own(provider.name.clone());
+        self.queue
+            .update_gate(Gate::of_provider(tenant, &name, provider.spec.limits, provider.updated_at))
+            .await;
+    }
+
+    /// Deletes a provider. Its waiting asks are let through, to fail and free their chats.
+    pub async fn delete(&self, tenant: TenantId, name: &str) -> Result<()> {
+        self.store.tenant(tenant).delete_definition::<ProviderSpec>(name).await?;
+        self.store.tenant(tenant).forget_models(name).await?;
+        self.notices.send(Notice::ModelsChanged).await;
+        let no_limits =
+            Gate::of_provider(tenant, &ProviderRef::Own(name.into()), CallLimits::default(), now());
+        self.queue.update_gate(no_limits).await;
+        Ok(())
+    }
+
+    /// A tenant's own provider hides one of the server's that has the same name.
+    pub(crate) async fn named(&self, tenant: &Tenant, name: &str) -> Result<Provider> {
         let own = self.own_provider(tenant.id, name).await?;
         let servers = || {
             self.server_providers
@@ -78,7 +115,7 @@ impl Core {
         })
     }
 
-    /// The server's default if the tenant may use it, or else the tenant's only provider.
+    /// Returns the server's default if the tenant may use it, or else the tenant's only provider.
     pub(crate) async fn default_provider(&self, tenant: &Tenant) -> Result<Provider> {
         if let Some(provider) = self.server_providers.open_to(tenant).first() {
             return Ok(provider.clone());
@@ -91,7 +128,7 @@ impl Core {
         }
     }
 
-    /// The tenant's own, by name, and then those of the server's that they do not hide.
+    /// Returns the tenant's own providers, by name, and then those of the server's that they do not hide.
     pub(crate) async fn usable_providers(&self, tenant: &Tenant) -> Result<Vec<Provider>> {
         let own = self.own_providers(tenant.id, MAX_SEARCHED).await?;
         let is_hidden = |servers: &Provider| own.iter().any(|own| own.name.name() == servers.name.name());
@@ -99,8 +136,8 @@ impl Core {
         Ok(own.iter().chain(servers).cloned().collect())
     }
 
-    /// The limits that an ask waits for.
-    pub(crate) async fn gates(&self, tenant: TenantId, provider: &ProviderRef) -> Result<[Gate; 2]> {
+    /// Returns a provider's limits. One that has been deleted has none.
+    pub(crate) async fn gate(&self, tenant: TenantId, provider: &ProviderRef) -> Result<Gate> {
         let found = match provider {
             ProviderRef::Own(name) => self.own_provider(tenant, name).await?,
             ProviderRef::Server(_) => {
@@ -108,8 +145,7 @@ impl Core {
             }
         };
         let gone = || Gate::of_provider(tenant, provider, CallLimits::default(), Timestamp::UNIX_EPOCH);
-        let tenant_gate = Gate::of_tenant(&*self.directory.tenant(tenant).await?);
-        Ok([tenant_gate, found.map_or_else(gone, |found| found.gate(tenant))])
+        Ok(found.map_or_else(gone, |found| found.gate(tenant)))
     }
 
     async fn own_provider(&self, tenant: TenantId, name: &str) -> Result<Option<Provider>> {
@@ -117,12 +153,7 @@ impl Core {
     }
 
     async fn own_providers(&self, tenant: TenantId, limit: usize) -> Result<Vec<Provider>> {
-        Ok(self
-            .store
-            .tenant(tenant)
-            .definitions(PageRequest { after: None, limit })
-            .await?
-            .map(Provider::from)
-            .data)
+        let page = self.store.tenant(tenant).definitions(PageRequest { after: None, limit }).await?;
+        Ok(page.map(Provider::from).data)
     }
 }

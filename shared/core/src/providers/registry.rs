@@ -2,27 +2,22 @@
 //!
 //! Facts come in three layers: the vendor's, then what a refresh found, then the provider's own `models`.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use askd_llm::{Kind, ModelFacts};
-use futures_util::{StreamExt, TryStreamExt, stream};
 use moka::sync::Cache;
-use serde::Serialize;
-use utoipa::ToSchema;
 
+use super::{Provider, Providers};
 use crate::{
-    Core, Error, Notice, Result, TenantId,
-    model::{ChatSpec, Fallback, Tenant},
-    providers::Provider,
+    Error, Notice, Result, TenantId,
+    model::{Fallback, Tenant},
     store::Models,
 };
 
-/// Ends every error about a model that nobody knows, so that a client with another remedy can give that instead.
+/// This ends every error about a model that nobody knows, so that a client with another remedy can give that instead.
 pub const ASSUME_HINT: &str = "To use it anyway, set assume_model_exists.";
 const FRESH_FOR: Duration = Duration::from_secs(30);
 const NEAR_MATCHES: usize = 3;
-/// Chats are counted for this many different choices of provider and model.
-const MAX_COUNTED_CHOICES: usize = 500;
 
 pub(crate) struct Registry {
     /// Nothing but a new build changes these.
@@ -53,32 +48,11 @@ pub(crate) struct Choice {
     pub facts: ModelFacts,
 }
 
-#[derive(Debug, Serialize, ToSchema)]
-pub struct Model {
-    pub id: String,
-    pub provider: String,
-    pub kind: Kind,
-    #[serde(flatten)]
-    pub facts: ModelFacts,
-    /// False for a vendor's model if the tenant has no provider of that vendor.
-    pub available: bool,
-    /// How many of the tenant's chats use it.
-    pub chats: i64,
-}
-
-#[derive(Debug, Serialize, ToSchema)]
-pub struct Refreshed {
-    pub provider: String,
-    /// How many models it listed.
-    pub models: usize,
-    pub error: Option<String>,
-}
-
-impl Core {
+impl Providers {
     /// With `assume`, a model that nobody knows is added for the tenant instead of being refused.
     pub(crate) async fn choose(&self, tenant: &Tenant, wanted: &Fallback, assume: bool) -> Result<Choice> {
         let provider = match (&wanted.provider, &wanted.model) {
-            (Some(name), _) => self.named_provider(tenant, name).await?,
+            (Some(name), _) => self.named(tenant, name).await?,
             (None, None) => self.default_provider(tenant).await?,
             (None, Some(model)) => self.provider_of(tenant, model, assume).await?,
         };
@@ -105,7 +79,7 @@ impl Core {
         Ok(Choice { provider, model: Some(model), facts })
     }
 
-    /// One that knows the model, or else the default one.
+    /// Finds a provider that knows the model, or else the default one.
     async fn provider_of(&self, tenant: &Tenant, model: &str, assume: bool) -> Result<Provider> {
         let mut providers = self.usable_providers(tenant).await?;
         // A model's maker comes before those who only host it.
@@ -135,7 +109,8 @@ impl Core {
         provider: &Provider,
         model: &str,
     ) -> Result<Option<(String, ModelFacts)>> {
-        let (spec, vendors) = (&provider.spec, self.vendor_models(provider.spec.kind).await?);
+        let spec = &provider.spec;
+        let vendors = self.vendor_models(spec.kind).await?;
         let (id, base) = match vendors.get(model) {
             Some(facts) => (model.into(), Some(facts)),
             None => askd_llm::hosted_id(spec.kind, spec.region(), model, &vendors)
@@ -178,84 +153,7 @@ impl Core {
         Ok(Error::Invalid(format!("model: `{model}` is not in the registry.{near} {ASSUME_HINT}")))
     }
 
-    /// Every model of the tenant's providers, and of the vendors that it has none of, by provider and id.
-    pub async fn models(&self, tenant: &Tenant) -> Result<Vec<Model>> {
-        let (providers, mut chats) =
-            (self.usable_providers(tenant).await?, self.chats_by_model(tenant).await?);
-        let mut lists = Vec::new();
-        for provider in &providers {
-            let mut list = self.all_models(tenant.id, provider).await?;
-            // What chats use on a server that accepts any id.
-            for (_, id) in chats.keys().filter(|(name, _)| name == provider.name.name()) {
-                list.entry(id.clone()).or_default();
-            }
-            lists.push((provider.name.name(), provider.spec.kind, true, list));
-        }
-        for kind in Kind::HOSTED {
-            let name = kind.vendor().name;
-            if !providers.iter().any(|provider| provider.spec.kind == kind || provider.name.name() == name) {
-                lists.push((name, kind, false, Models::clone(&*self.vendor_models(kind).await?)));
-            }
-        }
-        let mut models = Vec::new();
-        for (provider, kind, available, list) in lists {
-            for (id, facts) in list {
-                let chats = chats.remove(&(provider.into(), id.clone())).unwrap_or(0);
-                models.push(Model { id, provider: provider.into(), kind, facts, available, chats });
-            }
-        }
-        models.sort_by(|a, b| (&a.provider, &a.id).cmp(&(&b.provider, &b.id)));
-        Ok(models)
-    }
-
-    /// Asks one provider, or all, for their own lists.
-    pub async fn refresh_models(&self, tenant: &Tenant, only: Option<&str>) -> Result<Vec<Refreshed>> {
-        let providers = match only {
-            Some(name) => vec![self.named_provider(tenant, name).await?],
-            None => self.usable_providers(tenant).await?,
-        };
-        let refresh = |provider: Provider| async move {
-            let listed = async {
-                let (endpoint, reach) = provider.route(tenant);
-                let client = self.outbound.client_for(reach, &endpoint)?;
-                let models = askd_llm::list_models(&client, &endpoint)
-                    .await
-                    .map_err(|error| Error::Invalid(error.message))?;
-                self.add_models(tenant.id, &provider, &models).await.map(|()| models.len())
-            };
-            let provider = provider.name.name().into();
-            match listed.await {
-                Ok(models) => Ok(Refreshed { provider, models, error: None }),
-                Err(Error::Invalid(why)) => Ok(Refreshed { provider, models: 0, error: Some(why) }),
-                Err(error) => Err(error),
-            }
-        };
-        stream::iter(providers).map(refresh).buffered(4).try_collect().await
-    }
-
-    async fn chats_by_model(&self, tenant: &Tenant) -> Result<HashMap<(String, String), i64>> {
-        let mut choices = HashMap::<_, i64>::new();
-        for (assistant, settings, count) in self.store.tenant(tenant.id).chats_by_settings().await? {
-            *choices.entry((assistant, settings.provider, settings.model)).or_default() += count;
-        }
-        let mut choices: Vec<_> = choices.into_iter().collect();
-        choices.sort_by_key(|&(_, count)| -count);
-        let mut counts = HashMap::new();
-        for ((assistant, provider, model), count) in choices.into_iter().take(MAX_COUNTED_CHOICES) {
-            let mut chat = ChatSpec { assistant, ..ChatSpec::default() };
-            (chat.settings.provider, chat.settings.model) = (provider, model);
-            match self.plan(tenant, &chat).await.map(|plan| (plan.provider, plan.model)) {
-                Ok((provider, Some(model))) => {
-                    *counts.entry((provider.name().into(), model)).or_default() += count
-                }
-                Ok(_) | Err(Error::Invalid(_)) => {}
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(counts)
-    }
-
-    async fn all_models(&self, tenant: TenantId, provider: &Provider) -> Result<Models> {
+    pub(super) async fn all_models(&self, tenant: TenantId, provider: &Provider) -> Result<Models> {
         let mut all = Models::clone(&*self.vendor_models(provider.spec.kind).await?);
         for (id, facts) in self.tenant_models(tenant, provider).await?.iter().chain(&provider.spec.models) {
             let base = all.remove(id).unwrap_or_default();
@@ -267,18 +165,18 @@ impl Core {
         Ok(all)
     }
 
-    async fn add_models(
+    pub(super) async fn add_models(
         &self,
         tenant: TenantId,
         provider: &Provider,
         models: &[(String, ModelFacts)],
     ) -> Result<()> {
         self.store.tenant(tenant).add_models(provider.name.name(), models).await?;
-        self.notify(Notice::ModelsChanged).await;
+        self.notices.send(Notice::ModelsChanged).await;
         Ok(())
     }
 
-    async fn vendor_models(&self, kind: Kind) -> Result<Arc<Models>> {
+    pub(super) async fn vendor_models(&self, kind: Kind) -> Result<Arc<Models>> {
         if let Some(models) = self.registry.vendors.get(&kind) {
             return Ok(models);
         }

@@ -10,22 +10,28 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 const BLOCK_BYTES: u64 = 256 << 10;
 
-/// `bytes` may stop in the middle of a character.
+/// Detects the encoding and decodes. `bytes` may stop in the middle of a character.
 pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
     detect(&mut &*bytes).unwrap_or(UTF_8).decode(bytes).0
 }
 
 /// Copies a text of any size as UTF-8, with every line ending in LF and with no NUL.
 pub(crate) fn transcode(source: &mut (impl Read + Seek), mut target: impl Write) -> io::Result<()> {
-    let (mut decoder, mut after_carriage_return) = (detect(source)?.new_decoder(), false);
+    let mut decoder = detect(source)?.new_decoder();
+    let mut after_carriage_return = false;
     source.rewind()?;
     loop {
         let block = next_block(source, Vec::new())?;
         let mut text = String::with_capacity(block.len() * 3 + 16);
-        let _has_room_for_all = decoder.decode_to_string(&block, &mut text, block.is_empty());
-        let rest = text.strip_prefix('\n').filter(|_| after_carriage_return).unwrap_or(&text);
-        target
-            .write_all(rest.replace("\r\n", "\n").replace('\r', "\n").replace('\0', "\u{fffd}").as_bytes())?;
+        // `text` has room for the worst case, so the whole block is always decoded.
+        let _ = decoder.decode_to_string(&block, &mut text, block.is_empty());
+        // A CRLF may be split between two blocks, and its CR has been written as LF already.
+        let rest = match text.strip_prefix('\n') {
+            Some(rest) if after_carriage_return => rest,
+            _ => &text,
+        };
+        let cleaned = rest.replace("\r\n", "\n").replace('\r', "\n").replace('\0', "\u{fffd}");
+        target.write_all(cleaned.as_bytes())?;
         after_carriage_return = text.ends_with('\r');
         if block.is_empty() {
             return target.flush();
@@ -34,15 +40,19 @@ pub(crate) fn transcode(source: &mut (impl Read + Seek), mut target: impl Write)
 }
 
 fn next_block(source: &mut impl Read, mut start: Vec<u8>) -> io::Result<Vec<u8>> {
-    source.take(BLOCK_BYTES).read_to_end(&mut start).map(|_| start)
+    source.take(BLOCK_BYTES).read_to_end(&mut start)?;
+    Ok(start)
 }
 
+/// Recognizes the encodings that show in a file's first bytes.
 fn by_start(bytes: &[u8]) -> Option<&'static Encoding> {
-    // UTF-16 with no mark gives itself away by the zero byte in every Latin letter, digit and comma.
     let start = &bytes[..bytes.len().min(4096)];
+    if let Some((encoding, _)) = Encoding::for_bom(start) {
+        return Some(encoding);
+    }
+    // UTF-16 with no mark gives itself away by the zero byte in every Latin letter, digit and comma.
     let zeros_at = |offset| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
     match (zeros_at(0), zeros_at(1)) {
-        _ if Encoding::for_bom(start).is_some() => Encoding::for_bom(start).map(|(encoding, _)| encoding),
         (even, odd) if odd > start.len() / 8 && odd > even * 4 => Some(UTF_16LE),
         (even, odd) if even > start.len() / 8 && even > odd * 4 => Some(UTF_16BE),
         _ => None,
@@ -57,7 +67,9 @@ fn detect(source: &mut impl Read) -> io::Result<&'static Encoding> {
         return Ok(encoding);
     }
     let is_short = block.len() < 8192;
-    let (mut well_formed, mut stray, mut sample) = (0, 0, None);
+    let mut well_formed = 0;
+    let mut stray = 0;
+    let mut sample = None;
     loop {
         // What is wrong at a block's end may be a character that the next block finishes.
         let carried = block.utf8_chunks().last().map_or(0, |last| last.invalid().len());
@@ -78,11 +90,14 @@ fn detect(source: &mut impl Read) -> io::Result<&'static Encoding> {
         }
         block = next;
     }
-    Ok(sample.filter(|_| stray > well_formed).map_or(UTF_8, |sample| {
-        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        detector.feed(&sample, false);
-        detector.guess(None, Utf8Detection::Deny)
-    }))
+    match sample {
+        Some(sample) if stray > well_formed => {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(&sample, false);
+            Ok(detector.guess(None, Utf8Detection::Deny))
+        }
+        _ => Ok(UTF_8),
+    }
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ pub const MAX_QUERY_TRIES: u32 = 3;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Inquiry {
+pub struct SqlAskState {
     pub stage: Stage,
     pub failed_queries: u32,
     pub route: Option<Route>,
@@ -20,9 +20,9 @@ pub struct Inquiry {
     /// What the model is shown: tables by their full names, and passages of the context and the code.
     pub tables: Vec<String>,
     pub passages: Vec<Passage>,
-    /// Whoever retries wants a new answer.
+    /// The cache is skipped, because whoever retries wants a new answer.
     pub is_retry: bool,
-    /// Set if its answer may be cached.
+    /// This is set if the answer may be cached.
     pub cache_key: Option<String>,
 }
 
@@ -76,7 +76,7 @@ pub struct CachedAnswer {
     pub trace: Trace,
 }
 
-impl Inquiry {
+impl SqlAskState {
     pub fn purpose(&self) -> Purpose {
         match self.stage {
             Stage::Routing | Stage::WritingSql => Purpose::Sql,
@@ -90,11 +90,13 @@ impl Inquiry {
     }
 
     pub fn fall_back(&mut self, miss: Miss) {
-        (self.stage, self.path, self.fallback) = (Stage::Retrieving, AnswerPath::Agent, Some(miss));
+        self.stage = Stage::Retrieving;
+        self.path = AnswerPath::Agent;
+        self.fallback = Some(miss);
     }
 
     /// Takes in the result of a query.
-    pub(crate) fn hear(&mut self, result: &ToolResult) {
+    pub(crate) fn record_result(&mut self, result: &ToolResult) {
         self.failed_queries += u32::from(result.is_error);
         self.stage =
             if result.is_error && self.has_tries_left() { Stage::WritingSql } else { Stage::Answering };

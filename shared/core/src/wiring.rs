@@ -1,0 +1,206 @@
+//! Makes each subject's handle, and gives it the others that it needs. They only point downward.
+
+use std::{ops::Deref, sync::Arc};
+
+use tokio::sync::{Notify, broadcast};
+
+use crate::{
+    Asks, Batches, Chats, Completions, Datasources, Directory, Embeddings, Events, Files, Notices, Planner,
+    Providers, Result, ServerProviders, Store, Tenants, Throttle, WorkerId,
+    datasources::OpenSources,
+    events::{Hub, Log},
+    notice::Listeners,
+    outbound::Outbound,
+    providers::Registry,
+    queue::{Queue, Taker},
+    redis::{Redis, Subscriber},
+};
+
+/// One process's handles. It is cheap to clone.
+#[derive(Clone)]
+pub struct Core(Arc<Parts>);
+
+pub struct Parts {
+    pub asks: Arc<Asks>,
+    pub batches: Arc<Batches>,
+    pub chats: Arc<Chats>,
+    pub completions: Completions,
+    pub datasources: Datasources,
+    pub embeddings: Arc<Embeddings>,
+    pub files: Arc<Files>,
+    pub planner: Arc<Planner>,
+    pub providers: Arc<Providers>,
+    pub tenants: Arc<Tenants>,
+
+    pub store: Store,
+    pub directory: Directory,
+    pub events: Arc<Events>,
+    pub notices: Arc<Notices>,
+    pub outbound: Arc<Outbound>,
+    pub server_providers: ServerProviders,
+    pub throttle: Throttle,
+    /// The name of this process's worker, if it runs one.
+    pub worker_id: WorkerId,
+    queue: Arc<Queue>,
+    redis: Option<Redis>,
+}
+
+impl Deref for Core {
+    type Target = Parts;
+
+    fn deref(&self) -> &Parts {
+        &self.0
+    }
+}
+
+impl Core {
+    /// Without `redis_url`, the queue and the event log live in this process.
+    pub async fn start(
+        store: Store,
+        redis_url: Option<&str>,
+        outbound: Outbound,
+        server_providers: ServerProviders,
+    ) -> Result<Self> {
+        let redis = match redis_url {
+            Some(url) => Some(Redis::connect(url, &store.deployment_id().await?).await?),
+            None => None,
+        };
+        Ok(Self(Arc::new(Parts::new(store, redis, Arc::new(outbound), server_providers))))
+    }
+
+    /// Returns this process's end of the queue, for its worker.
+    pub fn taker(&self, store: Store) -> Taker {
+        self.queue.taker(self.worker_id, store)
+    }
+
+    /// Returns `None` when there is no Redis to ask.
+    pub async fn ping_redis(&self) -> Option<Result<()>> {
+        Some(self.redis.as_ref()?.ping().await)
+    }
+}
+
+impl Parts {
+    fn new(
+        store: Store,
+        redis: Option<Redis>,
+        outbound: Arc<Outbound>,
+        server_providers: ServerProviders,
+    ) -> Self {
+        let worker_id = WorkerId::generate();
+        let hub = Arc::new(Hub::default());
+        let work_waiting = Arc::new(Notify::new());
+        let directory = Directory::new(store.clone());
+        let registry = Arc::new(Registry::default());
+        let listeners = Listeners {
+            hub: hub.clone(),
+            registry: registry.clone(),
+            directory: directory.clone(),
+            worker: broadcast::Sender::new(1024),
+        };
+        let queue = Arc::new(Queue::new(redis.clone(), work_waiting.clone()));
+        let subscriber =
+            redis.clone().map(|redis| Subscriber::start(redis, listeners.clone(), worker_id, work_waiting));
+        let notices = Arc::new(Notices { listeners, redis: redis.clone() });
+        let events = Arc::new(Events {
+            store: store.clone(),
+            log: Log::new(redis.clone(), hub.clone()),
+            hub,
+            redis: redis.clone(),
+            subscriber,
+        });
+
+        let files = Arc::new(Files { store: store.clone(), outbound: outbound.clone() });
+        let providers = Arc::new(Providers {
+            store: store.clone(),
+            outbound: outbound.clone(),
+            notices: notices.clone(),
+            queue: queue.clone(),
+            server_providers: server_providers.clone(),
+            registry,
+        });
+        let sources = Arc::new(OpenSources::new(store.clone(), outbound.clone()));
+        let planner = Arc::new(Planner {
+            store: store.clone(),
+            providers: providers.clone(),
+            sources: sources.clone(),
+        });
+        let asks = Arc::new(Asks {
+            store: store.clone(),
+            directory: directory.clone(),
+            planner: planner.clone(),
+            providers: providers.clone(),
+            events: events.clone(),
+            queue: queue.clone(),
+            notices: notices.clone(),
+        });
+        let chats = Arc::new(Chats {
+            store: store.clone(),
+            asks: asks.clone(),
+            files: files.clone(),
+            events: events.clone(),
+            notices: notices.clone(),
+        });
+        let tenants = Arc::new(Tenants {
+            store: store.clone(),
+            chats: chats.clone(),
+            files: files.clone(),
+            events: events.clone(),
+            queue: queue.clone(),
+            notices: notices.clone(),
+            redis: redis.clone(),
+        });
+
+        let completions = Completions {
+            store: store.clone(),
+            planner: planner.clone(),
+            asks: asks.clone(),
+            chats: chats.clone(),
+            files: files.clone(),
+        };
+        let embeddings =
+            Arc::new(Embeddings { store: store.clone(), planner: planner.clone(), asks: asks.clone() });
+        let batches = Arc::new(Batches {
+            store: store.clone(),
+            directory: directory.clone(),
+            planner: planner.clone(),
+            asks: asks.clone(),
+            files: files.clone(),
+            queue: queue.clone(),
+            notices: notices.clone(),
+            is_in_fleet: redis.is_some(),
+            local: Default::default(),
+        });
+        let datasources = Datasources {
+            store: store.clone(),
+            directory: directory.clone(),
+            sources,
+            planner: planner.clone(),
+            providers: providers.clone(),
+            embeddings: embeddings.clone(),
+            files: files.clone(),
+            notices: notices.clone(),
+        };
+        Self {
+            asks,
+            batches,
+            chats,
+            completions,
+            datasources,
+            embeddings,
+            files,
+            planner,
+            providers,
+            tenants,
+            store,
+            directory,
+            events,
+            notices,
+            outbound,
+            server_providers,
+            throttle: Throttle::new(redis.clone()),
+            worker_id,
+            queue,
+            redis,
+        }
+    }
+}
