@@ -13,6 +13,7 @@ on_both! {
     a_killed_workers_ask_is_answered_afresh,
     an_ask_that_keeps_killing_workers_fails,
     a_panic_fails_only_its_own_ask,
+    an_ask_that_misses_something_fails_with_that_cause,
     sigterm_finishes_what_it_can_and_hands_back_the_rest,
 }
 
@@ -67,6 +68,19 @@ async fn a_panic_fails_only_its_own_ask(mode: Mode) {
     app.exchange(&victim.chat, "Is the slot back?", "Yes").await;
     bystander.call.answer("lo");
     assert_answered(&mut bystander.reader, &bystander.ask, "Hello").await;
+}
+
+/// Only a lost claim may end a step without a word. Anything else that is missing must not pass for one.
+async fn an_ask_that_misses_something_fails_with_that_cause(mode: Mode) {
+    let mut app = App::start(mode).await;
+    let request = json!({"provider": "main", "model": "any", "input": ["text"]});
+    let lose_the_question = async {
+        let call = app.provider.next_call().await;
+        app.deployment.execute("DELETE FROM messages");
+        call.refuse(503, &[], json!({"message": "Try again"}));
+    };
+    let (reply, ()) = tokio::join!(app.tenant.post("/v1/embeddings", request), lose_the_question);
+    reply.expect_error(502, "the question that this ask needs is missing");
 }
 
 async fn sigterm_finishes_what_it_can_and_hands_back_the_rest(mode: Mode) {

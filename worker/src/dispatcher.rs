@@ -1,6 +1,6 @@
-//! Takes jobs from the queue, one for each free permit, and gives their slots back.
+//! Takes jobs from the queue, one for each free slot, and gives their slots back.
 //!
-//! One task does both, so the queue hears of a worker's slots in the order that they were used.
+//! One tokio task does both, so the queue hears of a worker's slots in the order that they were used.
 
 use std::{
     collections::VecDeque,
@@ -8,131 +8,199 @@ use std::{
     time::Duration,
 };
 
-use askd_core::queue::{Finished, Job, Wanted};
+use askd_core::queue::{Finished, Job, Taken, Taker, Wanted};
 use tokio::{
-    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
+    sync::mpsc,
+    task::JoinHandle,
     time::{Instant, sleep},
 };
 use tokio_util::sync::CancellationToken;
 
-use crate::{Settings, Worker, running::Order};
+use crate::{Settings, Worker, running::Signal};
 
-/// Jobs that are taken and not yet claimed. More would only wait for the database, ahead of others' requests.
+/// The most jobs that are taken and not yet claimed. More would only wait for the database, ahead of others' requests.
 const MAX_UNCLAIMED: usize = 64;
+/// The batch queue gets only part of that, so that a chat's claim is never far back in the line.
+const MAX_UNCLAIMED_FOR_BATCHES: usize = 24;
 /// With a claim this late nothing is taken. Jobs would pile up past their gates, and start all at once.
 const CLAIM_OVERDUE: Duration = Duration::from_secs(1);
-/// A batch gets only part of that, so that a chat's claim is never far back in the line.
-const MAX_UNCLAIMED_FOR_BATCHES: usize = 24;
-const CLAIM_PAUSE: Duration = Duration::from_millis(2);
+const MIN_PAUSE: Duration = Duration::from_millis(2);
 /// The longest pause between two visits to the queue, in case a call to work was lost.
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
+const MAX_RETURNED_AT_ONCE: usize = 1000;
 
-/// The right to run one job. However its task ends, dropping this gives the slots back.
-pub struct Ticket {
+/// The right to run one job. However the job ends, dropping this gives its slots back.
+pub struct JobPermit {
     pub job: Job,
     /// The tokens that the call took, once one has been made.
     pub tokens: Option<u32>,
+    /// How long the provider's credential should rest.
     pub cool_for: Duration,
-    /// Dropped once the ask is claimed.
-    pub unclaimed: Option<Arc<()>>,
-    permit: Option<OwnedSemaphorePermit>,
-    returns: mpsc::UnboundedSender<(Finished, Option<OwnedSemaphorePermit>)>,
+    /// The dispatcher counts the job as unclaimed for as long as this is held.
+    unclaimed: Option<Arc<()>>,
+    returns: mpsc::UnboundedSender<Finished>,
 }
 
-impl Drop for Ticket {
+impl JobPermit {
+    pub fn mark_claimed(&mut self) {
+        self.unclaimed = None;
+    }
+}
+
+impl Drop for JobPermit {
     fn drop(&mut self) {
         let finished = Finished { job: self.job.clone(), tokens: self.tokens, cool_for: self.cool_for };
-        let _ = self.returns.send((finished, self.permit.take()));
+        let _ = self.returns.send(finished);
     }
 }
 
-impl Worker {
-    /// A worker that takes both keeps a fifth of its slots for chats, and at least one if it has two.
-    fn slots_for_batches(&self) -> usize {
-        match self.settings {
-            Settings { takes_batches: false, .. } => 0,
-            Settings { takes_chats: true, concurrency, .. } => (concurrency - concurrency.div_ceil(5)).max(1),
-            Settings { concurrency, .. } => concurrency,
-        }
-    }
-    /// Takes nothing after `stop`, and returns when the last ticket has come back.
-    pub(crate) async fn dispatch(
-        self: Arc<Self>,
-        tickets: mpsc::UnboundedSender<Ticket>,
-        stop: CancellationToken,
-    ) {
-        let mut taker = self.core.taker(self.lease_store.clone());
-        let permits = Arc::new(Semaphore::new(self.settings.concurrency));
-        let (returns, mut returned) = mpsc::unbounded_channel();
-        let mut batch_jobs = 0;
-        let (mut came_back, mut unclaimed) = (Vec::new(), VecDeque::<(Instant, Weak<()>)>::new());
+/// The dispatcher takes nothing after `stop`, and ends when it has given the last slot back.
+pub fn spawn(
+    worker: Arc<Worker>,
+    jobs: mpsc::UnboundedSender<JobPermit>,
+    stop: CancellationToken,
+) -> JoinHandle<()> {
+    let (returns, returned) = mpsc::unbounded_channel();
+    let dispatcher = Dispatcher {
+        taker: worker.core.taker(worker.lease_store.clone()),
+        worker,
+        jobs: Some(jobs),
+        returns,
+        open: 0,
+        open_for_batches: 0,
+        unclaimed: VecDeque::new(),
+    };
+    tokio::spawn(dispatcher.run(returned, stop))
+}
+
+struct Dispatcher {
+    worker: Arc<Worker>,
+    taker: Taker,
+    /// The way to the runtime. It is dropped on a stop, which tells the runtime that no more jobs will come.
+    jobs: Option<mpsc::UnboundedSender<JobPermit>>,
+    returns: mpsc::UnboundedSender<Finished>,
+    /// How many permits are out, in all and for the batch queue.
+    open: usize,
+    open_for_batches: usize,
+    /// When each job that is not yet claimed was taken, oldest first.
+    unclaimed: VecDeque<(Instant, Weak<()>)>,
+}
+
+/// How many more jobs the worker has slots for, from each queue.
+#[derive(Clone, Copy, Default)]
+struct Room {
+    chat: usize,
+    batch: usize,
+}
+
+impl Dispatcher {
+    async fn run(mut self, mut returned: mpsc::UnboundedReceiver<Finished>, stop: CancellationToken) {
+        let mut finished = Vec::new();
         loop {
             // Silence lets the other workers free this one's slots, as they are taking its asks.
-            while !self.has_lease() {
+            while !self.worker.has_lease() {
                 sleep(RETRY_PAUSE).await;
             }
-            let finished: Vec<Finished> = came_back.drain(..).map(|(finished, _permit)| finished).collect();
-            batch_jobs -= finished.iter().filter(|finished| finished.job.is_of_batch()).count();
-            unclaimed.retain(|(_, claim)| claim.strong_count() > 0);
-            let is_overdue =
-                unclaimed.front().is_some_and(|(taken_at, _)| taken_at.elapsed() > CLAIM_OVERDUE);
             let is_stopping = stop.is_cancelled();
-            let room = if is_stopping || is_overdue { 0 } else { permits.available_permits() };
-            let room = [
-                if self.settings.takes_chats { room } else { 0 },
-                room.min(self.slots_for_batches() - batch_jobs),
-            ];
-            let wanted = Wanted {
-                chat: room[0],
-                batch: room[1].min(MAX_UNCLAIMED_FOR_BATCHES.saturating_sub(unclaimed.len())),
-                in_all: room[0].max(room[1]).min(MAX_UNCLAIMED - unclaimed.len()),
-            };
-            let mut pause = if is_overdue { RETRY_PAUSE } else { POLL_INTERVAL };
-            match taker.exchange(&finished, wanted).await {
-                Err(_) => pause = RETRY_PAUSE,
-                Ok(taken) => {
-                    if taken.was_interrupted {
-                        self.queue_in_doubt.notify_one();
-                        self.running.order_all(Order::CheckLog);
-                    }
-                    let of_batches = taken.jobs.iter().filter(|job| job.is_of_batch()).count();
-                    batch_jobs += of_batches;
-                    let has_room = [
-                        taken.jobs.len() < room[0],
-                        of_batches < room[1] && taken.jobs.len() < permits.available_permits(),
-                    ];
-                    for (next_in, _) in
-                        taken.next_in.into_iter().zip(has_room).filter(|&(_, has_room)| has_room)
-                    {
-                        pause = next_in.map_or(pause, |next_in| next_in.clamp(CLAIM_PAUSE, pause));
-                    }
-                    for job in taken.jobs {
-                        let (permit, claim) = (permits.clone().try_acquire_owned().ok(), Arc::new(()));
-                        unclaimed.push_back((Instant::now(), Arc::downgrade(&claim)));
-                        let (unclaimed, returns) = (Some(claim), returns.clone());
-                        let _ = tickets.send(Ticket {
-                            job,
-                            tokens: None,
-                            cool_for: Duration::ZERO,
-                            unclaimed,
-                            permit,
-                            returns,
-                        });
-                    }
-                }
+            if is_stopping {
+                self.jobs = None;
             }
-            let open = self.settings.concurrency - permits.available_permits();
-            metrics::gauge!("askd_open_streams").set(open as f64);
-            if is_stopping && open == 0 {
+            let pause = self.visit_queue(&finished).await;
+            finished.clear();
+            metrics::gauge!("askd_open_streams").set(self.open as f64);
+            if is_stopping && self.open == 0 {
                 return;
             }
             tokio::select! {
-                _ = returned.recv_many(&mut came_back, 1000) => {}
-                () = taker.work_waiting() => {}
+                _ = returned.recv_many(&mut finished, MAX_RETURNED_AT_ONCE) => {}
+                () = self.taker.work_waiting() => {}
                 () = stop.cancelled(), if !is_stopping => {}
                 () = sleep(pause) => {}
             }
         }
+    }
+
+    /// Gives back the slots of `finished`, starts what there is room for, and returns the time until the next visit.
+    async fn visit_queue(&mut self, finished: &[Finished]) -> Duration {
+        self.open -= finished.len();
+        self.open_for_batches -= finished.iter().filter(|finished| finished.job.is_of_batch()).count();
+        self.unclaimed.retain(|(_, unclaimed)| unclaimed.strong_count() > 0);
+        let is_overdue =
+            self.unclaimed.front().is_some_and(|(taken_at, _)| taken_at.elapsed() > CLAIM_OVERDUE);
+        let room = if is_overdue || self.jobs.is_none() { Room::default() } else { self.room() };
+        let wanted = Wanted {
+            chat: room.chat,
+            batch: room.batch.min(MAX_UNCLAIMED_FOR_BATCHES.saturating_sub(self.unclaimed.len())),
+            in_all: room.chat.max(room.batch).min(MAX_UNCLAIMED - self.unclaimed.len()),
+        };
+        let Ok(taken) = self.taker.exchange(finished, wanted).await else { return RETRY_PAUSE };
+        if taken.was_interrupted {
+            self.worker.queue_in_doubt.notify_one();
+            self.worker.running.signal_all(Signal::CheckLog);
+        }
+        let pause = self.pause_after(&taken, room, if is_overdue { RETRY_PAUSE } else { POLL_INTERVAL });
+        for job in taken.jobs {
+            self.start(job);
+        }
+        pause
+    }
+
+    fn free_slots(&self) -> usize {
+        self.worker.settings.concurrency - self.open
+    }
+
+    fn room(&self) -> Room {
+        let settings = &self.worker.settings;
+        Room {
+            chat: if settings.takes_chats { self.free_slots() } else { 0 },
+            batch: self.free_slots().min(slots_for_batches(settings) - self.open_for_batches),
+        }
+    }
+
+    /// A queue says when it may have more. That is worth waking for only if there will be room to take it.
+    fn pause_after(&self, taken: &Taken, room: Room, longest: Duration) -> Duration {
+        let [next_chat_in, next_batch_in] = taken.next_in;
+        let of_batches = taken.jobs.iter().filter(|job| job.is_of_batch()).count();
+        let mut pause = longest;
+        if let Some(next_in) = next_chat_in
+            && taken.jobs.len() < room.chat
+        {
+            pause = next_in.clamp(MIN_PAUSE, pause);
+        }
+        if let Some(next_in) = next_batch_in
+            && of_batches < room.batch
+            && taken.jobs.len() < self.free_slots()
+        {
+            pause = next_in.clamp(MIN_PAUSE, pause);
+        }
+        pause
+    }
+
+    fn start(&mut self, job: Job) {
+        self.open += 1;
+        self.open_for_batches += usize::from(job.is_of_batch());
+        let unclaimed = Arc::new(());
+        self.unclaimed.push_back((Instant::now(), Arc::downgrade(&unclaimed)));
+        let permit = JobPermit {
+            job,
+            tokens: None,
+            cool_for: Duration::ZERO,
+            unclaimed: Some(unclaimed),
+            returns: self.returns.clone(),
+        };
+        // A permit that cannot be sent is dropped, and so comes back like any other.
+        if let Some(jobs) = &self.jobs {
+            let _ = jobs.send(permit);
+        }
+    }
+}
+
+/// A worker that takes from both queues keeps a fifth of its slots for chats, and at least one if it has two.
+fn slots_for_batches(settings: &Settings) -> usize {
+    match *settings {
+        Settings { takes_batches: false, .. } => 0,
+        Settings { takes_chats: true, concurrency, .. } => (concurrency - concurrency.div_ceil(5)).max(1),
+        Settings { concurrency, .. } => concurrency,
     }
 }

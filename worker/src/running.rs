@@ -1,16 +1,19 @@
-//! The attempts that this worker is running, and the way to reach them.
+//! The claims that this worker is running, and the signals that reach them.
 
-use std::collections::{HashMap, HashSet};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
 
 use askd_core::{
-    ChatKey, ClaimId,
-    store::{Claim, Outcome},
+    ChatKey, ClaimId, Error, Result,
+    store::{Claim, Ending, Outcome},
 };
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Order {
+pub enum Signal {
     /// Stop, and keep the text so far.
     Cancel,
     /// Stop, and let another worker answer.
@@ -21,88 +24,95 @@ pub enum Order {
     CheckLog,
 }
 
-impl Order {
-    /// How the attempt ends, or `None` if that is not this worker's to say.
-    pub fn outcome(self) -> Option<Outcome> {
-        match self {
-            Self::Cancel => Some(Outcome::Cancelled),
-            Self::HandBack => Some(Outcome::HandedBack(None)),
-            Self::Abandon | Self::CheckLog => None,
-        }
+impl Signal {
+    /// Returns how a step ends if this signal stops it before it has called a provider.
+    pub fn before_call(self) -> Result<Ending> {
+        if self == Self::Abandon { Err(Error::ClaimLost) } else { Ok(self.during_call().into()) }
+    }
+
+    /// Returns how a step ends if this signal stops its call. An abandoned step has an outcome too, because its
+    /// call must reach the ledger. The store refuses the outcome, and then only the call is recorded.
+    pub fn during_call(self) -> Outcome {
+        if self == Self::Cancel { Outcome::Cancelled } else { Outcome::HandedBack(None) }
     }
 }
 
 #[derive(Default)]
-pub struct Running(Mutex<HashMap<ClaimId, Attempt>>);
+pub struct Running(Mutex<HashMap<ClaimId, Entry>>);
 
-struct Attempt {
+struct Entry {
     chat: ChatKey,
-    orders: mpsc::UnboundedSender<Order>,
+    signals: mpsc::UnboundedSender<Signal>,
     is_claimed: bool,
 }
 
-/// An attempt's place in the list, given up when dropped.
-pub struct Orders<'a> {
-    running: &'a Running,
-    claim: ClaimId,
-    received: mpsc::UnboundedReceiver<Order>,
+/// A claim's place among the running ones. Dropping it gives the place up.
+pub struct Registration {
+    running: Arc<Running>,
+    pub claim: Claim,
 }
 
+/// The end at which a step hears its signals.
+pub struct StopSignals(mpsc::UnboundedReceiver<Signal>);
+
 impl Running {
-    /// Call before the claim is written, so that a claim in the database with no task here is a leftover.
-    pub fn enter(&self, claim: Claim) -> Orders<'_> {
-        let (orders, received) = mpsc::unbounded_channel();
-        self.0.lock().insert(claim.id, Attempt { chat: claim.chat, orders, is_claimed: false });
-        Orders { running: self, claim: claim.id, received }
+    /// Call this before the claim is written, so that a claim in the database with no entry here is a leftover.
+    pub fn register(self: &Arc<Self>, claim: Claim) -> (Registration, StopSignals) {
+        let (signals, received) = mpsc::unbounded_channel();
+        self.0.lock().insert(claim.id, Entry { chat: claim.chat, signals, is_claimed: false });
+        (Registration { running: self.clone(), claim }, StopSignals(received))
+    }
+
+    pub fn mark_claimed(&self, claim: ClaimId) {
+        if let Some(entry) = self.0.lock().get_mut(&claim) {
+            entry.is_claimed = true;
+        }
     }
 
     pub fn contains(&self, claim: ClaimId) -> bool {
         self.0.lock().contains_key(&claim)
     }
 
-    pub fn order(&self, claim: ClaimId, order: Order) {
-        if let Some(attempt) = self.0.lock().get(&claim) {
-            let _ = attempt.orders.send(order);
+    pub fn signal(&self, claim: ClaimId, signal: Signal) {
+        if let Some(entry) = self.0.lock().get(&claim) {
+            let _ = entry.signals.send(signal);
         }
     }
 
-    pub fn order_all(&self, order: Order) {
-        self.order_where(order, |_| true);
+    pub fn signal_all(&self, signal: Signal) {
+        self.signal_where(signal, |_| true);
     }
 
-    pub fn order_where(&self, order: Order, matches: impl Fn(ChatKey) -> bool) {
-        for attempt in self.0.lock().values().filter(|attempt| matches(attempt.chat)) {
-            let _ = attempt.orders.send(order);
+    pub fn signal_where(&self, signal: Signal, matches: impl Fn(ChatKey) -> bool) {
+        for entry in self.0.lock().values().filter(|entry| matches(entry.chat)) {
+            let _ = entry.signals.send(signal);
         }
     }
 
+    /// Returns the claims that have been written to the database.
     pub fn claimed(&self) -> HashSet<ClaimId> {
-        self.0.lock().iter().filter(|(_, attempt)| attempt.is_claimed).map(|(&claim, _)| claim).collect()
+        self.0.lock().iter().filter(|(_, entry)| entry.is_claimed).map(|(&claim, _)| claim).collect()
     }
 }
 
-impl Orders<'_> {
-    pub fn mark_claimed(&self) {
-        self.running.0.lock().entry(self.claim).and_modify(|attempt| attempt.is_claimed = true);
+impl Drop for Registration {
+    fn drop(&mut self) {
+        self.running.0.lock().remove(&self.claim.id);
+    }
+}
+
+impl StopSignals {
+    pub async fn next(&mut self) -> Signal {
+        self.0.recv().await.unwrap_or(Signal::Abandon)
     }
 
-    pub async fn next(&mut self) -> Order {
-        self.received.recv().await.unwrap_or(Order::Abandon)
-    }
-
-    /// The next order to stop.
-    pub async fn stop(&mut self) -> Order {
+    /// Waits for the next signal to stop.
+    pub async fn stop(&mut self) -> Signal {
         loop {
             match self.next().await {
-                Order::CheckLog => {}
-                order => return order,
+                Signal::CheckLog => {}
+                signal => return signal,
             }
         }
-    }
-}
-
-impl Drop for Orders<'_> {
-    fn drop(&mut self) {
-        self.running.0.lock().remove(&self.claim);
     }
 }

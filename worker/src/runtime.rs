@@ -1,7 +1,8 @@
-//! apalis, and the thin backend through which it gets its tasks.
+//! Runs each job through apalis: in a tokio task of its own, inside a span, and safe from the others' panics.
+//! apalis also tracks the jobs, so the runtime ends when the dispatcher has stopped and the last job has ended.
 //!
 //! apalis-redis is not used: it fails with thousands of jobs waiting, and exits when Redis stalls.
-//! The queue, its limits and its recovery are askd's own, so all that apalis needs is a channel.
+//! The queue, its limits and its recovery are askd's own, so the backend here is only a channel.
 
 use std::{
     convert::Infallible,
@@ -9,42 +10,99 @@ use std::{
     task::{Context, Poll},
 };
 
-use apalis::prelude::{
-    Backend, Data, Identity, ParallelizeExt, RandomId, Task, TaskBuilder, TaskId, WorkerBuilder,
-    WorkerContext,
+use apalis::{
+    layers::{catch_panic::CatchPanicLayer, tracing::TraceLayer},
+    prelude::{
+        Acknowledge, AcknowledgeLayer, Backend, BoxDynError, Data, ExecutionContext, Identity,
+        ParallelizeExt, RandomId, Task, TaskBuilder, TaskId, WorkerBuilder, WorkerContext,
+    },
 };
 use apalis_core::backend::{BackendConfig, finalize::Ephemeral};
+use askd_core::{ClaimId, store::Claim};
 use futures_util::{FutureExt, StreamExt, future::BoxFuture};
-use tokio::sync::mpsc;
+use tokio::{sync::mpsc, task::JoinHandle};
+use tracing::Span;
 
-use crate::{Worker, dispatcher::Ticket};
+use crate::{
+    Worker,
+    claim::{self, Assignment},
+    dispatcher::JobPermit,
+    running::{Registration, Running},
+};
 
-/// Gives the way in for tickets, and the runtime that runs each as a task of its own.
-pub fn new(worker: Arc<Worker>) -> (mpsc::UnboundedSender<Ticket>, BoxFuture<'static, ()>) {
-    // Each ticket holds a permit, which is what bounds the channel.
-    let (tickets, received) = mpsc::unbounded_channel();
+pub fn spawn(worker: Arc<Worker>, jobs: mpsc::UnboundedReceiver<JobPermit>) -> JoinHandle<()> {
+    // Each layer wraps those after it.
     let runtime = WorkerBuilder::new(worker.core.worker_id.to_string())
-        .backend(Tickets(received))
-        .data(worker)
+        .backend(Jobs { received: jobs, running: worker.running.clone() })
+        .data(worker.clone())
         .parallelize(tokio::spawn)
+        .layer(TraceLayer::new().make_span_with(span).on_failure(()))
+        .layer(AcknowledgeLayer::new(EndAfterPanic(worker)))
+        .layer(CatchPanicLayer::new())
         .build(handle);
-    let events = runtime.stream().for_each(|event| {
+    tokio::spawn(runtime.stream().for_each(|event| {
         if let Err(error) = event {
             tracing::error!(%error, "the worker's runtime failed");
         }
         std::future::ready(())
-    });
-    (tickets, events.boxed())
+    }))
 }
 
-async fn handle(ticket: Ticket, worker: Data<Arc<Worker>>) {
-    worker.run_ask(ticket).await;
+/// The future is boxed, or each layer around it would keep room for it all the while the answer streams.
+fn handle(assignment: Assignment, worker: Data<Arc<Worker>>) -> BoxFuture<'static, ()> {
+    async move { claim::run(&worker, assignment).await }.boxed()
 }
 
-struct Tickets(mpsc::UnboundedReceiver<Ticket>);
+/// With `RUST_LOG=debug`, this names the ask on every line that its step logs, libraries' lines included.
+/// At `info` it would be entered for every chunk, and the lines at that level name their ask themselves.
+fn span(task: &Task<Assignment>) -> Span {
+    let claim = task.args.claim;
+    tracing::debug_span!("claim", tenant = %claim.chat.tenant, ask = %claim.ask)
+}
 
-impl Backend for Tickets {
-    type Task = Task<Ticket>;
+/// Fails the ask of a job that has panicked.
+#[derive(Clone)]
+struct EndAfterPanic(Arc<Worker>);
+
+impl Acknowledge<()> for EndAfterPanic {
+    type Error = Infallible;
+    type Future = BoxFuture<'static, Result<(), Infallible>>;
+
+    fn ack(&mut self, outcome: &Result<(), BoxDynError>, context: &ExecutionContext) -> Self::Future {
+        // The handler deals with its own errors, so an error here is a panic.
+        let (Err(panic), Some(registration)) = (outcome, context.data().get::<Arc<Registration>>()) else {
+            return std::future::ready(Ok(())).boxed();
+        };
+        let worker = self.0.clone();
+        let cause = panic.to_string();
+        let claim = registration.claim;
+        async move {
+            claim::fail_after_panic(&worker, claim, cause).await;
+            Ok(())
+        }
+        .boxed()
+    }
+}
+
+struct Jobs {
+    received: mpsc::UnboundedReceiver<JobPermit>,
+    running: Arc<Running>,
+}
+
+impl Jobs {
+    fn task(&self, permit: JobPermit) -> Task<Assignment> {
+        let claim = Claim { chat: permit.job.chat, ask: permit.job.ask, id: ClaimId::generate() };
+        let (registration, signals) = self.running.register(claim);
+        TaskBuilder::new(Assignment { claim, permit, signals })
+            .task_id(TaskId::from_string(RandomId::default()))
+            // The task's data outlives a panic. So the claim is not taken for a leftover while it is being failed.
+            .data(Arc::new(registration))
+            .build()
+    }
+}
+
+impl Backend for Jobs {
+    type Task = Task<Assignment>;
     type Error = Infallible;
 
     fn poll_ready(&mut self, _: &mut Context, _: &WorkerContext) -> Poll<Result<(), Infallible>> {
@@ -56,9 +114,8 @@ impl Backend for Tickets {
         context: &mut Context,
         _: &WorkerContext,
     ) -> Poll<Option<Result<Self::Task, Infallible>>> {
-        let task =
-            |ticket| Ok(TaskBuilder::new(ticket).task_id(TaskId::from_string(RandomId::default())).build());
-        self.0.poll_recv(context).map(|ticket| ticket.map(task))
+        let permit = std::task::ready!(self.received.poll_recv(context));
+        Poll::Ready(permit.map(|permit| Ok(self.task(permit))))
     }
 
     fn poll_close(&mut self, _: &mut Context, _: &WorkerContext) -> Poll<Result<(), Infallible>> {
@@ -66,8 +123,8 @@ impl Backend for Tickets {
     }
 }
 
-impl BackendConfig for Tickets {
-    type Args = Ticket;
+impl BackendConfig for Jobs {
+    type Args = Assignment;
     type Id = RandomId;
     type Kind = Ephemeral;
     type Config = ();

@@ -3,22 +3,22 @@
 use std::time::Duration;
 
 use askd_core::{
-    decode_text,
     model::{MAX_TOOL_OUTPUT_BYTES, OpenCall, ToolResult, ToolSpec, now},
     outbound::Reach,
 };
+use askd_tabular::decode_text;
 use base64::{Engine, prelude::BASE64_STANDARD};
 use hmac::{Hmac, KeyInit, Mac};
 use serde_json::json;
 use sha2::Sha256;
 
-use super::Context;
+use super::CallContext;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The error is for the model, so it does not hold the URL.
 pub async fn call(
-    Context { core, tenant, chat }: Context<'_>,
+    CallContext { core, tenant, chat }: CallContext<'_>,
     spec: &ToolSpec,
     open: &OpenCall,
 ) -> Result<ToolResult, String> {
@@ -34,8 +34,9 @@ pub async fn call(
         "metadata": chat.spec.metadata,
     })
     .to_string();
-    let (id, timestamp, key) =
-        (&open.idempotency_key, now().timestamp(), spec.signing_key().map_err(|error| error.to_string())?);
+    let id = &open.idempotency_key;
+    let timestamp = now().timestamp();
+    let key = spec.signing_key().map_err(|error| error.to_string())?;
     let request = client
         .post(url)
         .header("content-type", "application/json")
@@ -46,7 +47,8 @@ pub async fn call(
         .body(body);
 
     let exchange = async {
-        let (mut response, mut output) = (request.send().await?, Vec::new());
+        let mut response = request.send().await?;
+        let mut output = Vec::new();
         while output.len() <= MAX_TOOL_OUTPUT_BYTES
             && let Some(chunk) = response.chunk().await?
         {

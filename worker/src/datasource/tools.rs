@@ -6,20 +6,55 @@ use askd_core::{
     Result, Source,
     model::{Mode, OpenCall, QueryCall, QueryPreview, ToolResult},
 };
-use askd_llm::Tool;
+use askd_llm::Tool as Declaration;
 use askd_sql::Schema;
+use futures_util::{FutureExt, future::BoxFuture};
 use serde_json::json;
+use tokio::sync::Mutex;
 
-use super::Context;
-use crate::patiently;
+use crate::{
+    retry::retry_transient,
+    tools::{CallContext, Tool},
+};
 
 const LIST_TABLES: &str = "list_tables";
 const DESCRIBE_TABLE: &str = "describe_table";
 pub const EXECUTE_QUERY: &str = "execute_query";
 const MAX_LISTED: usize = 500;
 
-pub fn declarations() -> [Tool; 3] {
-    let tool = |name: &str, description: &str, argument: &str, meaning: &str| Tool {
+struct DatabaseTool {
+    declaration: Declaration,
+    source: Arc<Source>,
+    /// This keeps a round's statements in their order: one may need what the one before it wrote.
+    turn: Arc<Mutex<()>>,
+}
+
+pub fn load(source: &Arc<Source>) -> Vec<Box<dyn Tool>> {
+    let turn = Arc::new(Mutex::new(()));
+    let mut tools: Vec<Box<dyn Tool>> = Vec::new();
+    for declaration in declarations() {
+        tools.push(Box::new(DatabaseTool { declaration, source: source.clone(), turn: turn.clone() }));
+    }
+    tools
+}
+
+impl Tool for DatabaseTool {
+    fn declaration(&self) -> &Declaration {
+        &self.declaration
+    }
+
+    fn run<'a>(&'a self, context: CallContext<'a>, call: &'a OpenCall) -> BoxFuture<'a, ToolResult> {
+        async move {
+            let _turn = self.turn.lock().await;
+            let result = run(context, &self.source, call).await;
+            result.unwrap_or_else(|error| ToolResult::error(error.for_tenant()))
+        }
+        .boxed()
+    }
+}
+
+fn declarations() -> [Declaration; 3] {
+    let tool = |name: &str, description: &str, argument: &str, meaning: &str| Declaration {
         name: name.into(),
         description: description.into(),
         parameters: json!({
@@ -45,13 +80,13 @@ pub fn declarations() -> [Tool; 3] {
     ]
 }
 
-pub async fn run(context: Context<'_>, source: &Arc<Source>, open: &OpenCall) -> Result<ToolResult> {
+async fn run(context: CallContext<'_>, source: &Arc<Source>, open: &OpenCall) -> Result<ToolResult> {
     if let Some(query) = &open.query {
-        return patiently(|| execute(context, query)).await;
+        return retry_transient(|| execute(context, query)).await;
     }
-    let knowledge = patiently(|| context.core.knowledge(source)).await?;
-    let (schema, argument) =
-        (&knowledge.schema, |name| open.call.arguments[name].as_str().unwrap_or_default());
+    let knowledge = retry_transient(|| context.core.datasources.knowledge(source)).await?;
+    let schema = &knowledge.schema;
+    let argument = |name| open.call.arguments[name].as_str().unwrap_or_default();
     let text = if open.call.name == LIST_TABLES {
         list(schema, &argument("search").to_lowercase())
     } else {
@@ -74,11 +109,11 @@ fn list(schema: &Schema, search: &str) -> String {
 }
 
 /// The run names its datasource, so what was approved for one cannot run on another.
-async fn execute(Context { core, tenant, .. }: Context<'_>, query: &QueryCall) -> Result<ToolResult> {
+async fn execute(CallContext { core, tenant, .. }: CallContext<'_>, query: &QueryCall) -> Result<ToolResult> {
     let mut run = core.store.tenant(tenant.id).run(query.run).await?;
-    let source = core.source(tenant, &run.datasource).await?;
+    let source = core.datasources.get(tenant, &run.datasource).await?;
     let may_write = source.spec.mode == Mode::Full || source.spec.mode == Mode::Ask && query.is_approved;
-    let rows = core.execute(tenant, &source, &mut run, may_write).await?;
+    let rows = core.datasources.execute(tenant, &source, &mut run, may_write).await?;
     let query = QueryPreview::of(&run, &rows);
     let mut content = json!({"run_id": query.run_id, "columns": query.columns, "rows": query.preview, "row_count": query.row_count});
     if let Some(count) = query.affected_rows {

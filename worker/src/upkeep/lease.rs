@@ -8,13 +8,13 @@ use tokio::{
     time::{Instant, sleep},
 };
 
-use crate::{Duty, Worker, patiently, running::Order};
+use crate::{Worker, WorkerScope, features, retry::retry_transient, running::Signal};
 
 const REDIS_CHECK_INTERVAL: Duration = Duration::from_millis(400);
 
 impl Worker {
     pub(crate) async fn renew_lease(&self) -> Result<()> {
-        let is_sole = self.settings.duty == Duty::Sole;
+        let is_sole = self.settings.duty == WorkerScope::Sole;
         let expires_at = now() + self.settings.lease;
         self.lease_store.renew_lease(self.core.worker_id, is_sole, expires_at).await?;
         *self.lease_expires_at.lock() = expires_at;
@@ -28,13 +28,13 @@ impl Worker {
     pub(crate) async fn keep_lease(self: Arc<Self>) {
         loop {
             sleep(self.settings.lease / 4).await;
-            if let Err(error) = patiently(|| self.renew_lease()).await {
+            if let Err(error) = retry_transient(|| self.renew_lease()).await {
                 tracing::error!(%error, "could not renew the lease");
             }
         }
     }
 
-    /// Catches what notices cannot tell, or failed to.
+    /// Compares this worker's claims with the database now and then, for what notices cannot tell or failed to.
     pub(crate) async fn check_claims(self: Arc<Self>) {
         let mut check_at = Instant::now();
         loop {
@@ -44,7 +44,7 @@ impl Worker {
                 continue;
             }
             check_at = Instant::now() + self.settings.lease / 5;
-            if let Err(error) = patiently(|| self.compare_claims()).await {
+            if let Err(error) = retry_transient(|| self.compare_claims()).await {
                 tracing::error!(%error, "could not check this worker's asks");
             }
         }
@@ -56,39 +56,28 @@ impl Worker {
             if !lost.remove(&owned.claim.id) && !self.running.contains(owned.claim.id) {
                 self.rescue(owned).await?;
             } else if owned.cancel_requested {
-                self.running.order(owned.claim.id, Order::Cancel);
+                self.running.signal(owned.claim.id, Signal::Cancel);
             }
         }
         for claim in lost {
-            self.running.order(claim, Order::Abandon);
+            self.running.signal(claim, Signal::Abandon);
         }
         Ok(())
     }
 
     pub(crate) async fn follow_notices(self: Arc<Self>) {
-        let mut notices = self.core.notices();
+        let mut notices = self.core.notices.subscribe();
         loop {
             match notices.recv().await {
-                Ok(Notice::CancelRequested(claim)) => self.running.order(claim, Order::Cancel),
+                Ok(Notice::CancelRequested(claim)) => self.running.signal(claim, Signal::Cancel),
                 Ok(Notice::ChatDeleted(deleted)) => {
-                    self.running.order_where(Order::Abandon, |chat| chat == deleted)
+                    self.running.signal_where(Signal::Abandon, |chat| chat == deleted)
                 }
                 Ok(Notice::TenantDeleted(tenant)) => {
-                    self.running.order_where(Order::Abandon, |chat| chat.tenant == tenant)
+                    self.running.signal_where(Signal::Abandon, |chat| chat.tenant == tenant)
                 }
-                Ok(Notice::TasksDeleted(chats)) => {
-                    let chats: std::collections::HashSet<_> = chats.into_iter().collect();
-                    self.running.order_where(Order::Abandon, |key| chats.contains(&key.chat));
-                }
-                Ok(Notice::BatchStarted) => {
-                    self.batch_moved.notify_one();
-                    // A guest has only now become the one to see to what that batch left in the queue.
-                    if matches!(self.settings.duty, Duty::Guest(_)) {
-                        self.queue_in_doubt.notify_one();
-                    }
-                }
-                Ok(Notice::IndexRequested) => self.index_requested.notify_one(),
-                Ok(_) | Err(RecvError::Lagged(_)) => {}
+                Ok(notice) => features::hear(&self, notice),
+                Err(RecvError::Lagged(_)) => {}
                 Err(RecvError::Closed) => return,
             }
         }

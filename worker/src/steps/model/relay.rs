@@ -6,7 +6,10 @@ use askd_core::{Core, DraftWriter, Error, Result, model::MessageDetails, store::
 use askd_llm::{Call, Progress, Reply};
 use tokio::time::{Instant, sleep_until};
 
-use crate::running::{Order, Orders};
+use crate::{
+    running::{Signal, StopSignals},
+    steps::call::CallEnd,
+};
 
 /// A socket write costs more than everything else done to a chunk. Chunks that come faster than
 /// this, which is 25 a second, are merged; any other is sent at once.
@@ -14,44 +17,47 @@ const DELTA_INTERVAL: Duration = Duration::from_millis(40);
 /// While the database or Redis is away the reply goes on growing here, and is offered this often.
 const RETRY_INTERVAL: Duration = Duration::from_millis(300);
 
-pub enum Stop {
-    Finished,
-    Failed(askd_llm::Error),
-    Ordered(Order),
-}
-
 pub struct Relay<'a> {
     core: &'a Core,
     claimed: &'a mut Claimed,
     details: &'a MessageDetails,
     started: Instant,
-    /// There once the assistant message is.
+    /// This is there once the assistant message is.
     draft: Option<DraftWriter>,
+    has_readers: bool,
 }
 
 impl<'a> Relay<'a> {
     pub fn new(core: &'a Core, claimed: &'a mut Claimed, details: &'a MessageDetails) -> Self {
-        Self { core, claimed, details, started: Instant::now(), draft: None }
+        Self {
+            core,
+            has_readers: claimed.policy().has_readers,
+            claimed,
+            details,
+            started: Instant::now(),
+            draft: None,
+        }
     }
 
-    /// Gives the reply as far as it came, and why it stopped there.
+    /// Returns the reply as far as it came, and why it stopped there.
     /// `call` is boxed, or each future that it passes through would keep room for it all the while it streams.
-    pub async fn run(mut self, mut call: Box<Call<'_>>, orders: &mut Orders<'_>) -> (Reply, Stop) {
+    pub async fn run(mut self, mut call: Box<Call<'_>>, signals: &mut StopSignals) -> (Reply, CallEnd) {
         let mut next_write = self.started;
-        let (mut timer, mut is_timer_set) = (pin!(sleep_until(next_write)), false);
-        let stop = loop {
+        let mut timer = pin!(sleep_until(next_write));
+        let mut is_timer_set = false;
+        let end = loop {
             tokio::select! {
                 biased;
-                order = orders.next() => match (order, &mut self.draft) {
-                    (Order::CheckLog, draft) => draft.iter_mut().for_each(DraftWriter::doubt),
-                    (order, _) => break Stop::Ordered(order),
+                signal = signals.next() => match signal {
+                    Signal::CheckLog => self.doubt_log(),
+                    signal => break CallEnd::Stopped(signal),
                 },
                 () = refused(&mut self.draft) => {}
                 () = &mut timer, if is_timer_set => is_timer_set = false,
                 progress = call.advance() => match progress {
                     Ok(Progress::More) => {}
-                    Ok(Progress::Done) => break Stop::Finished,
-                    Err(error) => break Stop::Failed(error),
+                    Ok(Progress::Done) => break CallEnd::Finished,
+                    Err(error) => break CallEnd::Failed(error),
                 },
             }
             if is_timer_set || !self.is_behind(call.reply()) {
@@ -61,7 +67,7 @@ impl<'a> Relay<'a> {
             if now >= next_write {
                 match self.write(call.reply()).await {
                     Ok(()) => next_write = now + DELTA_INTERVAL,
-                    Err(Error::NotFound(_)) => break Stop::Ordered(Order::Abandon),
+                    Err(Error::ClaimLost) => break CallEnd::Stopped(Signal::Abandon),
                     Err(_) => next_write = Instant::now() + RETRY_INTERVAL,
                 }
             }
@@ -72,42 +78,47 @@ impl<'a> Relay<'a> {
         };
 
         let reply = call.into_reply();
-        if matches!(stop, Stop::Finished | Stop::Ordered(Order::Cancel))
+        if matches!(end, CallEnd::Finished | CallEnd::Stopped(Signal::Cancel))
             && (self.draft.is_some() || self.is_behind(&reply))
         {
             // If this fails nothing is lost: `message.completed` carries the whole text.
-            let core = self.core;
-            let _ = Box::pin(async { self.draft().await?.finish(core, &reply).await }).await;
+            let _ = Box::pin(async { self.draft().await?.flush(&reply).await }).await;
         }
-        (reply, stop)
+        (reply, end)
     }
 
+    fn doubt_log(&mut self) {
+        if let Some(draft) = &mut self.draft {
+            draft.doubt();
+        }
+    }
+
+    /// Says whether the reply has text that readers have not been sent.
     fn is_behind(&self, reply: &Reply) -> bool {
-        // Nobody reads a task, so it has no streaming message and publishes nothing.
-        self.draft
-            .as_ref()
-            .map_or(reply.has_output() && !self.claimed.chat.holds_task(), |draft| draft.is_behind(reply))
+        match &self.draft {
+            Some(draft) => draft.is_behind(reply),
+            None => self.has_readers && reply.has_output(),
+        }
     }
 
-    /// Fails with `NotFound` if the ask is not ours any more.
     async fn write(&mut self, reply: &Reply) -> Result<()> {
         #[cfg(feature = "faults")]
         assert!(!reply.text.contains("<fault:panic>"), "a test asked for this panic");
-        let core = self.core;
-        self.draft().await?.write(core, reply).await
+        self.draft().await?.append(reply).await
     }
 
+    /// Creates the streaming assistant message, the first time that it is called.
     async fn draft(&mut self) -> Result<&mut DraftWriter> {
         if self.draft.is_none() {
             let first_chunk_after = self.started.elapsed();
             let start = async {
-                DraftWriter::start(self.core, self.core.store.start_draft(self.claimed, self.details).await?)
-                    .await
+                let committed = self.core.store.start_draft(self.claimed, self.details).await?;
+                self.core.events.start_draft(committed).await
             };
             self.draft = Some(Box::pin(start).await?);
             metrics::histogram!("askd_first_chunk_seconds").record(first_chunk_after);
         }
-        self.draft.as_mut().ok_or(Error::NotFound("streaming message"))
+        self.draft.as_mut().ok_or(Error::ClaimLost)
     }
 }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use askd_core::{
     Core, Plan, Result, Source,
-    model::{AnswerPath, CachedAnswer, Inquiry, Message, MessageDetails, Origin, Role, Run, Trace, now},
+    model::{AnswerPath, CachedAnswer, Message, MessageDetails, Origin, Role, Run, SqlAskState, Trace, now},
     secrets,
     store::{Claimed, Ending, Outcome},
 };
@@ -12,12 +12,12 @@ use askd_llm::FinishReason;
 use base64::{Engine, prelude::BASE64_STANDARD};
 use serde_json::{Value, json};
 
-use super::Case;
+use super::prepare::RoutingInput;
 
-/// All that an answer depends on, but for the tenant and the datasource's name, which the store adds. `None` where
-/// nothing may be cached: a tool's call or a judge's verdict is not to be skipped.
-pub fn key(case: &Case, claimed: &Claimed, plan: &Plan) -> Option<String> {
-    let spec = &case.source.spec;
+/// Digests all that an answer depends on, but for the tenant and the datasource's name, which the store adds.
+/// Returns `None` where nothing may be cached: a tool's call or a judge's verdict is not to be skipped.
+pub fn key(input: &RoutingInput, claimed: &Claimed, plan: &Plan) -> Option<String> {
+    let spec = &input.source.spec;
     if spec.cache_seconds == 0
         || !plan.tools.is_empty()
         || spec.models.judge.is_some()
@@ -26,7 +26,7 @@ pub fn key(case: &Case, claimed: &Claimed, plan: &Plan) -> Option<String> {
         return None;
     }
     // Tool rounds are left out, since each has ids of its own. What came of them is in the answers.
-    let said = case
+    let said = input
         .history
         .iter()
         .filter(|message| message.role != Role::Tool && message.details.tool_calls.is_empty());
@@ -35,19 +35,20 @@ pub fn key(case: &Case, claimed: &Claimed, plan: &Plan) -> Option<String> {
     });
     let today = now().with_timezone(&spec.time_zone).date_naive();
     let settings = json!([
-        case.source.changed_at(),
+        input.source.changed_at(),
         today,
         plan.provider.name(),
         plan.model,
         plan.params,
         plan.instructions
     ]);
-    Some(chat_mark(claimed, &case.history) + &digest(json!([settings, said.collect::<Vec<_>>()])))
+    Some(chat_mark(claimed, &input.history) + &digest(json!([settings, said.collect::<Vec<_>>()])))
 }
 
-/// Starts every key. It stands for what can be changed in a chat while its ask is under way.
+/// This starts every key. It stands for what can be changed in a chat while its ask is under way.
 pub fn chat_mark(claimed: &Claimed, history: &[Message]) -> String {
-    let (chat, system) = (&claimed.chat.spec, history.iter().filter(|message| message.role == Role::System));
+    let chat = &claimed.chat.spec;
+    let system = history.iter().filter(|message| message.role == Role::System);
     digest(json!([
         chat.user,
         chat.settings,
@@ -60,18 +61,19 @@ fn digest(value: Value) -> String {
     BASE64_STANDARD.encode(secrets::hash(value.to_string().as_bytes()))
 }
 
-pub async fn recall(core: &Core, case: &Case, claimed: &Claimed) -> Result<Option<Ending>> {
-    let Some(key) = case.inquiry.cache_key.as_ref().filter(|_| !case.inquiry.is_retry) else {
+pub async fn look_up(core: &Core, input: &RoutingInput, claimed: &Claimed) -> Result<Option<Ending>> {
+    if input.state.is_retry {
         return Ok(None);
-    };
+    }
+    let Some(key) = &input.state.cache_key else { return Ok(None) };
     let store = core.store.tenant(claimed.chat.key.tenant);
-    let Some(CachedAnswer { text, mut query, trace }) = store.cached_answer(&case.source.name, key).await?
+    let Some(CachedAnswer { text, mut query, trace }) = store.cached_answer(&input.source.name, key).await?
     else {
         return Ok(None);
     };
     // This chat gets a run of its own: for the audit, and so that its tokens may read the rows.
     if let Some(query) = &mut query {
-        let run = Run::of_ask(claimed, &case.source.name, Origin::Cache, &query.sql, case.question().text);
+        let run = Run::of_ask(claimed, &input.source.name, Origin::Cache, &query.sql, input.question().text);
         if !store.copy_run(query.run_id, &run).await? {
             return Ok(None);
         }
@@ -83,11 +85,21 @@ pub async fn recall(core: &Core, case: &Case, claimed: &Claimed) -> Result<Optio
     Ok(Some(Ending { text, details: Some(details), ..Outcome::Completed.into() }))
 }
 
-/// For the answer of an ask that has done nothing but read. A task's chat is gone too soon to keep it.
-pub async fn keep(core: &Core, source: &Source, inquiry: &Inquiry, claimed: &Claimed, answer: CachedAnswer) {
-    if let Some(key) = inquiry.cache_key.as_ref().filter(|_| !claimed.chat.holds_task()) {
-        let (chat, until) = (claimed.chat.key, now() + Duration::from_secs(source.spec.cache_seconds.into()));
-        let _only_a_saving =
+/// Caches the answer of an ask that has done nothing but read. A task's chat is gone too soon to keep it.
+pub async fn keep(
+    core: &Core,
+    source: &Source,
+    state: &SqlAskState,
+    claimed: &Claimed,
+    answer: CachedAnswer,
+) {
+    if let Some(key) = &state.cache_key
+        && !claimed.chat.holds_task()
+    {
+        let chat = claimed.chat.key;
+        let until = now() + Duration::from_secs(source.spec.cache_seconds.into());
+        // The cache is only a saving, so the answer stands even if this fails.
+        let _ =
             core.store.tenant(chat.tenant).cache_answer(&source.name, key, chat.chat, &answer, until).await;
     }
 }

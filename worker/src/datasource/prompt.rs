@@ -6,47 +6,50 @@ use askd_core::{
     Core, Result, Source,
     model::{
         APPROVAL_SECONDS, AnswerPath, Approver, AskError, AskErrorCode, CachedAnswer, DatasourceSpec,
-        Inquiry, MAX_QUERY_TRIES, Message, MessageDetails, Mode, OpenCall, Origin, QueryCall, QueryPreview,
-        Role, Run, Stage, now,
+        MAX_QUERY_TRIES, Message, MessageDetails, Mode, OpenCall, Origin, QueryCall, QueryPreview, Role, Run,
+        SqlAskState, Stage, now,
     },
-    store::{CallStart, Claimed, Outcome},
+    store::{CallStart, Claimed, Ending, Outcome},
 };
 use askd_llm::{FinishReason, Reply};
 use askd_sql::{Asker, ErrorKind, Knowledge, Schema, SourceKind};
 
-use super::cache;
-use crate::tools::database::EXECUTE_QUERY;
+use futures_util::{FutureExt, future::BoxFuture};
+
+use super::{cache, tools::EXECUTE_QUERY};
+use crate::steps::model::{CallHook, PromptAdditions};
 
 const INSTRUCTIONS: &str = include_str!("instructions.md");
 
-pub struct Briefing {
-    pub instructions: Vec<String>,
-    pub inquiry: Inquiry,
+pub struct SqlPromptContext {
+    instructions: Vec<String>,
+    state: SqlAskState,
     source: Arc<Source>,
     question: String,
-    /// Of this ask so far.
+    /// This and `last_error` are from the ask's own tool rounds so far.
     last_query: Option<Box<QueryPreview>>,
     last_error: String,
 }
 
-impl Briefing {
+impl SqlPromptContext {
     pub async fn new(
         core: &Core,
         source: Arc<Source>,
         claimed: &Claimed,
         history: &[Message],
     ) -> Result<Self> {
-        let (knowledge, spec) = (core.knowledge(&source).await?, &source.spec);
+        let knowledge = core.datasources.knowledge(&source).await?;
+        let spec = &source.spec;
         // The chat may have been given its datasource after the question was posted.
-        let unrouted = || Inquiry { stage: Stage::WritingSql, ..Inquiry::default() };
-        let mut inquiry = claimed.progress().inquiry.as_deref().cloned().unwrap_or_else(unrouted);
+        let unrouted = || SqlAskState { stage: Stage::WritingSql, ..SqlAskState::default() };
+        let mut state = claimed.progress().inquiry.as_deref().cloned().unwrap_or_else(unrouted);
         let mut instructions = vec![
             spec.instructions.clone().unwrap_or_else(|| INSTRUCTIONS.into()),
             facts(&knowledge.schema, spec),
-            tables(&knowledge, &inquiry),
+            tables(&knowledge, &state),
         ];
         instructions.extend(knowledge.whole_context().map(Into::into));
-        let passages = inquiry
+        let passages = state
             .passages
             .iter()
             .filter(|passage| passage.source == SourceKind::Code || knowledge.whole_context().is_none());
@@ -54,7 +57,7 @@ impl Briefing {
             .extend(passages.map(|passage| {
                 format!("From {}, at line {}:\n{}", passage.name, passage.line, passage.text)
             }));
-        if !inquiry.has_tries_left() {
+        if !state.has_tries_left() {
             instructions.push(format!("{MAX_QUERY_TRIES} queries have failed, and no more will be run. Tell the user what went wrong."));
         }
 
@@ -64,12 +67,11 @@ impl Briefing {
             message.details.is_error != Some(true)
                 && message.details.query.iter().all(|query| query.affected_rows.is_none())
         });
-        inquiry
-            .cache_key
-            .take_if(|key| !has_only_read || !key.starts_with(&cache::chat_mark(claimed, history)));
+        let chat_is_unchanged = |key: &String| key.starts_with(&cache::chat_mark(claimed, history));
+        state.cache_key.take_if(|key| !has_only_read || !chat_is_unchanged(key));
         Ok(Self {
             instructions,
-            inquiry,
+            state,
             source,
             question: own()
                 .find(|message| message.role == Role::User)
@@ -84,7 +86,7 @@ impl Briefing {
     }
 
     /// Gives an answer its query and its trace, and each new query its place in the audit.
-    pub async fn review(
+    async fn review_reply(
         &mut self,
         core: &Core,
         outcome: Outcome,
@@ -96,33 +98,56 @@ impl Briefing {
             let answer = CachedAnswer {
                 text: reply.text.clone(),
                 query: self.last_query.take(),
-                trace: self.inquiry.trace(),
+                trace: self.state.trace(),
             };
-            (details.query, details.trace) = (answer.query.clone(), Some(answer.trace.clone().into()));
+            details.query = answer.query.clone();
+            details.trace = Some(answer.trace.clone().into());
             if matches!(outcome, Outcome::Completed) && reply.finish_reason == Some(FinishReason::Stop) {
-                cache::keep(core, &self.source, &self.inquiry, claimed, answer).await;
+                cache::keep(core, &self.source, &self.state, claimed, answer).await;
             }
             return outcome;
         };
         let mut reviewed = Vec::new();
         for call in calls {
             reviewed.push(match call {
-                CallStart::Open(open)
-                    if open.call.name == EXECUTE_QUERY && !self.inquiry.has_tries_left() =>
-                {
+                CallStart::Open(open) if open.call.name == EXECUTE_QUERY && !self.state.has_tries_left() => {
                     let why = self.last_error.trim_start_matches("Error: ");
                     let why =
                         format!("the model's SQL failed {MAX_QUERY_TRIES} times; the last error was: {why}");
                     return Outcome::Failed(AskError::new(AskErrorCode::QueryFailed, why));
                 }
                 CallStart::Open(open) if open.call.name == EXECUTE_QUERY => {
-                    self.inquiry.path = AnswerPath::Agent;
+                    self.state.path = AnswerPath::Agent;
                     open_query(&self.source, claimed, &self.question, open, Origin::Model).await
                 }
                 other => other,
             });
         }
         Outcome::CallsTools(reviewed)
+    }
+}
+
+impl CallHook for SqlPromptContext {
+    fn prompt_additions(&mut self) -> PromptAdditions {
+        PromptAdditions {
+            instructions: std::mem::take(&mut self.instructions),
+            max_turns: Some(self.source.spec.retrieval.history_turns),
+        }
+    }
+
+    fn review<'a>(
+        &'a mut self,
+        core: &'a Core,
+        claimed: &'a Claimed,
+        reply: &'a Reply,
+        details: &'a mut MessageDetails,
+        outcome: Outcome,
+    ) -> BoxFuture<'a, Outcome> {
+        self.review_reply(core, outcome, claimed, reply, details).boxed()
+    }
+
+    fn save_state(self: Box<Self>, ending: &mut Ending) {
+        ending.inquiry = Some(self.state.into());
     }
 }
 
@@ -145,10 +170,10 @@ pub async fn open_query(
     if source.spec.mode == Mode::Ask {
         match source.check(&run.sql, Asker { user: run.user.as_deref(), may_write: true }).await {
             // In a batch nobody could say yes, so the write goes on to be refused.
-            Ok(checked) if checked.access.writes() && claimed.chat.holds_task() => {}
+            Ok(checked) if checked.access.writes() && !claimed.policy().tools_may_wait => {}
             Ok(checked) if checked.access.writes() => {
-                (open.approver, open.expires_at) =
-                    (Some(Approver::Tenant), now() + Duration::from_secs_f64(APPROVAL_SECONDS));
+                open.approver = Some(Approver::Tenant);
+                open.expires_at = now() + Duration::from_secs_f64(APPROVAL_SECONDS);
             }
             Err(error) if matches!(error.kind, ErrorKind::Unsafe | ErrorKind::UnknownTable) => {}
             _ => awaits_judge = source.spec.models.judge.is_some(),
@@ -169,8 +194,8 @@ fn facts(schema: &Schema, spec: &DatasourceSpec) -> String {
         Mode::Ask => "You may change data when asked to. A person approves each change before it runs.",
         Mode::Full => "You may change data when asked to. A change takes effect at once.",
     };
-    let (product, version) =
-        (schema.dialect.product(), schema.version.split(['-', ' ']).next().unwrap_or_default());
+    let product = schema.dialect.product();
+    let version = schema.version.split(['-', ' ']).next().unwrap_or_default();
     let app =
         spec.app_url.as_ref().map(|url| format!(" The app's pages are under {url}")).unwrap_or_default();
     format!(
@@ -179,9 +204,9 @@ fn facts(schema: &Schema, spec: &DatasourceSpec) -> String {
     )
 }
 
-/// In the schema's order and not the ranking's, so that a small schema is the same text for every question.
-fn tables(knowledge: &Knowledge, inquiry: &Inquiry) -> String {
-    let shown: BTreeSet<_> = inquiry.tables.iter().filter_map(|name| knowledge.schema.find(name)).collect();
+/// The tables are in the schema's order and not the ranking's, so that a small schema is the same text for every question.
+fn tables(knowledge: &Knowledge, state: &SqlAskState) -> String {
+    let shown: BTreeSet<_> = state.tables.iter().filter_map(|name| knowledge.schema.find(name)).collect();
     let heading = match knowledge.schema.listed().count() {
         all if all == shown.len() => "Its tables:".into(),
         all if shown.is_empty() => format!("It has {all} tables, which list_tables gives."),

@@ -1,0 +1,73 @@
+//! Where features join the worker. The code that claims asks and calls models reaches a feature only through
+//! this file, the steps that `steps/mod.rs` lists, and the kinds of tool that `tools/kinds.rs` lists.
+
+use std::sync::Arc;
+
+use askd_core::{
+    Core, Notice, Plan, Result,
+    model::{Ask, Message},
+    store::Claimed,
+};
+use tokio::{sync::Notify, task::JoinSet};
+
+use crate::{Worker, batches, datasource, steps::model::CallHook, upkeep::log_failure};
+
+/// These wake the features' background jobs before their next look at the database is due.
+#[derive(Default)]
+pub struct Wakeups {
+    /// A batch has begun, or one of its tasks has ended.
+    pub batch_moved: Notify,
+    pub index_requested: Notify,
+}
+
+/// Starts the features' background jobs.
+pub fn spawn(worker: &Arc<Worker>, background: &mut JoinSet<()>) {
+    if worker.settings.takes_batches {
+        background.spawn(batches::feed(worker.clone()));
+    }
+    if !worker.is_guest() {
+        background.spawn(datasource::index_all(worker.clone()));
+    }
+}
+
+/// Returns what a feature adds to the model call that `claimed` is about to make.
+pub async fn call_hook(
+    core: &Core,
+    plan: &Plan,
+    claimed: &Claimed,
+    history: &[Message],
+) -> Result<Option<Box<dyn CallHook>>> {
+    let Some(source) = &plan.datasource else { return Ok(None) };
+    let context = Box::pin(datasource::SqlPromptContext::new(core, source.clone(), claimed, history)).await?;
+    Ok(Some(Box::new(context)))
+}
+
+/// This runs after a claim's last commit, and before its slots are given back.
+pub async fn claim_ended(worker: &Worker, claimed: &Claimed, ask: &Ask) {
+    if let Some(batch) = claimed.batch() {
+        batches::task_moved(worker, claimed.chat.key.tenant, batch, ask).await;
+    }
+}
+
+/// A batch of a million rows would log a million lines, so only its failures are logged.
+pub fn logs_success(claimed: &Claimed) -> bool {
+    claimed.batch().is_none()
+}
+
+pub fn hear(worker: &Worker, notice: Notice) {
+    match notice {
+        Notice::BatchStarted => batches::started(worker),
+        Notice::TasksDeleted(chats) => batches::abandon_tasks(worker, chats),
+        Notice::IndexRequested => worker.wakeups.index_requested.notify_one(),
+        _ => {}
+    }
+}
+
+/// Removes what the features have left behind. The sweeper calls this now and then.
+pub async fn remove_old_data(core: &Core) {
+    log_failure(core.files.remove_unfinished().await);
+    log_failure(core.batches.remove_leftovers().await);
+    log_failure(core.completions.remove_strays().await);
+    log_failure(core.store.tidy_runs().await);
+    log_failure(core.store.remove_expired_answers().await);
+}

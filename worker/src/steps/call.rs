@@ -1,0 +1,77 @@
+//! What every call to a provider has in common: its plan, how it ends, and its row in the ledger.
+
+use std::sync::Arc;
+
+use askd_core::{
+    Core, Plan, Result,
+    model::{AskError, Tenant},
+    store::{Claimed, LedgerEntry},
+    wire_name,
+};
+use askd_llm::{ErrorKind, Reply, Usage};
+
+use crate::running::Signal;
+
+pub enum CallEnd {
+    Finished,
+    Failed(askd_llm::Error),
+    Stopped(Signal),
+}
+
+/// Plans the call that `claimed` is to make, unless its tenant's budget is spent.
+pub async fn plan(core: &Core, claimed: &Claimed) -> Result<(Arc<Tenant>, Plan)> {
+    let tenant = core.directory.tenant(claimed.chat.key.tenant).await?;
+    core.planner.check_budget(&tenant).await?;
+    let plan = core.planner.plan_claim(&tenant, claimed).await?;
+    Ok((tenant, plan))
+}
+
+/// Returns the provider's count of tokens, or an estimate where it gave none.
+pub fn usage_of(reply: &Reply, end: &CallEnd, input_bytes: usize) -> Usage {
+    let arguments: usize = reply.tool_calls.iter().map(|call| call.arguments.to_string().len()).sum();
+    let estimate = Usage::estimate(input_bytes, reply.text.len() + reply.reasoning.len() + arguments);
+    match (reply.usage, end) {
+        (Some(counted), CallEnd::Finished) => counted,
+        // Some providers count the input at the start, and the output only at an end that never came.
+        (Some(counted), _) => Usage {
+            output_tokens: counted.output_tokens.max(estimate.output_tokens),
+            estimated: true,
+            ..counted
+        },
+        // A call that was stopped or timed out has still made the provider read its prompt. A refused one has not.
+        (None, CallEnd::Failed(error)) if error.kind != ErrorKind::Timeout && !reply.has_output() => {
+            Usage::default()
+        }
+        (None, _) => estimate,
+    }
+}
+
+pub fn ledger_entry(claimed: &Claimed, plan: &Plan, usage: Usage, end: &CallEnd) -> LedgerEntry {
+    LedgerEntry {
+        id: claimed.claim.id,
+        ask: Some(claimed.claim.ask),
+        batch: claimed.batch(),
+        user: claimed.chat.spec.user.clone(),
+        provider: plan.provider.name().into(),
+        model: plan.model.clone(),
+        outcome: count(&usage, end),
+        cost_usd: plan.cost(&usage),
+        usage,
+    }
+}
+
+/// Updates the metrics, and returns the ledger's word for how the call ended.
+fn count(usage: &Usage, end: &CallEnd) -> String {
+    metrics::counter!("askd_tokens_total", "kind" => "input").increment(usage.input_tokens.into());
+    metrics::counter!("askd_tokens_total", "kind" => "output").increment(usage.output_tokens.into());
+    match end {
+        CallEnd::Finished => "completed".into(),
+        CallEnd::Stopped(Signal::Cancel) => "cancelled".into(),
+        CallEnd::Stopped(_) => "interrupted".into(),
+        CallEnd::Failed(error) => {
+            let code = wire_name(&AskError::from(error.clone()).code);
+            metrics::counter!("askd_provider_errors_total", "code" => code.clone()).increment(1);
+            code
+        }
+    }
+}
