@@ -14,7 +14,7 @@ impl Environment {
         let mut variables = HashMap::new();
         // Parent folders are not searched, because a `.env` there is likely to be another application's.
         if let Ok(file) = std::fs::read(".env") {
-            let text = askd_core::decode_text(&file);
+            let text = askd_tabular::decode_text(&file);
             for variable in dotenvy::from_read_iter(text.as_bytes()) {
                 match variable {
                     Ok((name, value)) => {

@@ -7,7 +7,7 @@ use askd_core::{
     Database, Membership, Store,
     secrets::{Keyring, MIN_SECRET_CHARS},
 };
-use askd_worker::Duty;
+use askd_worker::WorkerScope;
 use ipnet::IpNet;
 use secrecy::SecretString;
 
@@ -126,7 +126,11 @@ pub fn allowed_networks(environment: &Environment) -> Result<Vec<IpNet>> {
 }
 
 /// `files_per_stream` is 2 in a process that holds both a stream's provider and its reader.
-pub fn worker(environment: &Environment, duty: Duty, files_per_stream: u64) -> Result<askd_worker::Settings> {
+pub fn worker(
+    environment: &Environment,
+    duty: WorkerScope,
+    files_per_stream: u64,
+) -> Result<askd_worker::Settings> {
     let open_files = raise_open_file_limit();
     let coverable = (open_files.saturating_sub(OTHER_OPEN_FILES) / files_per_stream).max(1);
     let chosen = environment.count("ASKD_CONCURRENCY")?.map(|count| u64::from(count.get()));

@@ -3,7 +3,7 @@
 use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
 use askd_core::{
-    AskId, ChatId, Core, Error, FileId, KeyId, KeyLookup, Pass,
+    AskId, ChatId, Core, Error, FileId, KeyId, KeyLookup, ReaderAuth,
     model::{Ask, Chat, ChatKind, ChatSpec, File, Tenant, now},
     secrets,
     store::{FileAccess, TenantStore},
@@ -161,7 +161,7 @@ impl Caller {
             (Some(Scope::User { name, .. }), true) => (format!("reads:{name}"), reads),
             (Some(Scope::User { name, .. }), false) => (format!("writes:{name}"), writes),
         };
-        Box::pin(self.core.throttle(self.tenant.id, &bucket, per_minute))
+        Box::pin(self.core.throttle.admit(self.tenant.id, &bucket, per_minute))
             .await
             .map_err(ApiError::RateLimited)?;
         Ok(self)
@@ -175,12 +175,12 @@ impl Caller {
         self.token.as_ref()?.scope.as_ref()
     }
 
-    pub fn reader_auth(&self) -> Pass {
+    pub fn reader_auth(&self) -> ReaderAuth {
         let user = match self.scope() {
             Some(Scope::User { name, .. }) => Some(name.clone()),
             _ => None,
         };
-        Pass { key: self.key, user }
+        ReaderAuth { key: self.key, user }
     }
 
     /// Returns how long the caller's token has left, or `None` for an API key.
@@ -241,7 +241,7 @@ impl Caller {
     /// Refuses a token's question if the chat uses a datasource that is closed to end users.
     pub async fn check_may_ask(&self, chat: &ChatSpec) -> ApiResult<()> {
         if !self.is_owner() {
-            Box::pin(self.core.check_open_to_users(&self.tenant, chat)).await?;
+            Box::pin(self.core.datasources.check_open_to_users(&self.tenant, chat)).await?;
         }
         Ok(())
     }

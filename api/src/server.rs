@@ -8,6 +8,7 @@ use axum::{
     extract::Request,
     response::{IntoResponse, Response},
 };
+use futures_util::future::BoxFuture;
 use hyper::{server::conn::http1, service::Service};
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
@@ -30,7 +31,13 @@ const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 #[derive(Clone)]
 pub struct Disconnected(pub CancellationToken);
 
-pub async fn run(api: &Api, router: Router, listener: TcpListener, close: CancellationToken) {
+/// The body of an `async fn` is compiled in each crate that awaits it. Boxing this one keeps the whole server
+/// in this crate, so that the binary's crate is quick to build again.
+pub fn run(api: &Api, router: Router, listener: TcpListener, close: CancellationToken) -> BoxFuture<'_, ()> {
+    Box::pin(accept(api, router, listener, close))
+}
+
+async fn accept(api: &Api, router: Router, listener: TcpListener, close: CancellationToken) {
     while let Some(accepted) = close.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, _)) => {
@@ -43,7 +50,7 @@ pub async fn run(api: &Api, router: Router, listener: TcpListener, close: Cancel
         }
     }
     drop(listener);
-    api.core.close_readers();
+    api.core.events.close_readers();
     api.tasks.close();
     // Whatever is still running after the timeout ends with the process.
     let _ = timeout(SHUTDOWN_TIMEOUT, api.tasks.wait()).await;

@@ -45,7 +45,7 @@ pub async fn receive(
         (Err(error), None) => Err(error),
         (Err(error), Some(file)) => {
             // If this fails, retention deletes the file later.
-            let _ = caller.core.delete_file(caller.tenant.id, file.id).await;
+            let _ = caller.core.files.delete(caller.tenant.id, file.id).await;
             Err(error)
         }
     }
@@ -92,7 +92,7 @@ async fn read_form(
             let user = caller.reader_auth().user;
             let origin = FileOrigin::Upload(user.as_deref());
             let content = field.map_err(|why| Error::Invalid(unreadable(why)));
-            *file = Some(caller.core.upload(caller.tenant.id, origin, &filename, content).await?);
+            *file = Some(caller.core.files.upload(caller.tenant.id, origin, &filename, content).await?);
             allowance.store(MAX_BYTES_OUTSIDE_FILE, Ordering::Relaxed);
         }
     }

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow};
 use askd_core::{
     ChatId, FileId, MessageId,
     model::{AnswerPath, Ask, AskStatus},
-    word,
+    wire_name,
 };
 use reqwest::Method;
 use serde::Deserialize;
@@ -198,7 +198,7 @@ impl Conversation<'_> {
         }
         match (ask.status, ask.error) {
             (AskStatus::Completed, _) => Ok(ExitCode::SUCCESS),
-            (_, Some(error)) => Err(anyhow!("{} ({})", error.message, word(&error.code))),
+            (_, Some(error)) => Err(anyhow!("{} ({})", error.message, wire_name(&error.code))),
             (_, None) => Err(anyhow!("the ask was cancelled")),
         }
     }

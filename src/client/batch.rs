@@ -8,10 +8,11 @@ use std::{
 
 use anyhow::{Context, Result, bail};
 use askd_core::{
-    BatchId, decode_text,
+    BatchId,
     model::{BatchKind, BatchReport, BatchStatus, Counts, NewBatch},
-    secrets, word,
+    secrets, wire_name,
 };
+use askd_tabular::decode_text;
 use indicatif::{ProgressBar, ProgressStyle};
 use reqwest::Method;
 use serde::Deserialize;
@@ -242,7 +243,7 @@ fn conclude(report: &BatchReport) -> Result<ExitCode> {
         (_, Some(error)) => bail!(
             "the batch is paused: {} ({}). Mend that, and run the same command again",
             error.message,
-            word(&error.code)
+            wire_name(&error.code)
         ),
         (_, None) => bail!("the batch was cancelled"),
     }

@@ -8,7 +8,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use anyhow::{Context, Result, bail};
 use askd_api::{Api, Metrics};
 use askd_core::{ChatId, Core, outbound::Outbound};
-use askd_worker::{Duty, Worker};
+use askd_worker::{Worker, WorkerScope};
 use tokio::{
     net::{TcpListener, TcpSocket},
     task::JoinHandle,
@@ -47,7 +47,7 @@ pub async fn run(role: Role, Options { demo, queues }: Options, environment: &En
             "`api` and `worker` need DATABASE_URL and REDIS_URL; for one process that needs neither, run `askd serve`"
         );
     }
-    let duty = if storage.is_embedded() { Duty::Sole } else { Duty::Fleet };
+    let duty = if storage.is_embedded() { WorkerScope::Sole } else { WorkerScope::Fleet };
     let worker_settings = match role {
         Role::Serve => Some(settings::worker(environment, duty, 2)?),
         Role::Worker => {
@@ -127,7 +127,7 @@ impl Guest {
     /// behind.
     pub async fn start(environment: &Environment, chat: Option<ChatId>) -> Result<Self> {
         let storage = Storage::read(environment)?;
-        let mut settings = settings::worker(environment, Duty::Guest(chat), 1)?;
+        let mut settings = settings::worker(environment, WorkerScope::Guest(chat), 1)?;
         settings.drain = std::time::Duration::ZERO;
         let metrics = Metrics::install()?;
         let core = start_core(&storage, environment).await?;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use askd_core::{
-    AskId, Closed, Error, Result, Venue,
+    AskId, Closed, Error, Result, TargetChat,
     model::{Ask, AskStatus, Chat, ChatKind, Completion, Event, Message, MessageStatus},
 };
 
@@ -32,7 +32,7 @@ impl Drop for Pending {
         if self.chat.kind == ChatKind::Ephemeral {
             let core = self.api.core.clone();
             let chat = self.chat.key;
-            self.api.tasks.spawn(async move { core.delete_chat(chat).await });
+            self.api.tasks.spawn(async move { core.chats.delete(chat).await });
         }
     }
 }
@@ -43,10 +43,10 @@ impl Pending {
         caller: &Caller,
         model: &str,
         mut completion: Completion,
-        venue: Venue<'_>,
+        target: TargetChat<'_>,
     ) -> Result<Self> {
-        completion.terms.use_model(caller.core.settings_for_model(&caller.tenant, model).await?);
-        let (chat, ask) = Box::pin(caller.core.complete(&caller.tenant, completion, venue)).await?;
+        completion.terms.use_model(caller.core.planner.settings_for_model(&caller.tenant, model).await?);
+        let (chat, ask) = Box::pin(caller.core.completions.post(&caller.tenant, completion, target)).await?;
         Ok(Self::of(api, chat, ask))
     }
 
@@ -56,8 +56,7 @@ impl Pending {
 
     /// Returns the ask once it has ended, or its error if it has failed.
     pub async fn wait(self, caller: &Caller, Disconnected(disconnected): Disconnected) -> ApiResult<Ask> {
-        let waiting =
-            caller.core.wait_for_ask(self.chat.key, self.ask.id, caller.reader_auth(), WAIT_TIMEOUT);
+        let waiting = caller.core.asks.wait(self.chat.key, self.ask.id, caller.reader_auth(), WAIT_TIMEOUT);
         match disconnected.run_until_cancelled(waiting).await {
             Some(Ok(Ask { status: AskStatus::Failed, error: Some(error), .. })) => {
                 Err(ApiError::CallFailed(error))

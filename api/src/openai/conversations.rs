@@ -34,8 +34,8 @@ pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Js
     let messages = items::read(&caller, &mut body, "items").await?;
     body.finish()?;
     let chat = caller.store().create_chat(ChatSpec { metadata, ..ChatSpec::default() }, None).await?;
-    if let Err(error) = caller.core.import(&caller.tenant, chat.key.chat, messages).await {
-        caller.core.delete_chat(chat.key).await?;
+    if let Err(error) = caller.core.chats.import(&caller.tenant, chat.key.chat, messages).await {
+        caller.core.chats.delete(chat.key).await?;
         return Err(error.into());
     }
     Ok(show(&chat))
@@ -54,13 +54,13 @@ pub async fn update(
     let mut body = Fields::new(body);
     let metadata = options::metadata(&mut body)?;
     body.finish()?;
-    let chat = caller.core.update_chat(&chat, |spec| Ok(ChatSpec { metadata, ..spec }), None).await?;
+    let chat = caller.core.chats.update(&chat, |spec| Ok(ChatSpec { metadata, ..spec }), None).await?;
     Ok(show(&chat))
 }
 
 pub async fn delete(Owner(caller): Owner, Path(id): Path<ChatId>) -> ApiResult<Json<Value>> {
     let chat = find(&caller, id).await?.key;
-    caller.core.delete_chat(chat).await?;
+    caller.core.chats.delete(chat).await?;
     Ok(Json(json!({"id": id, "object": "conversation.deleted", "deleted": true})))
 }
 
@@ -83,7 +83,7 @@ pub async fn add_items(
     let mut body = Fields::new(body);
     let messages = items::read(&caller, &mut body, "items").await?;
     body.finish()?;
-    let added = caller.core.import(&caller.tenant, chat.key.chat, messages).await?;
+    let added = caller.core.chats.import(&caller.tenant, chat.key.chat, messages).await?;
     Ok(list(added.iter().flat_map(items::of_message).collect(), false))
 }
 
@@ -105,7 +105,7 @@ pub async fn delete_item(
         return Err(Error::NotFound("item").into());
     }
     let call_id = if item["type"] == "function_call" { item["call_id"].as_str() } else { None };
-    caller.core.remove_from_message(chat.key, &message, call_id).await?;
+    caller.core.chats.remove_from_message(chat.key, &message, call_id).await?;
     Ok(show(&chat))
 }
 

@@ -31,10 +31,14 @@ pub enum Encoding {
 
 pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Json<impl Serialize>> {
     let ParsedRequest { model, texts, dimensions, encoding, user } = read(Fields::new(body))?;
-    let settings = caller.core.settings_for_model(&caller.tenant, &model).await?;
+    let settings = caller.core.planner.settings_for_model(&caller.tenant, &model).await?;
     let chat = ChatSpec { user, settings, ..ChatSpec::default() };
-    let embedded =
-        caller.core.embed(&caller.tenant, &chat, &texts, dimensions).await?.map_err(ApiError::CallFailed)?;
+    let embedded = caller
+        .core
+        .embeddings
+        .embed(&caller.tenant, &chat, &texts, dimensions)
+        .await?
+        .map_err(ApiError::CallFailed)?;
     Ok(Json(show(model, embedded.vectors, encoding, embedded.usage.input_tokens)))
 }
 

@@ -17,7 +17,7 @@ const PURPOSES: &[&str] = &["batch", "user_data", "vision", "assistants"];
 pub async fn create(Owner(caller): Owner, request: Request) -> ApiResult<Json<Value>> {
     let (file, purpose) = upload::receive(&caller, request, Some("purpose")).await?;
     let Some(purpose) = purpose.filter(|purpose| PURPOSES.contains(&purpose.as_str())) else {
-        caller.core.delete_file(caller.tenant.id, file.id).await?;
+        caller.core.files.delete(caller.tenant.id, file.id).await?;
         return Err(Error::Invalid(format!("purpose: it must be one of {}", PURPOSES.join(", "))).into());
     };
     caller.store().set_purpose(file.id, &purpose).await?;
@@ -35,7 +35,7 @@ pub async fn retrieve(Owner(caller): Owner, Path(id): Path<FileId>) -> ApiResult
 }
 
 pub async fn delete(Owner(caller): Owner, Path(id): Path<FileId>) -> ApiResult<Json<Value>> {
-    caller.core.delete_file(caller.tenant.id, id).await?;
+    caller.core.files.delete(caller.tenant.id, id).await?;
     Ok(Json(json!({"id": id, "object": "file", "deleted": true})))
 }
 

@@ -79,7 +79,7 @@ pub async fn find(caller: &Caller, id: &str) -> Result<(Message, Value)> {
         .store()
         .message(message)
         .await
-        .map_err(|error| if error.is_passing() { error } else { MISSING })?;
+        .map_err(|error| if error.is_transient() { error } else { MISSING })?;
     let item = of_message(&message).into_iter().find(|item| item["id"] == id).ok_or(MISSING)?;
     Ok((message, item))
 }

@@ -36,7 +36,14 @@ pub async fn retrieve(Owner(caller): Owner, Path(name): Path<String>) -> ApiResu
 }
 
 async fn available(caller: &Caller) -> ApiResult<Vec<Model>> {
-    Ok(caller.core.models(&caller.tenant).await?.into_iter().filter(|model| model.available).collect())
+    Ok(caller
+        .core
+        .providers
+        .models(&caller.tenant, &caller.core.planner)
+        .await?
+        .into_iter()
+        .filter(|model| model.available)
+        .collect())
 }
 
 fn full_name(model: &Model) -> String {

@@ -2,7 +2,7 @@
 
 use askd_core::{
     Result,
-    model::{MAX_TOOLS, Terms},
+    model::{AskOverrides, MAX_TOOLS},
 };
 use askd_llm::{Params, Tool, ToolChoice};
 use serde_json::{Map, Value, json};
@@ -46,9 +46,9 @@ impl Layout {
 }
 
 /// Reads the sampling settings and the tools.
-pub fn terms(body: &mut Fields, layout: Layout) -> Result<Terms> {
+pub fn terms(body: &mut Fields, layout: Layout) -> Result<AskOverrides> {
     body.only("top_logprobs", 0)?;
-    let mut terms = Terms::default();
+    let mut terms = AskOverrides::default();
     terms.settings.params = Params {
         temperature: body.within("temperature", 0.0..=2.0)?,
         top_p: body.within("top_p", 0.0..=1.0)?,

@@ -93,7 +93,7 @@ async fn get_ask(caller: Caller, Path(id): Path<AskId>, Query(wait): Query<Wait>
     }
     // The wait must not outlast the caller's token.
     let timeout = timeout.min(caller.expires_in().unwrap_or(timeout));
-    Ok(Json(caller.core.wait_for_ask(chat_of(&caller, &ask), id, caller.reader_auth(), timeout).await?))
+    Ok(Json(caller.core.asks.wait(chat_of(&caller, &ask), id, caller.reader_auth(), timeout).await?))
 }
 
 /// Stop an ask, keeping the text so far. One that has ended is left as it is.
@@ -103,7 +103,7 @@ async fn get_ask(caller: Caller, Path(id): Path<AskId>, Query(wait): Query<Wait>
 )]
 async fn cancel_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<Json<Ask>> {
     let ask = caller.ask(id).await?;
-    Ok(Json(caller.core.cancel(chat_of(&caller, &ask), id, caller.reader_auth()).await?))
+    Ok(Json(caller.core.asks.cancel(chat_of(&caller, &ask), id, caller.reader_auth()).await?))
 }
 
 /// Answer a chat's latest question again.
@@ -117,7 +117,7 @@ async fn retry_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<(StatusCo
     let chat_id = caller.ask(id).await?.chat_id;
     let chat = caller.chat(chat_id).await?;
     caller.check_may_ask(&chat.spec).await?;
-    let ask = caller.core.retry(&caller.tenant, &chat, id).await?;
+    let ask = caller.core.asks.retry(&caller.tenant, &chat, id).await?;
     Ok((StatusCode::ACCEPTED, Json(ask)))
 }
 

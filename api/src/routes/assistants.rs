@@ -83,5 +83,5 @@ async fn delete_assistant(Owner(caller): Owner, Path(name): Path<String>) -> Api
 
 async fn check_names(caller: &Caller, assistant: &Assistant) -> ApiResult<()> {
     let chat = ChatSpec { settings: assistant.settings(), ..ChatSpec::default() };
-    Ok(caller.core.check_names(&caller.tenant, &chat).await?)
+    Ok(caller.core.planner.check_names(&caller.tenant, &chat).await?)
 }

@@ -47,8 +47,8 @@ async fn create_batch(
     headers: HeaderMap,
     Body(new): Body<NewBatch>,
 ) -> ApiResult<(StatusCode, Json<BatchReport>)> {
-    let batch = caller.core.create_batch(&caller.tenant, new, idempotency_key(&headers)?).await?;
-    Ok((StatusCode::ACCEPTED, Json(caller.core.batch_report(batch).await?)))
+    let batch = caller.core.batches.create(&caller.tenant, new, idempotency_key(&headers)?).await?;
+    Ok((StatusCode::ACCEPTED, Json(caller.core.batches.report(batch).await?)))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -75,7 +75,7 @@ async fn list_batches(
     let batches = caller.store().batches(idempotency_key.as_deref(), page).await?;
     let mut data = Vec::new();
     for batch in batches.data {
-        data.push(caller.core.batch_report(batch).await?);
+        data.push(caller.core.batches.report(batch).await?);
     }
     Ok(Json(Page { data, next_cursor: batches.next_cursor }))
 }
@@ -95,7 +95,7 @@ async fn get_batch(
     loop {
         let batch = caller.store().batch(id).await?;
         if batch.status != BatchStatus::Running || Instant::now() >= deadline || api.stopping.is_cancelled() {
-            return Ok(Json(caller.core.batch_report(batch).await?));
+            return Ok(Json(caller.core.batches.report(batch).await?));
         }
         sleep(POLL_INTERVAL).await;
     }
@@ -107,8 +107,8 @@ async fn get_batch(
     responses((status = 200, body = BatchReport)),
 )]
 async fn cancel_batch(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResult<Json<BatchReport>> {
-    let batch = caller.core.cancel_batch(caller.tenant.id, id).await?;
-    Ok(Json(caller.core.batch_report(batch).await?))
+    let batch = caller.core.batches.cancel(caller.tenant.id, id).await?;
+    Ok(Json(caller.core.batches.report(batch).await?))
 }
 
 /// Run whatever in a batch has no answer: what failed, was cancelled, or was held up by a pause.
@@ -120,14 +120,14 @@ async fn retry_batch(
     Owner(caller): Owner,
     Path(id): Path<BatchId>,
 ) -> ApiResult<(StatusCode, Json<BatchReport>)> {
-    let batch = caller.core.retry_batch(caller.tenant.id, id).await?;
-    Ok((StatusCode::ACCEPTED, Json(caller.core.batch_report(batch).await?)))
+    let batch = caller.core.batches.retry(caller.tenant.id, id).await?;
+    Ok((StatusCode::ACCEPTED, Json(caller.core.batches.report(batch).await?)))
 }
 
 /// Delete a batch, with its rows and results.
 #[utoipa::path(delete, path = "/v1/batches/{id}", tag = "batches", security(("key" = [])), responses((status = 204)))]
 async fn delete_batch(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResult<StatusCode> {
-    caller.core.delete_batch(caller.tenant.id, id).await?;
+    caller.core.batches.delete(caller.tenant.id, id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -156,5 +156,5 @@ async fn read_results(
         ("application/jsonl", "jsonl")
     };
     let headers = super::download_headers(content_type, &format!("{id}.{extension}"));
-    Ok((headers, super::download_body(caller.core.batch_results(batch, format)).await?))
+    Ok((headers, super::download_body(caller.core.batches.results(batch, format)).await?))
 }

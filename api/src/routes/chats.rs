@@ -123,7 +123,7 @@ async fn create_chat(caller: Caller, Body(fields): Body<Patch>) -> ApiResult<(St
             ));
         }
     }
-    caller.core.check_names(&caller.tenant, &spec).await?;
+    caller.core.planner.check_names(&caller.tenant, &spec).await?;
     caller.check_may_ask(&spec).await?;
     let chat = caller.store().create_chat(spec, instructions).await?;
     Ok((StatusCode::CREATED, Json(ChatReply::for_caller(&caller, chat))))
@@ -188,11 +188,11 @@ async fn update_chat(
     let (changed, instructions) = ChatRequest::apply(&patch, chat.spec.clone())?;
     // A chat whose provider is gone can still be renamed.
     if patch.fields().any(|field| !["title", "user", "metadata", "instructions"].contains(&field)) {
-        caller.core.check_names(&caller.tenant, &changed).await?;
+        caller.core.planner.check_names(&caller.tenant, &changed).await?;
     }
     let change = |spec| Ok(ChatRequest::apply(&patch, spec)?.0);
     let new_instructions = patch.has("instructions").then_some(instructions);
-    let chat = caller.core.update_chat(&chat, change, new_instructions).await?;
+    let chat = caller.core.chats.update(&chat, change, new_instructions).await?;
     Ok(Json(ChatReply::for_caller(&caller, chat)))
 }
 
@@ -203,7 +203,7 @@ async fn update_chat(
 )]
 async fn delete_chat(caller: Caller, Path(id): Path<ChatId>) -> ApiResult<StatusCode> {
     let chat = caller.chat(id).await?.key;
-    caller.core.delete_chat(chat).await?;
+    caller.core.chats.delete(chat).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -36,9 +36,9 @@ async fn put_datasource(
     Path(name): Path<String>,
     Body(spec): Body<DatasourceSpec>,
 ) -> ApiResult<Json<Named<DatasourceSpec>>> {
-    caller.core.check_datasource(&caller.tenant, &spec).await?;
+    caller.core.datasources.check(&caller.tenant, &spec).await?;
     let saved = caller.store().put_definition(&name, spec).await?;
-    caller.core.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
+    caller.core.datasources.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
     Ok(Json(saved))
 }
 
@@ -61,9 +61,9 @@ async fn update_datasource(
         collections::patched(spec, &patch)
     };
     let changed = change(collections::get(&caller, &name).await?.spec)?;
-    caller.core.check_datasource(&caller.tenant, &changed).await?;
+    caller.core.datasources.check(&caller.tenant, &changed).await?;
     let saved = caller.store().update_definition(&name, change).await?;
-    caller.core.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
+    caller.core.datasources.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
     Ok(Json(saved))
 }
 
@@ -94,7 +94,7 @@ async fn get_datasource(
 /// Delete a datasource. Its audit stays, and chats that name it can ask no more.
 #[utoipa::path(delete, path = "/v1/datasources/{name}", tag = "datasources", security(("key" = [])), responses((status = 204)))]
 async fn delete_datasource(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<StatusCode> {
-    caller.core.delete_datasource(caller.tenant.id, &name).await?;
+    caller.core.datasources.delete(caller.tenant.id, &name).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -125,7 +125,7 @@ impl DatabaseSchema {
     responses((status = 200, body = DatabaseSchema)),
 )]
 async fn get_schema(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatabaseSchema>> {
-    let source = caller.core.source(&caller.tenant, &name).await?;
+    let source = caller.core.datasources.get(&caller.tenant, &name).await?;
     DatabaseSchema::of(&source).await
 }
 
@@ -135,7 +135,7 @@ async fn get_schema(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult
     responses((status = 200, body = DatabaseSchema)),
 )]
 async fn refresh_schema(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatabaseSchema>> {
-    let schema = DatabaseSchema::of(&*caller.core.refresh_source(&caller.tenant, &name).await?).await?;
-    caller.core.request_index(caller.tenant.id, &name, &[SourceKind::Schema]).await?;
+    let schema = DatabaseSchema::of(&*caller.core.datasources.refresh(&caller.tenant, &name).await?).await?;
+    caller.core.datasources.request_index(caller.tenant.id, &name, &[SourceKind::Schema]).await?;
     Ok(schema)
 }

@@ -54,8 +54,12 @@ async fn embed(Owner(caller): Owner, Body(request): Body<EmbeddingRequest>) -> A
     let settings =
         ChatSettings { provider, model: Some(model), assume_model_exists, ..ChatSettings::default() };
     let chat = ChatSpec { user, settings, ..ChatSpec::default() };
-    let embedded =
-        caller.core.embed(&caller.tenant, &chat, &input, dimensions).await?.map_err(ApiError::CallFailed)?;
+    let embedded = caller
+        .core
+        .embeddings
+        .embed(&caller.tenant, &chat, &input, dimensions)
+        .await?
+        .map_err(ApiError::CallFailed)?;
     let data = embedded
         .vectors
         .into_iter()

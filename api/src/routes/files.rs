@@ -71,12 +71,12 @@ pub async fn download_file(caller: Caller, Path(id): Path<FileId>) -> ApiResult<
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff".into()),
         (header::CONTENT_SECURITY_POLICY, "sandbox; default-src 'none'".into()),
     ];
-    Ok((headers, super::download_body(caller.core.download(caller.tenant.id, &file)).await?))
+    Ok((headers, super::download_body(caller.core.files.download(caller.tenant.id, &file)).await?))
 }
 
 /// Delete a file. Where a message had it attached, the model is told that it is gone.
 #[utoipa::path(delete, path = "/v1/files/{id}", tag = "files", security(("key" = [])), responses((status = 204)))]
 async fn delete_file(Owner(caller): Owner, Path(id): Path<FileId>) -> ApiResult<StatusCode> {
-    caller.core.delete_file(caller.tenant.id, id).await?;
+    caller.core.files.delete(caller.tenant.id, id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

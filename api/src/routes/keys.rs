@@ -76,6 +76,6 @@ async fn revoke_key(
     State(api): State<Api>,
     Path((id, key_id)): Path<(TenantId, KeyId)>,
 ) -> ApiResult<StatusCode> {
-    api.core.revoke_key(id, key_id).await?;
+    api.core.tenants.revoke_key(id, key_id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

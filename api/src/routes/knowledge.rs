@@ -49,9 +49,9 @@ struct DatasourceStatus {
 async fn get_status(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<DatasourceStatus>> {
     // The report is read first, so that the counts are at least as new as it is.
     let index = caller.store().index_report(&name).await?;
-    let source = caller.core.source(&caller.tenant, &name).await?;
+    let source = caller.core.datasources.get(&caller.tenant, &name).await?;
     source.ping().await.map_err(Error::from)?;
-    let knowledge = caller.core.knowledge(&source).await?;
+    let knowledge = caller.core.datasources.knowledge(&source).await?;
     let schema = &knowledge.schema;
     Ok(Json(DatasourceStatus {
         dialect: schema.dialect,
@@ -88,9 +88,9 @@ async fn start_index(
     let sources = given.sources.unwrap_or_else(|| SourceKind::ALL.into());
     collections::get::<DatasourceSpec>(&caller, &name).await?;
     if sources.contains(&SourceKind::Schema) {
-        caller.core.refresh_source(&caller.tenant, &name).await?;
+        caller.core.datasources.refresh(&caller.tenant, &name).await?;
     }
-    caller.core.request_index(caller.tenant.id, &name, &sources).await?;
+    caller.core.datasources.request_index(caller.tenant.id, &name, &sources).await?;
     Ok((StatusCode::ACCEPTED, Json(caller.store().index_report(&name).await?)))
 }
 
@@ -136,18 +136,21 @@ async fn retrieve(
     Body(RetrieveRequest { question }): Body<RetrieveRequest>,
 ) -> ApiResult<Json<Retrieval>> {
     check_label("question", Some(&question), 16 << 10)?;
-    let source = caller.core.source(&caller.tenant, &name).await?;
-    let knowledge = caller.core.knowledge(&source).await?;
+    let source = caller.core.datasources.get(&caller.tenant, &name).await?;
+    let knowledge = caller.core.datasources.knowledge(&source).await?;
     let mut vector = None;
     if let Some(choice) = &source.spec.models.embedding
         && knowledge.vectors() > 0
     {
-        let embedded =
-            caller.core.embed_with(&caller.tenant, choice, std::slice::from_ref(&question)).await?;
+        let embedded = caller
+            .core
+            .datasources
+            .embed_with(&caller.tenant, choice, std::slice::from_ref(&question))
+            .await?;
         vector = embedded.map_err(ApiError::CallFailed)?.pop();
     }
     if let Some(vector) = &vector {
-        caller.core.renew_vectors_unlike(&source, &knowledge, vector).await?;
+        caller.core.datasources.renew_vectors_unlike(&source, &knowledge, vector).await?;
     }
     let found = knowledge.retrieve(Question { text: &question, earlier: "", vector: vector.as_deref() });
     let tables = found.tables.iter().map(|&place| knowledge.schema.tables[place].full_name()).collect();

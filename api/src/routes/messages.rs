@@ -48,7 +48,7 @@ async fn post_message(
     }
     caller.check_may_ask(&chat.spec).await?;
     let key = idempotency_key(&headers)?;
-    let posted = caller.core.post(&caller.tenant, &chat, new, caller.file_access(), key).await?;
+    let posted = caller.core.asks.post(&caller.tenant, &chat, new, caller.file_access(), key).await?;
     let status = if posted.ask.is_some() { StatusCode::ACCEPTED } else { StatusCode::CREATED };
     Ok((status, Json(posted)))
 }

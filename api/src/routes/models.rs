@@ -39,13 +39,19 @@ struct ModelQuery {
 )]
 async fn list_models(Owner(caller): Owner, Query(query): Query<ModelQuery>) -> ApiResult<Json<Page<Model>>> {
     let page = Paging { limit: query.limit, cursor: query.cursor }.request::<u32>()?;
-    let models = caller.core.models(&caller.tenant).await?.into_iter().filter(|model| {
-        query.provider.as_ref().is_none_or(|name| *name == model.provider || name == model.kind.vendor().name)
-            && query
-                .capability
-                .is_none_or(|wanted| model.facts.capabilities.iter().flatten().any(|&has| has == wanted))
-            && query.available.is_none_or(|wanted| wanted == model.available)
-    });
+    let models =
+        caller.core.providers.models(&caller.tenant, &caller.core.planner).await?.into_iter().filter(
+            |model| {
+                query
+                    .provider
+                    .as_ref()
+                    .is_none_or(|name| *name == model.provider || name == model.kind.vendor().name)
+                    && query.capability.is_none_or(|wanted| {
+                        model.facts.capabilities.iter().flatten().any(|&has| has == wanted)
+                    })
+                    && query.available.is_none_or(|wanted| wanted == model.available)
+            },
+        );
     let offset = page.after.unwrap_or(0) as usize;
     let models = models.skip(offset).take(page.limit + 1).collect();
     Ok(Json(page.page_by_offset(models)))
@@ -67,6 +73,6 @@ async fn refresh_models(
     Owner(caller): Owner,
     Body(request): Body<RefreshRequest>,
 ) -> ApiResult<Json<Page<Refreshed>>> {
-    let data = caller.core.refresh_models(&caller.tenant, request.provider.as_deref()).await?;
+    let data = caller.core.providers.refresh_models(&caller.tenant, request.provider.as_deref()).await?;
     Ok(Json(Page { data, next_cursor: None }))
 }

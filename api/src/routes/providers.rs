@@ -37,7 +37,7 @@ async fn put_provider(
 ) -> ApiResult<Json<Named<ProviderSpec>>> {
     let spec = within_reach(&caller, spec)?;
     let provider = caller.store().put_definition(&name, spec).await?;
-    caller.core.provider_changed(caller.tenant.id, &provider).await;
+    caller.core.providers.apply_limits(caller.tenant.id, &provider).await;
     Ok(Json(provider))
 }
 
@@ -55,7 +55,7 @@ async fn update_provider(
 ) -> ApiResult<Json<Named<ProviderSpec>>> {
     let change = |spec| within_reach(&caller, collections::patched(spec, &patch)?);
     let provider = caller.store().update_definition(&name, change).await?;
-    caller.core.provider_changed(caller.tenant.id, &provider).await;
+    caller.core.providers.apply_limits(caller.tenant.id, &provider).await;
     Ok(Json(provider))
 }
 
@@ -86,7 +86,7 @@ async fn get_provider(
 /// Delete a provider. Chats that name it can be read, but not asked.
 #[utoipa::path(delete, path = "/v1/providers/{name}", tag = "providers", security(("key" = [])), responses((status = 204)))]
 async fn delete_provider(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<StatusCode> {
-    caller.core.delete_provider(caller.tenant.id, &name).await?;
+    caller.core.providers.delete(caller.tenant.id, &name).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

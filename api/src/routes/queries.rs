@@ -53,7 +53,7 @@ async fn run_query(
 ) -> ApiResult<Json<QueryResult>> {
     check_label("user", user.as_deref(), 500)?;
     let mut run = Run { key_id: Some(caller.key), user, ..Run::new(&name, Origin::Api, &sql) };
-    let rows = caller.core.query(&caller.tenant, &mut run).await?;
+    let rows = caller.core.datasources.query(&caller.tenant, &mut run).await?;
     Ok(Json(QueryResult { run_id: run.run_id, sql, rows }))
 }
 
@@ -76,7 +76,7 @@ async fn check_query(
     Path(name): Path<String>,
     Body(QueryRequest { sql, user }): Body<QueryRequest>,
 ) -> ApiResult<Json<CheckResult>> {
-    let source = caller.core.source(&caller.tenant, &name).await?;
+    let source = caller.core.datasources.get(&caller.tenant, &name).await?;
     let asker = Asker { user: user.as_deref(), may_write: source.spec.mode == Mode::Full };
     let checked = source.check(&sql, asker).await.map_err(Error::from)?;
     let schema = source.schema().await.map_err(Error::from)?;

@@ -1,9 +1,10 @@
 //! The rows that a query gave, and the versions of an answer's SQL.
 
 use askd_core::{
-    Csv, Error, MessageId, RunId,
+    Error, MessageId, RunId,
     model::{Origin, Page, Run, RunOutcome},
 };
+use askd_tabular::CsvWriter;
 use axum::{
     Json,
     response::{IntoResponse, Response},
@@ -64,7 +65,7 @@ async fn get_run(
         RunFormat::Json => Json(QueryResult { run_id: id, sql: run.sql, rows }).into_response(),
         RunFormat::Csv => {
             let headers = download_headers("text/csv; charset=utf-8", &format!("{id}.csv"));
-            (headers, Csv::of_result(&rows)?).into_response()
+            (headers, CsvWriter::table(&rows.columns, &rows.rows).map_err(Error::from)?).into_response()
         }
     })
 }
@@ -158,7 +159,7 @@ async fn run_again(
         question: first.question.clone(),
         ..Run::new(&first.datasource, origin, &sql)
     };
-    let rows = caller.core.query(&caller.tenant, &mut run).await?;
+    let rows = caller.core.datasources.query(&caller.tenant, &mut run).await?;
     Ok(Json(RerunResult {
         version: runs.len() + 1,
         edited: sql != first.sql,

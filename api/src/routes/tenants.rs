@@ -44,7 +44,7 @@ async fn create_tenant(
     State(api): State<Api>,
     Body(spec): Body<TenantSpec>,
 ) -> ApiResult<(StatusCode, Json<CreatedTenant>)> {
-    let (tenant, new) = api.core.create_tenant(spec).await?;
+    let (tenant, new) = api.core.tenants.create(spec).await?;
     let created = CreatedTenant { tenant, api_key: new.secret.expose_secret().into(), key_id: new.key.id };
     Ok((StatusCode::CREATED, Json(created)))
 }
@@ -84,12 +84,12 @@ async fn update_tenant(
     Path(id): Path<TenantId>,
     Body(patch): Body<Patch>,
 ) -> ApiResult<Json<Tenant>> {
-    Ok(Json(api.core.update_tenant(id, |spec| patch.apply(&spec)).await?))
+    Ok(Json(api.core.tenants.update(id, |spec| patch.apply(&spec)).await?))
 }
 
 /// Delete a tenant and everything that it has.
 #[utoipa::path(delete, path = "/v1/tenants/{id}", tag = "tenants", security(("admin" = [])), responses((status = 204)))]
 async fn delete_tenant(_: Admin, State(api): State<Api>, Path(id): Path<TenantId>) -> ApiResult<StatusCode> {
-    api.core.delete_tenant(id).await?;
+    api.core.tenants.delete(id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -71,7 +71,7 @@ async fn create_token(
             }
             for assistant in &assistants {
                 let chat = ChatSpec { assistant: Some(assistant.clone()), ..ChatSpec::default() };
-                caller.core.check_names(&caller.tenant, &chat).await?;
+                caller.core.planner.check_names(&caller.tenant, &chat).await?;
             }
             Scope::User { name, assistants }
         }

@@ -46,7 +46,7 @@ async fn give_result(
     let content = given.content.as_str().map_or_else(|| given.content.to_string(), Into::into);
     let result = Response::Result(ToolResult::new(content, given.is_error));
     let ask = caller.ask(id).await?;
-    Ok(Json(caller.core.respond(caller.tenant.id, &ask, &given.tool_call_id, result).await?))
+    Ok(Json(caller.core.asks.respond(caller.tenant.id, &ask, &given.tool_call_id, result).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -68,5 +68,5 @@ async fn give_approval(
 ) -> ApiResult<Json<Ask>> {
     let approval = Response::Approval { is_yes: given.approve, by_user: !caller.is_owner() };
     let ask = caller.ask(id).await?;
-    Ok(Json(caller.core.respond(caller.tenant.id, &ask, &given.tool_call_id, approval).await?))
+    Ok(Json(caller.core.asks.respond(caller.tenant.id, &ask, &given.tool_call_id, approval).await?))
 }

@@ -7,11 +7,11 @@ use std::{path::PathBuf, process::ExitCode, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use askd_core::{
-    decode_text,
     model::{Ask, AskStatus},
-    word,
+    wire_name,
 };
 use askd_sql::Rows;
+use askd_tabular::decode_text;
 use futures_util::{StreamExt, stream};
 use indicatif::ProgressBar;
 use reqwest::Method;
@@ -226,7 +226,8 @@ impl Evaluation<'_> {
         finding.cost_usd = total["cost_usd"].as_f64();
         finding.error = ask.error.map(|error| error.message);
         let details = ask.answer.map(|answer| answer.details).unwrap_or_default();
-        finding.path = Some(details.trace.map_or_else(|| word(&ask.status), |trace| word(&trace.path)));
+        finding.path =
+            Some(details.trace.map_or_else(|| wire_name(&ask.status), |trace| wire_name(&trace.path)));
         let rows: Option<Rows> = match &details.query {
             Some(query) => Some(self.get(&format!("/v1/runs/{}", query.run_id)).await?),
             None => None,

@@ -40,7 +40,7 @@ pub async fn create(Owner(caller): Owner, Body(body): LargeBody) -> ApiResult<Js
     let memo = json!({"input_file_id": file, "endpoint": endpoint, "completion_window": "24h", "metadata": metadata});
     body.finish()?;
     let read = move |line| read_line(line, &endpoint, kind);
-    let batch = caller.core.create_request_batch(&caller.tenant, file, kind, memo, read).await?;
+    let batch = caller.core.batches.create_from_requests(&caller.tenant, file, kind, memo, read).await?;
     Ok(Json(show(&caller, batch).await?))
 }
 
@@ -75,7 +75,7 @@ pub async fn retrieve(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResul
 
 pub async fn cancel(Owner(caller): Owner, Path(id): Path<BatchId>) -> ApiResult<Json<Value>> {
     find(&caller, id).await?;
-    let batch = caller.core.cancel_batch(caller.tenant.id, id).await?;
+    let batch = caller.core.batches.cancel(caller.tenant.id, id).await?;
     Ok(Json(show(&caller, batch).await?))
 }
 
@@ -119,7 +119,7 @@ async fn show(caller: &Caller, mut batch: Batch) -> Result<Value> {
         (BatchStatus::Cancelled, _) => "cancelled",
         (BatchStatus::Paused, _) => "failed",
     };
-    let report = caller.core.batch_report(batch).await?;
+    let report = caller.core.batches.report(batch).await?;
     let finished_at = report.finished_at.map(|time| time.timestamp());
     let ended_at = |wanted| if status == wanted { finished_at } else { None };
     let errors = report.error.as_ref().map(|why| json!({"object": "list", "data": [error::of_call(why).1]}));

@@ -22,7 +22,7 @@ pub async fn write(core: Core, batch: Batch) -> Result<()> {
     let written = writing.await;
     if written.is_err() || !core.store.tenant(batch.tenant).set_result_files(batch.id, files).await? {
         for file in files.answers.into_iter().chain(files.errors) {
-            core.delete_file(batch.tenant, file).await?;
+            core.files.delete(batch.tenant, file).await?;
         }
     }
     written
@@ -33,13 +33,13 @@ async fn write_file(core: &Core, batch: &Batch, of_answers: bool) -> Result<Opti
     if count == 0 {
         return Ok(None);
     }
-    let lines = core.settled_requests(batch).map(|page| {
+    let lines = core.batches.settled_requests(batch).map(|page| {
         let wanted = page?.into_iter().filter(|settled| settled.outcome.is_ok() == of_answers);
         let text: Result<String, _> = wanted.map(|settled| line(batch, settled)).collect();
         text.map(Bytes::from).map_err(Error::internal)
     });
     let filename = format!("{}_{name}.jsonl", batch.id);
-    let file = core.upload(batch.tenant, FileOrigin::BatchOutput, &filename, lines.boxed()).await?;
+    let file = core.files.upload(batch.tenant, FileOrigin::BatchOutput, &filename, lines.boxed()).await?;
     Ok(Some(file.id))
 }
 

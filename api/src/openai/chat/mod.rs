@@ -4,7 +4,7 @@ mod chunks;
 mod object;
 mod request;
 
-use askd_core::{Venue, model::ChatKind};
+use askd_core::{TargetChat, model::ChatKind};
 use axum::{
     Extension, Json,
     extract::State,
@@ -30,8 +30,8 @@ pub async fn create(
     completion.terms.is_streamed = is_streamed;
     let has_schema = completion.schema.is_some();
 
-    let venue = Venue::New { kind: ChatKind::Ephemeral, earlier: Vec::new() };
-    let pending = Pending::post(api, &caller, &model, completion, venue).await?;
+    let target = TargetChat::New { kind: ChatKind::Ephemeral, earlier: Vec::new() };
+    let pending = Pending::post(api, &caller, &model, completion, target).await?;
     let head = Head {
         id: pending.ask.id.to_string().replace("ask_", "chatcmpl-"),
         created: pending.ask.id.made_at(),

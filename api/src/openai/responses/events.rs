@@ -117,7 +117,7 @@ impl Writer {
         let mut ends = Vec::new();
         if !self.has_caught_up {
             self.has_caught_up = true;
-            ends = self.core.delta_ends(self.chat, message, text).await.unwrap_or_default();
+            ends = self.core.events.delta_ends(self.chat, message, text).await.unwrap_or_default();
         }
         for end in ends.into_iter().filter(|&end| end < text.len()).chain([text.len()]) {
             let start = usize::try_from(self.position.unwrap_or(0) - TEXT_BEGINS).unwrap_or(usize::MAX);

@@ -5,8 +5,8 @@ mod object;
 mod request;
 
 use askd_core::{
-    AskId, Error, Venue,
-    model::{Ask, Chat, ChatKind, Message, Terms},
+    AskId, Error, TargetChat,
+    model::{Ask, AskOverrides, Chat, ChatKind, Message},
 };
 use axum::{
     Extension, Json,
@@ -41,7 +41,7 @@ impl Stored {
         let id: AskId =
             id.strip_prefix("resp_").and_then(|rest| format!("ask_{rest}").parse().ok()).ok_or(MISSING)?;
         let store = caller.store();
-        let Some(Terms { memo: Some(settings), is_streamed, .. }) = store.terms(id).await? else {
+        let Some(AskOverrides { memo: Some(settings), is_streamed, .. }) = store.overrides(id).await? else {
             return Err(MISSING.into());
         };
         let ask = store.ask(id).await?;
@@ -67,13 +67,13 @@ pub async fn create(
         None => None,
     };
     let kind = if settings["store"] == true { ChatKind::Unlisted } else { ChatKind::Ephemeral };
-    let venue = match (&conversation, previous) {
-        (Some(chat), _) => Venue::Existing(chat),
-        (None, None) => Venue::New { kind, earlier: Vec::new() },
-        (None, Some(id)) => Venue::New { kind, earlier: previous_messages(&caller, &id).await? },
+    let target = match (&conversation, previous) {
+        (Some(chat), _) => TargetChat::Existing(chat),
+        (None, None) => TargetChat::New { kind, earlier: Vec::new() },
+        (None, Some(id)) => TargetChat::New { kind, earlier: previous_messages(&caller, &id).await? },
     };
     let is_streamed = completion.terms.is_streamed;
-    let pending = Pending::post(api, &caller, &model, completion, venue).await?;
+    let pending = Pending::post(api, &caller, &model, completion, target).await?;
     if is_streamed {
         return Ok(Events::respond(&caller, pending, settings, None).await);
     }
@@ -113,14 +113,14 @@ pub async fn retrieve(
         return Ok(Json(object::show(&ask, &settings)).into_response());
     }
     if !is_streamed && !ask.status.has_ended() {
-        caller.core.mark_streamed(chat.key, ask.id).await?;
+        caller.core.completions.mark_streamed(chat.key, ask.id).await?;
     }
     Ok(Events::respond(&caller, Pending::of(api, chat, ask), settings, query.starting_after).await)
 }
 
 pub async fn cancel(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<Json<Value>> {
     let Stored { chat, ask, settings, .. } = Stored::find(&caller, &id).await?;
-    let ask = caller.core.cancel(chat.key, ask.id, caller.reader_auth()).await?;
+    let ask = caller.core.asks.cancel(chat.key, ask.id, caller.reader_auth()).await?;
     Ok(Json(object::show(&ask, &settings)))
 }
 
@@ -128,10 +128,10 @@ pub async fn cancel(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<J
 pub async fn delete(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<Json<Value>> {
     let Stored { chat, ask, .. } = Stored::find(&caller, &id).await?;
     if chat.kind == ChatKind::Listed {
-        caller.core.cancel(chat.key, ask.id, caller.reader_auth()).await?;
-        caller.store().change_terms(chat.key.chat, ask.id, |terms| terms.memo = None).await?;
+        caller.core.asks.cancel(chat.key, ask.id, caller.reader_auth()).await?;
+        caller.store().change_overrides(chat.key.chat, ask.id, |terms| terms.memo = None).await?;
     } else {
-        caller.core.delete_chat(chat.key).await?;
+        caller.core.chats.delete(chat.key).await?;
     }
     Ok(Json(json!({"id": id, "object": "response", "deleted": true})))
 }

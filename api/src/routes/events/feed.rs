@@ -29,7 +29,7 @@ impl Feed {
     pub async fn open(caller: &Caller, chat: &Chat, after: Option<u64>) -> Self {
         let expires_at = caller.expires_in().map(|left| Instant::now() + left);
         Self {
-            follower: Follower::start(&caller.core, chat, caller.reader_auth(), after).await,
+            follower: caller.core.events.follow(chat, caller.reader_auth(), after).await,
             expires_at,
             timer: Box::pin(sleep_until(next_deadline(expires_at))),
             _open_socket: OpenSocket::count(),
