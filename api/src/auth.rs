@@ -12,6 +12,7 @@ use axum::{
     extract::FromRequestParts,
     http::{header, request::Parts},
 };
+use futures_util::FutureExt;
 
 use crate::{
     Api, cors,
@@ -161,7 +162,10 @@ impl Caller {
             (Some(Scope::User { name, .. }), true) => (format!("reads:{name}"), reads),
             (Some(Scope::User { name, .. }), false) => (format!("writes:{name}"), writes),
         };
-        Box::pin(self.core.throttle.admit(self.tenant.id, &bucket, per_minute))
+        self.core
+            .throttle
+            .admit(self.tenant.id, &bucket, per_minute)
+            .boxed()
             .await
             .map_err(ApiError::RateLimited)?;
         Ok(self)
@@ -241,7 +245,7 @@ impl Caller {
     /// Refuses a token's question if the chat uses a datasource that is closed to end users.
     pub async fn check_may_ask(&self, chat: &ChatSpec) -> ApiResult<()> {
         if !self.is_owner() {
-            Box::pin(self.core.datasources.check_open_to_users(&self.tenant, chat)).await?;
+            self.core.datasources.check_open_to_users(&self.tenant, chat).boxed().await?;
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use askd_core::{
     store::{Claim, Claimed, Ending, Outcome},
     wire_name,
 };
+use futures_util::FutureExt;
 
 use crate::{
     Worker,
@@ -47,7 +48,7 @@ async fn claim_and_step(
         Err(Error::ClaimLost) => return Ok(()),
         Err(error) => failure(claim, error),
     };
-    Box::pin(end(worker, &context.claimed, ending)).await
+    end(worker, &context.claimed, ending).boxed().await
 }
 
 /// Fails the ask of a step that has panicked. What the step knew is gone, so the claim is read again.

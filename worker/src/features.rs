@@ -8,6 +8,7 @@ use askd_core::{
     model::{Ask, Message},
     store::Claimed,
 };
+use futures_util::FutureExt;
 use tokio::{sync::Notify, task::JoinSet};
 
 use crate::{Worker, batches, datasource, steps::model::CallHook, upkeep::log_failure};
@@ -38,7 +39,7 @@ pub async fn call_hook(
     history: &[Message],
 ) -> Result<Option<Box<dyn CallHook>>> {
     let Some(source) = &plan.datasource else { return Ok(None) };
-    let context = Box::pin(datasource::SqlPromptContext::new(core, source.clone(), claimed, history)).await?;
+    let context = datasource::SqlPromptContext::new(core, source.clone(), claimed, history).boxed().await?;
     Ok(Some(Box::new(context)))
 }
 

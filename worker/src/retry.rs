@@ -3,15 +3,18 @@
 use std::time::Duration;
 
 use askd_core::{Error, Result};
+use futures_util::FutureExt;
 use tokio::time::sleep;
 
 const RETRY_PAUSE: Duration = Duration::from_millis(300);
 
 /// Repeats `operation` for as long as its error is transient. It holds no connection in between.
-pub async fn retry_transient<T, F: Future<Output = Result<T>>>(operation: impl Fn() -> F) -> Result<T> {
+pub async fn retry_transient<T, F: Future<Output = Result<T>> + Send>(
+    operation: impl Fn() -> F,
+) -> Result<T> {
     loop {
         // It is boxed, so that an ask does not carry the room for these operations all the while it streams.
-        match Box::pin(operation()).await {
+        match operation().boxed().await {
             Err(error) => pause_if_transient(error).await?,
             done => return done,
         }

@@ -6,6 +6,7 @@ use askd_core::{
     AskId, Closed, Error, Result, TargetChat,
     model::{Ask, AskStatus, Chat, ChatKind, Completion, Event, Message, MessageStatus},
 };
+use futures_util::FutureExt;
 
 use crate::{
     Api,
@@ -46,7 +47,7 @@ impl Pending {
         target: TargetChat<'_>,
     ) -> Result<Self> {
         completion.terms.use_model(caller.core.planner.settings_for_model(&caller.tenant, model).await?);
-        let (chat, ask) = Box::pin(caller.core.completions.post(&caller.tenant, completion, target)).await?;
+        let (chat, ask) = caller.core.completions.post(&caller.tenant, completion, target).boxed().await?;
         Ok(Self::of(api, chat, ask))
     }
 

@@ -12,6 +12,7 @@ use askd_core::{
     model::Step,
     store::{Claimed, Ending, Outcome},
 };
+use futures_util::FutureExt;
 
 use crate::{Worker, datasource, dispatcher::JobPermit, retry::retry_transient, running::StopSignals};
 
@@ -27,10 +28,10 @@ pub struct StepContext<'a> {
 pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     match context.claimed.step() {
         Step::CallModel => model::run(context).await,
-        Step::RunTools => Box::pin(tools::run(context)).await,
-        Step::Embed => Box::pin(embed::run(context)).await,
-        Step::PrepareSql => Box::pin(datasource::prepare::run(context)).await,
-        Step::JudgeSql => Box::pin(datasource::judge::run(context)).await,
+        Step::RunTools => tools::run(context).boxed().await,
+        Step::Embed => embed::run(context).boxed().await,
+        Step::PrepareSql => datasource::prepare::run(context).boxed().await,
+        Step::JudgeSql => datasource::judge::run(context).boxed().await,
     }
 }
 

@@ -1,5 +1,7 @@
 //! What follows every commit to a chat: its events go to the log, and a runnable ask goes to the queue.
 
+use futures_util::future::BoxFuture;
+
 use super::Asks;
 use crate::{
     Error, Result,
@@ -16,23 +18,27 @@ impl Asks {
     }
 
     /// A caller that has the runnable ask's `gates` at hand passes them, which saves looking them up.
-    pub(super) async fn announce_with(&self, committed: Committed, gates: Option<[Gate; 2]>) {
-        let published = self.events.publish(&committed).await;
-        let enqueued = match (committed.runnable, gates) {
-            (None, _) => Ok(()),
-            (Some(runnable), Some(gates)) => self.queue.push(&gates, &[runnable]).await,
-            (Some(runnable), None) => Box::pin(self.enqueue(&[runnable])).await,
-        };
-        if let Err(error @ Error::Internal(_)) = published.and(enqueued) {
-            tracing::error!(%error, chat = %committed.head.key, "could not announce a change");
-        }
-        count_ended_asks(&committed.events);
+    pub(super) fn announce_with(&self, committed: Committed, gates: Option<[Gate; 2]>) -> BoxFuture<'_, ()> {
+        Box::pin(async move {
+            let published = self.events.publish(&committed).await;
+            let enqueued = match (committed.runnable, gates) {
+                (None, _) => Ok(()),
+                (Some(runnable), Some(gates)) => self.queue.push(&gates, &[runnable]).await,
+                (Some(runnable), None) => self.enqueue(&[runnable]).await,
+            };
+            if let Err(error @ Error::Internal(_)) = published.and(enqueued) {
+                tracing::error!(%error, chat = %committed.head.key, "could not announce a change");
+            }
+            count_ended_asks(&committed.events);
+        })
     }
 
     /// Adds asks to the queue. It does no harm to those that are there already.
-    pub async fn enqueue(&self, asks: &[Runnable]) -> Result<()> {
-        let gates = self.gates_of(asks).await?;
-        self.queue.push(&gates, asks).await
+    pub fn enqueue<'a>(&'a self, asks: &'a [Runnable]) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let gates = self.gates_of(asks).await?;
+            self.queue.push(&gates, asks).await
+        })
     }
 }
 

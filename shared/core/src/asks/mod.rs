@@ -14,6 +14,7 @@ mod plan;
 
 use std::{sync::Arc, time::Duration};
 
+use futures_util::future::BoxFuture;
 pub use plan::{BUILT_IN_TOOLS, Plan, Planner};
 use tokio::time::{Instant, timeout, timeout_at};
 
@@ -53,7 +54,7 @@ impl Asks {
         new.check()?;
         let idempotency = Idempotency::of(idempotency_key, &new)?;
         // A refusal is held back, because a repeated request gets its first result even if it would now be refused.
-        let (checked, gates) = match Box::pin(self.check_message(tenant, chat, &new, access)).await {
+        let (checked, gates) = match self.check_message(tenant, chat, &new, access).await {
             Ok((checked, gates)) => (Ok(checked), gates),
             Err(error) => (Err(error), None),
         };
@@ -69,28 +70,30 @@ impl Asks {
     }
 
     /// Looks up what a message refers to. For a question, it also returns the gates that its ask must pass.
-    async fn check_message(
-        &self,
-        tenant: &Tenant,
-        chat: &Chat,
-        new: &NewMessage,
-        access: FileAccess<'_>,
-    ) -> Result<(CheckedMessage, Option<[Gate; 2]>)> {
-        let mut files = Vec::new();
-        for &id in &new.attachments {
-            let file = self.store.tenant(tenant.id).file(id, access).await;
-            files.push(file.map_err(|error| error.in_field("attachments", id))?);
-        }
-        check_attached_size(&files)?;
-        if !new.ask {
-            return Ok((CheckedMessage { files, ask: None }, None));
-        }
-        self.planner.check_budget(tenant).await?;
-        let plan = self.planner.plan(tenant, &chat.spec).await?;
-        for file in &files {
-            plan.check_takes(file)?;
-        }
-        Ok((CheckedMessage { files, ask: Some(plan.new_ask(tenant)) }, Some(plan.gates)))
+    fn check_message<'a>(
+        &'a self,
+        tenant: &'a Tenant,
+        chat: &'a Chat,
+        new: &'a NewMessage,
+        access: FileAccess<'a>,
+    ) -> BoxFuture<'a, Result<(CheckedMessage, Option<[Gate; 2]>)>> {
+        Box::pin(async move {
+            let mut files = Vec::new();
+            for &id in &new.attachments {
+                let file = self.store.tenant(tenant.id).file(id, access).await;
+                files.push(file.map_err(|error| error.in_field("attachments", id))?);
+            }
+            check_attached_size(&files)?;
+            if !new.ask {
+                return Ok((CheckedMessage { files, ask: None }, None));
+            }
+            self.planner.check_budget(tenant).await?;
+            let plan = self.planner.plan(tenant, &chat.spec).await?;
+            for file in &files {
+                plan.check_takes(file)?;
+            }
+            Ok((CheckedMessage { files, ask: Some(plan.new_ask(tenant)) }, Some(plan.gates)))
+        })
     }
 
     /// Gives a waiting tool call its result or its approval.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use askd_llm::{Capability, Endpoint, Media, ModelFacts, Params, Usage};
+use futures_util::future::BoxFuture;
 
 use crate::{
     Error, Providers, Result, Source, Store,
@@ -132,44 +133,45 @@ impl Planner {
 
     /// `choice` is 0 for the first provider and model, and counts on through the chat's fallbacks. The first is
     /// the chat's own, unless its datasource names one for `purpose`.
-    pub async fn plan_call(
-        &self,
-        tenant: &Tenant,
-        chat: &ChatSpec,
+    pub fn plan_call<'a>(
+        &'a self,
+        tenant: &'a Tenant,
+        chat: &'a ChatSpec,
         choice: usize,
         purpose: Purpose,
-    ) -> Result<Plan> {
-        let (settings, instructions) = self.settings(tenant, chat).await?;
-        let datasource = self.sources.in_settings(tenant, &settings).await?;
-        let wanted = match datasource.as_ref().and_then(|source| source.model_for(purpose)) {
-            Some(preferred) if choice == 0 => Some(preferred.clone()),
-            _ => settings.choices().nth(choice),
-        };
-        let wanted = wanted.ok_or_else(|| Error::invalid("fallbacks: the one in use was removed"))?;
-        let Choice { provider, model, facts } =
-            Box::pin(self.providers.choose(tenant, &wanted, settings.assume_model_exists == Some(true)))
-                .await?;
-        let is_servers_money =
-            matches!(provider.name, ProviderRef::Server(_)) && !provider.spec.kind.accepts_any_model();
-        if is_servers_money && facts.prices.is_none() && tenant.spec.limits.monthly_budget_usd.is_some() {
-            return Err(Error::invalid(
-                "model: its price is not known, so it cannot be counted against monthly_budget_usd",
-            ));
-        }
-        let (endpoint, reach) = provider.route(tenant);
-        Ok(Plan {
-            gates: [Gate::of_tenant(tenant), provider.gate(tenant.id)],
-            streams: provider.spec.stream != Some(false) && facts.stream != Some(false),
-            choices: settings.choices().count(),
-            provider: provider.name,
-            params: settings.params,
-            tools: settings.tools.unwrap_or_default(),
-            datasource,
-            endpoint,
-            reach,
-            model,
-            facts,
-            instructions,
+    ) -> BoxFuture<'a, Result<Plan>> {
+        Box::pin(async move {
+            let (settings, instructions) = self.settings(tenant, chat).await?;
+            let datasource = self.sources.in_settings(tenant, &settings).await?;
+            let wanted = match datasource.as_ref().and_then(|source| source.model_for(purpose)) {
+                Some(preferred) if choice == 0 => Some(preferred.clone()),
+                _ => settings.choices().nth(choice),
+            };
+            let wanted = wanted.ok_or_else(|| Error::invalid("fallbacks: the one in use was removed"))?;
+            let Choice { provider, model, facts } =
+                self.providers.choose(tenant, &wanted, settings.assume_model_exists == Some(true)).await?;
+            let is_servers_money =
+                matches!(provider.name, ProviderRef::Server(_)) && !provider.spec.kind.accepts_any_model();
+            if is_servers_money && facts.prices.is_none() && tenant.spec.limits.monthly_budget_usd.is_some() {
+                return Err(Error::invalid(
+                    "model: its price is not known, so it cannot be counted against monthly_budget_usd",
+                ));
+            }
+            let (endpoint, reach) = provider.route(tenant);
+            Ok(Plan {
+                gates: [Gate::of_tenant(tenant), provider.gate(tenant.id)],
+                streams: provider.spec.stream != Some(false) && facts.stream != Some(false),
+                choices: settings.choices().count(),
+                provider: provider.name,
+                params: settings.params,
+                tools: settings.tools.unwrap_or_default(),
+                datasource,
+                endpoint,
+                reach,
+                model,
+                facts,
+                instructions,
+            })
         })
     }
 

@@ -5,6 +5,7 @@
 use std::{collections::HashSet, io::Cursor, path::Path, sync::Arc};
 
 use askd_sql::{CodeFiles, ErrorKind, Knowledge, SourceKind};
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 
 use super::{Datasources, Source, source::blocking};
@@ -38,7 +39,7 @@ impl Datasources {
             };
             Ok::<_, Error>(blocking(build).await?)
         };
-        Box::pin(source.knowledge.get_or_try_init(load)).await.cloned()
+        source.knowledge.get_or_try_init(load).boxed().await.cloned()
     }
 
     /// Runs an index job. It is safe to repeat, and to drop at any point: what it has stored is not done again.

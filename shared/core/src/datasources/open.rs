@@ -3,6 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use askd_sql::{Database, Target};
+use futures_util::future::BoxFuture;
 use moka::sync::Cache;
 
 use super::{
@@ -41,26 +42,31 @@ impl OpenSources {
     /// Returns the datasource that a chat's settings name, if they name one. A missing one is their fault.
     pub async fn in_settings(&self, tenant: &Tenant, settings: &ChatSettings) -> Result<Option<Arc<Source>>> {
         let Some(name) = &settings.datasource else { return Ok(None) };
-        let source = Box::pin(self.get(tenant, name)).await;
+        let source = self.get(tenant, name).await;
         source.map(Some).map_err(|error| error.in_field("datasource", name))
     }
 
-    pub(super) async fn get(&self, tenant: &Tenant, name: &str) -> Result<Arc<Source>> {
-        let store = self.store.tenant(tenant.id);
-        let named =
-            store.definition::<DatasourceSpec>(name).await?.ok_or(Error::NotFound(DatasourceSpec::NOUN))?;
-        let edition = Edition {
-            saved_at: named.updated_at,
-            refreshed_at: store.datasource_refreshed_at(name).await?,
-            reach: Reach::of(tenant),
-        };
-        let key = (tenant.id, name.to_owned());
-        if let Some(source) = self.open.get(&key).filter(|source| source.edition == edition) {
-            return Ok(source);
-        }
-        let fresh = Source::new(tenant.id, self.databases(tenant, &named.spec)?, named, edition);
-        let entry = self.open.entry(key).or_insert_with_if(|| fresh.into(), |kept| kept.edition != edition);
-        Ok(entry.into_value())
+    pub(super) fn get<'a>(&'a self, tenant: &'a Tenant, name: &'a str) -> BoxFuture<'a, Result<Arc<Source>>> {
+        Box::pin(async move {
+            let store = self.store.tenant(tenant.id);
+            let named = store
+                .definition::<DatasourceSpec>(name)
+                .await?
+                .ok_or(Error::NotFound(DatasourceSpec::NOUN))?;
+            let edition = Edition {
+                saved_at: named.updated_at,
+                refreshed_at: store.datasource_refreshed_at(name).await?,
+                reach: Reach::of(tenant),
+            };
+            let key = (tenant.id, name.to_owned());
+            if let Some(source) = self.open.get(&key).filter(|source| source.edition == edition) {
+                return Ok(source);
+            }
+            let fresh = Source::new(tenant.id, self.databases(tenant, &named.spec)?, named, edition);
+            let entry =
+                self.open.entry(key).or_insert_with_if(|| fresh.into(), |kept| kept.edition != edition);
+            Ok(entry.into_value())
+        })
     }
 
     pub(super) fn forget(&self, tenant: TenantId, name: &str) {

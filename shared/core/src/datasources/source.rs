@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use askd_sql::{Asker, Catalog, Checked, Database, ErrorKind, Knowledge, Result, Schema};
+use futures_util::future::BoxFuture;
 use tokio::{
     sync::{Mutex, OnceCell},
     time::Instant,
@@ -114,16 +115,18 @@ impl Source {
         {
             return outcome.clone();
         }
-        let outcome = Box::pin(self.read_schema()).await;
+        let outcome = self.read_schema().await;
         last.insert((outcome, Instant::now())).0.clone()
     }
 
-    async fn read_schema(&self) -> Result<Arc<Schema>> {
-        let catalog = catalog(self.reader()).await?;
-        let policy = self.spec.policy();
-        let mut schema = blocking(move || Schema::new(catalog, &policy)).await?;
-        schema.read_lookups(self.reader()).await;
-        Ok(schema.into())
+    fn read_schema(&self) -> BoxFuture<'_, Result<Arc<Schema>>> {
+        Box::pin(async move {
+            let catalog = catalog(self.reader()).await?;
+            let policy = self.spec.policy();
+            let mut schema = blocking(move || Schema::new(catalog, &policy)).await?;
+            schema.read_lookups(self.reader()).await;
+            Ok(schema.into())
+        })
     }
 
     /// Puts `sql` through the guard, and runs nothing.

@@ -77,9 +77,7 @@ impl Db {
 
     pub async fn begin(&self) -> Result<Tx> {
         match &self.0 {
-            Engine::Postgres(pool) => {
-                Ok(Tx::Postgres(Box::pin(async { pool.acquire().await?.begin().await }).await?))
-            }
+            Engine::Postgres(pool) => Ok(Tx::Postgres(pool.begin().await?)),
             Engine::Sqlite(sqlite) => Ok(Tx::Sqlite(sqlite.begin().await?)),
         }
     }
@@ -123,8 +121,7 @@ impl Db {
 impl Executor for &Db {
     async fn fetch(self, statement: &Sql<'_>) -> Result<Vec<Row>> {
         match &self.0 {
-            // This is boxed, or every future that might read would be as large as one that holds a connection.
-            Engine::Postgres(pool) => Box::pin(async { pool.acquire().await?.fetch(statement).await }).await,
+            Engine::Postgres(pool) => pool.fetch(statement).await,
             Engine::Sqlite(sqlite) => {
                 // A loop of reads would otherwise never let another task run.
                 tokio::task::coop::consume_budget().await;
@@ -146,7 +143,7 @@ pub(crate) enum Tx {
 impl Tx {
     pub async fn commit(self) -> Result<()> {
         match self {
-            Self::Postgres(connection) => Box::pin(connection.commit()).await,
+            Self::Postgres(connection) => connection.commit().await,
             Self::Sqlite(tx) => tx.commit().await,
         }
     }
@@ -155,7 +152,7 @@ impl Tx {
 impl Executor for &mut Tx {
     async fn fetch(self, statement: &Sql<'_>) -> Result<Vec<Row>> {
         match self {
-            Tx::Postgres(connection) => Box::pin(connection.fetch(statement)).await,
+            Tx::Postgres(connection) => connection.fetch(statement).await,
             Tx::Sqlite(tx) => tx.fetch(statement),
         }
     }

@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use askd_llm::Reply;
+use futures_util::future::BoxFuture;
 
 use super::{
     Events,
@@ -72,7 +73,7 @@ impl DraftWriter {
             // Only one delta is ever on its way: the next would get in even if that one were refused.
             let seq = match (self.receipt.was_taken().await, self.seq) {
                 (true, Some(seq)) => seq,
-                _ => Box::pin(self.find_place()).await.map_err(Error::missing_means_claim_lost)?,
+                _ => self.find_place().await.map_err(Error::missing_means_claim_lost)?,
             };
             // Reasoning comes first, as it does from the model.
             let parts = [(Part::Reasoning, &reply.reasoning), (Part::Text, &reply.text)];
@@ -110,30 +111,32 @@ impl DraftWriter {
     }
 
     /// Reads how much of the message the log holds, and returns its last `seq`.
-    async fn find_place(&mut self) -> Result<u64> {
-        self.doubt();
-        let events = &self.events;
-        // Redis is asked first, so that while Redis is down thousands of streams do not ask the database in vain.
-        events.ping().await?;
-        let head = events.store.tenant(self.chat.tenant).chat(self.chat.chat).await?.head();
-        if head.draft != Some(self.message) {
-            return Err(Error::ClaimLost);
-        }
-        let mut position = events.log.position(head).await?;
-        if position.revision < head.revision {
-            events.catch_up(self.chat, position.revision).await?;
-            position = events.log.position(head).await?;
-        }
-        let moved_on = || Error::redis_unavailable("the event log has moved on");
-        if !is_streaming(&position, self.message) {
-            return Err(moved_on());
-        }
-        let Some(held) = events.read_draft(self.chat, position).await? else {
-            events.log.remove(self.chat).await?;
-            return Err(moved_on());
-        };
-        self.held = [held.text.len(), held.reasoning.len()];
-        Ok(*self.seq.insert(position.seq))
+    fn find_place(&mut self) -> BoxFuture<'_, Result<u64>> {
+        Box::pin(async move {
+            self.doubt();
+            let events = &self.events;
+            // Redis is asked first, so that while Redis is down thousands of streams do not ask the database in vain.
+            events.ping().await?;
+            let head = events.store.tenant(self.chat.tenant).chat(self.chat.chat).await?.head();
+            if head.draft != Some(self.message) {
+                return Err(Error::ClaimLost);
+            }
+            let mut position = events.log.position(head).await?;
+            if position.revision < head.revision {
+                events.catch_up(self.chat, position.revision).await?;
+                position = events.log.position(head).await?;
+            }
+            let moved_on = || Error::redis_unavailable("the event log has moved on");
+            if !is_streaming(&position, self.message) {
+                return Err(moved_on());
+            }
+            let Some(held) = events.read_draft(self.chat, position).await? else {
+                events.log.remove(self.chat).await?;
+                return Err(moved_on());
+            };
+            self.held = [held.text.len(), held.reasoning.len()];
+            Ok(*self.seq.insert(position.seq))
+        })
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
+use futures_util::future::BoxFuture;
+
 use super::{
     Closed, Entry, Events,
     hub::{Mail, Mailbox, ReaderAuth},
@@ -17,7 +19,7 @@ impl Events {
         let mut follower =
             Follower { subscription, position: after, ready: VecDeque::new(), is_behind: true };
         // A failure leaves the follower behind, and `next` tries again.
-        let _ = Box::pin(follower.read_log(Some(chat))).await;
+        let _ = follower.read_log(Some(chat)).await;
         follower
     }
 
@@ -75,7 +77,7 @@ impl Follower {
                 return Ok(entry);
             }
             if self.is_behind {
-                Box::pin(self.catch_up()).await?;
+                self.catch_up().await?;
                 continue;
             }
             let position = self.position.unwrap_or_default();
@@ -119,25 +121,27 @@ impl Follower {
         }
     }
 
-    async fn read_log(&mut self, chat: Option<&Chat>) -> Result<()> {
-        let Subscription { events, chat: key, .. } = &self.subscription;
-        let missed = match self.position {
-            Some(position) => events.log.after(*key, position).await?,
-            None => None,
-        };
-        self.is_behind = missed.as_ref().is_some_and(|entries| !entries.is_empty());
-        self.ready = match missed {
-            Some(entries) => entries.into(),
-            None => {
-                // It stays behind until the snapshot is in hand, so that a dropped future or an error tries again.
-                self.is_behind = true;
-                let snapshot = events.snapshot(*key, chat).await?;
-                self.is_behind = false;
-                [snapshot].into()
-            }
-        };
-        self.position = self.ready.back().map(|entry| entry.seq).or(self.position);
-        Ok(())
+    fn read_log<'a>(&'a mut self, chat: Option<&'a Chat>) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let Subscription { events, chat: key, .. } = &self.subscription;
+            let missed = match self.position {
+                Some(position) => events.log.after(*key, position).await?,
+                None => None,
+            };
+            self.is_behind = missed.as_ref().is_some_and(|entries| !entries.is_empty());
+            self.ready = match missed {
+                Some(entries) => entries.into(),
+                None => {
+                    // It stays behind until the snapshot is in hand, so that a dropped future or an error tries again.
+                    self.is_behind = true;
+                    let snapshot = events.snapshot(*key, chat).await?;
+                    self.is_behind = false;
+                    [snapshot].into()
+                }
+            };
+            self.position = self.ready.back().map(|entry| entry.seq).or(self.position);
+            Ok(())
+        })
     }
 }
 

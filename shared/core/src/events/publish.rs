@@ -1,5 +1,7 @@
 //! Brings the event log up to the database.
 
+use futures_util::future::BoxFuture;
+
 use super::{Events, entry::Unnumbered, log::Position};
 use crate::{ChatKey, Result, store::Committed};
 
@@ -12,20 +14,22 @@ impl Events {
         }
         let position = self.append(committed).await?;
         if position.revision < committed.base {
-            Box::pin(self.catch_up(committed.head.key, position.revision)).await?;
+            self.catch_up(committed.head.key, position.revision).await?;
             return Ok(None);
         }
         Ok(Some(position))
     }
 
     /// Publishes everything that the database has and a log at revision `reached` lacks.
-    pub(super) async fn catch_up(&self, chat: ChatKey, reached: i64) -> Result<()> {
-        match self.store.tenant(chat.tenant).changes_since(chat.chat, reached).await? {
-            Some(changes) if changes.events.is_empty() => Ok(()),
-            Some(changes) => self.append(&changes).await.map(drop),
-            // Without its log, the chat's readers get a snapshot.
-            None => self.log.remove(chat).await,
-        }
+    pub(super) fn catch_up(&self, chat: ChatKey, reached: i64) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            match self.store.tenant(chat.tenant).changes_since(chat.chat, reached).await? {
+                Some(changes) if changes.events.is_empty() => Ok(()),
+                Some(changes) => self.append(&changes).await.map(drop),
+                // Without its log, the chat's readers get a snapshot.
+                None => self.log.remove(chat).await,
+            }
+        })
     }
 
     async fn append(&self, committed: &Committed) -> Result<Position> {

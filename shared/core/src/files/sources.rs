@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use futures_util::stream;
+use futures_util::{future::BoxFuture, stream};
 
 use super::Files;
 use crate::{
@@ -33,7 +33,7 @@ impl Files {
             for Given { role, content, files, tool_calls, tool_call_id } in messages {
                 let first = all.len();
                 for source in files {
-                    let file = all.push_mut(Box::pin(self.take_file(tenant, source, batch, deadline)).await?);
+                    let file = all.push_mut(self.take_file(tenant, source, batch, deadline).await?);
                     if let Some(plan) = plan {
                         plan.check_takes(file)?;
                     }
@@ -60,25 +60,32 @@ impl Files {
         }
     }
 
-    async fn take_file(
-        &self,
-        tenant: &Tenant,
+    fn take_file<'a>(
+        &'a self,
+        tenant: &'a Tenant,
         source: FileSource,
         batch: Option<BatchId>,
         deadline: Instant,
-    ) -> Result<File> {
-        let (filename, bytes) = match source {
-            FileSource::Stored(id) => {
-                let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await;
-                return file.map_err(|error| error.in_field("file_id", id));
-            }
-            FileSource::Inline { filename, bytes } => (filename, bytes),
-            FileSource::Url(url) => {
-                (parse_url("url", &url)?.path().into(), self.fetch(tenant, &url, deadline).await?)
-            }
-        };
-        self.upload(tenant.id, FileOrigin::Inline(batch), &filename, stream::iter([Ok(Bytes::from(bytes))]))
+    ) -> BoxFuture<'a, Result<File>> {
+        Box::pin(async move {
+            let (filename, bytes) = match source {
+                FileSource::Stored(id) => {
+                    let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await;
+                    return file.map_err(|error| error.in_field("file_id", id));
+                }
+                FileSource::Inline { filename, bytes } => (filename, bytes),
+                FileSource::Url(url) => {
+                    (parse_url("url", &url)?.path().into(), self.fetch(tenant, &url, deadline).await?)
+                }
+            };
+            self.upload(
+                tenant.id,
+                FileOrigin::Inline(batch),
+                &filename,
+                stream::iter([Ok(Bytes::from(bytes))]),
+            )
             .await
+        })
     }
 
     async fn fetch(&self, tenant: &Tenant, url: &str, deadline: Instant) -> Result<Vec<u8>> {

@@ -5,6 +5,7 @@
 use std::{sync::Arc, time::Duration};
 
 use askd_llm::{Kind, ModelFacts};
+use futures_util::future::BoxFuture;
 use moka::sync::Cache;
 
 use super::{Provider, Providers};
@@ -50,33 +51,43 @@ pub(crate) struct Choice {
 
 impl Providers {
     /// With `assume`, a model that nobody knows is added for the tenant instead of being refused.
-    pub(crate) async fn choose(&self, tenant: &Tenant, wanted: &Fallback, assume: bool) -> Result<Choice> {
-        let provider = match (&wanted.provider, &wanted.model) {
-            (Some(name), _) => self.named(tenant, name).await?,
-            (None, None) => self.default_provider(tenant).await?,
-            (None, Some(model)) => self.provider_of(tenant, model, assume).await?,
-        };
-        let Some(model) = wanted.model.as_deref().or(provider.spec.model()).map(String::from) else {
-            return Ok(Choice { provider, model: None, facts: ModelFacts::default() });
-        };
-        let mut found = self.look_up(tenant.id, &provider, &model).await?;
-        // The snapshot lacks most models for embeddings.
-        let assume = assume || model.contains("embed");
-        if found.is_none() && !provider.spec.kind.accepts_any_model() && provider.spec.model() != Some(&model)
-        {
-            // Another process may have added it a moment ago.
-            self.registry.tenants.invalidate(&(tenant.id, provider.name.name().into()));
-            found = self.look_up(tenant.id, &provider, &model).await?;
-            match (&found, assume) {
-                (Some(_), _) => {}
-                (None, true) => {
-                    self.add_models(tenant.id, &provider, &[(model.clone(), ModelFacts::default())]).await?
+    pub(crate) fn choose<'a>(
+        &'a self,
+        tenant: &'a Tenant,
+        wanted: &'a Fallback,
+        assume: bool,
+    ) -> BoxFuture<'a, Result<Choice>> {
+        Box::pin(async move {
+            let provider = match (&wanted.provider, &wanted.model) {
+                (Some(name), _) => self.named(tenant, name).await?,
+                (None, None) => self.default_provider(tenant).await?,
+                (None, Some(model)) => self.provider_of(tenant, model, assume).await?,
+            };
+            let Some(model) = wanted.model.as_deref().or(provider.spec.model()).map(String::from) else {
+                return Ok(Choice { provider, model: None, facts: ModelFacts::default() });
+            };
+            let mut found = self.look_up(tenant.id, &provider, &model).await?;
+            // The snapshot lacks most models for embeddings.
+            let assume = assume || model.contains("embed");
+            if found.is_none()
+                && !provider.spec.kind.accepts_any_model()
+                && provider.spec.model() != Some(&model)
+            {
+                // Another process may have added it a moment ago.
+                self.registry.tenants.invalidate(&(tenant.id, provider.name.name().into()));
+                found = self.look_up(tenant.id, &provider, &model).await?;
+                match (&found, assume) {
+                    (Some(_), _) => {}
+                    (None, true) => {
+                        self.add_models(tenant.id, &provider, &[(model.clone(), ModelFacts::default())])
+                            .await?
+                    }
+                    (None, false) => return Err(self.unknown_model(tenant.id, &[provider], &model).await?),
                 }
-                (None, false) => return Err(self.unknown_model(tenant.id, &[provider], &model).await?),
             }
-        }
-        let (model, facts) = found.unwrap_or((model, ModelFacts::default()));
-        Ok(Choice { provider, model: Some(model), facts })
+            let (model, facts) = found.unwrap_or((model, ModelFacts::default()));
+            Ok(Choice { provider, model: Some(model), facts })
+        })
     }
 
     /// Finds a provider that knows the model, or else the default one.

@@ -4,6 +4,7 @@ mod subscriber;
 
 use std::{sync::Arc, time::Duration};
 
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use redis::{
     AsyncConnectionConfig, Client, ErrorKind, FromRedisValue, ServerErrorKind, aio::MultiplexedConnection,
@@ -76,14 +77,13 @@ impl Redis {
             arguments(&mut command);
             command
         };
-        let mut connection = link.connection.clone();
-        let reply = match call("EVALSHA", &script.hash).query_async(&mut connection).await {
+        let reply = match link.send(&call("EVALSHA", &script.hash)).await {
             Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
-                Box::pin(call("EVAL", &script.source).query_async(&mut connection)).await
+                link.send(&call("EVAL", &script.source)).await
             }
             reply => reply,
         };
-        reply.map_err(|error| self.failed(&link, error))
+        reply.and_then(parse).map_err(|error| self.failed(&link, error))
     }
 
     pub async fn publish(&self, channel: &str, payload: &str) -> Result<()> {
@@ -118,7 +118,7 @@ impl Redis {
 
     async fn command<T: FromRedisValue>(&self, command: &redis::Cmd) -> Result<T> {
         let link = self.link()?;
-        command.query_async(&mut link.connection.clone()).await.map_err(|error| self.failed(&link, error))
+        link.send(command).await.and_then(parse).map_err(|error| self.failed(&link, error))
     }
 
     fn link(&self) -> Result<Arc<Link>> {
@@ -132,6 +132,17 @@ impl Redis {
         }
         Error::redis_unavailable(error)
     }
+}
+
+impl Link {
+    /// This is boxed and not generic, so that the client's code is compiled once.
+    fn send<'a>(&'a self, command: &'a redis::Cmd) -> BoxFuture<'a, redis::RedisResult<redis::Value>> {
+        Box::pin(async { command.query_async(&mut self.connection.clone()).await })
+    }
+}
+
+fn parse<T: FromRedisValue>(reply: redis::Value) -> redis::RedisResult<T> {
+    Ok(T::from_redis_value(reply)?)
 }
 
 impl Shared {

@@ -2,6 +2,7 @@
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
+use futures_util::FutureExt;
 use moka::sync::Cache;
 use parking_lot::Mutex;
 
@@ -59,7 +60,7 @@ impl Directory {
         if let Some(tenant) = self.tenants.get(&id) {
             return Ok(tenant);
         }
-        let read = Box::pin(async { self.store.find_tenant(id).await.map(Arc::new) });
+        let read = async { self.store.find_tenant(id).await.map(Arc::new) }.boxed();
         self.load(read, |tenant| self.tenants.insert(id, tenant.clone())).await
     }
 
@@ -68,13 +69,14 @@ impl Directory {
         if let Some(found) = self.keys.get(&lookup) {
             return Ok(Some(found));
         }
-        let read = Box::pin(async {
+        let read = async {
             let key = match lookup {
                 KeyLookup::Hash(hash) => self.store.key_by_hash(&hash).await?,
                 KeyLookup::Id(id) => self.store.keys_by_id(&[id]).await?.pop(),
             };
             Ok(key.map(|key| (key.id, key.tenant_id)))
-        });
+        }
+        .boxed();
         let keep = |found: &Option<_>| {
             if let Some(found) = *found {
                 self.keys.insert(lookup, found);
@@ -88,12 +90,13 @@ impl Directory {
         let origins = match self.origins.get(&()) {
             Some(origins) => origins,
             None => {
-                let read = Box::pin(async {
+                let read = async {
                     let tenants = self.store.tenants_with_origins().await?.into_iter();
                     Ok(Arc::new(
                         tenants.flat_map(|tenant| tenant.spec.allowed_origins).collect::<HashSet<_>>(),
                     ))
-                });
+                }
+                .boxed();
                 self.load(read, |origins| self.origins.insert((), origins.clone())).await?
             }
         };

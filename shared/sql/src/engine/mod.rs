@@ -11,6 +11,7 @@ mod sqlite;
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
+use futures_util::future::BoxFuture;
 use pool::Pool;
 use tokio::sync::Semaphore;
 
@@ -108,18 +109,25 @@ impl Database {
 
     /// A read is always rolled back. A write is committed if it succeeds.
     pub async fn run(&self, job: Job) -> Result<Rows> {
-        let permit = tokio::time::timeout(job.limits.time, self.permits.clone().acquire_owned()).await;
-        let Ok(Ok(permit)) = permit else {
-            return Err(ErrorKind::Timeout.because(format!(
+        self.run_on_engine(job).await
+    }
+
+    /// The future is boxed, so that the engines' code is compiled here and not in every crate that awaits a query.
+    fn run_on_engine(&self, job: Job) -> BoxFuture<'_, Result<Rows>> {
+        Box::pin(async move {
+            let permit = tokio::time::timeout(job.limits.time, self.permits.clone().acquire_owned()).await;
+            let Ok(Ok(permit)) = permit else {
+                return Err(ErrorKind::Timeout.because(format!(
                 "the datasource's {STATEMENTS_AT_ONCE} connections stayed busy for statement_timeout_seconds"
             )));
-        };
-        match &self.engine {
-            Engine::Postgres(pool) => pool.run(job, permit).await,
-            Engine::MySql(pool) => pool.run(job, permit).await,
-            Engine::Sqlite(path) => sqlite::run(path.clone(), job, permit).await,
-            #[cfg(feature = "oracle")]
-            Engine::Oracle(pool) => pool.run(job, permit).await,
-        }
+            };
+            match &self.engine {
+                Engine::Postgres(pool) => pool.run(job, permit).await,
+                Engine::MySql(pool) => pool.run(job, permit).await,
+                Engine::Sqlite(path) => sqlite::run(path.clone(), job, permit).await,
+                #[cfg(feature = "oracle")]
+                Engine::Oracle(pool) => pool.run(job, permit).await,
+            }
+        })
     }
 }

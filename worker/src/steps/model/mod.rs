@@ -16,6 +16,7 @@ use askd_core::{
     store::{Claimed, Ending, Outcome},
 };
 use askd_llm::{Call, FinishReason, Message, Reply, Request, ToolCall};
+use futures_util::FutureExt;
 use history::{Prompt, SentHistory};
 pub use hook::{CallHook, PromptAdditions};
 use relay::Relay;
@@ -52,11 +53,12 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
 
     context.permit.tokens = Some(0);
     let relay = Relay::new(core, &mut context.claimed, &setup.details);
-    let start = Box::pin(async {
+    let start = async {
         // The prompt's files stay in memory until the provider has taken the request.
         let Prompt { request, file_memory: _held, .. } = *prompt;
         Call::start(&client, &setup.plan.endpoint, request).await.map(Box::new)
-    });
+    }
+    .boxed();
     let (reply, end) = tokio::select! {
         signal = context.signals.stop() => (Reply::default(), CallEnd::Stopped(signal)),
         call = start => match call {
@@ -64,7 +66,7 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
             Err(error) => (Reply::default(), CallEnd::Failed(error)),
         },
     };
-    Ok(Box::pin(conclude(context, *setup, reply, end)).await)
+    Ok(conclude(context, *setup, reply, end).boxed().await)
 }
 
 async fn prepare(worker: &Worker, claimed: &Claimed) -> Result<(Box<Setup>, Box<Prompt>)> {

@@ -4,6 +4,7 @@ use std::{pin::pin, time::Duration};
 
 use askd_core::{Core, DraftWriter, Error, Result, model::MessageDetails, store::Claimed};
 use askd_llm::{Call, Progress, Reply};
+use futures_util::FutureExt;
 use tokio::time::{Instant, sleep_until};
 
 use crate::{
@@ -82,7 +83,7 @@ impl<'a> Relay<'a> {
             && (self.draft.is_some() || self.is_behind(&reply))
         {
             // If this fails nothing is lost: `message.completed` carries the whole text.
-            let _ = Box::pin(async { self.draft().await?.flush(&reply).await }).await;
+            let _ = async { self.draft().await?.flush(&reply).await }.boxed().await;
         }
         (reply, end)
     }
@@ -115,7 +116,7 @@ impl<'a> Relay<'a> {
                 let committed = self.core.store.start_draft(self.claimed, self.details).await?;
                 self.core.events.start_draft(committed).await
             };
-            self.draft = Some(Box::pin(start).await?);
+            self.draft = Some(start.boxed().await?);
             metrics::histogram!("askd_first_chunk_seconds").record(first_chunk_after);
         }
         self.draft.as_mut().ok_or(Error::ClaimLost)

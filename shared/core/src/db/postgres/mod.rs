@@ -3,11 +3,15 @@
 //! sqlx's own pool spends a round trip on every release, and has one timeout for two different
 //! waits. Here a caller queues for a busy database for as long as it takes, and hears at once of
 //! one that is down.
+//!
+//! Its futures are boxed, or every future that might read would be as large as one that holds a connection,
+//! and sqlx's code would be compiled again in every crate that awaits one.
 
 mod connection;
 
 use std::{sync::Arc, time::Duration};
 
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
@@ -38,7 +42,16 @@ impl Pool {
         Arc::new(Self { options, permits, idle: Mutex::default(), last_failure: Mutex::default() })
     }
 
-    pub async fn acquire(self: &Arc<Self>) -> Result<Pooled> {
+    /// Runs one statement on a connection of the pool.
+    pub fn fetch<'a>(self: &'a Arc<Self>, statement: &'a Sql<'a>) -> BoxFuture<'a, Result<Vec<Row>>> {
+        Box::pin(async move { self.acquire().await?.query(statement).await })
+    }
+
+    pub fn begin<'a>(self: &'a Arc<Self>) -> BoxFuture<'a, Result<Pooled>> {
+        Box::pin(async move { self.acquire().await?.begin().await })
+    }
+
+    async fn acquire(self: &Arc<Self>) -> Result<Pooled> {
         let permit = self.permits.clone().acquire_owned().await.map_err(Error::internal)?;
         let idle = self.idle.lock().pop();
         let connection = match idle {
@@ -73,12 +86,16 @@ pub(crate) struct Pooled {
 }
 
 impl Pooled {
-    pub(super) async fn fetch(&mut self, statement: &Sql<'_>) -> Result<Vec<Row>> {
+    pub(super) fn fetch<'a>(&'a mut self, statement: &'a Sql<'a>) -> BoxFuture<'a, Result<Vec<Row>>> {
+        Box::pin(self.query(statement))
+    }
+
+    async fn query(&mut self, statement: &Sql<'_>) -> Result<Vec<Row>> {
         let result = self.connection()?.fetch(statement).await;
         self.discard_if_broken(result)
     }
 
-    pub(super) async fn begin(mut self) -> Result<Self> {
+    async fn begin(mut self) -> Result<Self> {
         // The flag is set first, so that a caller dropped while it waits for `BEGIN` still rolls back.
         self.in_transaction = true;
         let result = self.connection()?.command("BEGIN").await;
@@ -86,7 +103,11 @@ impl Pooled {
         Ok(self)
     }
 
-    pub(super) async fn commit(mut self) -> Result<()> {
+    pub(super) fn commit(self) -> BoxFuture<'static, Result<()>> {
+        Box::pin(self.send_commit())
+    }
+
+    async fn send_commit(mut self) -> Result<()> {
         let result = self.connection()?.command("COMMIT").await;
         self.discard_if_broken(result)?;
         self.in_transaction = false;
