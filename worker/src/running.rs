@@ -2,15 +2,20 @@
 
 use std::{
     collections::{HashMap, HashSet},
-    sync::Arc,
+    future::poll_fn,
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering},
+    },
+    task::Poll,
 };
 
 use askd_core::{
     ChatKey, ClaimId, Error, Result,
     store::{Claim, Ending, Outcome},
 };
+use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
-use tokio::sync::mpsc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
@@ -42,8 +47,36 @@ pub struct Running(Mutex<HashMap<ClaimId, Entry>>);
 
 struct Entry {
     chat: ChatKey,
-    signals: mpsc::UnboundedSender<Signal>,
+    inbox: Arc<Inbox>,
     is_claimed: bool,
+}
+
+/// A step looks here for every chunk. A channel would cost it several cache misses each time, and this costs one.
+#[derive(Default)]
+struct Inbox {
+    /// The first signal to stop is the one that counts.
+    stop: OnceLock<Signal>,
+    should_check_log: AtomicBool,
+    waker: AtomicWaker,
+}
+
+impl Inbox {
+    fn put(&self, signal: Signal) {
+        if signal == Signal::CheckLog {
+            self.should_check_log.store(true, Ordering::Release);
+        } else {
+            self.stop.get_or_init(|| signal);
+        }
+        self.waker.wake();
+    }
+
+    /// `CheckLog` comes first, so that a step which is then cancelled still sends the log the text that it lost.
+    fn take(&self) -> Option<Signal> {
+        if self.should_check_log.swap(false, Ordering::Acquire) {
+            return Some(Signal::CheckLog);
+        }
+        self.stop.get().copied()
+    }
 }
 
 /// A claim's place among the running ones. Dropping it gives the place up.
@@ -53,14 +86,14 @@ pub struct Registration {
 }
 
 /// The end at which a step hears its signals.
-pub struct StopSignals(mpsc::UnboundedReceiver<Signal>);
+pub struct StopSignals(Arc<Inbox>);
 
 impl Running {
     /// Call this before the claim is written, so that a claim in the database with no entry here is a leftover.
     pub fn register(self: &Arc<Self>, claim: Claim) -> (Registration, StopSignals) {
-        let (signals, received) = mpsc::unbounded_channel();
-        self.0.lock().insert(claim.id, Entry { chat: claim.chat, signals, is_claimed: false });
-        (Registration { running: self.clone(), claim }, StopSignals(received))
+        let inbox = Arc::new(Inbox::default());
+        self.0.lock().insert(claim.id, Entry { chat: claim.chat, inbox: inbox.clone(), is_claimed: false });
+        (Registration { running: self.clone(), claim }, StopSignals(inbox))
     }
 
     pub fn mark_claimed(&self, claim: ClaimId) {
@@ -75,7 +108,7 @@ impl Running {
 
     pub fn signal(&self, claim: ClaimId, signal: Signal) {
         if let Some(entry) = self.0.lock().get(&claim) {
-            let _ = entry.signals.send(signal);
+            entry.inbox.put(signal);
         }
     }
 
@@ -85,7 +118,7 @@ impl Running {
 
     pub fn signal_where(&self, signal: Signal, matches: impl Fn(ChatKey) -> bool) {
         for entry in self.0.lock().values().filter(|entry| matches(entry.chat)) {
-            let _ = entry.signals.send(signal);
+            entry.inbox.put(signal);
         }
     }
 
@@ -103,7 +136,12 @@ impl Drop for Registration {
 
 impl StopSignals {
     pub async fn next(&mut self) -> Signal {
-        self.0.recv().await.unwrap_or(Signal::Abandon)
+        poll_fn(|context| {
+            // The waker is registered before the look, so that a signal in between still wakes the step.
+            self.0.waker.register(context.waker());
+            self.0.take().map_or(Poll::Pending, Poll::Ready)
+        })
+        .await
     }
 
     /// Waits for the next signal to stop.

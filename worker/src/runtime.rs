@@ -21,7 +21,7 @@ use apalis_core::backend::{BackendConfig, finalize::Ephemeral};
 use askd_core::{ClaimId, store::Claim};
 use futures_util::{FutureExt, StreamExt, future::BoxFuture};
 use tokio::{sync::mpsc, task::JoinHandle};
-use tracing::Span;
+use tracing::{Instrument, Span};
 
 use crate::{
     Worker,
@@ -31,13 +31,14 @@ use crate::{
 };
 
 pub fn spawn(worker: Arc<Worker>, jobs: mpsc::UnboundedReceiver<JobPermit>) -> JoinHandle<()> {
-    // Each layer wraps those after it.
+    // Each layer wraps those after it. Those inside the tokio task are polled for every chunk, so the two
+    // that act only at a job's start and end stay outside it.
     let runtime = WorkerBuilder::new(worker.core.worker_id.to_string())
         .backend(Jobs { received: jobs, running: worker.running.clone() })
         .data(worker.clone())
-        .parallelize(tokio::spawn)
         .layer(TraceLayer::new().make_span_with(span).on_failure(()))
         .layer(AcknowledgeLayer::new(EndAfterPanic(worker)))
+        .parallelize(spawn_in_span)
         .layer(CatchPanicLayer::new())
         .build(handle);
     tokio::spawn(runtime.stream().for_each(|event| {
@@ -48,9 +49,12 @@ pub fn spawn(worker: Arc<Worker>, jobs: mpsc::UnboundedReceiver<JobPermit>) -> J
     }))
 }
 
-/// The future is boxed, or each layer around it would keep room for it all the while the answer streams.
-fn handle(assignment: Assignment, worker: Data<Arc<Worker>>) -> BoxFuture<'static, ()> {
-    async move { claim::run(&worker, assignment).await }.boxed()
+async fn handle(assignment: Assignment, worker: Data<Arc<Worker>>) {
+    claim::run(&worker, assignment).await;
+}
+
+fn spawn_in_span<Job: Future<Output: Send> + Send + 'static>(job: Job) -> JoinHandle<Job::Output> {
+    tokio::spawn(job.in_current_span())
 }
 
 /// With `RUST_LOG=debug`, this names the ask on every line that its step logs, libraries' lines included.
