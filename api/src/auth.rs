@@ -162,12 +162,7 @@ impl Caller {
             (Some(Scope::User { name, .. }), true) => (format!("reads:{name}"), reads),
             (Some(Scope::User { name, .. }), false) => (format!("writes:{name}"), writes),
         };
-        self.core
-            .throttle
-            .admit(self.tenant.id, &bucket, per_minute)
-            .boxed()
-            .await
-            .map_err(ApiError::RateLimited)?;
+        self.core.throttle.admit(self.tenant.id, &bucket, per_minute).await.map_err(ApiError::RateLimited)?;
         Ok(self)
     }
 

@@ -1,5 +1,6 @@
 //! JSON schemas, for tools' arguments and structured answers. A `$ref` never leaves the schema.
 
+pub use askd_json_schema::validate;
 use serde_json::Value;
 
 use crate::{Error, Result};
@@ -13,18 +14,8 @@ pub fn check(field: &str, schema: &Value) -> Result<()> {
             "{field} must be a JSON schema: an object of at most {MAX_SCHEMA_BYTES} bytes"
         )));
     }
-    validator(schema)
-        .map_err(|why| Error::Invalid(format!("{field} is not a valid JSON schema: {why:.300}")))?;
-    Ok(())
-}
-
-/// Says where `value` departs from `schema`, in words that a model can act on.
-pub fn validate(schema: &Value, value: &Value) -> Result<(), String> {
-    // Only the first problem is reported: there can be billions, and the crate gathers them all before it
-    // yields any.
-    validator(schema)?
-        .validate(value)
-        .map_err(|error| format!("at `{}`: {:.300}", error.instance_path(), error.to_string()))
+    askd_json_schema::check(schema)
+        .map_err(|why| Error::Invalid(format!("{field} is not a valid JSON schema: {why:.300}")))
 }
 
 /// Parses the JSON value in an answer. A model with no native mode tends to put it in a Markdown fence.
@@ -32,12 +23,6 @@ pub fn parse_answer(text: &str) -> Result<Value, String> {
     let fenced = text.trim().strip_prefix("```").and_then(|rest| rest.strip_suffix("```"));
     let json = fenced.map_or(text, |inside| inside.trim_start_matches("json"));
     askd_llm::text::parse_json(json).map_err(|error| format!("it is not JSON ({error})"))
-}
-
-fn validator(schema: &Value) -> Result<jsonschema::Validator, String> {
-    // Patterns come from tenants, so they run on the engine that takes linear time.
-    let options = jsonschema::options().with_pattern_options(jsonschema::PatternOptions::regex());
-    options.build(schema).map_err(|error| error.to_string())
 }
 
 #[cfg(test)]

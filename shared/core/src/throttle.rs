@@ -6,6 +6,7 @@ use std::{
     time::Duration,
 };
 
+use futures_util::future::BoxFuture;
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter, clock::Clock};
 use moka::sync::Cache;
 
@@ -28,26 +29,28 @@ impl Throttle {
 
     /// Counts one request by `caller`, who may use a whole minute's allowance at once. Over the
     /// limit, it gives the time to wait. While Redis is down each process counts for itself.
-    pub async fn admit(
-        &self,
+    pub fn admit<'a>(
+        &'a self,
         tenant: TenantId,
-        caller: &str,
+        caller: &'a str,
         per_minute: NonZeroU32,
-    ) -> Result<(), Duration> {
-        static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("throttle.lua")));
-        let name = format!("{tenant}:{caller}");
-        if let Some(redis) = &self.redis {
-            let wait = redis.run::<u64>(&SCRIPT, |command| {
-                command.arg(&name).arg(per_minute.get());
-            });
-            match wait.await {
-                Ok(0) => return Ok(()),
-                Ok(wait) => return Err(Duration::from_micros(wait)),
-                Err(_) => {}
+    ) -> BoxFuture<'a, Result<(), Duration>> {
+        Box::pin(async move {
+            static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("throttle.lua")));
+            let name = format!("{tenant}:{caller}");
+            if let Some(redis) = &self.redis {
+                let wait = redis.run::<u64>(&SCRIPT, |command| {
+                    command.arg(&name).arg(per_minute.get());
+                });
+                match wait.await {
+                    Ok(0) => return Ok(()),
+                    Ok(wait) => return Err(Duration::from_micros(wait)),
+                    Err(_) => {}
+                }
             }
-        }
-        let new_limiter = || Arc::new(RateLimiter::direct(Quota::per_minute(per_minute)));
-        let limiter = self.local.get_with((name, per_minute), new_limiter);
-        limiter.check().map_err(|not_until| not_until.wait_time_from(limiter.clock().now()))
+            let new_limiter = || Arc::new(RateLimiter::direct(Quota::per_minute(per_minute)));
+            let limiter = self.local.get_with((name, per_minute), new_limiter);
+            limiter.check().map_err(|not_until| not_until.wait_time_from(limiter.clock().now()))
+        })
     }
 }

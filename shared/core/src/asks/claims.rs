@@ -2,6 +2,8 @@
 //!
 //! Once the ask has passed to someone else, each write fails with [`Error::ClaimLost`] and changes nothing.
 
+use futures_util::future::BoxFuture;
+
 use super::{Asks, Plan};
 use crate::{
     Error, Result, WorkerId,
@@ -48,11 +50,13 @@ impl Asks {
 
     /// Ends a claim on behalf of a worker that cannot. A cancelled ask keeps the text that is in the log.
     /// Returns `None` if the claim had ended already.
-    pub async fn take_back(&self, claim: Claim, outcome: Outcome) -> Result<Option<Ask>> {
-        match self.end_lost_claim(claim, outcome).await {
-            Err(Error::ClaimLost) => Ok(None),
-            ended => ended.map(Some),
-        }
+    pub fn take_back(&self, claim: Claim, outcome: Outcome) -> BoxFuture<'_, Result<Option<Ask>>> {
+        Box::pin(async move {
+            match self.end_lost_claim(claim, outcome).await {
+                Err(Error::ClaimLost) => Ok(None),
+                ended => ended.map(Some),
+            }
+        })
     }
 
     async fn end_lost_claim(&self, claim: Claim, outcome: Outcome) -> Result<Ask> {

@@ -4,6 +4,7 @@
 
 use std::collections::HashSet;
 
+use futures_util::future::BoxFuture;
 use serde_json::value::RawValue;
 
 use super::Batches;
@@ -25,57 +26,59 @@ pub struct Advanced {
 
 impl Batches {
     /// Takes one step.
-    pub async fn advance(&self, tenant: TenantId, id: BatchId) -> Result<Advanced> {
-        // These are read before the lock is taken, so that no second connection is needed while it is held.
-        let owner = self.directory.tenant(tenant).await?;
-        let seen = self.store.tenant(tenant).batch(id).await?;
-        let plan = match self.plan_batch(&owner, &seen).await {
-            Err(Error::Invalid(why)) => Err(AskError::new(AskErrorCode::Misconfigured, why)),
-            plan => Ok(plan?),
-        };
+    pub fn advance(&self, tenant: TenantId, id: BatchId) -> BoxFuture<'_, Result<Advanced>> {
+        Box::pin(async move {
+            // These are read before the lock is taken, so that no second connection is needed while it is held.
+            let owner = self.directory.tenant(tenant).await?;
+            let seen = self.store.tenant(tenant).batch(id).await?;
+            let plan = match self.plan_batch(&owner, &seen).await {
+                Err(Error::Invalid(why)) => Err(AskError::new(AskErrorCode::Misconfigured, why)),
+                plan => Ok(plan?),
+            };
 
-        let mut tx = self.store.tenant(tenant).lock_batch(id).await?;
-        let before = (tx.batch.status, tx.batch.next_row);
-        let most = if tx.batch.spec.kind == BatchKind::Embed { 4 } else { STEP };
-        let ended = tx.ended_tasks(most).await?;
-        let gathered = ended.len() as i64;
-        let mut questions = gather(&mut tx, ended).await?;
-        let mut runnable = Vec::new();
-        let mut stopped = Vec::new();
-        match plan {
-            Err(why) => pause(&mut tx.batch, why),
-            Ok((plan, rows_per_task)) if tx.batch.status == BatchStatus::Running => {
-                questions.extend(next_questions(&mut tx, rows_per_task, &questions).await?);
-                runnable = hand_out(&mut tx, &owner, &plan, &questions).await?;
+            let mut tx = self.store.tenant(tenant).lock_batch(id).await?;
+            let before = (tx.batch.status, tx.batch.next_row);
+            let most = if tx.batch.spec.kind == BatchKind::Embed { 4 } else { STEP };
+            let ended = tx.ended_tasks(most).await?;
+            let gathered = ended.len() as i64;
+            let mut questions = gather(&mut tx, ended).await?;
+            let mut runnable = Vec::new();
+            let mut stopped = Vec::new();
+            match plan {
+                Err(why) => pause(&mut tx.batch, why),
+                Ok((plan, rows_per_task)) if tx.batch.status == BatchStatus::Running => {
+                    questions.extend(next_questions(&mut tx, rows_per_task, &questions).await?);
+                    runnable = hand_out(&mut tx, &owner, &plan, &questions).await?;
+                }
+                Ok(_) => {}
             }
-            Ok(_) => {}
-        }
-        if tx.batch.status != BatchStatus::Running && tx.batch.open_tasks > 0 {
-            stopped = withdraw(&mut tx).await?;
-        }
-        if tx.batch.status == BatchStatus::Running
-            && tx.batch.open_tasks == 0
-            && tx.batch.next_row >= tx.batch.total
-        {
-            tx.batch.status = BatchStatus::Completed;
-            tx.batch.finished_at = Some(now());
-        }
-        let has_changed =
-            gathered > 0 || !stopped.is_empty() || before != (tx.batch.status, tx.batch.next_row);
-        let batch = if has_changed { tx.commit().await? } else { tx.release().await? };
+            if tx.batch.status != BatchStatus::Running && tx.batch.open_tasks > 0 {
+                stopped = withdraw(&mut tx).await?;
+            }
+            if tx.batch.status == BatchStatus::Running
+                && tx.batch.open_tasks == 0
+                && tx.batch.next_row >= tx.batch.total
+            {
+                tx.batch.status = BatchStatus::Completed;
+                tx.batch.finished_at = Some(now());
+            }
+            let has_changed =
+                gathered > 0 || !stopped.is_empty() || before != (tx.batch.status, tx.batch.next_row);
+            let batch = if has_changed { tx.commit().await? } else { tx.release().await? };
 
-        if !runnable.is_empty() {
-            // If this fails, the sweeper enqueues them.
-            let _ = self.asks.enqueue(&runnable).await;
-        }
-        if batch.status == BatchStatus::Cancelled && !stopped.is_empty() {
-            self.notices.send(Notice::TasksDeleted(stopped)).await;
-        }
-        if batch.has_settled() {
-            self.local.started_here.lock().remove(&id);
-            self.queue.forget_batch(tenant, id);
-        }
-        Ok(Advanced { batch, has_more: gathered == most })
+            if !runnable.is_empty() {
+                // If this fails, the sweeper enqueues them.
+                let _ = self.asks.enqueue(&runnable).await;
+            }
+            if batch.status == BatchStatus::Cancelled && !stopped.is_empty() {
+                self.notices.send(Notice::TasksDeleted(stopped)).await;
+            }
+            if batch.has_settled() {
+                self.local.started_here.lock().remove(&id);
+                self.queue.forget_batch(tenant, id);
+            }
+            Ok(Advanced { batch, has_more: gathered == most })
+        })
     }
 
     /// Also returns how many rows one task takes.

@@ -13,6 +13,7 @@ use std::{collections::HashSet, sync::Arc, time::Duration};
 
 pub use advance::Advanced;
 pub use export::{ResultFormat, RowResult};
+use futures_util::future::BoxFuture;
 use moka::sync::Cache;
 use parking_lot::Mutex;
 pub use requests::{Line, Settled};
@@ -52,28 +53,30 @@ impl Default for LocalState {
 }
 
 impl Batches {
-    pub async fn report(&self, batch: Batch) -> Result<BatchReport> {
-        let Batch { id, status, total, completed, failed, .. } = batch;
-        let usage = match self.local.usage.get(&id) {
-            Some((usage, until)) if status == BatchStatus::Running && Instant::now() < until => usage,
-            _ => {
-                // The sum takes longer as the batch grows, so it is made less often, however fast a progress bar asks.
-                let started = Instant::now();
-                let usage = self.store.tenant(batch.tenant).batch_usage(id).await?;
-                self.local.usage.insert(id, (usage.clone(), Instant::now() + started.elapsed() * 50));
-                usage
-            }
-        };
-        let cancelled = if status == BatchStatus::Cancelled { total - completed - failed } else { 0 };
-        Ok(BatchReport {
-            id,
-            kind: batch.spec.kind,
-            status,
-            error: batch.error,
-            counts: Counts { total, completed, failed, cancelled },
-            usage,
-            created_at: batch.created_at,
-            finished_at: batch.finished_at,
+    pub fn report(&self, batch: Batch) -> BoxFuture<'_, Result<BatchReport>> {
+        Box::pin(async move {
+            let Batch { id, status, total, completed, failed, .. } = batch;
+            let usage = match self.local.usage.get(&id) {
+                Some((usage, until)) if status == BatchStatus::Running && Instant::now() < until => usage,
+                _ => {
+                    // The sum takes longer as the batch grows, so it is made less often, however fast a progress bar asks.
+                    let started = Instant::now();
+                    let usage = self.store.tenant(batch.tenant).batch_usage(id).await?;
+                    self.local.usage.insert(id, (usage.clone(), Instant::now() + started.elapsed() * 50));
+                    usage
+                }
+            };
+            let cancelled = if status == BatchStatus::Cancelled { total - completed - failed } else { 0 };
+            Ok(BatchReport {
+                id,
+                kind: batch.spec.kind,
+                status,
+                error: batch.error,
+                counts: Counts { total, completed, failed, cancelled },
+                usage,
+                created_at: batch.created_at,
+                finished_at: batch.finished_at,
+            })
         })
     }
 

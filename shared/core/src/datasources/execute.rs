@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use askd_sql::{Access, Asker, Checked, ErrorKind, Rows};
+use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep};
 
 use super::{Datasources, Source};
@@ -25,38 +26,40 @@ impl Datasources {
     }
 
     /// Takes a stored run to its end. It is safe to repeat: a run that has been sent gives what came of that.
-    pub async fn execute(
-        &self,
-        tenant: &Tenant,
-        source: &Source,
-        run: &mut Run,
+    pub fn execute<'a>(
+        &'a self,
+        tenant: &'a Tenant,
+        source: &'a Source,
+        run: &'a mut Run,
         may_write: bool,
-    ) -> Result<Rows> {
-        if run.outcome != RunOutcome::Pending && (run.outcome != RunOutcome::Running || run.writes) {
-            return self.earlier_result(source, run).await;
-        }
-        let asker = Asker { user: run.user.as_deref(), may_write };
-        let result = match self.check_afresh(tenant, source, &run.sql, asker).await {
-            Ok(checked) => self.send(source, run, &checked).await,
-            Err(error) => Err(error),
-        };
-        let result = match result {
-            Ok(rows) => Ok(rows),
-            Err(Error::Sql(error)) => Err(error),
-            Err(Error::Invalid(why)) => Err(ErrorKind::Misconfigured.because(why)),
-            Err(error) => return Err(error),
-        };
-        run.note(&result);
-        metrics::counter!("askd_queries_total", "outcome" => crate::wire_name(&run.outcome)).increment(1);
-        let store = self.store.tenant(source.tenant);
-        let since = Instant::now();
-        while let Err(error) = store.finish_run(run, result.as_ref().ok()).await {
-            if !error.is_transient() || since.elapsed() > STORE_TIMEOUT {
-                return Err(error);
+    ) -> BoxFuture<'a, Result<Rows>> {
+        Box::pin(async move {
+            if run.outcome != RunOutcome::Pending && (run.outcome != RunOutcome::Running || run.writes) {
+                return self.earlier_result(source, run).await;
             }
-            sleep(RETRY_PAUSE).await;
-        }
-        Ok(result?)
+            let asker = Asker { user: run.user.as_deref(), may_write };
+            let result = match self.check_afresh(tenant, source, &run.sql, asker).await {
+                Ok(checked) => self.send(source, run, &checked).await,
+                Err(error) => Err(error),
+            };
+            let result = match result {
+                Ok(rows) => Ok(rows),
+                Err(Error::Sql(error)) => Err(error),
+                Err(Error::Invalid(why)) => Err(ErrorKind::Misconfigured.because(why)),
+                Err(error) => return Err(error),
+            };
+            run.note(&result);
+            metrics::counter!("askd_queries_total", "outcome" => crate::wire_name(&run.outcome)).increment(1);
+            let store = self.store.tenant(source.tenant);
+            let since = Instant::now();
+            while let Err(error) = store.finish_run(run, result.as_ref().ok()).await {
+                if !error.is_transient() || since.elapsed() > STORE_TIMEOUT {
+                    return Err(error);
+                }
+                sleep(RETRY_PAUSE).await;
+            }
+            Ok(result?)
+        })
     }
 
     /// Puts `sql` through the guard, with a fresh schema if the tables that it reads have changed.

@@ -8,6 +8,7 @@ use std::{
 };
 
 use askd_sql::{Knowledge, SourceKind};
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 
 use super::{Datasources, Source};
@@ -70,18 +71,20 @@ impl Datasources {
 
     /// Does the same at most once an hour, for users' questions.
     /// If two models answer to one name, each question could otherwise pay for a whole index.
-    pub async fn renew_vectors_seldom(
-        &self,
-        source: &Source,
-        knowledge: &Knowledge,
-        question: &[f32],
-    ) -> Result<()> {
-        let renewed = &self.sources.renewed;
-        let key = (source.tenant, source.name.clone());
-        if !renewed.contains_key(&key) && self.renew_vectors_unlike(source, knowledge, question).await? {
-            renewed.insert(key, ());
-        }
-        Ok(())
+    pub fn renew_vectors_seldom<'a>(
+        &'a self,
+        source: &'a Source,
+        knowledge: &'a Knowledge,
+        question: &'a [f32],
+    ) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let renewed = &self.sources.renewed;
+            let key = (source.tenant, source.name.clone());
+            if !renewed.contains_key(&key) && self.renew_vectors_unlike(source, knowledge, question).await? {
+                renewed.insert(key, ());
+            }
+            Ok(())
+        })
     }
 
     /// `stale` starts as the hashes of all that is stored, and ends as those that no passage has.

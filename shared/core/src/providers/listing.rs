@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use askd_llm::{Kind, ModelFacts};
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{StreamExt, TryStreamExt, future::BoxFuture, stream};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -41,59 +41,74 @@ pub struct Refreshed {
 impl Providers {
     /// Lists every model of the tenant's providers, and of the vendors that it has none of, by provider and id.
     /// `planner` tells which model each chat comes to, so that they can be counted.
-    pub async fn models(&self, tenant: &Tenant, planner: &Planner) -> Result<Vec<Model>> {
-        let providers = self.usable_providers(tenant).await?;
-        let mut chats = self.chats_by_model(tenant, planner).await?;
-        let mut lists = Vec::new();
-        for provider in &providers {
-            let mut list = self.all_models(tenant.id, provider).await?;
-            // A server that accepts any id lists none, so the ids that chats use are added.
-            for (_, id) in chats.keys().filter(|(name, _)| name == provider.name.name()) {
-                list.entry(id.clone()).or_default();
+    pub fn models<'a>(
+        &'a self,
+        tenant: &'a Tenant,
+        planner: &'a Planner,
+    ) -> BoxFuture<'a, Result<Vec<Model>>> {
+        Box::pin(async move {
+            let providers = self.usable_providers(tenant).await?;
+            let mut chats = self.chats_by_model(tenant, planner).await?;
+            let mut lists = Vec::new();
+            for provider in &providers {
+                let mut list = self.all_models(tenant.id, provider).await?;
+                // A server that accepts any id lists none, so the ids that chats use are added.
+                for (_, id) in chats.keys().filter(|(name, _)| name == provider.name.name()) {
+                    list.entry(id.clone()).or_default();
+                }
+                lists.push((provider.name.name(), provider.spec.kind, true, list));
             }
-            lists.push((provider.name.name(), provider.spec.kind, true, list));
-        }
-        for kind in Kind::HOSTED {
-            let name = kind.vendor().name;
-            if !providers.iter().any(|provider| provider.spec.kind == kind || provider.name.name() == name) {
-                lists.push((name, kind, false, Models::clone(&*self.vendor_models(kind).await?)));
+            for kind in Kind::HOSTED {
+                let name = kind.vendor().name;
+                if !providers
+                    .iter()
+                    .any(|provider| provider.spec.kind == kind || provider.name.name() == name)
+                {
+                    lists.push((name, kind, false, Models::clone(&*self.vendor_models(kind).await?)));
+                }
             }
-        }
-        let mut models = Vec::new();
-        for (provider, kind, available, list) in lists {
-            for (id, facts) in list {
-                let chats = chats.remove(&(provider.into(), id.clone())).unwrap_or(0);
-                models.push(Model { id, provider: provider.into(), kind, facts, available, chats });
+            let mut models = Vec::new();
+            for (provider, kind, available, list) in lists {
+                for (id, facts) in list {
+                    let chats = chats.remove(&(provider.into(), id.clone())).unwrap_or(0);
+                    models.push(Model { id, provider: provider.into(), kind, facts, available, chats });
+                }
             }
-        }
-        models.sort_by(|a, b| (&a.provider, &a.id).cmp(&(&b.provider, &b.id)));
-        Ok(models)
+            models.sort_by(|a, b| (&a.provider, &a.id).cmp(&(&b.provider, &b.id)));
+            Ok(models)
+        })
     }
 
     /// Asks one provider, or all, for their own lists.
-    pub async fn refresh_models(&self, tenant: &Tenant, only: Option<&str>) -> Result<Vec<Refreshed>> {
-        let providers = match only {
-            Some(name) => vec![self.named(tenant, name).await?],
-            None => self.usable_providers(tenant).await?,
-        };
-        let refresh = |provider: Provider| async move {
-            let listed = async {
-                let (endpoint, reach) = provider.route(tenant);
-                let client = self.outbound.client_for(reach, &endpoint)?;
-                let models = askd_llm::list_models(&client, &endpoint)
-                    .await
-                    .map_err(|error| Error::Invalid(error.message))?;
-                self.add_models(tenant.id, &provider, &models).await?;
-                Ok(models.len())
+    pub fn refresh_models<'a>(
+        &'a self,
+        tenant: &'a Tenant,
+        only: Option<&'a str>,
+    ) -> BoxFuture<'a, Result<Vec<Refreshed>>> {
+        Box::pin(async move {
+            let providers = match only {
+                Some(name) => vec![self.named(tenant, name).await?],
+                None => self.usable_providers(tenant).await?,
             };
-            let provider = provider.name.name().into();
-            match listed.await {
-                Ok(models) => Ok(Refreshed { provider, models, error: None }),
-                Err(Error::Invalid(why)) => Ok(Refreshed { provider, models: 0, error: Some(why) }),
-                Err(error) => Err(error),
-            }
-        };
-        stream::iter(providers).map(refresh).buffered(4).try_collect().await
+            let refresh = |provider: Provider| async move {
+                let listed = async {
+                    let (endpoint, reach) = provider.route(tenant);
+                    let client = self.outbound.client_for(reach, &endpoint)?;
+                    let models = askd_llm::list_models(&client, &endpoint)
+                        .await
+                        .map_err(|error| Error::Invalid(error.message))?;
+                    self.add_models(tenant.id, &provider, &models).await?;
+                    Ok(models.len())
+                };
+                let provider = provider.name.name().into();
+                match listed.await {
+                    Ok(models) => Ok(Refreshed { provider, models, error: None }),
+                    Err(Error::Invalid(why)) => Ok(Refreshed { provider, models: 0, error: Some(why) }),
+                    Err(error) => Err(error),
+                }
+            };
+            stream::iter(providers).map(refresh).buffered(4).try_collect().await
+        })
     }
 
     async fn chats_by_model(

@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
-use futures_util::FutureExt;
+use futures_util::{FutureExt, future::BoxFuture};
 use moka::sync::Cache;
 use parking_lot::Mutex;
 
@@ -56,51 +56,57 @@ impl Directory {
         Ok(found)
     }
 
-    pub async fn tenant(&self, id: TenantId) -> Result<Arc<Tenant>> {
-        if let Some(tenant) = self.tenants.get(&id) {
-            return Ok(tenant);
-        }
-        let read = async { self.store.find_tenant(id).await.map(Arc::new) }.boxed();
-        self.load(read, |tenant| self.tenants.insert(id, tenant.clone())).await
+    pub fn tenant(&self, id: TenantId) -> BoxFuture<'_, Result<Arc<Tenant>>> {
+        Box::pin(async move {
+            if let Some(tenant) = self.tenants.get(&id) {
+                return Ok(tenant);
+            }
+            let read = async { self.store.find_tenant(id).await.map(Arc::new) }.boxed();
+            self.load(read, |tenant| self.tenants.insert(id, tenant.clone())).await
+        })
     }
 
     /// Returns `None` for a key that is unknown or revoked.
-    pub async fn key(&self, lookup: KeyLookup) -> Result<Option<(KeyId, TenantId)>> {
-        if let Some(found) = self.keys.get(&lookup) {
-            return Ok(Some(found));
-        }
-        let read = async {
-            let key = match lookup {
-                KeyLookup::Hash(hash) => self.store.key_by_hash(&hash).await?,
-                KeyLookup::Id(id) => self.store.keys_by_id(&[id]).await?.pop(),
-            };
-            Ok(key.map(|key| (key.id, key.tenant_id)))
-        }
-        .boxed();
-        let keep = |found: &Option<_>| {
-            if let Some(found) = *found {
-                self.keys.insert(lookup, found);
+    pub fn key(&self, lookup: KeyLookup) -> BoxFuture<'_, Result<Option<(KeyId, TenantId)>>> {
+        Box::pin(async move {
+            if let Some(found) = self.keys.get(&lookup) {
+                return Ok(Some(found));
             }
-        };
-        self.load(read, keep).await
+            let read = async {
+                let key = match lookup {
+                    KeyLookup::Hash(hash) => self.store.key_by_hash(&hash).await?,
+                    KeyLookup::Id(id) => self.store.keys_by_id(&[id]).await?.pop(),
+                };
+                Ok(key.map(|key| (key.id, key.tenant_id)))
+            }
+            .boxed();
+            let keep = |found: &Option<_>| {
+                if let Some(found) = *found {
+                    self.keys.insert(lookup, found);
+                }
+            };
+            self.load(read, keep).await
+        })
     }
 
     /// Says whether any tenant allows `origin`. A preflight request does not say whose it is.
-    pub async fn knows_origin(&self, origin: &str) -> Result<bool> {
-        let origins = match self.origins.get(&()) {
-            Some(origins) => origins,
-            None => {
-                let read = async {
-                    let tenants = self.store.tenants_with_origins().await?.into_iter();
-                    Ok(Arc::new(
-                        tenants.flat_map(|tenant| tenant.spec.allowed_origins).collect::<HashSet<_>>(),
-                    ))
+    pub fn knows_origin<'a>(&'a self, origin: &'a str) -> BoxFuture<'a, Result<bool>> {
+        Box::pin(async move {
+            let origins = match self.origins.get(&()) {
+                Some(origins) => origins,
+                None => {
+                    let read = async {
+                        let tenants = self.store.tenants_with_origins().await?.into_iter();
+                        Ok(Arc::new(
+                            tenants.flat_map(|tenant| tenant.spec.allowed_origins).collect::<HashSet<_>>(),
+                        ))
+                    }
+                    .boxed();
+                    self.load(read, |origins| self.origins.insert((), origins.clone())).await?
                 }
-                .boxed();
-                self.load(read, |origins| self.origins.insert((), origins.clone())).await?
-            }
-        };
-        Ok(origins.contains(origin) || origins.contains("*"))
+            };
+            Ok(origins.contains(origin) || origins.contains("*"))
+        })
     }
 
     pub(crate) fn forget_tenant(&self, id: TenantId) {

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use sqlparser::ast::{BinaryOperator, Expr, Value, visit_expressions, visit_expressions_mut};
+use sqlparser::ast::{BinaryOperator, Expr, Value, visit_expressions_mut};
 
 use super::Pattern;
 use crate::{Column, Dialect, ErrorKind, Result, Table, ValueKind, guard::parse};
@@ -43,17 +43,19 @@ impl Rule {
         if condition.trim().is_empty() || condition.len() > 1000 {
             return Err(invalid("needs a condition of at most 1000 bytes, such as `IS NULL` or `= :user`"));
         }
-        let condition = parse::expression(&format!("{COLUMN} {condition}"), dialect).map_err(|error| {
-            invalid(&format!("needs a condition such as `IS NULL` or `= :user`: {error}"))
-        })?;
+        let mut condition =
+            parse::expression(&format!("{COLUMN} {condition}"), dialect).map_err(|error| {
+                invalid(&format!("needs a condition such as `IS NULL` or `= :user`: {error}"))
+            })?;
         let mut binds_user = false;
-        let unknown = visit_expressions(&condition, |expr| {
+        let mut binds_another = false;
+        for_each_expr(&mut condition, &mut |expr| {
             binds_user |= is_user(expr);
             let is_placeholder =
                 matches!(expr, Expr::Value(value) if matches!(value.value, Value::Placeholder(_)));
-            if is_placeholder && !is_user(expr) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            binds_another |= is_placeholder && !is_user(expr);
         });
-        if unknown.is_break() {
+        if binds_another {
             return Err(invalid("may bind only :user"));
         }
         Ok(Self { pattern: Pattern::parse("default_filters", key)?, condition, binds_user })
@@ -79,18 +81,15 @@ impl Rule {
     fn fits(&self, column: &Column) -> bool {
         let mut fits = true;
         let mut is_plain = true;
-        let _ = visit_expressions(&self.condition, |expr| {
-            match expr {
-                Expr::Value(value) => fits &= literal_fits(&value.value, column),
-                Expr::IsTrue(_) | Expr::IsFalse(_) | Expr::IsNotTrue(_) | Expr::IsNotFalse(_) => {
-                    fits &= literal_fits(&Value::Boolean(true), column)
-                }
-                Expr::Function(_) | Expr::Interval(_) | Expr::Cast { .. } | Expr::TypedString(_) => {
-                    is_plain = false
-                }
-                _ => {}
+        for_each_expr(&mut self.condition.clone(), &mut |expr| match expr {
+            Expr::Value(value) => fits &= literal_fits(&value.value, column),
+            Expr::IsTrue(_) | Expr::IsFalse(_) | Expr::IsNotTrue(_) | Expr::IsNotFalse(_) => {
+                fits &= literal_fits(&Value::Boolean(true), column)
             }
-            ControlFlow::<()>::Continue(())
+            Expr::Function(_) | Expr::Interval(_) | Expr::Cast { .. } | Expr::TypedString(_) => {
+                is_plain = false
+            }
+            _ => {}
         });
         fits || !is_plain || self.condition.to_string().contains("(SELECT ")
     }
@@ -140,7 +139,7 @@ impl Filter {
         let raw = |sql: String| Expr::Identifier(sql.as_str().into());
         let mut condition = self.condition.clone();
         let column = format!("{table}.{}", dialect.quote(&self.column));
-        let _ = visit_expressions_mut(&mut condition, |expr| {
+        for_each_expr(&mut condition, &mut |expr| {
             if let Expr::BinaryOp { left, op: BinaryOperator::Eq, right } = expr
                 && let Some(other) = is_user(right).then_some(&**left).or(is_user(left).then_some(&**right))
             {
@@ -150,16 +149,23 @@ impl Filter {
                     equals_user(&other.to_string(), ValueKind::Other, user, dialect)
                 });
             }
-            ControlFlow::<()>::Continue(())
         });
-        let _ = visit_expressions_mut(&mut condition, |expr| {
+        for_each_expr(&mut condition, &mut |expr| {
             if is_user(expr) || is_column(expr) {
                 *expr = raw(if is_user(expr) { dialect.literal(user) } else { column.clone() });
             }
-            ControlFlow::<()>::Continue(())
         });
         format!("({condition})")
     }
+}
+
+/// Visits every expression, inner ones first. `visit` is not generic, because sqlparser compiles its whole walk
+/// of the syntax tree again for each type of visitor.
+fn for_each_expr(condition: &mut Expr, visit: &mut dyn FnMut(&mut Expr)) {
+    let _ = visit_expressions_mut(condition, |expr| {
+        visit(expr);
+        ControlFlow::<()>::Continue(())
+    });
 }
 
 /// A plain `=` is too generous for telling users apart: MySQL finds `1x` equal to 1, and `Ada ` equal to `ada`.
