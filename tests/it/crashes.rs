@@ -15,6 +15,7 @@ on_both! {
     a_panic_fails_only_its_own_ask,
     an_ask_that_misses_something_fails_with_that_cause,
     sigterm_finishes_what_it_can_and_hands_back_the_rest,
+    sigterm_waits_only_for_the_last_answer_and_ends_the_lease,
 }
 
 const SHORT_LEASE: (&str, &str) = ("ASKD_LEASE_SECONDS", "2");
@@ -81,6 +82,19 @@ async fn an_ask_that_misses_something_fails_with_that_cause(mode: Mode) {
     };
     let (reply, ()) = tokio::join!(app.tenant.post("/v1/embeddings", request), lose_the_question);
     reply.expect_error(502, "the question that this ask needs is missing");
+}
+
+async fn sigterm_waits_only_for_the_last_answer_and_ends_the_lease(mode: Mode) {
+    let mut app =
+        App::with_env(mode, &[("ASKD_DRAIN_SECONDS", "3600"), ("ASKD_LEASE_SECONDS", "3600")]).await;
+    let mut last = app.mid_answer().await;
+    app.deployment.worker().0.signal(Signal::SIGTERM);
+    app.deployment.worker().0.logged("stopping").await;
+    last.call.answer("lo");
+    assert_answered(&mut last.reader, &last.ask, "Hello").await;
+
+    assert!(app.deployment.worker().0.exited().await.success());
+    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM workers"), 0);
 }
 
 async fn sigterm_finishes_what_it_can_and_hands_back_the_rest(mode: Mode) {

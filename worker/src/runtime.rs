@@ -122,7 +122,10 @@ impl Backend for Jobs {
         Poll::Ready(permit.map(|permit| Ok(self.task(permit))))
     }
 
-    fn poll_close(&mut self, _: &mut Context, _: &WorkerContext) -> Poll<Result<(), Infallible>> {
+    /// apalis calls this once the channel has closed and the last job has ended. It ends only after a stop.
+    fn poll_close(&mut self, _: &mut Context, worker: &WorkerContext) -> Poll<Result<(), Infallible>> {
+        // This fails only for a worker that is not running.
+        let _ = worker.stop();
         Poll::Ready(Ok(()))
     }
 }
