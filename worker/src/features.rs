@@ -31,16 +31,20 @@ pub fn spawn(worker: &Arc<Worker>, background: &mut JoinSet<()>) {
     }
 }
 
-/// Returns what a feature adds to the model call that `claimed` is about to make.
-pub async fn call_hook(
+/// Returns what features add to the model call that `claimed` is about to make.
+pub async fn call_hooks(
     core: &Core,
     plan: &Plan,
     claimed: &Claimed,
     history: &[Message],
-) -> Result<Option<Box<dyn CallHook>>> {
-    let Some(source) = &plan.datasource else { return Ok(None) };
-    let context = datasource::SqlPromptContext::new(core, source.clone(), claimed, history).boxed().await?;
-    Ok(Some(Box::new(context)))
+) -> Result<Vec<Box<dyn CallHook>>> {
+    let mut hooks: Vec<Box<dyn CallHook>> = Vec::new();
+    if let Some(source) = &plan.datasource {
+        let context =
+            datasource::SqlPromptContext::new(core, source.clone(), claimed, history).boxed().await?;
+        hooks.push(Box::new(context));
+    }
+    Ok(hooks)
 }
 
 /// This runs after a claim's last commit, and before its slots are given back.

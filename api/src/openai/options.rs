@@ -46,10 +46,10 @@ impl Layout {
 }
 
 /// Reads the sampling settings and the tools.
-pub fn terms(body: &mut Fields, layout: Layout) -> Result<AskOverrides> {
+pub fn overrides(body: &mut Fields, layout: Layout) -> Result<AskOverrides> {
     body.only("top_logprobs", 0)?;
-    let mut terms = AskOverrides::default();
-    terms.settings.params = Params {
+    let mut overrides = AskOverrides::default();
+    overrides.settings.params = Params {
         temperature: body.within("temperature", 0.0..=2.0)?,
         top_p: body.within("top_p", 0.0..=1.0)?,
         presence_penalty: body.within("presence_penalty", -2.0..=2.0)?,
@@ -58,15 +58,15 @@ pub fn terms(body: &mut Fields, layout: Layout) -> Result<AskOverrides> {
     };
     for declared in body.objects("tools", MAX_TOOLS)? {
         let (tool, is_strict) = layout.read(declared, "function", tool)?;
-        if terms.tools.iter().any(|other| other.name == tool.name) {
+        if overrides.tools.iter().any(|other| other.name == tool.name) {
             return Err(body.error("tools", format!("two are called {}", tool.name)));
         }
         if is_strict {
-            terms.tool_use.strict.push(tool.name.clone());
+            overrides.tool_use.strict.push(tool.name.clone());
         }
-        terms.tools.push(tool);
+        overrides.tools.push(tool);
     }
-    terms.tool_use.choice = match body.peek("tool_choice") {
+    overrides.tool_use.choice = match body.peek("tool_choice") {
         Value::Object(_) => {
             let choice = body.require_object("tool_choice")?;
             ToolChoice::Named(layout.read(choice, "function", |named| named.require("name"))?)
@@ -75,22 +75,23 @@ pub fn terms(body: &mut Fields, layout: Layout) -> Result<AskOverrides> {
             None | Some("auto") => ToolChoice::Auto,
             Some("required") => ToolChoice::Required,
             Some("none") => {
-                terms.tools.clear();
+                overrides.tools.clear();
                 ToolChoice::Auto
             }
             Some(_) => return Err(body.error("tool_choice", "it must be none, auto, required or a function")),
         },
     };
-    let is_possible = match &terms.tool_use.choice {
+    let is_possible = match &overrides.tool_use.choice {
         ToolChoice::Auto => true,
-        ToolChoice::Required => !terms.tools.is_empty(),
-        ToolChoice::Named(name) => terms.tools.iter().any(|tool| tool.name == *name),
+        ToolChoice::Required => !overrides.tools.is_empty(),
+        ToolChoice::Named(name) => overrides.tools.iter().any(|tool| tool.name == *name),
     };
     if !is_possible {
         return Err(body.error("tool_choice", "it asks for a tool that is not in tools"));
     }
-    terms.tool_use.is_single = body.take("parallel_tool_calls")? == Some(false) && !terms.tools.is_empty();
-    Ok(terms)
+    overrides.tool_use.is_single =
+        body.take("parallel_tool_calls")? == Some(false) && !overrides.tools.is_empty();
+    Ok(overrides)
 }
 
 fn tool(function: &mut Fields) -> Result<(Tool, bool)> {

@@ -12,13 +12,14 @@ use tokio::sync::broadcast;
 
 use crate::{
     AskId, BatchId, ChatId, ChatKey, Core, DraftWriter, Error, FileId, Follower, KeyId, Line, MessageId,
-    Model, Notice, Plan, ReaderAuth, Refreshed, Result, ResultFormat, Settled, Source, TargetChat, TenantId,
-    Watcher,
+    Model, Notice, Plan, ReaderAuth, Refreshed, Result, ResultFormat, Settled, Source, Store, TargetChat,
+    TenantId, Watcher,
     embeddings::Embedded,
     model::{
         Ask, AskError, AskOverrides, Batch, BatchKind, BatchReport, Chat, ChatSettings, ChatSpec, Completion,
-        DatasourceSpec, Fallback, File, FileOrigin, Given, IndexReport, Message, Named, NewBatch, NewMessage,
-        Progress, ProviderSpec, Purpose, Run, SqlAskState, Tenant, TenantSpec, ToolResult,
+        DatasourceSpec, Fallback, File, FileOrigin, Given, IndexReport, Message, MessageDetails, Named,
+        NewBatch, NewMessage, Progress, ProviderSpec, Purpose, Run, SqlAskState, Tenant, TenantSpec,
+        ToolResult,
     },
     store::{
         Claim, Claimed, Committed, Ending, FileAccess, IndexJob, NewKey, Outcome, Posted, Response, Runnable,
@@ -297,6 +298,13 @@ impl Claimed {
     #[deprecated(since = "0.2.0", note = "use `overrides`")]
     pub fn terms(&self) -> Option<&AskOverrides> {
         self.overrides()
+    }
+}
+
+impl Store {
+    #[deprecated(since = "0.2.0", note = "use `create_draft`")]
+    pub async fn start_draft(&self, claimed: &mut Claimed, details: &MessageDetails) -> Result<Committed> {
+        self.create_draft(claimed, details).await.map_err(as_not_found)
     }
 }
 

@@ -128,11 +128,9 @@ impl SqlPromptContext {
 }
 
 impl CallHook for SqlPromptContext {
-    fn prompt_additions(&mut self) -> PromptAdditions {
-        PromptAdditions {
-            instructions: std::mem::take(&mut self.instructions),
-            max_turns: Some(self.source.spec.retrieval.history_turns),
-        }
+    fn add_to_prompt(&mut self, additions: &mut PromptAdditions) {
+        additions.instructions.append(&mut self.instructions);
+        additions.max_turns = Some(self.source.spec.retrieval.history_turns);
     }
 
     fn review<'a>(

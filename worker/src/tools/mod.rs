@@ -1,6 +1,7 @@
 //! The tools of one ask: what the model is told of them, and what becomes of its calls.
 //!
 //! To add a kind of tool, implement [`Tool`] in a module of its own, and load it in [`kinds`].
+//! `docs/architecture.md` lists what it needs outside the worker.
 
 mod built_in;
 mod kinds;

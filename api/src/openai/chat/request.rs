@@ -23,8 +23,8 @@ pub fn read(mut body: Fields) -> Result<(String, Completion)> {
     body.ignore(options::WITHOUT_EFFECT);
     body.ignore(&["store", "metadata", "prediction"]);
 
-    let mut terms = options::terms(&mut body, Layout::Nested)?;
-    let params = &mut terms.settings.params;
+    let mut overrides = options::overrides(&mut body, Layout::Nested)?;
+    let params = &mut overrides.settings.params;
     params.max_tokens = body.take("max_completion_tokens")?.or(body.take("max_tokens")?);
     params.seed = body.take("seed")?;
     params.reasoning_effort = body.take("reasoning_effort")?;
@@ -39,7 +39,7 @@ pub fn read(mut body: Fields) -> Result<(String, Completion)> {
     let model = body.require("model")?;
     let user = body.take("user")?;
     body.finish()?;
-    Ok((model, Completion { user, terms, schema, messages }))
+    Ok((model, Completion { user, terms: overrides, schema, messages }))
 }
 
 fn message(mut message: Fields) -> Result<Given> {

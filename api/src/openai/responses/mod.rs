@@ -129,7 +129,7 @@ pub async fn delete(Owner(caller): Owner, Path(id): Path<String>) -> ApiResult<J
     let Stored { chat, ask, .. } = Stored::find(&caller, &id).await?;
     if chat.kind == ChatKind::Listed {
         caller.core.asks.cancel(chat.key, ask.id, caller.reader_auth()).await?;
-        caller.store().change_overrides(chat.key.chat, ask.id, |terms| terms.memo = None).await?;
+        caller.store().change_overrides(chat.key.chat, ask.id, |overrides| overrides.memo = None).await?;
     } else {
         caller.core.chats.delete(chat.key).await?;
     }

@@ -31,17 +31,17 @@ pub async fn read(caller: &Caller, mut body: Fields) -> Result<ParsedRequest> {
         return Err(body.error("include", "askd does not support logprobs"));
     }
 
-    let mut terms = options::terms(&mut body, Layout::Flat)?;
-    terms.instructions = body.take::<String>("instructions")?.filter(|text| !text.trim().is_empty());
-    terms.is_streamed = body.take("stream")? == Some(true);
-    terms.settings.params.max_tokens = body.take("max_output_tokens")?;
-    terms.may_trim = match body.take::<String>("truncation")?.as_deref() {
+    let mut overrides = options::overrides(&mut body, Layout::Flat)?;
+    overrides.instructions = body.take::<String>("instructions")?.filter(|text| !text.trim().is_empty());
+    overrides.is_streamed = body.take("stream")? == Some(true);
+    overrides.settings.params.max_tokens = body.take("max_output_tokens")?;
+    overrides.may_trim = match body.take::<String>("truncation")?.as_deref() {
         None | Some("disabled") => false,
         Some("auto") => true,
         Some(_) => return Err(body.error("truncation", "it must be auto or disabled")),
     };
     if let Some(mut reasoning) = body.object("reasoning")? {
-        terms.settings.params.reasoning_effort = reasoning.take("effort")?;
+        overrides.settings.params.reasoning_effort = reasoning.take("effort")?;
         reasoning.only("summary", "auto")?;
         reasoning.finish()?;
     }
@@ -66,10 +66,10 @@ pub async fn read(caller: &Caller, mut body: Fields) -> Result<ParsedRequest> {
         return Err(body.error("previous_response_id", "give it or conversation, not both"));
     }
     settings["conversation"] = conversation.map(|id: ChatId| json!({"id": id})).into();
-    terms.memo = is_stored.then(|| settings.clone());
+    overrides.memo = is_stored.then(|| settings.clone());
     let user = body.take("user")?;
     let messages = items::read(caller, &mut body, "input").await?;
-    let completion = Completion { user, terms, schema, messages };
+    let completion = Completion { user, terms: overrides, schema, messages };
     let model = body.require("model")?;
     body.finish()?;
     Ok(ParsedRequest { model, completion, settings, previous, conversation })

@@ -1,6 +1,6 @@
 //! The life of an ask. This file has what a client does to one: post, respond, retry, cancel and wait.
 //!
-//! - [`plan`] works out which provider and model answer it.
+//! - [`plan`] works out which provider and model answer it, and [`tool_names`] which tools it may list.
 //! - [`claims`] has what a worker does to it.
 //! - [`announce`] publishes a commit's events and enqueues the ask, under the limits that [`gates`] finds.
 //!
@@ -11,12 +11,14 @@ mod announce;
 mod claims;
 mod gates;
 mod plan;
+mod tool_names;
 
 use std::{sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
-pub use plan::{BUILT_IN_TOOLS, Plan, Planner};
+pub use plan::{Plan, Planner};
 use tokio::time::{Instant, timeout, timeout_at};
+pub use tool_names::BUILT_IN_TOOLS;
 
 use crate::{
     AskId, ChatKey, Closed, Directory, Events, Notice, Notices, Providers, ReaderAuth, Result, Store,

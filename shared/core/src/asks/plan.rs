@@ -8,17 +8,12 @@ use futures_util::future::BoxFuture;
 use crate::{
     Error, Providers, Result, Source, Store,
     datasources::OpenSources,
-    model::{
-        Assistant, ChatSettings, ChatSpec, Fallback, File, Progress, ProviderRef, Purpose, Tenant, ToolSpec,
-    },
+    model::{Assistant, ChatSettings, ChatSpec, Fallback, File, Progress, ProviderRef, Purpose, Tenant},
     outbound::Reach,
     providers::Choice,
     queue::Gate,
     store::{Claimed, NewAsk},
 };
-
-/// The tools that every tenant has. The worker holds their code.
-pub const BUILT_IN_TOOLS: &[&str] = &["current_time"];
 
 /// A chat's settings, resolved. The key and its URL come from one provider, together.
 pub struct Plan {
@@ -128,6 +123,7 @@ impl Planner {
 
     /// Plans the first call of an ask. Fails with `Invalid` if the chat names something that the tenant does not have.
     pub async fn plan(&self, tenant: &Tenant, chat: &ChatSpec) -> Result<Plan> {
+        // The purpose matters only with a datasource, whose first call is about SQL.
         self.plan_call(tenant, chat, 0, Purpose::Sql).await
     }
 
@@ -178,10 +174,15 @@ impl Planner {
     /// Plans the call that `claimed` is to make.
     pub async fn plan_claim(&self, tenant: &Tenant, claimed: &Claimed) -> Result<Plan> {
         let progress = claimed.progress();
-        let purpose = progress.purpose();
-        let choice = if purpose.may_fall_back() { progress.approach.choice } else { 0 };
+        let choice = if progress.purpose().may_fall_back() { progress.approach.choice } else { 0 };
+        self.plan_choice(tenant, claimed, choice).await
+    }
+
+    /// Plans the call that `claimed` would make with that choice of provider and model.
+    pub async fn plan_choice(&self, tenant: &Tenant, claimed: &Claimed, choice: usize) -> Result<Plan> {
         let overridden = claimed.overrides().map(|overrides| overrides.chat(None));
-        self.plan_call(tenant, overridden.as_ref().unwrap_or(&claimed.chat.spec), choice, purpose).await
+        let chat = overridden.as_ref().unwrap_or(&claimed.chat.spec);
+        self.plan_call(tenant, chat, choice, claimed.progress().purpose()).await
     }
 
     /// Checks what `chat` names. It may name no provider yet: it could be for imported history.
@@ -191,11 +192,10 @@ impl Planner {
         for wanted in settings.choices().filter(|wanted| *wanted != Fallback::default()) {
             self.providers.choose(tenant, &wanted, settings.assume_model_exists == Some(true)).await?;
         }
-        for name in
-            chat.settings.tools.iter().flatten().filter(|name| !BUILT_IN_TOOLS.contains(&name.as_str()))
-        {
-            let found = self.store.tenant(tenant.id).definition::<ToolSpec>(name).await?;
-            found.ok_or_else(|| Error::Invalid(format!("tools: there is none called `{name:.100}`")))?;
+        let listed = chat.settings.tools.as_deref().unwrap_or_default();
+        let known = self.known_tools(tenant, listed).await?;
+        if let Some(name) = listed.iter().find(|&name| known.iter().all(|tool| tool.name != *name)) {
+            return Err(Error::Invalid(format!("tools: there is none called `{name:.100}`")));
         }
         self.sources.in_settings(tenant, &chat.settings).await?;
         Ok(())

@@ -14,8 +14,7 @@ use super::{
 use crate::{
     BatchId, Error, Plan, Result,
     model::{
-        Batch, BatchKind, BatchSpec, MAX_BATCH_ROWS, MAX_MESSAGE_BYTES, NewBatch, Prompt, Tenant, ToolSpec,
-        check_label,
+        Batch, BatchKind, BatchSpec, MAX_BATCH_ROWS, MAX_MESSAGE_BYTES, NewBatch, Prompt, Tenant, check_label,
     },
     schema,
     store::Idempotency,
@@ -103,8 +102,8 @@ impl Batches {
     }
 
     async fn refuse_tools_that_wait(&self, tenant: &Tenant, plan: &Plan) -> Result<()> {
-        let tools = self.store.tenant(tenant.id).definitions_named::<ToolSpec>(&plan.tools).await?;
-        match tools.iter().find(|tool| tool.spec.waits()) {
+        let tools = self.planner.known_tools(tenant, &plan.tools).await?;
+        match tools.iter().find(|tool| tool.waits) {
             Some(tool) => Err(Error::Invalid(format!(
                 "tools: `{}` waits for an approval or a client, which a batch does not have",
                 tool.name

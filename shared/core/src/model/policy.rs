@@ -1,7 +1,8 @@
 //! What differs between kinds of ask.
 //!
 //! The code that claims, runs and ends an ask consults an [`AskPolicy`], and never asks where the ask came
-//! from. To add a kind of ask, add its policy to [`AskPolicy::of`].
+//! from. To add a kind of ask, mark it with a field of [`AskOverrides`], which is stored as JSON, and read
+//! that in [`AskPolicy::of`].
 
 use super::{AskOverrides, ChatKind};
 

@@ -35,7 +35,8 @@ pub struct Committed {
 
 impl<'a> ChatTx<'a> {
     /// Runs `change` on the chat as the caller last saw it, which nearly always holds and takes one
-    /// round trip. If that fails, it runs once more under the chat's lock.
+    /// round trip. Any failure but an outage may come from a stale view, be it a conflict at the commit or a
+    /// refusal. So `change` then runs once more under the chat's lock, and that result stands.
     pub async fn run<T, Change: Future<Output = Result<T>>>(
         db: &'a Db,
         seen: &Chat,

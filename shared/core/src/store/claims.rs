@@ -113,7 +113,7 @@ impl Store {
     }
 
     /// Creates the streaming assistant message.
-    pub async fn start_draft(&self, claimed: &mut Claimed, details: &MessageDetails) -> Result<Committed> {
+    pub async fn create_draft(&self, claimed: &mut Claimed, details: &MessageDetails) -> Result<Committed> {
         self.change_claimed(claimed, |tx, row, draft| {
             if draft.is_none() {
                 let draft =

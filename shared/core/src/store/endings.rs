@@ -121,7 +121,7 @@ impl ChatTx<'_> {
         message
     }
 
-    /// Moves the ask to its next state. `docs/architecture.md` draws these moves.
+    /// Moves the ask to the state that follows its step. `docs/architecture.md` draws these moves.
     async fn apply(&mut self, row: &mut AskRow, outcome: Outcome) -> Result<()> {
         match outcome {
             Outcome::Completed => return self.end_ask(row, AskStatus::Completed).await,
@@ -132,7 +132,7 @@ impl ChatTx<'_> {
             }
             Outcome::Retry { error, at, .. } => {
                 row.ask.error = Some(error);
-                row.release(AskStatus::Queued);
+                row.requeue_or_wait(AskStatus::Queued);
                 // An ask that waits for someone has no time to run at.
                 if row.run_at.is_some() {
                     row.run_at = Some(at);
@@ -142,30 +142,30 @@ impl ChatTx<'_> {
                 if let Some(provider) = provider {
                     row.provider = provider;
                 }
-                row.release(AskStatus::Queued);
+                row.requeue_or_wait(AskStatus::Queued);
                 row.progress.resumes = true;
             }
             Outcome::FallsBack { error, approach, provider } => {
                 row.ask.error = Some(error);
                 row.progress.approach = approach;
                 row.provider = provider;
-                row.release(AskStatus::Queued);
+                row.requeue_or_wait(AskStatus::Queued);
             }
             Outcome::Again(adjustments) => {
                 row.progress.approach = adjustments;
-                row.release(AskStatus::Running);
+                row.requeue_or_wait(AskStatus::Running);
             }
             Outcome::CallsTools(calls) => {
                 row.progress.tool_rounds += 1;
                 for call in calls {
                     self.start_call(row, call);
                 }
-                row.release(AskStatus::Running);
+                row.requeue_or_wait(AskStatus::Running);
             }
-            Outcome::GoesOn => row.release(AskStatus::Running),
+            Outcome::GoesOn => row.requeue_or_wait(AskStatus::Running),
             Outcome::Judged { call_id, is_read } => {
                 hooks::call_judged(self, row, &call_id, is_read);
-                row.release(AskStatus::Running);
+                row.requeue_or_wait(AskStatus::Running);
             }
         }
         self.save_ask(row);
@@ -175,20 +175,24 @@ impl ChatTx<'_> {
 
 /// Returns the outcome that `ending` asks for, unless the ask as it now stands rules that out.
 fn allowed_outcome(ending: &Ending, row: &AskRow, policy: AskPolicy, has_draft: bool) -> Outcome {
-    // An ending that comes from someone else than the worker does not know the text.
-    let may_have_shown_text = has_draft && (!ending.text.is_empty() || ending.details.is_none());
-    let is_last = may_have_shown_text && !policy.may_take_text_back;
+    // Only the step that made the call gives details. Whoever else ends its claim does not know the text.
+    let is_text_unknown = ending.details.is_none();
+    let may_have_shown_text = has_draft && (is_text_unknown || !ending.text.is_empty());
+    let cannot_restart = may_have_shown_text && !policy.may_take_text_back;
     let attempts = row.ask.attempt - row.progress.approach.earlier_attempts;
     match &ending.outcome {
         Outcome::Completed => Outcome::Completed,
         _ if row.cancel_requested => Outcome::Cancelled,
-        Outcome::Retry { error, max_attempts, .. } if is_last || attempts >= i64::from(*max_attempts) => {
+        Outcome::Retry { error, max_attempts, .. }
+            if cannot_restart || attempts >= i64::from(*max_attempts) =>
+        {
             Outcome::Failed(error.clone())
         }
-        Outcome::Again(RetryAdjustments { correction: Some((_, problem)), .. }) if is_last => {
+        Outcome::FallsBack { error, .. } if cannot_restart => Outcome::Failed(error.clone()),
+        Outcome::Again(RetryAdjustments { correction: Some((_, problem)), .. }) if cannot_restart => {
             Outcome::Failed(AskError::schema_mismatch(problem))
         }
-        Outcome::Again(_) | Outcome::HandedBack(_) if is_last => {
+        Outcome::Again(_) | Outcome::HandedBack(_) if cannot_restart => {
             Outcome::Failed(AskError::new(AskErrorCode::WorkerLost, "the answer was interrupted"))
         }
         other => other.clone(),
@@ -221,4 +225,46 @@ fn message_to_keep(
         _ => return None,
     }
     Some(Message { content: ending.text.clone(), ..message })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        AskId, ChatId, TenantId,
+        model::{AskOverrides, ChatKind, now},
+    };
+
+    #[test]
+    fn nothing_starts_an_answer_again_for_a_reader_who_cannot_take_text_back() {
+        let row = AskRow {
+            ask: Ask::accepted(AskId::generate(), ChatId::generate(), 1, now()),
+            tenant: TenantId::generate(),
+            answer_id: None,
+            provider: ProviderRef::NONE,
+            estimated_tokens: 0,
+            run_at: None,
+            claim: None,
+            cancel_requested: false,
+            schema: None,
+            progress: Default::default(),
+            task: None,
+            overrides: None,
+        };
+        let error = AskError::new(AskErrorCode::StreamCut, "cut");
+        for outcome in [
+            Outcome::Retry { error: error.clone(), at: now(), max_attempts: 3 },
+            Outcome::FallsBack { error, approach: Default::default(), provider: ProviderRef::NONE },
+            Outcome::Again(Default::default()),
+            Outcome::HandedBack(None),
+        ] {
+            let ending = Ending { text: "Hel".into(), ..outcome.into() };
+            for is_streamed in [false, true] {
+                let overrides = AskOverrides { is_streamed, ..Default::default() };
+                let policy = AskPolicy::of(ChatKind::Listed, Some(&overrides));
+                let fails = matches!(allowed_outcome(&ending, &row, policy, true), Outcome::Failed(_));
+                assert_eq!(fails, is_streamed, "{:?}", ending.outcome);
+            }
+        }
+    }
 }

@@ -196,9 +196,10 @@ impl ChatTx<'_> {
     /// Whoever writes again has moved on from the tool call that was waiting for them.
     async fn cancel_waiting_ask(&mut self) -> Result<()> {
         let waiting = sql("SELECT * FROM asks WHERE chat_id = $1 AND status = 'waiting'");
-        // A second message in one change would not see that the first has cancelled it.
+        // A change does not read its own writes, so a second message would not see that the first has cancelled it.
+        let is_first_message = self.events.is_empty();
         if self.chat.open_asks > 0
-            && self.events.is_empty()
+            && is_first_message
             && let Some(mut row) = waiting.bind(self.chat.key.chat).optional::<AskRow>(&mut *self).await?
         {
             self.end_ask(&mut row, AskStatus::Cancelled).await?;

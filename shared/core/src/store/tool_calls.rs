@@ -67,7 +67,7 @@ impl TenantStore<'_> {
             }
         }
         if row.ask.status == AskStatus::Waiting {
-            row.release(AskStatus::Queued);
+            row.requeue_or_wait(AskStatus::Queued);
             row.progress.resumes = row.ask.status == AskStatus::Queued;
         }
         tx.save_ask(&mut row);
@@ -120,7 +120,7 @@ impl Store {
 
 impl AskRow {
     /// Gives up any claim. The ask waits if only others can move it on, and is otherwise ready to run as `status`.
-    pub(super) fn release(&mut self, status: AskStatus) {
+    pub(super) fn requeue_or_wait(&mut self, status: AskStatus) {
         let calls = &self.progress.open_calls;
         let must_wait = !calls.is_empty() && calls.iter().all(|call| call.need().is_some());
         if must_wait {

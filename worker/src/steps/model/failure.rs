@@ -61,7 +61,7 @@ pub async fn fall_back(core: &Core, claimed: &Claimed, plan: &Plan, error: AskEr
     for choice in claimed.progress().approach.choice + 1..plan.choices {
         let next = retry_transient(|| async {
             let tenant = core.directory.tenant(claimed.chat.key.tenant).await?;
-            core.planner.plan_call(&tenant, &claimed.chat.spec, choice, claimed.progress().purpose()).await
+            core.planner.plan_choice(&tenant, claimed, choice).await
         });
         if let Ok(next) = next.await {
             let approach = RetryAdjustments {

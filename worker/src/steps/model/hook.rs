@@ -8,10 +8,10 @@ use askd_core::{
 use askd_llm::Reply;
 use futures_util::future::BoxFuture;
 
-/// `features::call_hook` makes one for each call that a feature has a part in.
+/// `features::call_hooks` makes these anew for each call. They are called in its order.
 pub trait CallHook: Send + Sync {
     /// This is called once, before the request is built.
-    fn prompt_additions(&mut self) -> PromptAdditions;
+    fn add_to_prompt(&mut self, additions: &mut PromptAdditions);
 
     /// Sees a reply that arrived whole, and may change its details and its outcome.
     fn review<'a>(

@@ -31,7 +31,7 @@ use crate::{Worker, features, retry::retry_transient, tools::Toolbox};
 struct Setup {
     plan: Plan,
     toolbox: Toolbox,
-    hook: Option<Box<dyn CallHook>>,
+    hooks: Vec<Box<dyn CallHook>>,
     sent: SentHistory,
     /// The ids of the tool calls in the history.
     call_ids: Vec<String>,
@@ -51,6 +51,7 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     }
     let client = core.outbound.client_for(setup.plan.reach, &setup.plan.endpoint)?;
 
+    // From here on the job counts as a request against its gates, even if it takes no tokens.
     context.permit.tokens = Some(0);
     let relay = Relay::new(core, &mut context.claimed, &setup.details);
     let start = async {
@@ -84,8 +85,11 @@ async fn prepare(worker: &Worker, claimed: &Claimed) -> Result<(Box<Setup>, Box<
         }
     };
     let history = core.store.tenant(tenant.id).history(claimed.ask()).await?;
-    let mut hook = features::call_hook(core, &plan, claimed, &history).await?;
-    let additions = hook.as_mut().map(|hook| hook.prompt_additions()).unwrap_or_default();
+    let mut hooks = features::call_hooks(core, &plan, claimed, &history).await?;
+    let mut additions = PromptAdditions::default();
+    for hook in &mut hooks {
+        hook.add_to_prompt(&mut additions);
+    }
     let prompt = history::build_prompt(worker, &plan, claimed, history, additions, tools).await?;
     let details = MessageDetails {
         provider: Some(plan.provider.name().into()),
@@ -96,7 +100,7 @@ async fn prepare(worker: &Worker, claimed: &Claimed) -> Result<(Box<Setup>, Box<
     let setup = Setup {
         plan,
         toolbox,
-        hook,
+        hooks,
         sent: prompt.sent,
         call_ids: call_ids_in(&prompt.request),
         input_bytes: prompt.request.size(),
@@ -115,7 +119,7 @@ fn call_ids_in(request: &Request) -> Vec<String> {
 
 /// Makes the step's ending from the reply, as far as it came.
 async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply, end: CallEnd) -> Ending {
-    let Setup { plan, toolbox, mut hook, sent, call_ids, input_bytes, mut details } = setup;
+    let Setup { plan, toolbox, mut hooks, sent, call_ids, input_bytes, mut details } = setup;
     let core = &context.worker.core;
     // Some servers number each reply's calls afresh. A repeated approval would then approve a new call.
     for call in reply.tool_calls.iter_mut().filter(|call| call_ids.contains(&call.id)) {
@@ -130,12 +134,12 @@ async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply,
 
     let outcome = match end {
         CallEnd::Finished => {
-            let (outcome, output) = outcome::of_reply(&reply, &context.claimed, &toolbox);
+            let (mut outcome, output) = outcome::of_reply(&reply, &context.claimed, &toolbox);
             details.output = output;
-            match &mut hook {
-                Some(hook) => hook.review(core, &context.claimed, &reply, &mut details, outcome).await,
-                None => outcome,
+            for hook in &mut hooks {
+                outcome = hook.review(core, &context.claimed, &reply, &mut details, outcome).await;
             }
+            outcome
         }
         CallEnd::Stopped(signal) => signal.during_call(),
         CallEnd::Failed(error) => match failure::outcome_of(context, error, sent) {
@@ -147,7 +151,7 @@ async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply,
     details.cost_usd = call.cost_usd;
     let mut ending = ending_with_message(outcome, reply, details, plan);
     ending.call = Some(call);
-    if let Some(hook) = hook {
+    for hook in hooks {
         hook.save_state(&mut ending);
     }
     ending

@@ -3,7 +3,7 @@
 use std::{pin::pin, time::Duration};
 
 use askd_core::{Core, DraftWriter, Error, Result, model::MessageDetails, store::Claimed};
-use askd_llm::{Call, Progress, Reply};
+use askd_llm::{Call, Progress as StreamState, Reply};
 use futures_util::FutureExt;
 use tokio::time::{Instant, sleep_until};
 
@@ -55,9 +55,9 @@ impl<'a> Relay<'a> {
                 },
                 () = refused(&mut self.draft) => {}
                 () = &mut timer, if is_timer_set => is_timer_set = false,
-                progress = call.advance() => match progress {
-                    Ok(Progress::More) => {}
-                    Ok(Progress::Done) => break CallEnd::Finished,
+                state = call.advance() => match state {
+                    Ok(StreamState::More) => {}
+                    Ok(StreamState::Done) => break CallEnd::Finished,
                     Err(error) => break CallEnd::Failed(error),
                 },
             }
@@ -113,7 +113,7 @@ impl<'a> Relay<'a> {
         if self.draft.is_none() {
             let first_chunk_after = self.started.elapsed();
             let start = async {
-                let committed = self.core.store.start_draft(self.claimed, self.details).await?;
+                let committed = self.core.store.create_draft(self.claimed, self.details).await?;
                 self.core.events.start_draft(committed).await
             };
             self.draft = Some(start.boxed().await?);
