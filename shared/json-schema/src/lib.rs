@@ -1,7 +1,7 @@
 //! Checks values against JSON schemas that come from strangers. A `$ref` never leaves its schema.
 //!
-//! This is a crate of its own because `jsonschema` is generic: whichever crate calls it compiles it again,
-//! and this one can be optimised less than the code on an answer's path.
+//! This is a crate of its own because `jsonschema` is generic: whichever crate calls it compiles most of it
+//! again. Here that happens beside the other crates, and not after every edit to them.
 
 use serde_json::Value;
 

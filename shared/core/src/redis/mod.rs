@@ -146,18 +146,23 @@ fn parse<T: FromRedisValue>(reply: redis::Value) -> redis::RedisResult<T> {
 }
 
 impl Shared {
-    async fn link_up(&self) -> Result<()> {
-        let config = AsyncConnectionConfig::new()
-            .set_connection_timeout(Some(TIMEOUT))
-            .set_response_timeout(Some(TIMEOUT));
-        let connection = self.client.get_multiplexed_async_connection_with_config(&config).await;
-        let mut connection = connection.map_err(Error::redis_unavailable)?;
-        let info = redis::cmd("INFO").arg("server").query_async::<String>(&mut connection).await;
-        let info = info.map_err(Error::redis_unavailable)?;
-        let run = info.lines().find_map(|line| line.strip_prefix("run_id:")?.get(..8)).unwrap_or_default();
-        *self.link.lock() =
-            Some(Arc::new(Link { connection, key_prefix: format!("{}{run}:", self.namespace) }));
-        Ok(())
+    /// This is boxed so that the connection's task, which every command passes through, is compiled in this
+    /// crate. The binary's crate awaits it too, and is optimised less.
+    fn link_up(&self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let config = AsyncConnectionConfig::new()
+                .set_connection_timeout(Some(TIMEOUT))
+                .set_response_timeout(Some(TIMEOUT));
+            let connection = self.client.get_multiplexed_async_connection_with_config(&config).await;
+            let mut connection = connection.map_err(Error::redis_unavailable)?;
+            let info = redis::cmd("INFO").arg("server").query_async::<String>(&mut connection).await;
+            let info = info.map_err(Error::redis_unavailable)?;
+            let run =
+                info.lines().find_map(|line| line.strip_prefix("run_id:")?.get(..8)).unwrap_or_default();
+            *self.link.lock() =
+                Some(Arc::new(Link { connection, key_prefix: format!("{}{run}:", self.namespace) }));
+            Ok(())
+        })
     }
 
     async fn reconnect_for_ever(self: Arc<Self>) {
