@@ -1,4 +1,4 @@
 -- The scripts run inside Redis, each after `redis/prelude.lua`.
 std = "lua51"
-read_globals = { "redis", "ARGV", "prefix", "channels", "arg", "more_args", "rest_of_args", "int", "microseconds" }
+read_globals = { "redis", "KEYS", "ARGV", "prefix", "arg", "more_args", "int", "microseconds", "send", "epoch" }
 files["**/prelude.lua"] = { ignore = { "211" } }

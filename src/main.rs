@@ -104,8 +104,11 @@ fn run(command: Command) -> Result<ExitCode> {
 fn start_logging(environment: &Environment, default_level: &str) -> Result<()> {
     // PostgreSQL's notices, such as "already exists, skipping", would otherwise show at `info`, and so would
     // apalis's own start and stop.
-    let filter =
-        format!("sqlx=warn,apalis_core=warn,{}", environment.text("RUST_LOG").unwrap_or(default_level));
+    // The Redis client logs each of its many tries to reach a dead node. askd says once that the node is lost.
+    let filter = format!(
+        "sqlx=warn,apalis_core=warn,redis=off,{}",
+        environment.text("RUST_LOG").unwrap_or(default_level)
+    );
     let logs = tracing_subscriber::fmt()
         .with_env_filter(EnvFilter::try_new(filter).context("RUST_LOG")?)
         .with_writer(std::io::stderr)

@@ -21,8 +21,6 @@ use serde_json::Value;
 use super::{Client, INTERRUPTED, SOME_FAILED};
 use crate::environment::Environment;
 
-/// The batch ran to its end, and some rows have an error in place of an answer.
-
 #[derive(clap::Args)]
 pub struct Common {
     /// CSV, TSV, xlsx, JSON, JSON Lines, or plain text with one entry on each line.

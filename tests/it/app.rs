@@ -1,6 +1,6 @@
 //! What most tests start from: a running askd, a tenant, and a scripted provider.
 
-use askd_testkit::{Call, Chat, Client, Deployment, Mode, Process, Provider, Reader};
+use askd_testkit::{Call, Chat, Client, Deployment, Mode, Process, Provider, Reader, RedisGroup, eventually};
 use serde_json::{Value, json};
 
 pub const PROVIDER_KEY: &str = "sk-scripted-0123456789";
@@ -34,6 +34,14 @@ impl App {
         let mut deployment = prepare(mode).await;
         env.iter().for_each(|(name, value)| deployment.set(name, value));
         deployment.start(1, 1).await;
+        Self::on(deployment).await
+    }
+
+    /// Starts an API process and two workers on `redis`. Leases are long, so that none of them mends a fault.
+    pub async fn on_redis(redis: RedisGroup) -> Self {
+        let mut deployment = Deployment::prepare_on(env!("CARGO_BIN_EXE_askd"), redis, false).await;
+        deployment.set("ASKD_LEASE_SECONDS", "3600");
+        deployment.start(1, 2).await;
         Self::on(deployment).await
     }
 
@@ -81,7 +89,10 @@ impl App {
 
     /// The question is "Q", and the answer so far "Hel".
     pub async fn mid_answer(&self) -> MidAnswer {
-        let chat = self.chat().await;
+        self.mid_answer_in(self.chat().await).await
+    }
+
+    pub async fn mid_answer_in(&self, chat: Chat) -> MidAnswer {
         let mut reader = chat.reader().await;
         let ask = chat.ask("Q").await;
         let call = self.provider.next_call().await;
@@ -105,6 +116,24 @@ async fn tenant_of(deployment: &Deployment, provider: &Provider, mut fields: Val
     let (id, client) = deployment.tenant(fields).await;
     client.put("/v1/providers/main", provider.spec(PROVIDER_KEY)).await.expect(200);
     (id, client)
+}
+
+pub async fn until_ready(client: &Client) {
+    eventually("readiness", async || client.get("/readyz").await.status == 200).await;
+}
+
+/// Checks that the start fails with one line, which names `cause`. Returns that line.
+pub async fn assert_refused(
+    deployment: &Deployment,
+    command: &str,
+    env: &[(&str, &str)],
+    cause: &str,
+) -> String {
+    let mut process = deployment.spawn(&[command], &[&[("PORT", "0")], env].concat());
+    assert!(!process.exited().await.success(), "{env:?}");
+    let error = process.stderr();
+    assert!(error.contains(cause) && error.lines().count() == 1, "`{cause}` is not the one line of: {error}");
+    error
 }
 
 pub async fn cancel(client: &Client, ask: &str) -> Value {

@@ -107,7 +107,11 @@ async fn rows_come_back_in_order_and_one_fails_alone(mode: Mode) {
     assert_eq!(app.deployment.count("SELECT COUNT(*) FROM chats"), 1);
     if mode == Mode::ScaledOut {
         assert!(
-            app.deployment.redis().command(&["KEYS", "*:log:*"]).lines().all(|key| key.ends_with(&chat.id))
+            app.deployment
+                .redis_group()
+                .command(&["KEYS", "*:log:*"])
+                .lines()
+                .all(|key| key.ends_with(&chat.id))
         );
     }
     app.tenant.delete(&batch.1).await.expect(204);

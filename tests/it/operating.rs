@@ -100,7 +100,7 @@ async fn deleting_a_tenant_removes_everything(mode: Mode) {
     if mode == Mode::ScaledOut {
         let pattern = format!("*{}*", app.tenant_id);
         eventually("Redis to hold nothing", async || {
-            app.deployment.redis().command(&["KEYS", &pattern]).is_empty()
+            app.deployment.redis_group().command(&["KEYS", &pattern]).is_empty()
         })
         .await;
     }

@@ -1,13 +1,9 @@
 //! Redis and PostgreSQL fail.
 
-use askd_testkit::{Client, Mode, Proxy, Signal, eventually};
+use askd_testkit::{Mode, Proxy, Signal, eventually};
 use serde_json::json;
 
-use crate::app::{App, MidAnswer, assert_answered, cancel, prepare};
-
-async fn until_ready(client: &Client) {
-    eventually("readiness", async || client.get("/readyz").await.status == 200).await;
-}
+use crate::app::{App, MidAnswer, assert_answered, cancel, prepare, until_ready};
 
 /// Between `fail` and `recover`: one answer ends, one goes on, one is cancelled, and one is asked for.
 async fn survives_redis(fail: impl AsyncFnOnce(&mut App), recover: impl AsyncFnOnce(&mut App)) {
@@ -42,8 +38,8 @@ async fn survives_redis(fail: impl AsyncFnOnce(&mut App), recover: impl AsyncFnO
 #[ignore = "needs PostgreSQL and Redis"]
 async fn redis_stops_and_restarts_empty() {
     survives_redis(
-        async |app| app.deployment.redis().stop().await,
-        async |app| app.deployment.redis().start_again().await,
+        async |app| app.deployment.redis_group().stop().await,
+        async |app| app.deployment.redis_group().start_again().await,
     )
     .await;
 }
@@ -52,8 +48,8 @@ async fn redis_stops_and_restarts_empty() {
 #[ignore = "needs PostgreSQL and Redis"]
 async fn redis_stalls_and_goes_on() {
     survives_redis(
-        async |app| app.deployment.redis().process.signal(Signal::SIGSTOP),
-        async |app| app.deployment.redis().process.signal(Signal::SIGCONT),
+        async |app| app.deployment.redis_group().signal(Signal::SIGSTOP),
+        async |app| app.deployment.redis_group().signal(Signal::SIGCONT),
     )
     .await;
 }
@@ -69,9 +65,9 @@ async fn after_a_flush_the_text_so_far_comes_back_and_limits_still_hold() {
 
     // The slot's holder is slow to notice, while the other worker refills the queue.
     app.deployment.worker().0.signal(Signal::SIGSTOP);
-    app.deployment.redis().command(&["FLUSHALL"]);
+    app.deployment.redis_group().command(&["FLUSHALL"]);
     eventually("the queue to refill", async || {
-        !app.deployment.redis().command(&["KEYS", "*parked*"]).is_empty()
+        !app.deployment.redis_group().command(&["KEYS", "*parked*"]).is_empty()
     })
     .await;
     app.deployment.worker().0.signal(Signal::SIGCONT);
@@ -89,13 +85,13 @@ async fn after_a_flush_the_text_so_far_comes_back_and_limits_still_hold() {
 async fn a_redis_that_restarts_from_an_old_dump_uses_no_seq_twice() {
     let mut app = App::start(Mode::ScaledOut).await;
     let MidAnswer { ask, call, mut reader, .. } = app.mid_answer().await;
-    app.deployment.redis().command(&["SAVE"]);
+    app.deployment.redis_group().command(&["SAVE"]);
     call.text("lo");
     reader.until_streamed("Hello").await;
 
-    app.deployment.redis().stop().await;
+    app.deployment.redis_group().stop().await;
     call.text(", Ada");
-    app.deployment.redis().start_again().await;
+    app.deployment.redis_group().start_again().await;
     reader.until_streamed("Hello, Ada").await;
     call.finish();
     assert_answered(&mut reader, &ask, "Hello, Ada").await;
@@ -145,7 +141,7 @@ async fn a_revoked_key_and_a_deleted_chat_close_sockets_without_redis() {
     let mut of_chat = chat.through(&far).reader().await;
     let mut of_key = other.at(&far.url).chat(json!({})).await.reader().await;
 
-    app.deployment.redis().stop().await;
+    app.deployment.redis_group().stop().await;
     app.tenant.delete(&chat.path("")).await.expect(204);
     app.deployment.admin().delete(&format!("/v1/tenants/{other_id}")).await.expect(204);
     assert_eq!((of_chat.close_code().await, of_key.close_code().await), (4404, 4401));

@@ -2,23 +2,16 @@
 
 use std::os::unix::fs::PermissionsExt;
 
-use askd_testkit::{Client, Deployment, Mode, Signal, free_port};
+use askd_testkit::{Client, Mode, Signal, free_port};
 use serde_json::json;
 
-use crate::app::{App, prepare};
+use crate::app::{App, assert_refused, prepare};
 
 on_both!(
     several_processes_can_migrate_at_once,
     tenants_can_be_created_while_a_server_runs,
     anothers_database_is_refused
 );
-
-async fn assert_refused(deployment: &Deployment, command: &str, env: &[(&str, &str)], cause: &str) {
-    let mut process = deployment.spawn(&[command], &[&[("PORT", "0")], env].concat());
-    assert!(!process.exited().await.success(), "{env:?}");
-    let error = process.stderr();
-    assert!(error.contains(cause) && error.lines().count() == 1, "`{cause}` is not the one line of: {error}");
-}
 
 #[tokio::test]
 async fn the_first_start_needs_nothing_and_answers_through_echo() {

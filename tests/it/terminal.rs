@@ -70,7 +70,7 @@ async fn ask_reconnects_when_the_api_dies_and_prints_nothing_twice() {
     process.printed("Hel").await;
 
     app.deployment.apis[0].0.stop(Signal::SIGKILL).await;
-    app.deployment.redis().command(&["FLUSHALL"]);
+    app.deployment.redis_group().command(&["FLUSHALL"]);
     call.text("lo, ");
     app.deployment.apis[0].0.start_again().await;
     process.printed("Hello, ").await;

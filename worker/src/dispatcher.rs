@@ -12,7 +12,7 @@ use askd_core::queue::{Finished, Job, Taken, Taker, Wanted};
 use tokio::{
     sync::mpsc,
     task::JoinHandle,
-    time::{Instant, sleep},
+    time::{Instant, sleep, timeout_at},
 };
 use tokio_util::sync::CancellationToken;
 
@@ -29,6 +29,10 @@ const MIN_PAUSE: Duration = Duration::from_millis(2);
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 const MAX_RETURNED_AT_ONCE: usize = 1000;
+/// A job's slots may wait to be given back for this share of the time that it held them. So many go back in one
+/// visit, and a tenant at its limit loses at most this share of its pace.
+const RETURN_DELAY_SHARE: f64 = 0.01;
+const MAX_RETURN_DELAY: Duration = Duration::from_millis(100);
 
 /// The right to run one job. However the job ends, dropping this gives its slots back.
 pub struct JobPermit {
@@ -39,7 +43,14 @@ pub struct JobPermit {
     pub cool_for: Duration,
     /// The dispatcher counts the job as unclaimed for as long as this is held.
     unclaimed: Option<Arc<()>>,
-    returns: mpsc::UnboundedSender<Finished>,
+    taken_at: Instant,
+    returns: mpsc::UnboundedSender<Returned>,
+}
+
+struct Returned {
+    finished: Finished,
+    /// When the queue must hear of it.
+    due_at: Instant,
 }
 
 impl JobPermit {
@@ -51,7 +62,10 @@ impl JobPermit {
 impl Drop for JobPermit {
     fn drop(&mut self) {
         let finished = Finished { job: self.job.clone(), tokens: self.tokens, cool_for: self.cool_for };
-        let _ = self.returns.send(finished);
+        // Every worker must hear at once that a provider needs a rest.
+        let longest_delay = if self.cool_for.is_zero() { MAX_RETURN_DELAY } else { Duration::ZERO };
+        let delay = self.taken_at.elapsed().mul_f64(RETURN_DELAY_SHARE).min(longest_delay);
+        let _ = self.returns.send(Returned { finished, due_at: Instant::now() + delay });
     }
 }
 
@@ -79,7 +93,7 @@ struct Dispatcher {
     taker: Taker,
     /// The way to the runtime. It is dropped on a stop, which tells the runtime that no more jobs will come.
     jobs: Option<mpsc::UnboundedSender<JobPermit>>,
-    returns: mpsc::UnboundedSender<Finished>,
+    returns: mpsc::UnboundedSender<Returned>,
     /// How many permits are out, in all and for the batch queue.
     open: usize,
     open_for_batches: usize,
@@ -95,7 +109,7 @@ struct Room {
 }
 
 impl Dispatcher {
-    async fn run(mut self, mut returned: mpsc::UnboundedReceiver<Finished>, stop: CancellationToken) {
+    async fn run(mut self, mut returned: mpsc::UnboundedReceiver<Returned>, stop: CancellationToken) {
         let mut finished = Vec::new();
         loop {
             // Silence lets the other workers free this one's slots, as they are taking its asks.
@@ -113,10 +127,9 @@ impl Dispatcher {
                 return;
             }
             tokio::select! {
-                _ = returned.recv_many(&mut finished, MAX_RETURNED_AT_ONCE) => {}
+                () = gather(&mut returned, &mut finished, pause) => {}
                 () = self.taker.work_waiting() => {}
                 () = stop.cancelled(), if !is_stopping => {}
-                () = sleep(pause) => {}
             }
         }
     }
@@ -187,12 +200,34 @@ impl Dispatcher {
             tokens: None,
             cool_for: Duration::ZERO,
             unclaimed: Some(unclaimed),
+            taken_at: Instant::now(),
             returns: self.returns.clone(),
         };
         // A permit that cannot be sent is dropped, and so comes back like any other.
         if let Some(jobs) = &self.jobs {
             let _ = jobs.send(permit);
         }
+    }
+}
+
+/// Adds the jobs that end to `finished`, until one of them is due or `pause` is over.
+async fn gather(
+    returned: &mut mpsc::UnboundedReceiver<Returned>,
+    finished: &mut Vec<Finished>,
+    pause: Duration,
+) {
+    let mut until = Instant::now() + pause;
+    while finished.len() < MAX_RETURNED_AT_ONCE {
+        // Timers are too coarse for a shorter wait, which would slow down a batch of quick answers.
+        let is_due = !finished.is_empty() && until < Instant::now() + MIN_PAUSE;
+        let next = if is_due {
+            returned.try_recv().ok()
+        } else {
+            timeout_at(until, returned.recv()).await.ok().flatten()
+        };
+        let Some(next) = next else { return };
+        finished.push(next.finished);
+        until = until.min(next.due_at);
     }
 }
 

@@ -6,7 +6,7 @@ use askd_testkit::{Deployment, Process, Signal};
 use rand::{RngExt, rngs::StdRng};
 use tokio::time::sleep;
 
-use super::LEASE;
+use super::{LEASE, cluster::ClusterFault};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Fault {
@@ -20,21 +20,29 @@ pub enum Fault {
     RestartRedis,
     StallRedis,
     RestartPostgres,
+    Cluster(ClusterFault),
 }
 
 impl Fault {
-    pub const ALL: [Self; 10] = [
-        Self::KillWorker,
-        Self::PauseWorker,
-        Self::RestartWorker,
-        Self::KillApi,
-        Self::PauseApi,
-        Self::RestartApi,
-        Self::FlushRedis,
-        Self::RestartRedis,
-        Self::StallRedis,
-        Self::RestartPostgres,
-    ];
+    /// Returns one fault of each kind.
+    pub fn all(is_cluster: bool) -> Vec<Self> {
+        let mut faults = vec![
+            Self::KillWorker,
+            Self::PauseWorker,
+            Self::RestartWorker,
+            Self::KillApi,
+            Self::PauseApi,
+            Self::RestartApi,
+            Self::FlushRedis,
+        ];
+        if is_cluster {
+            faults.extend(ClusterFault::ALL.map(Self::Cluster));
+        } else {
+            faults.extend([Self::RestartRedis, Self::StallRedis]);
+        }
+        faults.push(Self::RestartPostgres);
+        faults
+    }
 
     pub async fn cause(self, deployment: &mut Deployment, random: &mut StdRng) {
         let api = random.random_range(0..deployment.apis.len());
@@ -48,7 +56,7 @@ impl Fault {
             Self::PauseApi => pause(&mut deployment.apis[api].0, outage).await,
             Self::RestartApi => restart(&mut deployment.apis[api].0, Signal::SIGTERM).await,
             Self::FlushRedis => {
-                deployment.redis().command(&["FLUSHALL"]);
+                deployment.redis_group().command(&["FLUSHALL"]);
             }
             Self::StallRedis => pause(&mut deployment.redis().process, LEASE + outage).await,
             Self::RestartRedis => {
@@ -56,6 +64,7 @@ impl Fault {
                 sleep(outage).await;
                 deployment.redis().start_again().await;
             }
+            Self::Cluster(fault) => fault.cause(deployment.redis_group(), outage, random).await,
             Self::RestartPostgres => {
                 deployment.postgres().stop().await;
                 sleep(outage).await;

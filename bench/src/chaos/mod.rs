@@ -1,6 +1,7 @@
 //! The chaos run. The seed fixes the faults, their order and the model's failures; timing is the machine's.
 
 mod checker;
+mod cluster;
 mod faults;
 mod model;
 mod user;
@@ -12,7 +13,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use askd_testkit::{Deployment, Mode};
+use askd_testkit::{Deployment, RedisGroup, RedisLayout};
 use faults::Fault;
 use futures_util::{StreamExt, stream};
 use model::Model;
@@ -31,15 +32,19 @@ pub struct Arguments {
     asks: u32,
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// Run on a Redis Cluster, and also kill its primaries and move its slots.
+    #[arg(long)]
+    cluster: bool,
     /// Another build of askd to run.
     #[arg(long, default_value_os_t = crate::askd_program())]
     askd: PathBuf,
 }
 
-pub async fn run(Arguments { asks, seed, askd }: Arguments) -> ExitCode {
+pub async fn run(Arguments { asks, seed, cluster, askd }: Arguments) -> ExitCode {
     let started = Instant::now();
     let mut random = StdRng::seed_from_u64(seed);
-    let mut deployment = Deployment::prepare(askd, Mode::ScaledOut, true).await;
+    let redis = RedisGroup::start(if cluster { cluster::LAYOUT } else { RedisLayout::One }).await;
+    let mut deployment = Deployment::prepare_on(askd, redis, true).await;
     deployment.set("ASKD_LEASE_SECONDS", &LEASE.as_secs().to_string());
     deployment.set("ASKD_DRAIN_SECONDS", "0.3");
     deployment.start(2, 3).await;
@@ -48,7 +53,7 @@ pub async fn run(Arguments { asks, seed, askd }: Arguments) -> ExitCode {
     tenant.put("/v1/providers/main", model.provider.spec("sk-chaos")).await.expect(200);
     let clients: Vec<_> = deployment.apis.iter().map(|(_, url)| tenant.at(url)).collect();
 
-    let mut faults = Fault::ALL.repeat((asks as usize).div_ceil(ASKS_PER_ROUND));
+    let mut faults = Fault::all(cluster).repeat((asks as usize).div_ceil(ASKS_PER_ROUND));
     faults.shuffle(&mut random);
     let chats = asks as usize / QUESTIONS_PER_CHAT;
     let mut users = JoinSet::new();

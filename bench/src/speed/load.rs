@@ -38,7 +38,7 @@ impl Load {
         let mut answers = JoinSet::new();
         for number in 0..self.answers {
             sleep_until(started + self.started_over * number / self.answers).await;
-            let target = subject.target.clone();
+            let target = subject.target_of(number).clone();
             let limit = self.pace.gap * self.pace.chunks + LATE_TIMEOUT;
             answers.spawn(timeout(limit, async move { target.answer(self.pace).await }));
         }

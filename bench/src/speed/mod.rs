@@ -2,6 +2,7 @@
 
 mod batch;
 mod client;
+mod cluster;
 mod growth;
 mod load;
 mod mock;
@@ -48,6 +49,7 @@ enum Workload {
     Linear,
     Spread,
     Batch,
+    Cluster,
 }
 
 /// One run of one workload on one subject.
@@ -87,6 +89,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
                 (Workload::Linear, Kind::Askd(_)) => trial.linear().await?,
                 (Workload::Batch, Kind::Askd(_)) => trial.batch().await?,
                 (Workload::Spread, Kind::Askd(Mode::ScaledOut)) => trial.spread().await,
+                (Workload::Cluster, Kind::Askd(Mode::ScaledOut)) => trial.cluster().await,
                 _ => {}
             }
         }

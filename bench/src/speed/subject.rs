@@ -28,6 +28,8 @@ impl Kind {
 
 pub struct Subject {
     pub target: Target,
+    /// These tenants take turns with `target` at asking.
+    pub other_tenants: Vec<Target>,
     /// The name and id of each process whose CPU time and memory are counted.
     pub parts: Vec<(&'static str, u32)>,
     deployment: Option<Deployment>,
@@ -56,18 +58,28 @@ impl Subject {
         if provider_url == mock.http2_url {
             deployment.set("SSL_CERT_FILE", &mock.certificate.path().display().to_string());
         }
+        Self::on(deployment, workers, provider_url).await
+    }
+
+    pub async fn on(mut deployment: Deployment, workers: usize, provider_url: &str) -> Self {
+        let mode = deployment.mode;
         deployment.start(1, workers).await;
         let tenant = Self::add_tenant(&deployment, provider_url).await;
         let api_name = if mode == Mode::Embedded { "serve" } else { "api" };
         let mut parts = vec![(api_name, deployment.apis[0].0.id())];
         if mode == Mode::ScaledOut {
             parts.extend(deployment.workers.iter().map(|(worker, _)| ("worker", worker.id())));
-            parts.extend([
-                ("PostgreSQL", deployment.postgres().process.id()),
-                ("Redis", deployment.redis().process.id()),
-            ]);
+            parts.push(("PostgreSQL", deployment.postgres().process.id()));
+            parts
+                .extend(deployment.redis_group().servers.iter().map(|server| ("Redis", server.process.id())));
         }
-        Self { target: Target::askd(tenant), parts, deployment: Some(deployment), _process: None }
+        Self {
+            target: Target::askd(tenant),
+            other_tenants: Vec::new(),
+            parts,
+            deployment: Some(deployment),
+            _process: None,
+        }
     }
 
     pub async fn add_tenant(deployment: &Deployment, provider_url: &str) -> Client {
@@ -103,7 +115,18 @@ impl Subject {
     }
 
     fn alone(target: Target, process: Process) -> Self {
-        Self { target, parts: vec![("all", process.id())], deployment: None, _process: Some(process) }
+        Self {
+            target,
+            other_tenants: Vec::new(),
+            parts: vec![("all", process.id())],
+            deployment: None,
+            _process: Some(process),
+        }
+    }
+
+    /// Returns where a load's answer with this number is asked for.
+    pub fn target_of(&self, number: u32) -> &Target {
+        self.other_tenants.get(number as usize % (self.other_tenants.len() + 1)).unwrap_or(&self.target)
     }
 
     pub fn deployment(&mut self) -> &mut Deployment {

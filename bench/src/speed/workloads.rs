@@ -12,6 +12,8 @@ use super::{
     subject::Subject,
 };
 
+pub const WARM_UP: Load = Load::new(50, Pace::new(5, 10), 0);
+pub const STEADY: Load = Load::new(1000, Pace::new(200, 50), 5);
 const SHORT: Pace = Pace::new(40, 20);
 const MIB: f64 = 1024.0;
 
@@ -19,13 +21,13 @@ impl Trial<'_> {
     /// Starts the subject and warms it up, so that it is past its first connections and prepared statements.
     pub(super) async fn subject(&self) -> Subject {
         let subject = Subject::start(self.kind, self.mock).await;
-        Load::new(50, Pace::new(5, 10), 0).run(&subject).await;
+        WARM_UP.run(&subject).await;
         subject
     }
 
     pub(super) async fn steady(&mut self) {
         let subject = self.subject().await;
-        let outcome = Load::new(1000, Pace::new(200, 50), 5).run(&subject).await;
+        let outcome = STEADY.run(&subject).await;
         self.record_cost(&subject, &outcome);
         self.record_with_relay(
             "chunk delay p99, ms",

@@ -117,6 +117,11 @@ impl FromStr for ChatKey {
 }
 
 impl ChatId {
+    /// Returns the id's last bits, which are random.
+    pub(crate) fn random_bits(self) -> u32 {
+        self.0.as_u128() as u32
+    }
+
     /// Returns an id that sorts before every chat made at or after `time`.
     pub(crate) fn first_at(time: crate::model::Timestamp) -> Self {
         Self(Uuid::from_u128(u128::try_from(time.timestamp_millis()).unwrap_or(0) << 80))

@@ -46,7 +46,7 @@ impl Notices {
         self.listeners.hear(notice.clone());
         if let Some(redis) = &self.redis {
             // A notice is only a hint, so losing one costs time and nothing else.
-            let _ = redis.publish(CHANNEL, &crate::to_json(&notice)).await;
+            let _ = redis.publish_notice(&crate::to_json(&notice)).await;
         }
     }
 }

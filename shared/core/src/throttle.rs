@@ -39,7 +39,7 @@ impl Throttle {
             static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("throttle.lua")));
             let name = format!("{tenant}:{caller}");
             if let Some(redis) = &self.redis {
-                let wait = redis.run::<u64>(&SCRIPT, |command| {
+                let wait = redis.run::<u64>(redis.partition_of_name(&name), &SCRIPT, |command| {
                     command.arg(&name).arg(per_minute.get());
                 });
                 match wait.await {

@@ -13,7 +13,7 @@ use crate::{
     outbound::Outbound,
     providers::Registry,
     queue::{Queue, Taker},
-    redis::{Redis, Subscriber},
+    redis::{Inbox, Redis, subscriber},
 };
 
 /// One process's handles. It is cheap to clone.
@@ -61,11 +61,12 @@ impl Core {
         outbound: Outbound,
         server_providers: ServerProviders,
     ) -> Result<Self> {
+        let worker_id = WorkerId::generate();
         let redis = match redis_url {
-            Some(url) => Some(Redis::connect(url, &store.deployment_id().await?).await?),
+            Some(url) => Some(Redis::connect(url, &store.deployment_id().await?, worker_id).await?),
             None => None,
         };
-        Ok(Self(Arc::new(Parts::new(store, redis, Arc::new(outbound), server_providers))))
+        Ok(Self(Arc::new(Parts::new(worker_id, store, redis, Arc::new(outbound), server_providers))))
     }
 
     /// Returns this process's end of the queue, for its worker.
@@ -81,12 +82,13 @@ impl Core {
 
 impl Parts {
     fn new(
+        worker_id: WorkerId,
         store: Store,
-        redis: Option<Redis>,
+        redis: Option<(Redis, Inbox)>,
         outbound: Arc<Outbound>,
         server_providers: ServerProviders,
     ) -> Self {
-        let worker_id = WorkerId::generate();
+        let (redis, inbox) = redis.unzip();
         let hub = Arc::new(Hub::default());
         let work_waiting = Arc::new(Notify::new());
         let directory = Directory::new(store.clone());
@@ -98,16 +100,12 @@ impl Parts {
             worker: broadcast::Sender::new(1024),
         };
         let queue = Arc::new(Queue::new(redis.clone(), work_waiting.clone()));
-        let subscriber =
-            redis.clone().map(|redis| Subscriber::start(redis, listeners.clone(), worker_id, work_waiting));
+        if let Some(inbox) = inbox {
+            tokio::spawn(subscriber::run(inbox, listeners.clone(), work_waiting));
+        }
         let notices = Arc::new(Notices { listeners, redis: redis.clone() });
-        let events = Arc::new(Events {
-            store: store.clone(),
-            log: Log::new(redis.clone(), hub.clone()),
-            hub,
-            redis: redis.clone(),
-            subscriber,
-        });
+        let events =
+            Arc::new(Events { store: store.clone(), log: Log::new(redis.clone(), hub.clone()), hub });
 
         let files = Arc::new(Files { store: store.clone(), outbound: outbound.clone() });
         let providers = Arc::new(Providers {

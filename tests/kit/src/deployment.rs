@@ -9,7 +9,7 @@ use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Client, Postgres, Process, Redis, free_port, text};
+use crate::{Client, Postgres, Process, Redis, RedisGroup, RedisLayout, free_port, text};
 
 pub const ADMIN_KEY: &str = "admin-key-for-tests-only";
 pub const SECRET_KEY: &str = "a-root-secret-that-is-only-for-tests";
@@ -28,7 +28,7 @@ pub struct Deployment {
     /// The workers, each with the URL of its metrics. When embedded, there are none.
     pub workers: Vec<(Process, String)>,
     postgres: Option<Postgres>,
-    redis: Option<Redis>,
+    redis: Option<RedisGroup>,
     pub mode: Mode,
     program: PathBuf,
     env: Vec<(String, String)>,
@@ -38,26 +38,42 @@ pub struct Deployment {
 impl Deployment {
     /// Starts the databases, and no askd yet.
     pub async fn prepare(program: impl AsRef<Path>, mode: Mode, is_durable: bool) -> Self {
+        if mode == Mode::ScaledOut {
+            Self::prepare_on(program, RedisGroup::start(RedisLayout::from_env()).await, is_durable).await
+        } else {
+            Self::new(program.as_ref(), mode)
+        }
+    }
+
+    /// Prepares a scaled-out deployment on `redis`.
+    pub async fn prepare_on(program: impl AsRef<Path>, redis: RedisGroup, is_durable: bool) -> Self {
+        let mut deployment = Self::new(program.as_ref(), Mode::ScaledOut);
+        let postgres = Postgres::start(is_durable).await;
+        deployment.set("DATABASE_URL", &postgres.url());
+        deployment.set("REDIS_URL", &redis.url());
+        deployment.set("ASKD_SECRET_KEY", SECRET_KEY);
+        if let Some(certificate) = redis.certificate() {
+            deployment.set("SSL_CERT_FILE", &certificate);
+        }
+        deployment.postgres = Some(postgres);
+        deployment.redis = Some(redis);
+        deployment
+    }
+
+    fn new(program: &Path, mode: Mode) -> Self {
         let mut deployment = Self {
             apis: Vec::new(),
             workers: Vec::new(),
             postgres: None,
             redis: None,
             mode,
-            program: program.as_ref().canonicalize().expect("the askd program"),
+            program: program.canonicalize().expect("the askd program"),
             env: Vec::new(),
             dir: TempDir::new().unwrap(),
         };
         deployment.set("ASKD_DATA_DIR", &deployment.data_dir().display().to_string());
         deployment.set("ASKD_ADMIN_KEY", ADMIN_KEY);
-        if mode == Mode::ScaledOut {
-            let (postgres, redis) = tokio::join!(Postgres::start(is_durable), Redis::start());
-            deployment.set("DATABASE_URL", &postgres.url());
-            deployment.set("REDIS_URL", &redis.url());
-            deployment.set("ASKD_SECRET_KEY", SECRET_KEY);
-            deployment.postgres = Some(postgres);
-            deployment.redis = Some(redis);
-        }
+
         deployment
     }
 
@@ -120,7 +136,12 @@ impl Deployment {
         self.postgres.as_mut().expect("a scaled-out deployment")
     }
 
+    /// Returns the first Redis server, which is usually the only one.
     pub fn redis(&mut self) -> &mut Redis {
+        &mut self.redis_group().servers[0]
+    }
+
+    pub fn redis_group(&mut self) -> &mut RedisGroup {
         self.redis.as_mut().expect("a scaled-out deployment")
     }
 

@@ -1,4 +1,4 @@
-//! Throw-away PostgreSQL and Redis servers on free loopback ports.
+//! A throw-away PostgreSQL server on a free loopback port.
 
 use std::{
     fs,
@@ -13,10 +13,6 @@ use nix::{
     unistd::{User, geteuid},
 };
 use tempfile::TempDir;
-use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
-    net::TcpStream,
-};
 
 use crate::{Process, eventually, free_port};
 
@@ -128,52 +124,4 @@ pub(crate) fn run(command: &mut Command) -> String {
         command.output().unwrap_or_else(|error| panic!("{command:?}: {error}; scripts/test installs it"));
     assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8_lossy(&output.stdout).into()
-}
-
-pub struct Redis {
-    pub process: Process,
-    pub port: u16,
-    _data: TempDir,
-}
-
-impl Redis {
-    /// Starts a server that saves nothing unless told to, so it restarts empty.
-    pub async fn start() -> Self {
-        let data = TempDir::new().unwrap();
-        let port = free_port();
-        let mut command = Command::new("redis-server");
-        command
-            .args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", "", "--dir"])
-            .arg(data.path());
-        let redis = Self { process: Process::spawn(command), port, _data: data };
-        redis.ready().await;
-        redis
-    }
-
-    pub fn url(&self) -> String {
-        format!("redis://127.0.0.1:{}", self.port)
-    }
-
-    pub async fn stop(&mut self) {
-        self.process.stop(Signal::SIGKILL).await;
-    }
-
-    pub async fn start_again(&mut self) {
-        self.process.respawn();
-        self.ready().await;
-    }
-
-    /// Runs a command through `redis-cli`.
-    pub fn command(&self, words: &[&str]) -> String {
-        run(Command::new("redis-cli").args(["-u", &self.url()]).args(words)).trim().into()
-    }
-
-    async fn ready(&self) {
-        let pong = async || {
-            let mut stream = TcpStream::connect(("127.0.0.1", self.port)).await?;
-            stream.write_all(b"PING\r\n").await?;
-            stream.read_u8().await
-        };
-        eventually("Redis to start", async || pong().await.is_ok_and(|first| first == b'+')).await;
-    }
 }

@@ -137,7 +137,7 @@ impl Asks {
                     return Ok(ask);
                 }
                 // Without Redis the text is out of reach here, so the ask is left to its worker.
-                if self.events.ping().await.is_ok() {
+                if self.events.can_reach_log(chat).await {
                     self.take_back(claim, Outcome::Cancelled).await?;
                 }
             }

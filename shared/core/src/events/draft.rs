@@ -115,8 +115,8 @@ impl DraftWriter {
         Box::pin(async move {
             self.doubt();
             let events = &self.events;
-            // Redis is asked first, so that while Redis is down thousands of streams do not ask the database in vain.
-            events.ping().await?;
+            // This comes first, so that while Redis is down thousands of streams do not ask the database in vain.
+            events.log.ensure_reachable(self.chat)?;
             let head = events.store.tenant(self.chat.tenant).chat(self.chat.chat).await?.head();
             if head.draft != Some(self.message) {
                 return Err(Error::ClaimLost);

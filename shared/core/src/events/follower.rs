@@ -15,7 +15,7 @@ const RETRY_PAUSE: Duration = Duration::from_millis(300);
 impl Events {
     /// Starts a reader after the event `after`, or with a snapshot.
     pub async fn follow(self: &Arc<Self>, chat: &Chat, auth: ReaderAuth, after: Option<u64>) -> Follower {
-        let subscription = self.subscribe(chat.key, auth, true).await;
+        let subscription = self.subscribe(chat.key, auth, true);
         let mut follower =
             Follower { subscription, position: after, ready: VecDeque::new(), is_behind: true };
         // A failure leaves the follower behind, and `next` tries again.
@@ -24,23 +24,16 @@ impl Events {
     }
 
     pub async fn watch(self: &Arc<Self>, chat: ChatKey, auth: ReaderAuth) -> Watcher {
-        Watcher(self.subscribe(chat, auth, false).await)
+        let subscription = self.subscribe(chat, auth, false);
+        self.log.listen(chat).await;
+        Watcher(subscription)
     }
 
     /// Listen first and read afterwards: an event published in between then arrives twice, which
-    /// its `seq` reveals. In the other order it would not arrive at all.
-    async fn subscribe(
-        self: &Arc<Self>,
-        chat: ChatKey,
-        auth: ReaderAuth,
-        wants_deltas: bool,
-    ) -> Subscription {
-        let mailbox = self.hub.join(chat, auth, wants_deltas);
-        let subscription = Subscription { events: self.clone(), chat, mailbox };
-        if let Some(subscriber) = &self.subscriber {
-            subscriber.subscribe(chat).await;
-        }
-        subscription
+    /// its `seq` reveals. In the other order it would not arrive at all. A read of the log has it
+    /// send that chat's events to this process from then on.
+    fn subscribe(self: &Arc<Self>, chat: ChatKey, auth: ReaderAuth, wants_deltas: bool) -> Subscription {
+        Subscription { events: self.clone(), chat, mailbox: self.hub.join(chat, auth, wants_deltas) }
     }
 }
 
@@ -53,11 +46,9 @@ struct Subscription {
 
 impl Drop for Subscription {
     fn drop(&mut self) {
-        self.events.hub.leave(self.chat, &self.mailbox, || {
-            if let Some(subscriber) = &self.events.subscriber {
-                subscriber.unsubscribe(self.chat);
-            }
-        });
+        if self.events.hub.leave(self.chat, &self.mailbox) {
+            self.events.log.stop_listening(self.chat);
+        }
     }
 }
 

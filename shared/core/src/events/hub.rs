@@ -86,15 +86,16 @@ impl Hub {
         mailbox
     }
 
-    /// `on_empty` runs before anyone else can join, so that it cannot undo their subscription.
-    pub(super) fn leave(&self, chat: ChatKey, mailbox: &Arc<Mailbox>, on_empty: impl FnOnce()) {
+    /// Says whether that was the chat's last reader here.
+    pub(super) fn leave(&self, chat: ChatKey, mailbox: &Arc<Mailbox>) -> bool {
         let mut state = self.state.lock();
-        let Some(room) = state.rooms.get_mut(&chat) else { return };
+        let Some(room) = state.rooms.get_mut(&chat) else { return false };
         room.mailboxes.retain(|other| !Arc::ptr_eq(other, mailbox));
-        if room.mailboxes.is_empty() {
+        let was_last = room.mailboxes.is_empty();
+        if was_last {
             state.rooms.remove(&chat);
-            on_empty();
         }
+        was_last
     }
 
     pub fn deliver(&self, chat: ChatKey, entry: &Entry) {
@@ -107,17 +108,18 @@ impl Hub {
         }
     }
 
-    pub fn chats(&self) -> Vec<ChatKey> {
-        self.state.lock().rooms.keys().copied().collect()
+    pub(super) fn has_readers(&self, chat: ChatKey) -> bool {
+        self.state.lock().rooms.contains_key(&chat)
+    }
+
+    pub(super) fn ask_to_look_again(&self, chat: ChatKey) {
+        if let Some(room) = self.state.lock().rooms.get_mut(&chat) {
+            room.look_again();
+        }
     }
 
     pub fn ask_all_to_look_again(&self) {
-        for room in self.state.lock().rooms.values_mut() {
-            room.is_at_rest = false;
-            for mailbox in &room.mailboxes {
-                mailbox.put(Mail::LookAgain(None));
-            }
-        }
+        self.state.lock().rooms.values_mut().for_each(Room::look_again);
     }
 
     pub fn close_chat(&self, chat: ChatKey) {
@@ -172,6 +174,15 @@ impl Hub {
             for mailbox in &room.mailboxes {
                 mailbox.put(Mail::LookAgain(Some(seq)));
             }
+        }
+    }
+}
+
+impl Room {
+    fn look_again(&mut self) {
+        self.is_at_rest = false;
+        for mailbox in &self.mailboxes {
+            mailbox.put(Mail::LookAgain(None));
         }
     }
 }

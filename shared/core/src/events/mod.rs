@@ -25,26 +25,17 @@ pub(crate) use hub::Hub;
 pub use hub::{Closed, ReaderAuth};
 pub(crate) use log::Log;
 
-use crate::{
-    Result, Store,
-    redis::{Redis, Subscriber},
-};
+use crate::{ChatKey, Store};
 
 pub struct Events {
     pub(crate) store: Store,
     pub(crate) log: Log,
     pub(crate) hub: Arc<Hub>,
-    /// This and `subscriber` are absent when the log lives in this process.
-    pub(crate) redis: Option<Redis>,
-    pub(crate) subscriber: Option<Subscriber>,
 }
 
 impl Events {
-    /// Fails if the log is out of reach.
-    pub(crate) async fn ping(&self) -> Result<()> {
-        match &self.redis {
-            Some(redis) => redis.ping().await,
-            None => Ok(()),
-        }
+    /// Finds out by reading the chat's log.
+    pub(crate) async fn can_reach_log(&self, chat: ChatKey) -> bool {
+        self.log.start(chat).await.is_ok()
     }
 }

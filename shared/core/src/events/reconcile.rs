@@ -60,7 +60,8 @@ impl Events {
             self.hub.close_chat(chat);
         }
 
-        for (head, position) in heads.iter().zip(self.log.positions(&heads).await?) {
+        // A chat whose log is out of reach is left out, and the others are looked after all the same.
+        for (head, position) in self.log.positions(&heads).await {
             self.hub.checked(head.key, position.seq, head.has_open_ask);
             if position.revision < head.revision {
                 match self.catch_up(head.key, position.revision).await {

@@ -4,16 +4,21 @@
 --   lane:LANE     sorted set: jobs, by the time from which they may run
 --   gate:GATE     hash: limits, and what has been used of them
 --   parked:QUEUE:GATE  sorted set: the lanes that wait for it
---   workers       hash: each worker's session
+--   workers       hash: the epoch in which each worker registered, and the number of its last call
 --   seen          sorted set: workers, by their last sign of life
 --   idle:QUEUE    sorted set: workers that want more, by how much they hold
 --   held:WORKER   hash: the slots that it holds, by gate
---   counted       set once every worker has registered its slots
+--   counted       the epoch, once every worker has registered its slots in it
+--
+-- In a new epoch the last writes may be missing. So each worker is refused until it states its slots again,
+-- and then refills the queue from the database.
 
 local MINUTE, DAY_IN_SECONDS = 60000000, 86400
 local burst = tonumber(arg())
 local now = microseconds()
 local workers, seen = prefix .. 'workers', prefix .. 'seen'
+local operation = arg()
+local this_epoch = operation ~= 'push' and epoch() .. ' '
 
 local function queue_named(name)
   local parked = prefix .. 'parked:' .. name .. ':'
@@ -48,7 +53,7 @@ local function wake_a_worker(queue, only_if_due)
   local next_at = first_time(queue.turns)
   local worker = next_at and (next_at <= now or not only_if_due) and redis.call('ZPOPMIN', queue.idle)[1]
   if worker then
-    redis.call('PUBLISH', channels .. worker, '')
+    send(worker, 'work')
   end
   return next_at and math.max(0, next_at - now) or -1
 end
@@ -95,6 +100,13 @@ local function use(name, slots, requests, tokens)
   end
 end
 
+local is_counted
+
+local function are_all_slots_counted()
+  is_counted = is_counted or redis.call('GET', prefix .. 'counted') == this_epoch
+  return is_counted
+end
+
 -- Says whether the gate is open. One that time will open is given a turn for then.
 local function is_open(queue, name)
   local gate = gate_of(name)
@@ -105,7 +117,7 @@ local function is_open(queue, name)
   if gate.concurrency > 0 then
     if gate.active >= gate.concurrency then
       return false
-    elseif redis.call('EXISTS', prefix .. 'counted') == 0 then
+    elseif not are_all_slots_counted() then
       opens_at = math.max(opens_at, now + 100000)
     end
   end
@@ -237,7 +249,7 @@ function operations.register()
     use(gate, slots, 0, 0)
     hold(worker, gate, slots)
   end
-  redis.call('HSET', workers, worker, session)
+  redis.call('HSET', workers, worker, this_epoch .. session)
   redis.call('ZADD', seen, int(now), worker)
   return true
 end
@@ -248,10 +260,10 @@ function operations.tend()
   while more_args() do
     local worker = arg()
     leased[worker] = true
-    all_registered = all_registered and redis.call('HEXISTS', workers, worker) == 1
+    all_registered = all_registered and (redis.call('HGET', workers, worker) or ''):sub(1, #this_epoch) == this_epoch
   end
   if all_registered then
-    redis.call('SET', prefix .. 'counted', 1)
+    redis.call('SET', prefix .. 'counted', this_epoch)
   end
   -- A worker that was heard from just now may have taken its lease since the list was read.
   for _, worker in ipairs(redis.call('ZRANGEBYSCORE', seen, 0, int(now - 2000000))) do
@@ -268,11 +280,12 @@ function operations.tend()
 end
 
 function operations.exchange()
-  local worker, session, in_all = arg(), arg(), tonumber(arg())
+  local worker, last_call, this_call, in_all = arg(), arg(), arg(), tonumber(arg())
   local wanted, running = { tonumber(arg()), tonumber(arg()) }, tonumber(arg())
-  if redis.call('HGET', workers, worker) ~= session then
+  if redis.call('HGET', workers, worker) ~= this_epoch .. last_call then
     return false
   end
+  redis.call('HSET', workers, worker, this_epoch .. this_call)
   redis.call('ZADD', seen, int(now), worker)
   while more_args() do
     local lane, unused_requests, token_correction, cool_for = arg(), tonumber(arg()), tonumber(arg()), tonumber(arg())
@@ -298,6 +311,6 @@ function operations.exchange()
   return { next_in[1], next_in[2], jobs }
 end
 
-local reply = operations[arg()]()
+local reply = operations[operation]()
 save_gates()
 return reply

@@ -8,7 +8,7 @@ use tokio::time::{Instant, timeout};
 use super::{BURST, Finished, Gate, Job, Taken, Wanted};
 use crate::{
     Error, Result, Store, WorkerId,
-    redis::{Redis, Script},
+    redis::{Partition, Redis, Script},
 };
 
 const REAP_INTERVAL: Duration = Duration::from_secs(1);
@@ -46,12 +46,15 @@ pub(super) struct RedisTaker {
     redis: Redis,
     worker: WorkerId,
     store: Store,
-    /// This is `None` whenever Redis's count of our slots may be wrong.
+    /// The number of our last call, or `None` whenever Redis's count of our slots may be wrong. It starts at
+    /// random and goes up by one, so Redis can refuse a call that comes late or twice.
     session: Option<u64>,
     /// The true count of the slots that this worker holds, by gate.
     held: HashMap<String, u32>,
     running: usize,
     was_interrupted: bool,
+    /// The count of interruptions at the last exchange.
+    interruptions: u64,
     reap_at: Instant,
 }
 
@@ -66,6 +69,7 @@ impl RedisTaker {
             held: HashMap::new(),
             running: 0,
             was_interrupted: false,
+            interruptions: 0,
             reap_at,
         }
     }
@@ -101,6 +105,7 @@ impl RedisTaker {
             command
                 .arg(self.worker.to_string())
                 .arg(session)
+                .arg(session.wrapping_add(1))
                 .arg(&[wanted.in_all, wanted.chat, wanted.batch][..])
                 .arg(self.running);
             for finished in finished {
@@ -111,12 +116,16 @@ impl RedisTaker {
         .await?;
         let (chat_in, batch_in, jobs) =
             reply.ok_or_else(|| Error::redis_unavailable("it has forgotten this worker"))?;
+        self.session = Some(session.wrapping_add(1));
         let jobs = jobs.into_iter().map(parse_job).collect::<Result<Vec<_>>>()?;
         for gate in jobs.iter().flat_map(Job::gates) {
             *self.held.entry(gate.into()).or_default() += 1;
         }
         self.running += jobs.len();
         let next_in = [chat_in, batch_in].map(|time| u64::try_from(time).ok().map(Duration::from_micros));
+        // In a cluster, logs can be lost while the queue is not.
+        let interruptions = self.redis.interruptions();
+        self.was_interrupted |= interruptions != std::mem::replace(&mut self.interruptions, interruptions);
         Ok(Taken { jobs, next_in, was_interrupted: std::mem::take(&mut self.was_interrupted) })
     }
 
@@ -143,7 +152,15 @@ impl RedisTaker {
     }
 }
 
-async fn run<T: FromRedisValue>(redis: &Redis, operation: &str, arguments: impl Fn(&mut Cmd)) -> Result<T> {
+async fn run<T: FromRedisValue>(
+    redis: &Redis,
+    operation: &str,
+    arguments: impl Fn(&mut Cmd) + Sync,
+) -> Result<T> {
     static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("queue.lua")));
-    redis.run(&SCRIPT, |command| arguments(command.arg(BURST.as_micros() as u64).arg(operation))).await
+    redis
+        .run(Partition::QUEUE, &SCRIPT, |command| {
+            arguments(command.arg(BURST.as_micros() as u64).arg(operation))
+        })
+        .await
 }

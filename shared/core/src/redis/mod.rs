@@ -1,178 +1,226 @@
-//! The connections to Redis. Everything in Redis can be lost, and is rebuilt from the database.
+//! Redis: one server, a primary that sentinels name, or a cluster. Everything in it can be lost, and is
+//! rebuilt from the database.
+//!
+//! - [`address`], [`servers`] and [`connection`] get from `REDIS_URL` to a connection, or to a [`refusal`].
+//! - [`partition`] divides the keys, and a [`script`] works on one partition.
+//! - [`link`] knows which partitions answer, and the [`keeper`] mends it.
+//! - [`subscriber`] acts on what other processes send.
 
-mod subscriber;
+mod address;
+mod connection;
+mod keeper;
+mod link;
+mod partition;
+mod refusal;
+mod script;
+mod servers;
+pub(crate) mod subscriber;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use futures_util::future::BoxFuture;
-use parking_lot::Mutex;
-use redis::{
-    AsyncConnectionConfig, Client, ErrorKind, FromRedisValue, ServerErrorKind, aio::MultiplexedConnection,
-};
-pub(crate) use subscriber::Subscriber;
-use tokio::sync::Notify;
+use link::Link;
+use parking_lot::{Mutex, RwLock};
+pub(crate) use partition::Partition;
+use partition::Partitions;
+use redis::{Cmd, FromRedisValue, RedisError, RetryMethod, Value};
+pub(crate) use script::Script;
+use servers::Servers;
+pub(crate) use subscriber::{Heard, Inbox};
+use tokio::{sync::mpsc, time::Instant};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::{Error, Result, TenantId};
+use crate::{ChatKey, Error, Result, TenantId, WorkerId};
 
-/// Redis answers in microseconds, so this much silence is a fault.
-const TIMEOUT: Duration = Duration::from_secs(2);
-const RECONNECT_PAUSE: Duration = Duration::from_millis(200);
-
-/// A Lua script. Its first two arguments are the prefix of keys and the prefix of channels.
-pub(crate) struct Script {
-    source: String,
-    hash: String,
-}
-
-impl Script {
-    pub fn new(body: &str) -> Self {
-        let source = [include_str!("prelude.lua"), body].join("\n");
-        Self { hash: redis::Script::new(&source).get_hash().into(), source }
-    }
-}
+/// A Redis that refuses commands refuses thousands, so the log gets one line in this time.
+const REFUSAL_LOG_INTERVAL: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
 pub(crate) struct Redis {
     shared: Arc<Shared>,
-    _reconnector: Arc<AbortOnDropHandle<()>>,
+    _keeper: Arc<AbortOnDropHandle<()>>,
 }
 
 struct Shared {
-    client: Client,
-    /// Names the deployment, so that several can share one Redis.
-    namespace: String,
-    /// This is `None` while Redis is down, so that callers fail at once instead of each waiting for a timeout.
-    link: Mutex<Option<Arc<Link>>>,
-    broken: Notify,
+    names: Arc<Names>,
+    link: RwLock<Arc<Link>>,
+    inbox: mpsc::UnboundedSender<Heard>,
+    interruptions: AtomicU64,
+    log_refusal_at: Mutex<Instant>,
 }
 
-struct Link {
-    connection: MultiplexedConnection,
-    /// The prefix also names this run of the Redis server. A Redis that restarts from an old dump would
-    /// otherwise give out the same `seq` twice; this way it is simply empty.
-    key_prefix: String,
+struct Names {
+    /// Names the deployment, so that several can share one Redis.
+    namespace: String,
+    partitions: Partitions,
+    /// This process has a channel of this name in each partition.
+    process: String,
+}
+
+impl Names {
+    fn notices_channel(&self) -> String {
+        format!("{}{}", self.partitions.prefix(Partition::QUEUE), crate::notice::CHANNEL)
+    }
 }
 
 impl Redis {
-    pub async fn connect(url: &str, deployment_id: &str) -> Result<Self> {
-        let client = Client::open(url).map_err(|error| Error::Invalid(format!("REDIS_URL: {error}")))?;
-        let namespace = format!("askd:{deployment_id}:");
-        let shared = Arc::new(Shared { client, namespace, link: Mutex::default(), broken: Notify::new() });
-        shared.link_up().await?;
-        let reconnector = tokio::spawn(shared.clone().reconnect_for_ever());
-        Ok(Self { shared, _reconnector: Arc::new(AbortOnDropHandle::new(reconnector)) })
+    /// Fails unless every partition answers, and takes every command that askd will send.
+    ///
+    /// This is boxed so that the connections' tasks, which every command passes through, are compiled in this
+    /// crate. The binary's crate awaits it too, and is optimised less.
+    pub fn connect<'a>(
+        url: &'a str,
+        deployment_id: &'a str,
+        process: WorkerId,
+    ) -> BoxFuture<'a, Result<(Self, Inbox)>> {
+        Box::pin(async move {
+            let mut servers = Servers::find(url).await?;
+            let is_cluster = servers.is_cluster();
+            let refuse = |error: RedisError| refusal::of_trial(&error, is_cluster);
+            let namespace = format!("askd:{deployment_id}:");
+            let partitions = Partitions::new(&namespace, is_cluster);
+            let names = Arc::new(Names { namespace, partitions, process: process.to_string() });
+
+            let (inbox, received) = mpsc::unbounded_channel();
+            let target = servers.target().await.map_err(refuse)?;
+            let (link, mut failures) =
+                Link::open(target, names.clone(), inbox.clone()).await.map_err(refuse)?;
+            failures.pop().map_or(Ok(()), Err).map_err(refuse)?;
+            let trial = Script::new(include_str!("trial.lua"));
+            trial
+                .run(&link.commands, names.partitions.prefix(Partition::QUEUE), &|_| {})
+                .await
+                .map_err(refuse)?;
+            link.commands.try_scan().await.map_err(refuse)?;
+            servers.learn_nodes(&link.commands).await;
+
+            let shared = Arc::new(Shared {
+                names,
+                link: RwLock::new(Arc::new(link)),
+                inbox,
+                interruptions: AtomicU64::new(0),
+                log_refusal_at: Mutex::new(Instant::now()),
+            });
+            let keeper = AbortOnDropHandle::new(tokio::spawn(keeper::run(shared.clone(), servers)));
+            Ok((Self { shared, _keeper: Arc::new(keeper) }, received))
+        })
     }
 
-    /// Runs `script`, with the arguments that `arguments` adds.
+    pub fn partition_of_chat(&self, chat: ChatKey) -> Partition {
+        self.shared.names.partitions.of_chat(chat)
+    }
+
+    pub fn partition_of_name(&self, name: &str) -> Partition {
+        self.shared.names.partitions.of_name(name)
+    }
+
+    /// Returns the name by which scripts send messages to this process.
+    pub fn process(&self) -> &str {
+        &self.shared.names.process
+    }
+
+    /// Counts the times that a partition has come back, or has lost data.
+    pub fn interruptions(&self) -> u64 {
+        self.shared.interruptions.load(Relaxed)
+    }
+
+    /// Runs `script` on `partition`, with the arguments that `arguments` adds. After a lost connection a
+    /// cluster's client sends it again, so a script must bear running twice.
     pub async fn run<T: FromRedisValue>(
         &self,
+        partition: Partition,
         script: &Script,
-        arguments: impl Fn(&mut redis::Cmd),
+        arguments: impl Fn(&mut Cmd) + Sync,
     ) -> Result<T> {
-        let link = self.link()?;
-        let call = |verb, script: &str| {
-            let mut command = redis::cmd(verb);
-            command.arg(script).arg(0).arg(&link.key_prefix).arg(&self.shared.namespace);
-            arguments(&mut command);
-            command
-        };
-        let reply = match link.send(&call("EVALSHA", &script.hash)).await {
-            Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
-                link.send(&call("EVAL", &script.source)).await
-            }
-            reply => reply,
-        };
-        reply.and_then(parse).map_err(|error| self.failed(&link, error))
+        T::from_redis_value(self.run_for_value(partition, script, &arguments).await?).map_err(Error::internal)
     }
 
-    pub async fn publish(&self, channel: &str, payload: &str) -> Result<()> {
-        self.command(redis::cmd("PUBLISH").arg(self.channel(channel)).arg(payload)).await
+    /// This is boxed and not generic, so that it is compiled once.
+    fn run_for_value<'a>(
+        &'a self,
+        partition: Partition,
+        script: &'a Script,
+        arguments: script::Arguments<'a>,
+    ) -> BoxFuture<'a, Result<Value>> {
+        Box::pin(async move {
+            let link = self.link_to(partition)?;
+            let reply =
+                script.run(&link.commands, self.shared.names.partitions.prefix(partition), arguments).await;
+            reply.map_err(|error| self.failed(&link, partition, error))
+        })
     }
 
+    pub async fn publish_notice(&self, notice: &str) -> Result<()> {
+        let verb = self.shared.link().commands.publish_command();
+        self.send_to_queue(redis::cmd(verb).arg(self.shared.names.notices_channel()).arg(notice)).await
+    }
+
+    /// Fails unless all of Redis is up.
     pub async fn ping(&self) -> Result<()> {
-        self.command(&redis::cmd("PING")).await
+        // Unlike PING, a command with a key goes to that key's node.
+        self.send_to_queue(redis::cmd("EXISTS").arg(self.shared.names.partitions.prefix(Partition::QUEUE)))
+            .await?;
+        match self.shared.link().health.count_down() {
+            0 => Ok(()),
+            down => Err(Error::redis_unavailable(format!("{down} of its partitions do not answer"))),
+        }
+    }
+
+    /// Fails if `partition` is known to be down. It sends nothing.
+    pub fn ensure_up(&self, partition: Partition) -> Result<()> {
+        self.link_to(partition).map(drop)
     }
 
     /// Removes every key that names `tenant`.
     pub async fn forget_tenant(&self, tenant: TenantId) -> Result<()> {
-        let pattern = format!("{}*{tenant}*", self.shared.namespace);
-        let mut cursor = 0;
-        loop {
-            let mut scan = redis::cmd("SCAN");
-            scan.arg(cursor).arg("MATCH").arg(&pattern).arg("COUNT").arg(1000);
-            let (next, keys): (u64, Vec<String>) = self.command(&scan).await?;
-            if !keys.is_empty() {
-                self.command::<()>(redis::cmd("UNLINK").arg(keys)).await?;
+        let pattern = format!("{}*{tenant}*", self.shared.names.namespace);
+        let link = self.link_to(Partition::QUEUE)?;
+        link.commands.remove_matching(&pattern).await.map_err(Error::redis_unavailable)
+    }
+
+    async fn send_to_queue(&self, command: &Cmd) -> Result<()> {
+        let link = self.link_to(Partition::QUEUE)?;
+        link.commands
+            .send(command)
+            .await
+            .map(drop)
+            .map_err(|error| self.failed(&link, Partition::QUEUE, error))
+    }
+
+    fn link_to(&self, partition: Partition) -> Result<Arc<Link>> {
+        let link = self.shared.link();
+        if link.health.is_up(partition) { Ok(link) } else { Err(Error::redis_unavailable("not connected")) }
+    }
+
+    /// A server that refuses one command, as when its memory is full, is not down. A new link would not help.
+    fn failed(&self, link: &Link, partition: Partition, error: RedisError) -> Error {
+        if error.code().is_some() && matches!(error.retry_method(), RetryMethod::NoRetry) {
+            let mut log_at = self.shared.log_refusal_at.lock();
+            if *log_at <= Instant::now() {
+                *log_at = Instant::now() + REFUSAL_LOG_INTERVAL;
+                tracing::error!(%error, "Redis refused a command");
             }
-            if next == 0 {
-                return Ok(());
-            }
-            cursor = next;
-        }
-    }
-
-    fn channel(&self, name: impl std::fmt::Display) -> String {
-        format!("{}{name}", self.shared.namespace)
-    }
-
-    async fn command<T: FromRedisValue>(&self, command: &redis::Cmd) -> Result<T> {
-        let link = self.link()?;
-        link.send(command).await.and_then(parse).map_err(|error| self.failed(&link, error))
-    }
-
-    fn link(&self) -> Result<Arc<Link>> {
-        self.shared.link.lock().clone().ok_or_else(|| Error::redis_unavailable("not connected"))
-    }
-
-    fn failed(&self, link: &Arc<Link>, error: redis::RedisError) -> Error {
-        if self.shared.link.lock().take_if(|current| Arc::ptr_eq(current, link)).is_some() {
-            tracing::warn!(%error, "lost Redis");
-            self.shared.broken.notify_one();
+        } else {
+            link.health.mark_down(partition, &error);
         }
         Error::redis_unavailable(error)
     }
 }
 
-impl Link {
-    /// This is boxed and not generic, so that the client's code is compiled once.
-    fn send<'a>(&'a self, command: &'a redis::Cmd) -> BoxFuture<'a, redis::RedisResult<redis::Value>> {
-        Box::pin(async { command.query_async(&mut self.connection.clone()).await })
-    }
-}
-
-fn parse<T: FromRedisValue>(reply: redis::Value) -> redis::RedisResult<T> {
-    Ok(T::from_redis_value(reply)?)
-}
-
 impl Shared {
-    /// This is boxed so that the connection's task, which every command passes through, is compiled in this
-    /// crate. The binary's crate awaits it too, and is optimised less.
-    fn link_up(&self) -> BoxFuture<'_, Result<()>> {
-        Box::pin(async move {
-            let config = AsyncConnectionConfig::new()
-                .set_connection_timeout(Some(TIMEOUT))
-                .set_response_timeout(Some(TIMEOUT));
-            let connection = self.client.get_multiplexed_async_connection_with_config(&config).await;
-            let mut connection = connection.map_err(Error::redis_unavailable)?;
-            let info = redis::cmd("INFO").arg("server").query_async::<String>(&mut connection).await;
-            let info = info.map_err(Error::redis_unavailable)?;
-            let run =
-                info.lines().find_map(|line| line.strip_prefix("run_id:")?.get(..8)).unwrap_or_default();
-            *self.link.lock() =
-                Some(Arc::new(Link { connection, key_prefix: format!("{}{run}:", self.namespace) }));
-            Ok(())
-        })
+    fn link(&self) -> Arc<Link> {
+        self.link.read().clone()
     }
 
-    async fn reconnect_for_ever(self: Arc<Self>) {
-        loop {
-            self.broken.notified().await;
-            tokio::time::sleep(RECONNECT_PAUSE).await;
-            match self.link_up().await {
-                Ok(()) => tracing::info!("Redis is back"),
-                Err(_) => self.broken.notify_one(),
-            }
-        }
+    fn report_interruption(&self) {
+        self.interruptions.fetch_add(1, Relaxed);
+        // This fails only while the process is ending.
+        let _ = self.inbox.send(Heard::Interruption);
     }
 }

@@ -7,7 +7,7 @@ use std::{sync::Arc, time::Duration};
 
 use tokio::{
     sync::mpsc,
-    time::{Instant, sleep_until},
+    time::{Instant, sleep_until, timeout},
 };
 
 use super::{Backend, Receipt};
@@ -19,6 +19,8 @@ const PAUSE_PER_DELTA: Duration = Duration::from_millis(1);
 const MAX_PAUSE_IN_MEMORY: Duration = Duration::from_millis(25);
 /// The pause is shorter with Redis, because a burst must then pass through two more processes.
 const MAX_PAUSE_IN_REDIS: Duration = Duration::from_millis(10);
+/// The next batch waits this long at most for the last one, so that a slow node holds up only its own chats.
+const MAX_WAIT_FOR_REDIS: Duration = Duration::from_millis(50);
 const MAX_BATCH: usize = 2000;
 
 pub(super) struct PendingDelta {
@@ -37,7 +39,11 @@ pub(super) async fn run(backend: Arc<Backend>, mut pending: mpsc::UnboundedRecei
                 MAX_PAUSE_IN_MEMORY
             }
             Backend::Redis(log) => {
-                log.append_deltas(&mut batch).await;
+                let log = log.clone();
+                let batch = std::mem::take(&mut batch);
+                let appending = tokio::spawn(async move { log.append_deltas(batch).await });
+                // The receipts tell the outcome.
+                let _ = timeout(MAX_WAIT_FOR_REDIS, appending).await;
                 MAX_PAUSE_IN_REDIS
             }
         };

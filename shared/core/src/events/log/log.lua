@@ -1,10 +1,34 @@
--- The event log. A chat has a stream whose ids are the seqs, and a hash with what else its log knows.
--- `mod.rs` says what each operation promises.
+-- The event log. `mod.rs` says what each operation promises.
+--
+--   EPOCH:log:CHAT   stream: the events, with their seqs as ids
+--   EPOCH:head:CHAT  hash: what else the log knows
+--   readers:CHAT     the chat's route: the processes that read it, each followed by a space
+--
+-- A log that has lost its last events would give out their seqs again. With the epoch in its name, it is
+-- simply gone, and a new one starts above it.
 
 local replay, idle_life, streaming_life = tonumber(arg()), arg(), arg()
+local caller = arg()
+local logs, readers = prefix .. epoch(), prefix .. 'readers:'
 
 local function keys(chat)
-  return prefix .. 'head:' .. chat, prefix .. 'log:' .. chat
+  return logs .. ':head:' .. chat, logs .. ':log:' .. chat
+end
+
+local function route_of(chat)
+  return redis.call('GETEX', readers .. chat, 'EX', streaming_life) or ''
+end
+
+local function listen(chat)
+  local route = route_of(chat)
+  if route:find(caller, 1, true) then
+    return
+  end
+  -- A process that was killed has left its name behind. Nobody gets a message that is sent to it.
+  route = route:gsub('(%S+) ', function(process)
+    return send(process, '') == 0 and ''
+  end)
+  redis.call('SET', readers .. chat, route .. caller .. ' ', 'EX', streaming_life)
 end
 
 -- Returns seq, revision, draft, draft_start, mark and marked_at, or nothing if there is no log.
@@ -63,37 +87,29 @@ function operations.append()
     redis.call('HSET', head, 'mark', state[1], 'marked_at', int(now))
   end
 
+  local frame = {}
   while more_args() do
     seq = seq + 1
     local json = '{"seq":' .. int(seq) .. ',' .. arg()
     redis.call('XADD', stream, int(seq), 'e', json)
-    redis.call('PUBLISH', channels .. chat, json)
+    frame[#frame + 1] = chat .. '\n' .. json
+  end
+  for process in route_of(chat):gmatch('%S+') do
+    send(process, table.concat(frame, '\n'))
   end
   redis.call('HSET', head, 'seq', int(seq), 'revision', revision, 'draft', draft, 'draft_start', draft_start)
   keep(head, stream, draft, true)
   return { int(seq), revision, draft, draft_start }
 end
 
--- Returns the indexes, from 0, of the deltas that were refused. XADD itself refuses a seq that is taken.
-function operations.append_deltas()
-  local refused, streams, try, call = {}, prefix .. 'log:', redis.pcall, redis.call
-  local arguments, first = rest_of_args()
-  for at = first, #arguments, 3 do
-    local chat, json = arguments[at], arguments[at + 2]
-    if type(try('XADD', streams .. chat, 'NOMKSTREAM', arguments[at + 1], 'e', json)) == 'string' then
-      call('PUBLISH', channels .. chat, json)
-    else
-      refused[#refused + 1] = (at - first) / 3
-    end
-  end
-  return refused
-end
-
 function operations.positions()
   local positions = {}
   while more_args() do
-    local head, stream = keys(arg())
-    local revision, draft = arg(), arg()
+    local chat, has_readers, revision, draft = arg(), arg(), arg(), arg()
+    if has_readers == '1' then
+      listen(chat)
+    end
+    local head, stream = keys(chat)
     local state = open(head, stream, revision, draft)
     keep(head, stream, state[3], false)
     positions[#positions + 1] = { unpack(state, 1, 4) }
@@ -102,8 +118,11 @@ function operations.positions()
 end
 
 function operations.after()
-  local head, stream = keys(arg())
-  local seq, first, count = arg(), arg(), arg()
+  local chat, has_readers, seq, first, count = arg(), arg(), arg(), arg(), arg()
+  if has_readers == '1' then
+    listen(chat)
+  end
+  local head, stream = keys(chat)
   local state = read(head, stream)
   if state and state[1] == seq then
     return {}
@@ -126,6 +145,24 @@ end
 
 function operations.remove()
   return redis.call('DEL', keys(arg()))
+end
+
+function operations.listen()
+  while more_args() do
+    listen(arg())
+  end
+end
+
+function operations.stop_listening()
+  while more_args() do
+    local chat = arg()
+    local others = route_of(chat):gsub(caller .. ' ', '')
+    if others == '' then
+      redis.call('DEL', readers .. chat)
+    else
+      redis.call('SET', readers .. chat, others, 'EX', streaming_life)
+    end
+  end
 end
 
 return operations[arg()]()

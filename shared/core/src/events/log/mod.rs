@@ -7,6 +7,7 @@ mod batcher;
 mod memory;
 mod receipt;
 mod redis;
+mod routes;
 
 use std::{sync::Arc, time::Duration};
 
@@ -31,6 +32,8 @@ pub(crate) struct Log {
     /// Each running ask has at most one delta in here.
     deltas: mpsc::UnboundedSender<PendingDelta>,
     _batcher: AbortOnDropHandle<()>,
+    /// This is absent when the log lives in this process.
+    routes: Option<routes::Routes>,
 }
 
 enum Backend {
@@ -49,12 +52,16 @@ pub(crate) struct Position {
 impl Log {
     pub fn new(redis: Option<Redis>, hub: Arc<Hub>) -> Self {
         let backend = Arc::new(match redis {
-            Some(redis) => Backend::Redis(redis::RedisLog(redis)),
+            Some(redis) => Backend::Redis(redis::RedisLog { redis, hub }),
             None => Backend::Memory(memory::MemoryLog::new(hub)),
         });
+        let routes = match &*backend {
+            Backend::Memory(_) => None,
+            Backend::Redis(log) => Some(routes::Routes::new(log.clone())),
+        };
         let (deltas, pending) = mpsc::unbounded_channel();
         let batcher = tokio::spawn(batcher::run(backend.clone(), pending));
-        Self { backend, deltas, _batcher: AbortOnDropHandle::new(batcher) }
+        Self { backend, deltas, _batcher: AbortOnDropHandle::new(batcher), routes }
     }
 
     /// Appends the events that lead from revision `base` to `head`, if the log stands between the
@@ -72,16 +79,41 @@ impl Log {
         let _ = self.deltas.send(PendingDelta { chat, delta, receipt: receipt.clone() });
     }
 
-    /// Returns where each log stands. This keeps the log alive, and starts one that is missing at its chat's head.
-    pub async fn positions(&self, heads: &[ChatHead]) -> Result<Vec<Position>> {
+    /// Returns where a log stands. This keeps the log alive, and starts one that is missing at its chat's head.
+    pub async fn position(&self, head: ChatHead) -> Result<Position> {
         match &*self.backend {
-            Backend::Memory(log) => Ok(heads.iter().map(|&head| log.position(head)).collect()),
+            Backend::Memory(log) => Ok(log.position(head)),
+            Backend::Redis(log) => log.position(head).await,
+        }
+    }
+
+    /// Does the same for many chats, and leaves out those whose log is out of reach.
+    pub async fn positions(&self, heads: &[ChatHead]) -> Vec<(ChatHead, Position)> {
+        match &*self.backend {
+            Backend::Memory(log) => heads.iter().map(|&head| (head, log.position(head))).collect(),
             Backend::Redis(log) => log.positions(heads).await,
         }
     }
 
-    pub async fn position(&self, head: ChatHead) -> Result<Position> {
-        self.positions(&[head]).await?.pop().ok_or_else(|| crate::Error::internal("the log gave no position"))
+    /// Has the chat's events sent to this process, for a reader that does not read the log.
+    pub async fn listen(&self, chat: ChatKey) {
+        if let Some(routes) = &self.routes {
+            routes.add(chat).await;
+        }
+    }
+
+    pub fn stop_listening(&self, chat: ChatKey) {
+        if let Some(routes) = &self.routes {
+            routes.remove(chat);
+        }
+    }
+
+    /// Fails if the chat's log is known to be out of reach. It sends nothing.
+    pub fn ensure_reachable(&self, chat: ChatKey) -> Result<()> {
+        match &*self.backend {
+            Backend::Memory(_) => Ok(()),
+            Backend::Redis(log) => log.redis.ensure_up(log.redis.partition_of_chat(chat)),
+        }
     }
 
     /// Returns some of the entries that follow `seq`, or `None` if the one right after it is gone.
