@@ -55,7 +55,9 @@ async fn partitions_spread_evenly_over_equal_ranges_of_slots() {
     let mut app = on_cluster(false).await;
     let keys = app.cluster().command(&["KEYS", "*}:epoch"]);
     let slot_of = |key| app.deployment.redis().command(&["CLUSTER", "KEYSLOT", key]).parse().unwrap();
-    let slots: Vec<usize> = keys.lines().filter(|key| !key.contains("{queue}")).map(slot_of).collect();
+    let mut slots: Vec<usize> = keys.lines().map(slot_of).collect();
+    // The queue counts as two partitions.
+    slots.push(13_472);
     for nodes in [2, 3, 4, 6, 8, 12, 16, 24, 48] {
         let mut shares = vec![0; nodes];
         slots.iter().for_each(|slot| shares[slot * nodes / 16_384] += 1);
@@ -225,7 +227,7 @@ async fn a_node_is_added_and_slots_move_under_load() {
     }));
     let operator = async {
         let added = app.cluster().add_primary().await;
-        app.cluster().rebalance().await;
+        app.cluster().move_slots(0, added, 1024).await;
         let other = usize::from(app.cluster().primary_for(QUEUE) == 0);
         app.cluster().begin_move(QUEUE, other, 2);
         app.cluster().finish_move(QUEUE, other).await;

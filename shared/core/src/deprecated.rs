@@ -259,7 +259,7 @@ impl Core {
 impl DraftWriter {
     #[deprecated(since = "0.2.0", note = "use `core.events.start_draft`")]
     pub async fn start(core: &Core, committed: Committed) -> Result<Self> {
-        core.events.start_draft(committed).await.map_err(as_not_found)
+        core.events.start_draft(committed, &Default::default()).await.map_err(as_not_found)
     }
 
     #[deprecated(since = "0.2.0", note = "use `append`")]

@@ -11,10 +11,10 @@ use futures_util::future::BoxFuture;
 
 use super::{
     Events,
-    entry::{Entry, Part},
-    log::{Position, Receipt},
+    entry::Part,
+    log::{Outbox, Position},
 };
-use crate::{ChatKey, Error, MessageId, Result, store::Committed};
+use crate::{ChatKey, Error, MessageId, Result, model::Event, store::Committed};
 
 const MAX_REFUSALS: usize = 3;
 
@@ -22,79 +22,68 @@ pub struct DraftWriter {
     events: Arc<Events>,
     chat: ChatKey,
     message: MessageId,
-    /// The log's last `seq`, counting a delta that is on its way. It is `None` when that is in doubt.
-    seq: Option<u64>,
-    /// The bytes that the log holds at that `seq`, by part.
+    /// This is `None` when the writer's place in the log is in doubt.
+    outbox: Option<Outbox>,
+    /// The bytes that the log holds or the outbox has been given, by part.
     held: [usize; 2],
-    receipt: Receipt,
 }
 
 impl Events {
-    /// Announces the commit that created the streaming message, and returns a writer for its text.
-    pub async fn start_draft(self: &Arc<Self>, committed: Committed) -> Result<DraftWriter> {
+    /// Announces the commit that created the streaming message, and returns a writer for the rest of its text.
+    /// What `reply` has so far goes in the same trip, so the first chunk waits for no batch.
+    pub async fn start_draft(
+        self: &Arc<Self>,
+        mut committed: Committed,
+        reply: &Reply,
+    ) -> Result<DraftWriter> {
         let message = committed.head.draft.ok_or(Error::ClaimLost)?;
-        // Without a place in the log the writer starts in doubt, and its first write finds one.
-        let seq = match self.publish(&committed).await {
-            Ok(Some(position)) if is_streaming(&position, message) => Some(position.seq),
-            _ => None,
-        };
         let chat = committed.head.key;
-        Ok(DraftWriter {
-            events: self.clone(),
-            chat,
-            message,
-            seq,
-            held: [0; 2],
-            receipt: Receipt::default(),
-        })
+        // A commit that was repeated after a lost reply has no events, and so none for these to follow.
+        if !committed.events.is_empty() {
+            committed.events.extend(first_deltas(message, reply));
+        }
+        // Without a place in the log the writer starts in doubt, and its first write finds one.
+        let position = self.publish(&committed).await.ok().flatten();
+        let outbox = position.map(|position| self.log.outbox(chat, message, position));
+        Ok(DraftWriter { events: self.clone(), chat, message, outbox, held: lengths(reply) })
     }
 }
 
 impl DraftWriter {
     pub fn is_behind(&self, reply: &Reply) -> bool {
-        self.seq.is_none() || self.held != [reply.text.len(), reply.reasoning.len()]
+        self.outbox.is_none() || self.held != lengths(reply)
     }
 
     /// Call this when the log may have been lost. The next write finds out.
     pub fn doubt(&mut self) {
-        self.seq = None;
+        self.outbox = None;
     }
 
-    /// Ends if the log refuses the delta that is on its way. Then the writer is behind again.
+    /// Ends if the log refuses a delta. Then the writer is behind again.
     pub async fn refused(&mut self) {
-        self.receipt.refused().await;
+        match &self.outbox {
+            Some(outbox) => outbox.refused().await,
+            None => std::future::pending().await,
+        }
         self.doubt();
     }
 
-    /// Sends what the log lacks, without waiting to hear of the last piece. Fails with `ClaimLost`
+    /// Sends what the log lacks, without waiting for it to arrive. Fails with `ClaimLost`
     /// once the message has been ended by someone else.
     pub async fn append(&mut self, reply: &Reply) -> Result<()> {
-        for _ in 0..MAX_REFUSALS {
-            // Only one delta is ever on its way: the next would get in even if that one were refused.
-            let seq = match (self.receipt.was_taken().await, self.seq) {
-                (true, Some(seq)) => seq,
-                _ => self.find_place().await.map_err(Error::missing_means_claim_lost)?,
-            };
-            // Reasoning comes first, as it does from the model.
-            let parts = [(Part::Reasoning, &reply.reasoning), (Part::Text, &reply.text)];
-            if let Some((part, all)) =
-                parts.into_iter().find(|&(part, all)| self.held[part as usize] != all.len())
-            {
-                let text = all.get(self.held[part as usize]..);
-                let text =
-                    text.ok_or_else(|| Error::internal("the log holds text that was never written"))?;
-                self.events.log.append_delta(
-                    self.chat,
-                    Entry::delta(seq + 1, self.message, part, text),
-                    &self.receipt,
-                );
-                self.seq = Some(seq + 1);
-                self.held[part as usize] = all.len();
-            }
-            if !self.is_behind(reply) {
-                break;
+        let outbox = match self.outbox.take() {
+            Some(outbox) if !outbox.was_refused() => outbox,
+            _ => self.find_place().await.map_err(Error::missing_means_claim_lost)?,
+        };
+        for part in Part::IN_ORDER {
+            let more = part.of(reply).get(self.held[part as usize]..);
+            let more = more.ok_or_else(|| Error::internal("the log holds text that was never written"))?;
+            if !more.is_empty() {
+                outbox.add(part, more);
             }
         }
+        self.held = lengths(reply);
+        self.outbox = Some(outbox);
         Ok(())
     }
 
@@ -102,18 +91,18 @@ impl DraftWriter {
     pub async fn flush(&mut self, reply: &Reply) -> Result<()> {
         for _ in 0..MAX_REFUSALS {
             self.append(reply).await?;
-            if self.receipt.was_taken().await {
+            let Some(outbox) = &self.outbox else { continue };
+            outbox.flush().await;
+            if !outbox.was_refused() {
                 break;
             }
-            self.doubt();
         }
         Ok(())
     }
 
-    /// Reads how much of the message the log holds, and returns its last `seq`.
-    fn find_place(&mut self) -> BoxFuture<'_, Result<u64>> {
+    /// Reads how much of the message the log holds, and returns an outbox for the rest.
+    fn find_place(&mut self) -> BoxFuture<'_, Result<Outbox>> {
         Box::pin(async move {
-            self.doubt();
             let events = &self.events;
             // This comes first, so that while Redis is down thousands of streams do not ask the database in vain.
             events.log.ensure_reachable(self.chat)?;
@@ -135,9 +124,22 @@ impl DraftWriter {
                 return Err(moved_on());
             };
             self.held = [held.text.len(), held.reasoning.len()];
-            Ok(*self.seq.insert(position.seq))
+            Ok(events.log.outbox(self.chat, self.message, position))
         })
     }
+}
+
+fn lengths(reply: &Reply) -> [usize; 2] {
+    [reply.text.len(), reply.reasoning.len()]
+}
+
+fn first_deltas(message_id: MessageId, reply: &Reply) -> impl Iterator<Item = Event> {
+    let parts = Part::IN_ORDER.into_iter().filter(|part| !part.of(reply).is_empty());
+    parts.map(move |part| Event::MessageDelta {
+        message_id,
+        text: (part == Part::Text).then(|| reply.text.clone()),
+        reasoning: (part == Part::Reasoning).then(|| reply.reasoning.clone()),
+    })
 }
 
 fn is_streaming(position: &Position, message: MessageId) -> bool {

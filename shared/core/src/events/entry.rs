@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use askd_llm::Reply;
 use bytes::Bytes;
 
 use crate::{Error, MessageId, Result, model::Event};
@@ -29,6 +30,16 @@ pub(crate) enum Part {
 }
 
 impl Part {
+    /// Reasoning comes first, as it does from the model.
+    pub(crate) const IN_ORDER: [Self; 2] = [Self::Reasoning, Self::Text];
+
+    pub(crate) fn of(self, reply: &Reply) -> &str {
+        match self {
+            Self::Text => &reply.text,
+            Self::Reasoning => &reply.reasoning,
+        }
+    }
+
     pub(crate) fn field(self) -> &'static str {
         match self {
             Self::Text => "text",
@@ -50,7 +61,7 @@ impl Unnumbered {
         let mut json = Vec::with_capacity(START.len() + 17 + self.0.len());
         write!(json, "{START}{seq},").expect("writes to memory");
         json.extend_from_slice(&self.0);
-        Entry { seq, is_delta: false, json: json.into() }
+        Entry { seq, is_delta: self.0.starts_with(DELTA.as_bytes()), json: json.into() }
     }
 }
 

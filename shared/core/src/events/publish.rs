@@ -7,17 +7,16 @@ use crate::{ChatKey, Result, store::Committed};
 
 impl Events {
     /// Appends a commit's events, after those of any earlier commit whose publisher is late or dead.
-    /// Returns where the log stands, if it did not have to catch up.
+    /// Returns where the log stands, if it was this call that appended them.
     pub(crate) async fn publish(&self, committed: &Committed) -> Result<Option<Position>> {
         if committed.events.is_empty() || !committed.has_readers {
             return Ok(None);
         }
-        let position = self.append(committed).await?;
+        let (position, was_taken) = self.append(committed).await?;
         if position.revision < committed.base {
             self.catch_up(committed.head.key, position.revision).await?;
-            return Ok(None);
         }
-        Ok(Some(position))
+        Ok(was_taken.then_some(position))
     }
 
     /// Publishes everything that the database has and a log at revision `reached` lacks.
@@ -32,7 +31,7 @@ impl Events {
         })
     }
 
-    async fn append(&self, committed: &Committed) -> Result<Position> {
+    async fn append(&self, committed: &Committed) -> Result<(Position, bool)> {
         let events: Vec<_> = committed.events.iter().map(Unnumbered::new).collect();
         self.log.append(committed.base, committed.head, &events).await
     }

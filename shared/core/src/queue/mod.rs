@@ -10,6 +10,7 @@
 //! shares the gates with the first and is served after it.
 
 mod memory;
+mod pusher;
 mod redis;
 
 use std::{sync::Arc, time::Duration};
@@ -159,30 +160,30 @@ pub(crate) struct Queue {
 
 enum Backend {
     Memory(Arc<memory::MemoryQueue>),
-    Redis(Redis),
+    Redis(Redis, pusher::Pusher),
 }
 
 impl Queue {
     pub fn new(redis: Option<Redis>, work_waiting: Arc<Notify>) -> Self {
-        Self { backend: redis.map_or_else(|| Backend::Memory(Arc::default()), Backend::Redis), work_waiting }
+        let backend = match redis {
+            Some(redis) => Backend::Redis(redis.clone(), pusher::Pusher::new(redis)),
+            None => Backend::Memory(Arc::default()),
+        };
+        Self { backend, work_waiting }
     }
 
     /// Brings `gates` up to date, then adds `asks`. Adding an ask that is there changes only its time.
     pub async fn push(&self, gates: &[Gate], asks: &[Runnable]) -> Result<()> {
         let now = now();
-        // Each job gets a delay and not a time, because Redis has a clock of its own.
-        let jobs = asks.iter().map(|ask| {
-            let ready_at = if ask.run_at > now { ask.run_at } else { ask.asked_at };
-            let delay = (ready_at - now).num_microseconds().unwrap_or(0);
-            (Job::new(ask), delay)
-        });
+        let jobs =
+            asks.iter().map(|ask| (Job::new(ask), if ask.run_at > now { ask.run_at } else { ask.asked_at }));
         match &self.backend {
             Backend::Memory(queue) => {
-                queue.push(gates, jobs);
+                queue.push(gates, jobs.map(|(job, ready_at)| (job, micros_between(now, ready_at))));
                 self.work_waiting.notify_one();
                 Ok(())
             }
-            Backend::Redis(redis) => redis::push(redis, gates, &jobs.collect::<Vec<_>>()).await,
+            Backend::Redis(_, pusher) => pusher.push(gates.to_vec(), jobs.collect()).await,
         }
     }
 
@@ -203,7 +204,7 @@ impl Queue {
     pub fn taker(&self, worker: WorkerId, store: Store) -> Taker {
         let source = match &self.backend {
             Backend::Memory(queue) => Source::Memory(queue.clone()),
-            Backend::Redis(redis) => Source::Redis(redis::RedisTaker::new(redis.clone(), worker, store)),
+            Backend::Redis(redis, _) => Source::Redis(redis::RedisTaker::new(redis.clone(), worker, store)),
         };
         Taker { source, work_waiting: self.work_waiting.clone() }
     }
@@ -213,6 +214,11 @@ impl Queue {
         // If Redis is down, the limits reach it when the waiting asks are enqueued again.
         let _ = self.push(&[gate], &[]).await;
     }
+}
+
+/// A job gets a delay and not a time, because the queue has a clock of its own.
+fn micros_between(now: Timestamp, ready_at: Timestamp) -> i64 {
+    (ready_at - now).num_microseconds().unwrap_or(0)
 }
 
 /// A worker's end of the queue.

@@ -2,18 +2,18 @@
 --
 --   turns:QUEUE   sorted set: whose turn is next, and from when. 'L' .. lane, or 'G' .. gate
 --   lane:LANE     sorted set: jobs, by the time from which they may run
---   gate:GATE     hash: limits, and what has been used of them
+--   gate:GATE     eight packed numbers: limits, and what has been used of them
 --   parked:QUEUE:GATE  sorted set: the lanes that wait for it
 --   workers       hash: the epoch in which each worker registered, and the number of its last call
 --   seen          sorted set: workers, by their last sign of life
 --   idle:QUEUE    sorted set: workers that want more, by how much they hold
---   held:WORKER   hash: the slots that it holds, by gate
+--   held:WORKER   hash: how many jobs it holds, by lane
 --   counted       the epoch, once every worker has registered its slots in it
 --
 -- In a new epoch the last writes may be missing. So each worker is refused until it states its slots again,
 -- and then refills the queue from the database.
 
-local MINUTE, DAY_IN_SECONDS = 60000000, 86400
+local MINUTE, GATE_LIFE_IN_SECONDS = 60000000, '172800'
 local burst = tonumber(arg())
 local now = microseconds()
 local workers, seen = prefix .. 'workers', prefix .. 'seen'
@@ -33,43 +33,44 @@ local function queue_of(lane)
 end
 
 local function first_time(key)
-  return tonumber(redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2])
+  return tonumber(redis.call('ZRANGE', key, '0', '0', 'WITHSCORES')[2])
 end
 
 local function no_later_than(key, item, time)
   redis.call('ZADD', key, 'LT', int(time), item)
 end
 
-local function reopen(gate)
-  for _, queue in ipairs(QUEUES) do
-    if redis.call('EXISTS', queue.parked .. gate) == 1 then
-      no_later_than(queue.turns, 'G' .. gate, now)
-    end
+local function reopen_for(queue, gate)
+  if redis.call('EXISTS', queue.parked .. gate) == 1 then
+    no_later_than(queue.turns, 'G' .. gate, now)
   end
 end
 
--- Wakes a worker if the queue has anything. Returns the time until its next turn, or -1.
-local function wake_a_worker(queue, only_if_due)
-  local next_at = first_time(queue.turns)
-  local worker = next_at and (next_at <= now or not only_if_due) and redis.call('ZPOPMIN', queue.idle)[1]
+local function reopen(gate)
+  for _, queue in ipairs(QUEUES) do
+    reopen_for(queue, gate)
+  end
+end
+
+local function wake_a_worker(queue)
+  local worker = redis.call('ZPOPMIN', queue.idle)[1]
   if worker then
     send(worker, 'work')
   end
-  return next_at and math.max(0, next_at - now) or -1
 end
 
 -- Gates are read once and written once in a script, however many jobs pass them.
-local FIELDS = { 'concurrency', 'requests', 'tokens', 'version', 'active', 'requests_paid_at', 'tokens_paid_at',
-  'cool_until' }
+local PACKED = '<dddddddd'
 local gates = {}
 
 local function gate_of(name)
   if not gates[name] then
-    local values = redis.call('HMGET', prefix .. 'gate:' .. name, unpack(FIELDS))
-    gates[name] = { exists = values[1] and true }
-    for index, field in ipairs(FIELDS) do
-      gates[name][field] = tonumber(values[index]) or 0
-    end
+    local packed = redis.call('GET', prefix .. 'gate:' .. name)
+    local concurrency, requests, tokens, version, active, requests_paid_at, tokens_paid_at, cool_until =
+      struct.unpack(PACKED, packed or string.rep('\0', struct.size(PACKED)))
+    gates[name] = { exists = packed, concurrency = concurrency, requests = requests, tokens = tokens,
+      version = version, active = active, requests_paid_at = requests_paid_at, tokens_paid_at = tokens_paid_at,
+      cool_until = cool_until }
   end
   return gates[name]
 end
@@ -78,13 +79,9 @@ local function save_gates()
   for name, gate in pairs(gates) do
     -- Slots that a deleted tenant's calls give back must not bring its gates back.
     if gate.has_changed and (gate.exists or gate.active > 0 or gate.version > 0) then
-      local values = {}
-      for _, field in ipairs(FIELDS) do
-        values[#values + 1] = field
-        values[#values + 1] = int(gate[field])
-      end
-      redis.call('HSET', prefix .. 'gate:' .. name, unpack(values))
-      redis.call('EXPIRE', prefix .. 'gate:' .. name, 2 * DAY_IN_SECONDS)
+      local packed = struct.pack(PACKED, gate.concurrency, gate.requests, gate.tokens, gate.version, gate.active,
+        gate.requests_paid_at, gate.tokens_paid_at, gate.cool_until)
+      redis.call('SET', prefix .. 'gate:' .. name, packed, 'EX', GATE_LIFE_IN_SECONDS)
     end
   end
 end
@@ -107,19 +104,28 @@ local function are_all_slots_counted()
   return is_counted
 end
 
--- Says whether the gate is open. One that time will open is given a turn for then.
-local function is_open(queue, name)
-  local gate = gate_of(name)
+local function is_full(gate)
+  return gate.concurrency > 0 and gate.active >= gate.concurrency
+end
+
+-- Returns the time from which the gate's rates let a job pass.
+local function opening_time(gate)
   local opens_at = math.max(gate.cool_until, gate.tokens_paid_at - burst)
   if gate.requests > 0 then
     opens_at = math.max(opens_at, gate.requests_paid_at - math.max(0, burst - MINUTE / gate.requests))
   end
-  if gate.concurrency > 0 then
-    if gate.active >= gate.concurrency then
-      return false
-    elseif not are_all_slots_counted() then
-      opens_at = math.max(opens_at, now + 100000)
-    end
+  return opens_at
+end
+
+-- Says whether the gate is open. One that time will open is given a turn for then.
+local function is_open(queue, name)
+  local gate = gate_of(name)
+  if is_full(gate) then
+    return false
+  end
+  local opens_at = opening_time(gate)
+  if gate.concurrency > 0 and not are_all_slots_counted() then
+    opens_at = math.max(opens_at, now + 100000)
   end
   if opens_at > now then
     no_later_than(queue.turns, 'G' .. name, opens_at + 1)
@@ -127,17 +133,37 @@ local function is_open(queue, name)
   return opens_at <= now
 end
 
-local function hold(worker, gate, slots)
-  if redis.call('HINCRBY', prefix .. 'held:' .. worker, gate, slots) <= 0 then
-    redis.call('HDEL', prefix .. 'held:' .. worker, gate)
+-- Takes slots, requests and tokens from each of the lane's gates.
+local function charge(lane, slots, requests, tokens)
+  for name in lane:gmatch('%S+') do
+    use(name, slots, requests, tokens)
+  end
+end
+
+-- Gives slots back, and corrects what they were charged. A gate that was open has its turn already.
+local function release(lane, slots, unused_requests, token_correction)
+  for name in lane:gmatch('%S+') do
+    local gate = gate_of(name)
+    if is_full(gate) or opening_time(gate) > now then
+      reopen(name)
+    end
+  end
+  charge(lane, -slots, -unused_requests, token_correction)
+end
+
+-- Changes the worker's holds by `changes`, which is a number of jobs for each lane.
+local function hold(worker, changes)
+  for lane, change in pairs(changes) do
+    if change ~= 0 and redis.call('HINCRBY', prefix .. 'held:' .. worker, lane, int(change)) <= 0 then
+      redis.call('HDEL', prefix .. 'held:' .. worker, lane)
+    end
   end
 end
 
 local function release_all(worker)
   local held = redis.call('HGETALL', prefix .. 'held:' .. worker)
   for index = 1, #held, 2 do
-    use(held[index], -held[index + 1], 0, 0)
-    reopen(held[index])
+    release(held[index], tonumber(held[index + 1]), 0, 0)
   end
   redis.call('DEL', prefix .. 'held:' .. worker)
 end
@@ -150,9 +176,9 @@ local function line_up(lane)
 end
 
 -- Takes the lane's first job, or arranges for the lane to be looked at when that can be done.
-local function serve(worker, lane)
+local function serve(lane)
   local queue, key = queue_of(lane), prefix .. 'lane:' .. lane
-  local first = redis.call('ZRANGE', key, 0, 1, 'WITHSCORES')
+  local first = redis.call('ZRANGE', key, '0', '1', 'WITHSCORES')
   if #first == 0 then
     return nil
   elseif tonumber(first[2]) > now then
@@ -169,10 +195,7 @@ local function serve(worker, lane)
   if first[4] then
     line_up(lane)
   end
-  for gate in lane:gmatch('%S+') do
-    use(gate, 1, 1, tonumber(first[1]:match('%d+$')))
-    hold(worker, gate, 1)
-  end
+  charge(lane, 1, 1, tonumber(first[1]:match(' (%d+)$')))
   return { lane, first[1] }
 end
 
@@ -180,7 +203,7 @@ end
 local function unpark(queue, gate)
   if is_open(queue, gate) then
     local lane = redis.call('ZPOPMIN', queue.parked .. gate)[1]
-    reopen(gate)
+    reopen_for(queue, gate)
     -- A gate inside a tenant gives no turn of its own.
     if not (lane and gate:find('/', 1, true)) then
       return lane
@@ -189,12 +212,13 @@ local function unpark(queue, gate)
   end
 end
 
--- Adds to `jobs` until there are `most`.
-local function take(worker, queue, jobs, most)
+-- Adds to `jobs` until there are `most`. Returns the time of the queue's next turn, if it has one.
+local function take(queue, jobs, most)
   -- The loop is bounded, so that one call never keeps Redis from its other clients for long.
   for _ = 1, 1000 do
-    if #jobs >= most or (first_time(queue.turns) or math.huge) > now then
-      return
+    local next_at = first_time(queue.turns)
+    if #jobs >= most or not next_at or next_at > now then
+      return next_at
     end
     -- Time advances with each turn, so that no two tie.
     now = now + 1
@@ -203,9 +227,10 @@ local function take(worker, queue, jobs, most)
       line_up(turn:sub(2))
     else
       local lane = unpark(queue, turn:sub(2))
-      jobs[#jobs + 1] = lane and serve(worker, lane)
+      jobs[#jobs + 1] = lane and serve(lane)
     end
   end
+  return now
 end
 
 local operations = {}
@@ -224,17 +249,21 @@ function operations.push()
       gate.concurrency, gate.requests, gate.tokens = concurrency, requests, tokens
     end
   end
+  local is_lined_up = {}
   while more_args() do
     local lane, job, delay = arg(), arg(), tonumber(arg())
     redis.call('ZADD', prefix .. 'lane:' .. lane, int(now + delay), job)
     if delay > 0 then
       no_later_than(queue_of(lane).turns, 'L' .. lane, now + delay)
-    else
+    elseif not is_lined_up[lane] then
       line_up(lane)
+      is_lined_up[lane] = true
     end
   end
   for _, queue in ipairs(QUEUES) do
-    wake_a_worker(queue)
+    if redis.call('EXISTS', queue.turns) == 1 then
+      wake_a_worker(queue)
+    end
   end
   return true
 end
@@ -245,9 +274,9 @@ function operations.register()
   local worker, session = arg(), arg()
   release_all(worker)
   while more_args() do
-    local gate, slots = arg(), tonumber(arg())
-    use(gate, slots, 0, 0)
-    hold(worker, gate, slots)
+    local lane, slots = arg(), tonumber(arg())
+    charge(lane, slots, 0, 0)
+    hold(worker, { [lane] = slots })
   end
   redis.call('HSET', workers, worker, this_epoch .. session)
   redis.call('ZADD', seen, int(now), worker)
@@ -287,27 +316,35 @@ function operations.exchange()
   end
   redis.call('HSET', workers, worker, this_epoch .. this_call)
   redis.call('ZADD', seen, int(now), worker)
+  local holds = {}
   while more_args() do
     local lane, unused_requests, token_correction, cool_for = arg(), tonumber(arg()), tonumber(arg()), tonumber(arg())
-    for gate in lane:gmatch('%S+') do
-      use(gate, -1, -unused_requests, token_correction)
-      hold(worker, gate, -1)
-      reopen(gate)
+    release(lane, 1, unused_requests, token_correction)
+    holds[lane] = (holds[lane] or 0) - 1
+    if cool_for > 0 then
+      local provider = gate_of(lane:match(' (%S+)$'))
+      provider.cool_until = math.max(provider.cool_until, now + cool_for)
     end
-    local provider = gate_of(lane:match('%S+$'))
-    provider.cool_until = math.max(provider.cool_until, now + cool_for)
   end
 
   local jobs, next_in = {}, {}
   for index, queue in ipairs(QUEUES) do
     local most = math.min(in_all, #jobs + wanted[index])
-    take(worker, queue, jobs, most)
-    redis.call('ZREM', queue.idle, worker)
-    next_in[index] = wake_a_worker(queue, true)
+    local next_at = take(queue, jobs, most)
+    next_in[index] = next_at and math.max(0, next_at - now) or -1
     if #jobs < most then
-      redis.call('ZADD', queue.idle, running + #jobs, worker)
+      redis.call('ZADD', queue.idle, int(running + #jobs), worker)
+    else
+      redis.call('ZREM', queue.idle, worker)
+    end
+    if next_in[index] == 0 then
+      wake_a_worker(queue)
     end
   end
+  for _, job in ipairs(jobs) do
+    holds[job[1]] = (holds[job[1]] or 0) + 1
+  end
+  hold(worker, holds)
   return { next_in[1], next_in[2], jobs }
 end
 

@@ -5,26 +5,28 @@ use std::{collections::HashMap, num::NonZeroU32, sync::LazyLock, time::Duration}
 use redis::{Cmd, FromRedisValue};
 use tokio::time::{Instant, timeout};
 
-use super::{BURST, Finished, Gate, Job, Taken, Wanted};
+use super::{BURST, Finished, Gate, Job, Taken, Wanted, micros_between};
 use crate::{
     Error, Result, Store, WorkerId,
+    model::{Timestamp, now},
     redis::{Partition, Redis, Script},
 };
 
 const REAP_INTERVAL: Duration = Duration::from_secs(1);
 
-pub(super) async fn push(redis: &Redis, gates: &[Gate], jobs: &[(Job, i64)]) -> Result<()> {
+pub(super) async fn push(redis: &Redis, gates: &[Gate], jobs: &[(Job, Timestamp)]) -> Result<()> {
+    let now = now();
     run(redis, "push", |command| {
         command.arg(gates.len());
         for Gate { name, limits, version } in gates {
             let limits = [limits.concurrency, limits.requests_per_minute, limits.tokens_per_minute];
             command.arg(name).arg(version).arg(&limits.map(|limit| limit.map_or(0, NonZeroU32::get))[..]);
         }
-        for (job, delay) in jobs {
+        for (job, ready_at) in jobs {
             command
                 .arg(&job.lane)
                 .arg(format!("{} {} {}", job.chat, job.ask, job.estimated_tokens))
-                .arg(delay);
+                .arg(micros_between(now, *ready_at));
         }
     })
     .await
@@ -49,7 +51,7 @@ pub(super) struct RedisTaker {
     /// The number of our last call, or `None` whenever Redis's count of our slots may be wrong. It starts at
     /// random and goes up by one, so Redis can refuse a call that comes late or twice.
     session: Option<u64>,
-    /// The true count of the slots that this worker holds, by gate.
+    /// The true count of the jobs that this worker holds, by lane.
     held: HashMap<String, u32>,
     running: usize,
     was_interrupted: bool,
@@ -75,10 +77,10 @@ impl RedisTaker {
     }
 
     pub async fn exchange(&mut self, finished: &[Finished], wanted: Wanted) -> Result<Taken> {
-        for gate in finished.iter().flat_map(|finished| finished.job.gates()) {
-            self.held.entry(gate.into()).and_modify(|slots| *slots -= 1);
-            if self.held.get(gate) == Some(&0) {
-                self.held.remove(gate);
+        for lane in finished.iter().map(|finished| &finished.job.lane) {
+            self.held.entry(lane.clone()).and_modify(|jobs| *jobs -= 1);
+            if self.held.get(lane) == Some(&0) {
+                self.held.remove(lane);
             }
         }
         self.running -= finished.len();
@@ -118,8 +120,8 @@ impl RedisTaker {
             reply.ok_or_else(|| Error::redis_unavailable("it has forgotten this worker"))?;
         self.session = Some(session.wrapping_add(1));
         let jobs = jobs.into_iter().map(parse_job).collect::<Result<Vec<_>>>()?;
-        for gate in jobs.iter().flat_map(Job::gates) {
-            *self.held.entry(gate.into()).or_default() += 1;
+        for job in &jobs {
+            *self.held.entry(job.lane.clone()).or_default() += 1;
         }
         self.running += jobs.len();
         let next_in = [chat_in, batch_in].map(|time| u64::try_from(time).ok().map(Duration::from_micros));

@@ -5,11 +5,12 @@ use std::{collections::HashMap, time::Duration};
 
 use futures_util::future::BoxFuture;
 use redis::{
-    AsyncConnectionConfig, Client, Cmd, ConnectionInfo, ProtocolVersion, PushInfo, RedisResult, Value,
+    AsyncConnectionConfig, Client, Cmd, ConnectionInfo, Pipeline, ProtocolVersion, PushInfo, RedisResult,
+    Value,
     aio::MultiplexedConnection,
     cluster::ClusterClient,
     cluster_async::ClusterConnection,
-    cluster_routing::{MultipleNodeRoutingInfo, RoutingInfo, SingleNodeRoutingInfo},
+    cluster_routing::{MultipleNodeRoutingInfo, Route, RoutingInfo, SingleNodeRoutingInfo, SlotAddr},
     from_redis_value,
 };
 use tokio::sync::mpsc;
@@ -65,6 +66,18 @@ impl Connection {
             Self::One(mut connection) => Box::pin(async move { command.query_async(&mut connection).await }),
             Self::Cluster(mut connection) => {
                 Box::pin(async move { command.query_async(&mut connection).await })
+            }
+        }
+    }
+
+    /// Sends `commands` to the node that has `key`. The error of a single command is among the replies.
+    pub async fn send_all(&self, key: &str, commands: Pipeline) -> RedisResult<Vec<Value>> {
+        let count = commands.len();
+        match self.clone() {
+            Self::One(mut connection) => connection.send_packed_commands(&commands, 0, count).await,
+            Self::Cluster(mut cluster) => {
+                let node = SingleNodeRoutingInfo::SpecificNode(Route::with_key(key, SlotAddr::Master));
+                cluster.route_pipeline(commands, 0, count, node).await
             }
         }
     }

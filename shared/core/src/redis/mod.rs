@@ -29,7 +29,7 @@ use link::Link;
 use parking_lot::{Mutex, RwLock};
 pub(crate) use partition::Partition;
 use partition::Partitions;
-use redis::{Cmd, FromRedisValue, RedisError, RetryMethod, Value};
+use redis::{Cmd, FromRedisValue, Pipeline, RedisError, RetryMethod, Value};
 pub(crate) use script::Script;
 use servers::Servers;
 pub(crate) use subscriber::{Heard, Inbox};
@@ -81,14 +81,15 @@ impl Redis {
     ) -> BoxFuture<'a, Result<(Self, Inbox)>> {
         Box::pin(async move {
             let mut servers = Servers::find(url).await?;
-            let is_cluster = servers.is_cluster();
+            let target = servers.target().await.map_err(Error::redis_unavailable)?;
+            let is_cluster = target.is_cluster();
             let refuse = |error: RedisError| refusal::of_trial(&error, is_cluster);
             let namespace = format!("askd:{deployment_id}:");
             let partitions = Partitions::new(&namespace, is_cluster);
             let names = Arc::new(Names { namespace, partitions, process: process.to_string() });
 
             let (inbox, received) = mpsc::unbounded_channel();
-            let target = servers.target().await.map_err(refuse)?;
+
             let (link, mut failures) =
                 Link::open(target, names.clone(), inbox.clone()).await.map_err(refuse)?;
             failures.pop().map_or(Ok(()), Err).map_err(refuse)?;
@@ -110,6 +111,10 @@ impl Redis {
             let keeper = AbortOnDropHandle::new(tokio::spawn(keeper::run(shared.clone(), servers)));
             Ok((Self { shared, _keeper: Arc::new(keeper) }, received))
         })
+    }
+
+    pub fn is_cluster(&self) -> bool {
+        self.shared.link().target.is_cluster()
     }
 
     pub fn partition_of_chat(&self, chat: ChatKey) -> Partition {
@@ -150,22 +155,44 @@ impl Redis {
     ) -> BoxFuture<'a, Result<Value>> {
         Box::pin(async move {
             let link = self.link_to(partition)?;
-            let reply =
-                script.run(&link.commands, self.shared.names.partitions.prefix(partition), arguments).await;
+            let reply = script.run(&link.commands, self.prefix(partition), arguments).await;
             reply.map_err(|error| self.failed(&link, partition, error))
         })
     }
 
+    /// Returns the start of the name of each of the partition's keys.
+    pub fn prefix(&self, partition: Partition) -> &str {
+        self.shared.names.partitions.prefix(partition)
+    }
+
+    /// Sends commands on the keys of `partition` together. A command that Redis refuses with a plain `ERR` has
+    /// that as its reply, and any other error fails them all.
+    pub async fn pipeline(&self, partition: Partition, commands: Pipeline) -> Result<Vec<Value>> {
+        let link = self.link_to(partition)?;
+        let replies = link.commands.send_all(self.prefix(partition), commands).await.and_then(|replies| {
+            let error = replies.iter().find_map(|reply| match reply {
+                Value::ServerError(error) if error.code() != "ERR" => Some(error.clone().into()),
+                _ => None,
+            });
+            error.map_or(Ok(replies), Err)
+        });
+        replies.map_err(|error| self.failed(&link, partition, error))
+    }
+
+    /// Sends a message to one process, as `send` does in a script.
+    pub async fn send_to(&self, partition: Partition, process: &str, message: &[u8]) -> Result<()> {
+        let mut command = redis::cmd(self.shared.link().commands.publish_command());
+        self.send(partition, command.arg([self.prefix(partition), process].concat()).arg(message)).await
+    }
+
     pub async fn publish_notice(&self, notice: &str) -> Result<()> {
-        let verb = self.shared.link().commands.publish_command();
-        self.send_to_queue(redis::cmd(verb).arg(self.shared.names.notices_channel()).arg(notice)).await
+        self.send_to(Partition::QUEUE, crate::notice::CHANNEL, notice.as_bytes()).await
     }
 
     /// Fails unless all of Redis is up.
     pub async fn ping(&self) -> Result<()> {
         // Unlike PING, a command with a key goes to that key's node.
-        self.send_to_queue(redis::cmd("EXISTS").arg(self.shared.names.partitions.prefix(Partition::QUEUE)))
-            .await?;
+        self.send(Partition::QUEUE, redis::cmd("EXISTS").arg(self.prefix(Partition::QUEUE))).await?;
         match self.shared.link().health.count_down() {
             0 => Ok(()),
             down => Err(Error::redis_unavailable(format!("{down} of its partitions do not answer"))),
@@ -184,13 +211,9 @@ impl Redis {
         link.commands.remove_matching(&pattern).await.map_err(Error::redis_unavailable)
     }
 
-    async fn send_to_queue(&self, command: &Cmd) -> Result<()> {
-        let link = self.link_to(Partition::QUEUE)?;
-        link.commands
-            .send(command)
-            .await
-            .map(drop)
-            .map_err(|error| self.failed(&link, Partition::QUEUE, error))
+    async fn send(&self, partition: Partition, command: &Cmd) -> Result<()> {
+        let link = self.link_to(partition)?;
+        link.commands.send(command).await.map(drop).map_err(|error| self.failed(&link, partition, error))
     }
 
     fn link_to(&self, partition: Partition) -> Result<Arc<Link>> {

@@ -3,12 +3,13 @@
 
 use crate::ChatKey;
 
-/// The slots of these tags lie at equal distances from each other. So a cluster whose nodes hold equal
-/// ranges gets equal shares with 2, 3, 4, 6, 8, 12, 16, 24 or 48 nodes. Every process must use the same list.
-const CLUSTER_TAGS: [u16; 48] = [
+/// These tags' slots are at 48 evenly spaced places, so nodes with equal ranges get equal shares when their
+/// number divides 48. The two places beside the queue's slot are left out, since it costs as much as they would.
+/// Every process must use the same list.
+const CLUSTER_TAGS: [u16; 46] = [
     2029, 18, 473, 135, 1095, 563, 205, 333, 653, 148, 223, 43, 288, 105, 1054, 28, 443, 123, 645, 95, 213,
-    755, 235, 303, 12, 265, 119, 243, 375, 615, 173, 908, 78, 1445, 155, 435, 713, 273, 345, 603, 363, 8,
-    533, 405, 165, 423, 48, 669,
+    755, 235, 303, 12, 265, 119, 243, 375, 615, 173, 908, 78, 1445, 155, 435, 713, 273, 363, 8, 533, 405,
+    165, 423, 48, 669,
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

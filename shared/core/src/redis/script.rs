@@ -75,7 +75,6 @@ mod tests {
     fn the_trial_tries_every_command_that_a_script_uses() {
         let tried = commands_in(&[include_str!("trial.lua"), include_str!("prelude.lua")]);
         let used = commands_in(&[
-            include_str!("../events/log/deltas.lua"),
             include_str!("../events/log/log.lua"),
             include_str!("../queue/queue.lua"),
             include_str!("../throttle.lua"),

@@ -73,10 +73,6 @@ impl Servers {
         }
     }
 
-    pub fn is_cluster(&self) -> bool {
-        matches!(self, Self::Cluster { .. })
-    }
-
     pub async fn target(&mut self) -> RedisResult<Target> {
         Ok(match self {
             Self::One(server) => Target::One(server.clone()),
@@ -101,6 +97,10 @@ impl Servers {
 }
 
 impl Target {
+    pub fn is_cluster(&self) -> bool {
+        matches!(self, Self::Cluster(_))
+    }
+
     pub async fn connect(&self, pushes: Pushes) -> RedisResult<Connection> {
         match self {
             Self::One(server) => Connection::to_one(server.clone(), pushes).await,

@@ -44,17 +44,16 @@ impl RedisGroup {
         self.primaries().into_iter().find(has_slot).expect("a primary with that slot")
     }
 
-    /// Gives every primary an equal number of slots, as an operator would.
-    pub async fn rebalance(&self) {
-        self.manage(&["rebalance", "--cluster-use-empty-masters"]).await;
-    }
-
-    /// Moves the lowest `count` slots of one primary to another.
+    /// Moves the lowest `count` slots of one primary to another, as an operator would.
     pub async fn move_slots(&self, from: usize, to: usize, count: usize) {
         let [from, to] = [from, to].map(|index| self.servers[index].node_id());
-        let count = count.to_string();
-        self.manage(&["reshard", "--cluster-from", &from, "--cluster-to", &to, "--cluster-slots", &count])
-            .await;
+
+        let mut command = self.servers[0].cli();
+        command.args(["--cluster", "reshard", &self.servers[0].address(), "--cluster-yes"]);
+        command.args(["--cluster-from", &from, "--cluster-to", &to, "--cluster-slots", &count.to_string()]);
+        let mut process = Process::spawn(command);
+        assert!(process.exited().await.success(), "{}", process.stdout());
+        self.until_whole().await;
     }
 
     /// Begins to move the slot of `key` to the primary `to`, and moves `moved` of its keys.
@@ -108,15 +107,6 @@ impl RedisGroup {
                 node.expect_ok(&["CLUSTER", "MEET", "127.0.0.1", &port, bus.lines().last().unwrap()]);
             }
         }
-        self.until_whole().await;
-    }
-
-    async fn manage(&self, arguments: &[&str]) {
-        let mut command = self.servers[0].cli();
-        command.args(["--cluster", arguments[0], &self.servers[0].address()]).args(&arguments[1..]);
-        command.arg("--cluster-yes");
-        let mut process = Process::spawn(command);
-        assert!(process.exited().await.success(), "{}", process.stdout());
         self.until_whole().await;
     }
 }

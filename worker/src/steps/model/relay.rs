@@ -12,9 +12,6 @@ use crate::{
     steps::call::CallEnd,
 };
 
-/// A socket write costs more than everything else done to a chunk. Chunks that come faster than
-/// this, which is 25 a second, are merged; any other is sent at once.
-const DELTA_INTERVAL: Duration = Duration::from_millis(40);
 /// While the database or Redis is away the reply goes on growing here, and is offered this often.
 const RETRY_INTERVAL: Duration = Duration::from_millis(300);
 
@@ -43,9 +40,8 @@ impl<'a> Relay<'a> {
     /// Returns the reply as far as it came, and why it stopped there.
     /// `call` is boxed, or each future that it passes through would keep room for it all the while it streams.
     pub async fn run(mut self, mut call: Box<Call<'_>>, signals: &mut StopSignals) -> (Reply, CallEnd) {
-        let mut next_write = self.started;
-        let mut timer = pin!(sleep_until(next_write));
-        let mut is_timer_set = false;
+        let mut retry = pin!(sleep_until(self.started));
+        let mut awaits_retry = false;
         let end = loop {
             tokio::select! {
                 biased;
@@ -54,27 +50,23 @@ impl<'a> Relay<'a> {
                     signal => break CallEnd::Stopped(signal),
                 },
                 () = refused(&mut self.draft) => {}
-                () = &mut timer, if is_timer_set => is_timer_set = false,
+                () = &mut retry, if awaits_retry => awaits_retry = false,
                 state = call.advance() => match state {
                     Ok(StreamState::More) => {}
                     Ok(StreamState::Done) => break CallEnd::Finished,
                     Err(error) => break CallEnd::Failed(error),
                 },
             }
-            if is_timer_set || !self.is_behind(call.reply()) {
+            if awaits_retry || !self.is_behind(call.reply()) {
                 continue;
             }
-            let now = Instant::now();
-            if now >= next_write {
-                match self.write(call.reply()).await {
-                    Ok(()) => next_write = now + DELTA_INTERVAL,
-                    Err(Error::ClaimLost) => break CallEnd::Stopped(Signal::Abandon),
-                    Err(_) => next_write = Instant::now() + RETRY_INTERVAL,
+            match self.write(call.reply()).await {
+                Ok(()) => {}
+                Err(Error::ClaimLost) => break CallEnd::Stopped(Signal::Abandon),
+                Err(_) => {
+                    retry.as_mut().reset(Instant::now() + RETRY_INTERVAL);
+                    awaits_retry = true;
                 }
-            }
-            if self.is_behind(call.reply()) {
-                timer.as_mut().reset(next_write);
-                is_timer_set = true;
             }
         };
 
@@ -83,7 +75,7 @@ impl<'a> Relay<'a> {
             && (self.draft.is_some() || self.is_behind(&reply))
         {
             // If this fails nothing is lost: `message.completed` carries the whole text.
-            let _ = async { self.draft().await?.flush(&reply).await }.boxed().await;
+            let _ = async { self.draft(&reply).await?.flush(&reply).await }.boxed().await;
         }
         (reply, end)
     }
@@ -105,16 +97,16 @@ impl<'a> Relay<'a> {
     async fn write(&mut self, reply: &Reply) -> Result<()> {
         #[cfg(feature = "faults")]
         assert!(!reply.text.contains("<fault:panic>"), "a test asked for this panic");
-        self.draft().await?.append(reply).await
+        self.draft(reply).await?.append(reply).await
     }
 
     /// Creates the streaming assistant message, the first time that it is called.
-    async fn draft(&mut self) -> Result<&mut DraftWriter> {
+    async fn draft(&mut self, reply: &Reply) -> Result<&mut DraftWriter> {
         if self.draft.is_none() {
             let first_chunk_after = self.started.elapsed();
             let start = async {
                 let committed = self.core.store.create_draft(self.claimed, self.details).await?;
-                self.core.events.start_draft(committed).await
+                self.core.events.start_draft(committed, reply).await
             };
             self.draft = Some(start.boxed().await?);
             metrics::histogram!("askd_first_chunk_seconds").record(first_chunk_after);

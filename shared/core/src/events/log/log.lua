@@ -1,4 +1,4 @@
--- The event log. `mod.rs` says what each operation promises.
+-- The event log. `mod.rs` says what each operation promises, and `deltas.rs` uses the same keys.
 --
 --   EPOCH:log:CHAT   stream: the events, with their seqs as ids
 --   EPOCH:head:CHAT  hash: what else the log knows
@@ -9,7 +9,8 @@
 
 local replay, idle_life, streaming_life = tonumber(arg()), arg(), arg()
 local caller = arg()
-local logs, readers = prefix .. epoch(), prefix .. 'readers:'
+local this_epoch = epoch()
+local logs, readers = prefix .. this_epoch, prefix .. 'readers:'
 
 local function keys(chat)
   return logs .. ':head:' .. chat, logs .. ':log:' .. chat
@@ -67,6 +68,10 @@ local function keep(head, stream, draft, has_new_events)
   end
 end
 
+local function position(state)
+  return { state[1], state[2], state[3], state[4], this_epoch }
+end
+
 local operations = {}
 
 function operations.append()
@@ -75,7 +80,7 @@ function operations.append()
   local state = open(head, stream, base, draft)
   local seq, reached = tonumber(state[1]), tonumber(state[2])
   if reached < tonumber(base) or reached >= tonumber(revision) then
-    return { unpack(state, 1, 4) }
+    return { position(state), 0 }
   end
 
   local draft_start = state[3] == draft and state[4] or state[1]
@@ -99,7 +104,7 @@ function operations.append()
   end
   redis.call('HSET', head, 'seq', int(seq), 'revision', revision, 'draft', draft, 'draft_start', draft_start)
   keep(head, stream, draft, true)
-  return { int(seq), revision, draft, draft_start }
+  return { { int(seq), revision, draft, draft_start, this_epoch }, 1 }
 end
 
 function operations.positions()
@@ -112,7 +117,7 @@ function operations.positions()
     local head, stream = keys(chat)
     local state = open(head, stream, revision, draft)
     keep(head, stream, state[3], false)
-    positions[#positions + 1] = { unpack(state, 1, 4) }
+    positions[#positions + 1] = position(state)
   end
   return positions
 end

@@ -50,10 +50,11 @@ impl MemoryLog {
         Self { logs, hub, _trimmer: AbortOnDropHandle::new(trimmer) }
     }
 
-    pub fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Position {
+    pub fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> (Position, bool) {
         let mut logs = self.logs.lock();
         let log = logs.entry(head.key).or_insert_with(|| ChatLog::new(ChatHead { revision: base, ..head }));
-        if (base..head.revision).contains(&log.position.revision) {
+        let is_next = (base..head.revision).contains(&log.position.revision);
+        if is_next {
             if log.position.draft.map(|(id, _)| id) != head.draft {
                 log.position.draft = head.draft.map(|id| (id, log.position.seq));
             }
@@ -63,18 +64,18 @@ impl MemoryLog {
                 self.hub.deliver(head.key, log.push(event.numbered(log.position.seq + 1)));
             }
         }
-        log.position
+        (log.position, is_next)
     }
 
-    pub(super) fn append_deltas(&self, batch: impl Iterator<Item = PendingDelta>) {
+    pub(super) fn append_deltas(&self, batch: Vec<PendingDelta>) {
         let mut logs = self.logs.lock();
-        for PendingDelta { chat, delta, receipt } in batch {
+        for PendingDelta { chat, delta, outbox, .. } in batch {
             match logs.get_mut(&chat) {
                 Some(log) if log.position.seq + 1 == delta.seq => {
                     self.hub.deliver(chat, log.push(delta));
-                    receipt.settle(true);
+                    outbox.settle(true);
                 }
-                _ => receipt.settle(false),
+                _ => outbox.settle(false),
             }
         }
     }
@@ -112,7 +113,12 @@ impl ChatLog {
         // Events come slower than one a microsecond, so this is above every `seq` of an earlier log.
         let seq = now().timestamp_micros().unsigned_abs();
         Self {
-            position: Position { seq, revision: head.revision, draft: head.draft.map(|id| (id, seq)) },
+            position: Position {
+                seq,
+                revision: head.revision,
+                draft: head.draft.map(|id| (id, seq)),
+                epoch: 0,
+            },
 
             entries: VecDeque::new(),
             marks: VecDeque::new(),

@@ -4,15 +4,16 @@
 //! repeated, and report one that is missing.
 
 mod batcher;
+mod deltas;
 mod memory;
-mod receipt;
+mod outbox;
 mod redis;
 mod routes;
 
 use std::{sync::Arc, time::Duration};
 
-use batcher::PendingDelta;
-pub(crate) use receipt::Receipt;
+pub(crate) use outbox::Outbox;
+use outbox::PendingDelta;
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -29,8 +30,8 @@ const ENTRIES_PER_READ: usize = 256;
 
 pub(crate) struct Log {
     backend: Arc<Backend>,
-    /// Each running ask has at most one delta in here.
-    deltas: mpsc::UnboundedSender<PendingDelta>,
+    /// The way to the batcher. Each running ask has one outbox.
+    outboxes: mpsc::UnboundedSender<Outbox>,
     _batcher: AbortOnDropHandle<()>,
     /// This is absent when the log lives in this process.
     routes: Option<routes::Routes>,
@@ -47,6 +48,8 @@ pub(crate) struct Position {
     pub revision: i64,
     /// The streaming message, and a `seq` that all its deltas follow.
     pub draft: Option<(MessageId, u64)>,
+    /// The epoch of its partition in Redis. A log in memory has none, and gives 0.
+    pub epoch: u64,
 }
 
 impl Log {
@@ -59,24 +62,23 @@ impl Log {
             Backend::Memory(_) => None,
             Backend::Redis(log) => Some(routes::Routes::new(log.clone())),
         };
-        let (deltas, pending) = mpsc::unbounded_channel();
-        let batcher = tokio::spawn(batcher::run(backend.clone(), pending));
-        Self { backend, deltas, _batcher: AbortOnDropHandle::new(batcher), routes }
+        let (outboxes, queued) = mpsc::unbounded_channel();
+        let batcher = tokio::spawn(batcher::run(backend.clone(), queued));
+        Self { backend, outboxes, _batcher: AbortOnDropHandle::new(batcher), routes }
     }
 
     /// Appends the events that lead from revision `base` to `head`, if the log stands between the
-    /// two. Returns where the log stands afterwards.
-    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<Position> {
+    /// two. Returns where the log stands afterwards, and whether it took these events.
+    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<(Position, bool)> {
         match &*self.backend {
             Backend::Memory(log) => Ok(log.append(base, head, events)),
             Backend::Redis(log) => log.append(base, head, events).await,
         }
     }
 
-    /// Appends `delta` if its `seq` is the next, and settles `receipt` when it knows.
-    pub fn append_delta(&self, chat: ChatKey, delta: Entry, receipt: &Receipt) {
-        receipt.expect();
-        let _ = self.deltas.send(PendingDelta { chat, delta, receipt: receipt.clone() });
+    /// Returns the way to append deltas after `position`. The log takes each only if its `seq` is the next.
+    pub fn outbox(&self, chat: ChatKey, message: MessageId, position: Position) -> Outbox {
+        Outbox::new(chat, message, position, self.outboxes.clone())
     }
 
     /// Returns where a log stands. This keeps the log alive, and starts one that is missing at its chat's head.

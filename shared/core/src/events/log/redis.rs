@@ -5,10 +5,10 @@ use std::{
     sync::{Arc, LazyLock},
 };
 
-use futures_util::{StreamExt, future::join_all, stream::FuturesUnordered};
+use futures_util::future::join_all;
 use redis::{Cmd, FromRedisValue};
 
-use super::{ENTRIES_PER_READ, IDLE_LIFE, PendingDelta, Position, REPLAY, STREAMING_LIFE};
+use super::{ENTRIES_PER_READ, IDLE_LIFE, Position, REPLAY, STREAMING_LIFE};
 use crate::{
     ChatKey, Error, Result,
     events::{Entry, Hub, entry::Unnumbered},
@@ -22,10 +22,10 @@ pub(super) struct RedisLog {
     pub hub: Arc<Hub>,
 }
 
-type RawPosition = (u64, i64, String, u64);
+type RawPosition = (u64, i64, String, u64, u64);
 
 impl RedisLog {
-    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<Position> {
+    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<(Position, bool)> {
         self.run_on_chat("append", head.key, |command| {
             command.arg(base).arg(head.revision).arg(draft_of(&head));
             for event in events {
@@ -33,27 +33,7 @@ impl RedisLog {
             }
         })
         .await
-        .map(position)
-    }
-
-    pub async fn append_deltas(&self, batch: Vec<PendingDelta>) {
-        let groups = self.by_partition(batch, |pending| pending.chat).into_iter();
-        let appends = groups.map(|(partition, batch)| self.append_deltas_in(partition, batch));
-        appends.collect::<FuturesUnordered<_>>().collect().await
-    }
-
-    async fn append_deltas_in(&self, partition: Partition, batch: Vec<PendingDelta>) {
-        static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("deltas.lua")));
-        let refused = self.redis.run::<Vec<usize>>(partition, &SCRIPT, |command| {
-            for PendingDelta { chat, delta, .. } in &batch {
-                command.arg(chat.to_string()).arg(delta.seq).arg(&delta.json[..]);
-            }
-        });
-        let refused = refused.await;
-        for (index, pending) in batch.into_iter().enumerate() {
-            let was_taken = refused.as_ref().is_ok_and(|refused| refused.binary_search(&index).is_err());
-            pending.receipt.settle(was_taken);
-        }
+        .map(|(reached, was_taken)| (position(reached), was_taken))
     }
 
     pub async fn position(&self, head: ChatHead) -> Result<Position> {
@@ -105,7 +85,7 @@ impl RedisLog {
         join_all(updates).await;
     }
 
-    fn by_partition<T>(
+    pub fn by_partition<T>(
         &self,
         items: impl IntoIterator<Item = T>,
         chat_of: fn(&T) -> ChatKey,
@@ -146,8 +126,8 @@ impl RedisLog {
     }
 }
 
-fn position((seq, revision, draft, draft_start): RawPosition) -> Position {
-    Position { seq, revision, draft: draft.parse().ok().map(|id| (id, draft_start)) }
+fn position((seq, revision, draft, draft_start, epoch): RawPosition) -> Position {
+    Position { seq, revision, draft: draft.parse().ok().map(|id| (id, draft_start)), epoch }
 }
 
 fn draft_of(head: &ChatHead) -> String {
