@@ -29,6 +29,12 @@ impl Metrics {
             "SQL statements that this process ran or refused, by outcome"
         );
         describe_counter!("askd_provider_errors_total", "Failed calls, by error code");
+        describe_counter!(
+            "askd_database_statements_total",
+            "Statements that this process sent to askd's database"
+        );
+        describe_counter!("askd_database_commits_total", "Transactions that this process committed there");
+        describe_counter!("askd_redis_trips_total", "Round trips of this process to Redis");
         describe_histogram!(
             "askd_first_chunk_seconds",
             "From the request to a provider until its first chunk"

@@ -3,6 +3,7 @@
 mod batch;
 mod client;
 mod cluster;
+mod counts;
 mod growth;
 mod load;
 mod mock;
@@ -24,7 +25,7 @@ use tokio::net::{TcpListener, TcpSocket};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    #[arg(default_values = ["steady", "short", "wide", "idle"])]
+    #[arg(default_values = ["counts", "steady", "short", "fast", "openai", "wide", "idle"])]
     workloads: Vec<Workload>,
     /// How many runs each figure is the median of.
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=9))]
@@ -41,6 +42,9 @@ pub struct Arguments {
 enum Workload {
     Steady,
     Short,
+    Fast,
+    Openai,
+    Counts,
     Wide,
     Idle,
     Http2,
@@ -81,6 +85,9 @@ pub async fn run(arguments: Arguments) -> Result<()> {
             match (workload, kind) {
                 (Workload::Steady, _) => trial.steady().await,
                 (Workload::Short, _) => trial.short().await,
+                (Workload::Fast, _) => trial.fast().await,
+                (Workload::Openai, Kind::Askd(_)) => trial.openai().await,
+                (Workload::Counts, _) => trial.counts().await?,
                 (Workload::Wide, _) => trial.wide().await,
                 (Workload::Idle, _) => trial.idle().await?,
                 (Workload::Http2, Kind::Askd(mode)) => trial.http2(*mode).await,

@@ -129,6 +129,10 @@ impl Subject {
         self.other_tenants.get(number as usize % (self.other_tenants.len() + 1)).unwrap_or(&self.target)
     }
 
+    pub fn is_askd(&self) -> bool {
+        self.deployment.is_some()
+    }
+
     pub fn deployment(&mut self) -> &mut Deployment {
         self.deployment.as_mut().expect("askd")
     }

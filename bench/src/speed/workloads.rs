@@ -7,14 +7,15 @@ use askd_testkit::Mode;
 
 use super::{
     Trial,
-    load::{Load, Outcome, quantile_of},
+    client::Target,
+    load::{Load, quantile_of},
     mock::Pace,
     subject::Subject,
 };
 
 pub const WARM_UP: Load = Load::new(50, Pace::new(5, 10), 0);
 pub const STEADY: Load = Load::new(1000, Pace::new(200, 50), 5);
-const SHORT: Pace = Pace::new(40, 20);
+pub const SHORT: Pace = Pace::new(40, 20);
 const MIB: f64 = 1024.0;
 
 impl Trial<'_> {
@@ -26,21 +27,30 @@ impl Trial<'_> {
     }
 
     pub(super) async fn steady(&mut self) {
-        let subject = self.subject().await;
-        let outcome = STEADY.run(&subject).await;
-        self.record_cost(&subject, &outcome);
-        self.record_with_relay(
-            "chunk delay p99, ms",
-            outcome.chunk_delay(0.99),
-            "delay over the relay's, ms",
-            |a, b| a - b,
-        );
+        self.stream(STEADY).await;
     }
 
     pub(super) async fn short(&mut self) {
-        let subject = self.subject().await;
-        let outcome = Load::new(3000, SHORT, 20).run(&subject).await;
-        self.record_cost(&subject, &outcome);
+        self.stream(Load::new(3000, SHORT, 20)).await;
+    }
+
+    pub(super) async fn fast(&mut self) {
+        self.stream(Load::new(400, Pace::new(500, 10), 5)).await;
+    }
+
+    /// Runs Steady in askd's own protocol and then through `/openai/v1`, each on a fresh askd.
+    pub(super) async fn openai(&mut self) {
+        let own = STEADY.run(&self.subject().await).await;
+        let mut subject = self.subject().await;
+        let tenant = subject.target.tenant();
+        subject.target = Target::Gateway(tenant.at(&format!("{}/openai", tenant.url)));
+        WARM_UP.run(&subject).await;
+        let outcome = STEADY.run(&subject).await;
+        self.record("failed", (own.failed + outcome.failed) as f64);
+        self.record("CPU per answer, ms", outcome.cpu());
+        self.record("CPU against askd's own protocol", outcome.cpu() / own.cpu());
+        self.record("first chunk p50, ms", outcome.first_chunk(0.5));
+        self.record_parts(&subject, "CPU in", &outcome.cpu_by_part);
     }
 
     pub(super) async fn wide(&mut self) {
@@ -51,6 +61,7 @@ impl Trial<'_> {
         let streams = f64::from(load.answers);
         self.record("failed", outcome.failed as f64);
         self.record("most open at once", outcome.most_open());
+        self.record_delay("first chunk p50", outcome.first_chunk(0.5));
         self.record("all memory at the peak, KiB a stream", peak.iter().sum::<f64>() / streams);
         let growth: Vec<_> = peak.iter().zip(idle).map(|(peak, idle)| (peak - idle) / streams).collect();
         self.record("growth from idle, KiB a stream", growth.iter().sum());
@@ -151,10 +162,19 @@ impl Trial<'_> {
         }
     }
 
-    fn record_cost(&mut self, subject: &Subject, outcome: &Outcome) {
+    async fn stream(&mut self, load: Load) {
+        let subject = self.subject().await;
+        let outcome = load.run(&subject).await;
         self.record("failed", outcome.failed as f64);
         self.record_with_relay("CPU per answer, ms", outcome.cpu(), "CPU against the relay", |a, b| a / b);
-        self.record_parts(subject, "CPU in", &outcome.cpu_by_part);
+        self.record_parts(&subject, "CPU in", &outcome.cpu_by_part);
+        self.record_delay("first chunk p50", outcome.first_chunk(0.5));
+        self.record_delay("chunk delay p99", outcome.chunk_delay(0.99));
+    }
+
+    fn record_delay(&mut self, name: &str, millis: f64) {
+        let comparison = format!("{name} over the relay's, ms");
+        self.record_with_relay(&format!("{name}, ms"), millis, &comparison, |a, b| a - b);
     }
 
     fn record_parts(&mut self, subject: &Subject, label: &str, values: &[f64]) {

@@ -20,7 +20,7 @@ pub(crate) use sql::{Executor, FromRow, Row, Sql, insert_rows, sql};
 use sqlite::{Sqlite, SqliteTx};
 pub(crate) use value::{Arg, Bind, Column, Json};
 
-use crate::Result;
+use crate::{Result, counters};
 
 /// Where the data lives.
 #[derive(Clone)]
@@ -85,6 +85,7 @@ impl Db {
     /// Runs one statement that writes, as a transaction of its own.
     pub async fn write<T: FromRow>(&self, statement: Sql<'_>) -> Result<Vec<T>> {
         if matches!(self.0, Engine::Postgres(_)) {
+            counters::commit();
             return statement.all(self).await;
         }
         let mut tx = self.begin().await?;
@@ -102,6 +103,7 @@ impl Db {
     pub async fn commit_guarded(&self, tx: Option<Tx>, guarded: Guarded) -> Result<bool> {
         let mut tx = match (tx, &self.0) {
             (None, Engine::Postgres(_)) => {
+                counters::commit();
                 return Ok(!self.fetch(&guarded.into_one_statement()).await?.is_empty());
             }
             (None, Engine::Sqlite(_)) => self.begin().await?,
@@ -142,6 +144,7 @@ pub(crate) enum Tx {
 
 impl Tx {
     pub async fn commit(self) -> Result<()> {
+        counters::commit();
         match self {
             Self::Postgres(connection) => connection.commit().await,
             Self::Sqlite(tx) => tx.commit().await,

@@ -158,6 +158,7 @@ fn command(connection: &Connection, text: &str) -> rusqlite::Result<()> {
 }
 
 pub(super) fn fetch(connection: &mut Connection, statement: &Sql) -> Result<Vec<Row>> {
+    crate::counters::statement();
     let run = || {
         let mut prepared = connection.prepare_cached(&statement.text.replace('$', "?"))?;
         for (index, arg) in (1..).zip(&statement.args) {

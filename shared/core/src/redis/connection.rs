@@ -16,6 +16,7 @@ use redis::{
 use tokio::sync::mpsc;
 
 use super::address::tcp_settings;
+use crate::counters;
 
 /// Redis answers in microseconds, so this much silence is a fault.
 const TIMEOUT: Duration = Duration::from_secs(2);
@@ -62,6 +63,7 @@ impl Connection {
 
     /// This is boxed and not generic, so that the client's code is compiled once.
     pub fn send<'a>(&self, command: &'a Cmd) -> BoxFuture<'a, RedisResult<Value>> {
+        counters::redis_trip();
         match self.clone() {
             Self::One(mut connection) => Box::pin(async move { command.query_async(&mut connection).await }),
             Self::Cluster(mut connection) => {
@@ -72,6 +74,7 @@ impl Connection {
 
     /// Sends `commands` to the node that has `key`. The error of a single command is among the replies.
     pub async fn send_all(&self, key: &str, commands: Pipeline) -> RedisResult<Vec<Value>> {
+        counters::redis_trip();
         let count = commands.len();
         match self.clone() {
             Self::One(mut connection) => connection.send_packed_commands(&commands, 0, count).await,

@@ -6,7 +6,7 @@ use sqlx::{AssertSqlSafe, ConnectOptions, PgConnection, postgres::PgConnectOptio
 use tokio::time::timeout;
 
 use crate::db::{Arg, Row, Sql};
-use crate::{Error, Result};
+use crate::{Error, Result, counters};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const STATEMENT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -29,6 +29,7 @@ impl Connection {
     }
 
     pub async fn fetch(&mut self, statement: &Sql<'_>) -> Result<Vec<Row>> {
+        counters::statement();
         let text = [&*statement.text, if statement.locks_rows { " FOR NO KEY UPDATE" } else { "" }].concat();
         let query = statement.args.iter().fold(sqlx::query(AssertSqlSafe(text)), |query, arg| match arg {
             Arg::Bool(value) => query.bind(value),
@@ -44,6 +45,7 @@ impl Connection {
 
     /// Runs a statement that has no parameters and gives no rows.
     pub async fn command(&mut self, text: &'static str) -> Result<()> {
+        counters::statement();
         timeout(STATEMENT_TIMEOUT, sqlx::raw_sql(text).execute(&mut self.0)).await.map_err(no_answer)??;
         Ok(())
     }
