@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use askd_testkit::{Chat, RedisGroup, RedisLayout, Signal, eventually};
+use askd_testkit::{Chat, Redis, RedisGroup, RedisLayout, Signal, eventually};
 use futures_util::future::join_all;
 use serde_json::json;
 
@@ -143,9 +143,11 @@ async fn a_queue_that_goes_back_loses_no_ask_and_keeps_its_limits() {
     assert_eq!(app.provider.next_call().await.question(), "Waiting");
 }
 
-#[tokio::test]
-#[ignore = "needs PostgreSQL and Redis"]
-async fn while_a_shard_is_down_the_other_chats_stream_and_its_own_are_stored() {
+/// Between `fail` and `recover`, one shard that has no replica and not the queue is away.
+async fn other_chats_stream_and_the_shards_own_are_stored(
+    fail: impl AsyncFnOnce(&mut Redis),
+    recover: impl AsyncFnOnce(&mut Redis),
+) {
     let mut app = on_cluster(false).await;
     let up = app.cluster().primary_for(QUEUE);
     let down = (up + 1) % PRIMARIES;
@@ -153,7 +155,7 @@ async fn while_a_shard_is_down_the_other_chats_stream_and_its_own_are_stored() {
     let (new_elsewhere, new_here) = (app.chat_on(up).await, app.chat_on(down).await);
     let mut reader = new_here.reader().await;
 
-    app.cluster().servers[down].stop().await;
+    fail(&mut app.cluster().servers[down]).await;
     eventually("it to be noticed", async || app.tenant.get("/readyz").await.status == 503).await;
     assert_goes_on(elsewhere).await;
     assert_goes_on(app.mid_answer_in(new_elsewhere).await).await;
@@ -161,10 +163,26 @@ async fn while_a_shard_is_down_the_other_chats_stream_and_its_own_are_stored() {
     app.provider.next_call().await.answer("A");
     assert_eq!(app.tenant.outcome(&ask).await["answer"]["content"], "A");
 
-    app.cluster().servers[down].start_again().await;
+    recover(&mut app.cluster().servers[down]).await;
     assert_answered(&mut reader, &ask, "A").await;
     assert_goes_on(lasting).await;
     until_ready(&app.tenant).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_shard_is_down_for_a_while() {
+    other_chats_stream_and_the_shards_own_are_stored(Redis::stop, Redis::start_again).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_shard_is_silent_for_a_while() {
+    other_chats_stream_and_the_shards_own_are_stored(
+        async |node| node.process.signal(Signal::SIGSTOP),
+        async |node| node.process.signal(Signal::SIGCONT),
+    )
+    .await;
 }
 
 #[tokio::test]

@@ -230,3 +230,16 @@ async fn a_rolling_restart_under_load_fails_no_ask() {
         assert_eq!(assert_answered(reader, ask, "A").await["attempt"], 1);
     }
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn an_idle_worker_that_cannot_reach_redis_holds_up_no_limited_ask() {
+    let mut app = App::with_env(Mode::ScaledOut, &[("ASKD_LEASE_SECONDS", "3600")]).await;
+    app.change_tenant(json!({"limits": {"concurrency": 1}})).await;
+    let proxy = Proxy::to(app.deployment.redis().port).await;
+    app.deployment.add_worker(&[("REDIS_URL", &format!("redis://127.0.0.1:{}", proxy.port))]).await;
+
+    proxy.swallow();
+    app.deployment.redis().command(&["FLUSHALL"]);
+    app.exchange(&app.chat().await, "Q", "A").await;
+}

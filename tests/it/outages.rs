@@ -1,5 +1,7 @@
 //! Redis and PostgreSQL fail.
 
+use std::time::{Duration, Instant};
+
 use askd_testkit::{Mode, Proxy, Signal, eventually};
 use serde_json::json;
 
@@ -95,6 +97,30 @@ async fn a_redis_that_restarts_from_an_old_dump_uses_no_seq_twice() {
     reader.until_streamed("Hello, Ada").await;
     call.finish();
     assert_answered(&mut reader, &ask, "Hello, Ada").await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_full_redis_is_tried_again_slowly_and_gets_the_text_once_it_has_room() {
+    let mut app = App::start(Mode::ScaledOut).await;
+    let MidAnswer { ask, call, mut reader, .. } = app.mid_answer().await;
+    let redis = app.deployment.redis_group();
+    let node = &redis.servers[redis.primary_with("*:log:*")];
+    let refusals = || {
+        let stats = node.info("cmdstat_xadd").unwrap();
+        stats.split(',').find_map(|field| field.strip_prefix("rejected_calls=")?.parse::<u32>().ok()).unwrap()
+    };
+
+    node.command(&["CONFIG", "SET", "maxmemory", "1"]);
+    let started = Instant::now();
+    call.text("lo");
+    eventually("six refusals", async || refusals() >= 6).await;
+    assert!(started.elapsed() > Duration::from_secs(1), "{:?}", started.elapsed());
+
+    node.command(&["CONFIG", "SET", "maxmemory", "0"]);
+    reader.until_streamed("Hello").await;
+    call.finish();
+    assert_answered(&mut reader, &ask, "Hello").await;
 }
 
 #[tokio::test]

@@ -84,6 +84,7 @@ pub fn spawn(
         open: 0,
         open_for_batches: 0,
         unclaimed: VecDeque::new(),
+        visited_at: Instant::now(),
     };
     tokio::spawn(dispatcher.run(returned, stop))
 }
@@ -99,6 +100,7 @@ struct Dispatcher {
     open_for_batches: usize,
     /// When each job that is not yet claimed was taken, oldest first.
     unclaimed: VecDeque<(Instant, Weak<()>)>,
+    visited_at: Instant,
 }
 
 /// How many more jobs the worker has slots for, from each queue.
@@ -147,6 +149,14 @@ impl Dispatcher {
             batch: room.batch.min(MAX_UNCLAIMED_FOR_BATCHES.saturating_sub(self.unclaimed.len())),
             in_all: room.chat.max(room.batch).min(MAX_UNCLAIMED - self.unclaimed.len()),
         };
+        // While its claims are behind the worker could take nothing, so it spares the queue the visit.
+        if self.unclaimed.len() == MAX_UNCLAIMED
+            && finished.is_empty()
+            && self.visited_at.elapsed() < POLL_INTERVAL
+        {
+            return MIN_PAUSE;
+        }
+        self.visited_at = Instant::now();
         let Ok(taken) = self.taker.exchange(finished, wanted).await else { return RETRY_PAUSE };
         if taken.was_interrupted {
             self.worker.queue_in_doubt.notify_one();

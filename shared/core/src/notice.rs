@@ -42,6 +42,11 @@ impl Notices {
         self.listeners.worker.subscribe()
     }
 
+    /// Says whether other processes' notices are known to reach this one.
+    pub fn are_arriving(&self) -> bool {
+        self.redis.as_ref().is_none_or(Redis::hears_notices)
+    }
+
     pub(crate) async fn send(&self, notice: Notice) {
         self.listeners.hear(notice.clone());
         if let Some(redis) = &self.redis {

@@ -40,7 +40,7 @@ impl Worker {
         loop {
             sleep(REDIS_CHECK_INTERVAL).await;
             // While no notice can arrive, this is the only way to hear of a cancel.
-            if Instant::now() < check_at && self.core.ping_redis().await.is_none_or(|ping| ping.is_ok()) {
+            if Instant::now() < check_at && self.core.notices.are_arriving() {
                 continue;
             }
             check_at = Instant::now() + self.settings.lease / 5;

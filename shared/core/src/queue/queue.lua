@@ -8,12 +8,14 @@
 --   seen          sorted set: workers, by their last sign of life
 --   idle:QUEUE    sorted set: workers that want more, by how much they hold
 --   held:WORKER   hash: how many jobs it holds, by lane
---   counted       the epoch, once every worker has registered its slots in it
+--   counted       the epoch, once every worker that may hold slots has registered them in it
 --
 -- In a new epoch the last writes may be missing. So each worker is refused until it states its slots again,
 -- and then refills the queue from the database.
 
 local MINUTE, GATE_LIFE_IN_SECONDS = 60000000, '172800'
+-- A job that was taken in the last epoch has been claimed by this time.
+local CLAIM_TIME = 5000000
 local burst = tonumber(arg())
 local now = microseconds()
 local workers, seen = prefix .. 'workers', prefix .. 'seen'
@@ -27,9 +29,23 @@ end
 
 local QUEUES = { queue_named('chat'), queue_named('batch') }
 
+-- Lua's patterns cost more than the commands do, so a lane's name is split once in a script, and without them.
+local lanes = {}
+
+-- Returns the names of the lane's gates. The tenant's is first, and the provider's last.
+local function gates_of(lane)
+  if not lanes[lane] then
+    local first = lane:find(' ', 1, true)
+    local second = lane:find(' ', first + 1, true)
+    lanes[lane] = { lane:sub(1, first - 1), lane:sub(first + 1, second and second - 1),
+      second and lane:sub(second + 1) }
+  end
+  return lanes[lane]
+end
+
 -- A batch's lane has a third gate.
 local function queue_of(lane)
-  return QUEUES[lane:find(' .* ') and 2 or 1]
+  return QUEUES[#gates_of(lane) - 1]
 end
 
 local function first_time(key)
@@ -60,35 +76,44 @@ local function wake_a_worker(queue)
 end
 
 -- Gates are read once and written once in a script, however many jobs pass them.
+-- The version comes first, because a push reads nothing else of a gate that is up to date.
 local PACKED = '<dddddddd'
-local gates = {}
+local UNKNOWN = string.rep('\0', 64)
+local gate_keys, gates = prefix .. 'gate:', {}
 
 local function gate_of(name)
   if not gates[name] then
-    local packed = redis.call('GET', prefix .. 'gate:' .. name)
-    local concurrency, requests, tokens, version, active, requests_paid_at, tokens_paid_at, cool_until =
-      struct.unpack(PACKED, packed or string.rep('\0', struct.size(PACKED)))
-    gates[name] = { exists = packed, concurrency = concurrency, requests = requests, tokens = tokens,
-      version = version, active = active, requests_paid_at = requests_paid_at, tokens_paid_at = tokens_paid_at,
-      cool_until = cool_until }
+    local version, concurrency, requests, tokens, active, requests_paid_at, tokens_paid_at, cool_until =
+      struct.unpack(PACKED, redis.call('GET', gate_keys .. name) or UNKNOWN)
+    gates[name] = { version = version, concurrency = concurrency, requests = requests, tokens = tokens,
+      active = active, requests_paid_at = requests_paid_at, tokens_paid_at = tokens_paid_at, cool_until = cool_until }
   end
   return gates[name]
 end
 
+local function version_of(name)
+  return (struct.unpack('<d', redis.call('GET', gate_keys .. name) or UNKNOWN))
+end
+
+local changed = {}
+
 local function save_gates()
-  for name, gate in pairs(gates) do
+  for name, gate in pairs(changed) do
     -- Slots that a deleted tenant's calls give back must not bring its gates back.
-    if gate.has_changed and (gate.exists or gate.active > 0 or gate.version > 0) then
-      local packed = struct.pack(PACKED, gate.concurrency, gate.requests, gate.tokens, gate.version, gate.active,
+    if gate.version == 0 and gate.active == 0 then
+      redis.call('DEL', gate_keys .. name)
+    else
+      local packed = struct.pack(PACKED, gate.version, gate.concurrency, gate.requests, gate.tokens, gate.active,
         gate.requests_paid_at, gate.tokens_paid_at, gate.cool_until)
-      redis.call('SET', prefix .. 'gate:' .. name, packed, 'EX', GATE_LIFE_IN_SECONDS)
+      redis.call('SET', gate_keys .. name, packed, 'EX', GATE_LIFE_IN_SECONDS)
     end
   end
 end
 
 local function use(name, slots, requests, tokens)
   local gate = gate_of(name)
-  gate.has_changed, gate.active = true, math.max(0, gate.active + slots)
+  changed[name] = gate
+  gate.active = math.max(0, gate.active + slots)
   if gate.requests > 0 then
     gate.requests_paid_at = math.max(gate.requests_paid_at, now) + requests * MINUTE / gate.requests
   end
@@ -135,14 +160,14 @@ end
 
 -- Takes slots, requests and tokens from each of the lane's gates.
 local function charge(lane, slots, requests, tokens)
-  for name in lane:gmatch('%S+') do
+  for _, name in ipairs(gates_of(lane)) do
     use(name, slots, requests, tokens)
   end
 end
 
 -- Gives slots back, and corrects what they were charged. A gate that was open has its turn already.
 local function release(lane, slots, unused_requests, token_correction)
-  for name in lane:gmatch('%S+') do
+  for _, name in ipairs(gates_of(lane)) do
     local gate = gate_of(name)
     if is_full(gate) or opening_time(gate) > now then
       reopen(name)
@@ -170,7 +195,7 @@ end
 
 -- Parks the lane at its tenant's gate, and gives that a turn if it has none.
 local function line_up(lane)
-  local queue, tenant = queue_of(lane), lane:match('%S+')
+  local queue, tenant = queue_of(lane), gates_of(lane)[1]
   no_later_than(queue.parked .. tenant, lane, now)
   no_later_than(queue.turns, 'G' .. tenant, now)
 end
@@ -185,7 +210,7 @@ local function serve(lane)
     no_later_than(queue.turns, 'L' .. lane, tonumber(first[2]))
     return nil
   end
-  for gate in lane:gmatch('%S+') do
+  for _, gate in ipairs(gates_of(lane)) do
     if not is_open(queue, gate) then
       no_later_than(queue.parked .. gate, lane, now)
       return nil
@@ -195,7 +220,8 @@ local function serve(lane)
   if first[4] then
     line_up(lane)
   end
-  charge(lane, 1, 1, tonumber(first[1]:match(' (%d+)$')))
+  -- A job begins with its estimated tokens.
+  charge(lane, 1, 1, tonumber(first[1]:match('^%d+')))
   return { lane, first[1] }
 end
 
@@ -216,13 +242,18 @@ end
 local function take(queue, jobs, most)
   -- The loop is bounded, so that one call never keeps Redis from its other clients for long.
   for _ = 1, 1000 do
-    local next_at = first_time(queue.turns)
-    if #jobs >= most or not next_at or next_at > now then
-      return next_at
+    if #jobs >= most then
+      return first_time(queue.turns)
+    end
+    local turn, time = unpack(redis.call('ZPOPMIN', queue.turns))
+    if not turn then
+      return nil
+    elseif tonumber(time) > now then
+      no_later_than(queue.turns, turn, tonumber(time))
+      return tonumber(time)
     end
     -- Time advances with each turn, so that no two tie.
     now = now + 1
-    local turn = redis.call('ZPOPMIN', queue.turns)[1]
     if turn:sub(1, 1) == 'L' then
       line_up(turn:sub(2))
     else
@@ -233,20 +264,24 @@ local function take(queue, jobs, most)
   return now
 end
 
+local function set_limits(name, version, concurrency, requests, tokens)
+  local gate = gate_of(name)
+  concurrency, requests, tokens = tonumber(concurrency), tonumber(requests), tonumber(tokens)
+  if gate.concurrency ~= concurrency or gate.requests ~= requests or gate.tokens ~= tokens then
+    gate.requests_paid_at, gate.tokens_paid_at = 0, 0
+    reopen(name)
+  end
+  gate.version, gate.concurrency, gate.requests, gate.tokens = version, concurrency, requests, tokens
+  changed[name] = gate
+end
+
 local operations = {}
 
 function operations.push()
   for _ = 1, tonumber(arg()) do
-    local name, version = arg(), tonumber(arg())
-    local concurrency, requests, tokens = tonumber(arg()), tonumber(arg()), tonumber(arg())
-    local gate = gate_of(name)
-    if version > gate.version then
-      if gate.concurrency ~= concurrency or gate.requests ~= requests or gate.tokens ~= tokens then
-        gate.requests_paid_at, gate.tokens_paid_at = 0, 0
-        reopen(name)
-      end
-      gate.has_changed, gate.version = true, version
-      gate.concurrency, gate.requests, gate.tokens = concurrency, requests, tokens
+    local name, version, limits = arg(), tonumber(arg()), arg()
+    if version > version_of(name) then
+      set_limits(name, version, limits:match('(%d+) (%d+) (%d+)'))
     end
   end
   local is_lined_up = {}
@@ -283,13 +318,16 @@ function operations.register()
   return true
 end
 
--- Given the workers that have a lease, frees the slots of those that have none.
+-- Given the workers that have a lease, each with whether it has a claim, frees the slots of those that have none.
 function operations.tend()
   local leased, all_registered = {}, true
   while more_args() do
-    local worker = arg()
+    local worker, has_claims = arg(), arg() == '1'
     leased[worker] = true
-    all_registered = all_registered and (redis.call('HGET', workers, worker) or ''):sub(1, #this_epoch) == this_epoch
+    -- A worker that cannot reach Redis must not hold up the others once its calls have ended.
+    if has_claims or now - tonumber(this_epoch) < CLAIM_TIME then
+      all_registered = all_registered and (redis.call('HGET', workers, worker) or ''):sub(1, #this_epoch) == this_epoch
+    end
   end
   if all_registered then
     redis.call('SET', prefix .. 'counted', this_epoch)
@@ -322,7 +360,7 @@ function operations.exchange()
     release(lane, 1, unused_requests, token_correction)
     holds[lane] = (holds[lane] or 0) - 1
     if cool_for > 0 then
-      local provider = gate_of(lane:match(' (%S+)$'))
+      local provider = gate_of(gates_of(lane)[#gates_of(lane)])
       provider.cool_until = math.max(provider.cool_until, now + cool_for)
     end
   end

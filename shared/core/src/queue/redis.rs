@@ -20,12 +20,13 @@ pub(super) async fn push(redis: &Redis, gates: &[Gate], jobs: &[(Job, Timestamp)
         command.arg(gates.len());
         for Gate { name, limits, version } in gates {
             let limits = [limits.concurrency, limits.requests_per_minute, limits.tokens_per_minute];
-            command.arg(name).arg(version).arg(&limits.map(|limit| limit.map_or(0, NonZeroU32::get))[..]);
+            let [concurrency, requests, tokens] = limits.map(|limit| limit.map_or(0, NonZeroU32::get));
+            command.arg(name).arg(version).arg(format!("{concurrency} {requests} {tokens}"));
         }
         for (job, ready_at) in jobs {
             command
                 .arg(&job.lane)
-                .arg(format!("{} {} {}", job.chat, job.ask, job.estimated_tokens))
+                .arg(format!("{} {} {}", job.estimated_tokens, job.chat, job.ask))
                 .arg(micros_between(now, *ready_at));
         }
     })
@@ -38,9 +39,9 @@ type RawJob = (String, String);
 fn parse_job((lane, job): RawJob) -> Result<Job> {
     let mut fields = job.split(' ');
     let mut field = || fields.next().unwrap_or_default();
+    let tokens = field().parse();
     let chat = field().parse()?;
     let ask = field().parse()?;
-    let tokens = field().parse();
     Ok(Job { chat, ask, lane, estimated_tokens: tokens.map_err(Error::internal)? })
 }
 
@@ -148,7 +149,9 @@ impl RedisTaker {
         self.reap_at = Instant::now() + REAP_INTERVAL;
         let Ok(Ok(leased)) = leased else { return Ok(()) };
         run(&self.redis, "tend", |command| {
-            command.arg(leased.iter().map(WorkerId::to_string).collect::<Vec<_>>());
+            for (worker, has_claims) in &leased {
+                command.arg(worker.to_string()).arg(has_claims);
+            }
         })
         .await
     }

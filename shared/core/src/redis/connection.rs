@@ -20,6 +20,9 @@ use crate::counters;
 
 /// Redis answers in microseconds, so this much silence is a fault.
 const TIMEOUT: Duration = Duration::from_secs(2);
+/// The client library holds back every command while it connects to a node. So a silent node must be given up
+/// on well before the commands for the others time out.
+const NODE_CONNECTION_TIMEOUT: Duration = Duration::from_millis(700);
 /// These wait about a second in all, which outlasts the move of a slot.
 const CLUSTER_RETRIES: u32 = 10;
 const RETRY_PAUSE_MILLIS: (u64, u64) = (10, 250);
@@ -50,7 +53,7 @@ impl Connection {
     pub async fn to_cluster(seeds: Vec<ConnectionInfo>, pushes: Pushes) -> RedisResult<Self> {
         let mut builder = ClusterClient::builder(seeds)
             .tcp_settings(tcp_settings())
-            .connection_timeout(TIMEOUT)
+            .connection_timeout(NODE_CONNECTION_TIMEOUT)
             .response_timeout(TIMEOUT)
             .retries(CLUSTER_RETRIES)
             .min_retry_wait(RETRY_PAUSE_MILLIS.0)

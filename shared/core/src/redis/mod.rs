@@ -199,6 +199,12 @@ impl Redis {
         }
     }
 
+    /// Says whether notices are known to arrive. It sends nothing.
+    pub fn hears_notices(&self) -> bool {
+        let health = &self.shared.link().health;
+        health.is_up(Partition::QUEUE) && !health.is_deaf()
+    }
+
     /// Fails if `partition` is known to be down. It sends nothing.
     pub fn ensure_up(&self, partition: Partition) -> Result<()> {
         self.link_to(partition).map(drop)

@@ -68,8 +68,11 @@ impl Store {
         Ok(!self.db.write::<()>(delete.bind(now()).bind(own)).await?.is_empty())
     }
 
-    pub(crate) async fn leased_workers(&self) -> Result<Vec<WorkerId>> {
-        Ok(sql("SELECT id FROM workers").all(&self.db).await?.into_iter().map(|(id,)| id).collect())
+    /// Returns the workers that have a lease, each with whether it has a claim.
+    pub(crate) async fn leased_workers(&self) -> Result<Vec<(WorkerId, bool)>> {
+        sql("SELECT id, EXISTS (SELECT 1 FROM asks WHERE worker_id = workers.id) FROM workers")
+            .all(&self.db)
+            .await
     }
 
     pub async fn live_workers(&self) -> Result<Vec<LiveWorker>> {

@@ -72,7 +72,7 @@ impl Redis {
 
     /// Returns one field of `INFO`, or `None` if the server is down or has no such field.
     pub fn info(&self, field: &str) -> Option<String> {
-        let info = self.try_command(&["INFO"])?;
+        let info = self.try_command(&["INFO", "ALL"])?;
         info.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':')).map(Into::into)
     }
 

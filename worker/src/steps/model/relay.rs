@@ -49,8 +49,17 @@ impl<'a> Relay<'a> {
                     Signal::CheckLog => self.doubt_log(),
                     signal => break CallEnd::Stopped(signal),
                 },
-                () = refused(&mut self.draft) => {}
-                () = &mut retry, if awaits_retry => awaits_retry = false,
+                // A log that refuses everything, as a full Redis does, is not tried again at once each time.
+                () = refused(&mut self.draft) => {
+                    awaits_retry = retry.deadline() > Instant::now();
+                    if !awaits_retry {
+                        retry.as_mut().reset(Instant::now() + RETRY_INTERVAL);
+                    }
+                }
+                () = &mut retry, if awaits_retry => {
+                    awaits_retry = false;
+                    retry.as_mut().reset(Instant::now() + RETRY_INTERVAL);
+                }
                 state = call.advance() => match state {
                     Ok(StreamState::More) => {}
                     Ok(StreamState::Done) => break CallEnd::Finished,
