@@ -53,3 +53,4 @@ mod tokens;
 mod tools;
 mod walls;
 mod wide;
+mod work;

@@ -9,6 +9,7 @@ on_both! {
     two_chats_use_two_keys_also_after_a_restart,
     no_key_is_stored_shown_or_logged,
     a_new_url_takes_its_key_again,
+    a_change_to_a_provider_holds_for_the_very_next_call,
     the_servers_provider_is_only_for_tenants_that_may_use_it,
     the_root_secret_can_be_rotated_and_a_wrong_one_is_refused,
 }
@@ -58,6 +59,22 @@ async fn no_key_is_stored_shown_or_logged(mode: Mode) {
         let in_clear = "SELECT COUNT(*) FROM definitions WHERE position('sk-scripted'::bytea IN secrets) > 0";
         assert_eq!(app.deployment.count(in_clear), 0);
     }
+}
+
+async fn a_change_to_a_provider_holds_for_the_very_next_call(mode: Mode) {
+    let app = App::start(mode).await;
+    let chat = app.chat().await;
+    for key in ["sk-one", "sk-two", "sk-three", "sk-four"] {
+        app.tenant.patch("/v1/providers/main", json!({"api_key": key})).await.expect(200);
+        let ask = chat.ask("Q").await;
+        let call = app.provider.next_call().await;
+        assert_eq!(call.key.as_deref(), Some(key));
+        call.answer("A");
+        app.tenant.outcome(&ask).await;
+    }
+    app.tenant.delete("/v1/providers/main").await.expect(204);
+    let refusal = chat.post(json!({"content": "Q"})).await;
+    assert!(refusal.json.to_string().contains("this tenant has none"), "{refusal:?}");
 }
 
 async fn a_new_url_takes_its_key_again(mode: Mode) {

@@ -26,6 +26,9 @@ pub struct Pending {
     api: Api,
     pub chat: Chat,
     pub ask: Ask,
+    /// The chat may have files, which must be removed with it.
+    may_have_files: bool,
+    has_ended: bool,
 }
 
 impl Drop for Pending {
@@ -33,7 +36,11 @@ impl Drop for Pending {
         if self.chat.kind == ChatKind::Ephemeral {
             let core = self.api.core.clone();
             let chat = self.chat.key;
-            self.api.tasks.spawn(async move { core.chats.delete(chat).await });
+            if self.has_ended && !self.may_have_files {
+                self.api.tasks.spawn(async move { core.completions.discard(chat).await });
+            } else {
+                self.api.tasks.spawn(async move { core.chats.delete(chat).await });
+            }
         }
     }
 }
@@ -47,18 +54,23 @@ impl Pending {
         target: TargetChat<'_>,
     ) -> Result<Self> {
         completion.terms.use_model(caller.core.planner.settings_for_model(&caller.tenant, model).await?);
+        let has_earlier = !matches!(&target, TargetChat::New { earlier, .. } if earlier.is_empty());
+        let may_have_files =
+            has_earlier || completion.messages.iter().any(|message| !message.files.is_empty());
         let (chat, ask) = caller.core.completions.post(&caller.tenant, completion, target).boxed().await?;
-        Ok(Self::of(api, chat, ask))
+        Ok(Self { api, chat, ask, may_have_files, has_ended: false })
     }
 
     pub fn of(api: Api, chat: Chat, ask: Ask) -> Self {
-        Self { api, chat, ask }
+        Self { api, chat, ask, may_have_files: true, has_ended: false }
     }
 
     /// Returns the ask once it has ended, or its error if it has failed.
-    pub async fn wait(self, caller: &Caller, Disconnected(disconnected): Disconnected) -> ApiResult<Ask> {
+    pub async fn wait(mut self, caller: &Caller, Disconnected(disconnected): Disconnected) -> ApiResult<Ask> {
         let waiting = caller.core.asks.wait(self.chat.key, self.ask.id, caller.reader_auth(), WAIT_TIMEOUT);
-        match disconnected.run_until_cancelled(waiting).await {
+        let outcome = disconnected.run_until_cancelled(waiting).await;
+        self.has_ended = matches!(&outcome, Some(Ok(ask)) if ask.status.has_ended());
+        match outcome {
             Some(Ok(Ask { status: AskStatus::Failed, error: Some(error), .. })) => {
                 Err(ApiError::CallFailed(error))
             }
@@ -73,7 +85,12 @@ impl Pending {
     }
 
     pub async fn follow(self, caller: &Caller, has_schema: bool) -> Following {
-        let feed = Feed::open(caller, &self.chat, None).await;
+        // An ephemeral chat's log holds nothing but this ask, and is cheaper to read than a snapshot.
+        let after = match self.chat.kind {
+            ChatKind::Ephemeral => caller.core.events.log_start(self.chat.key).await,
+            _ => None,
+        };
+        let feed = Feed::open(caller, &self.chat, after).await;
         Following { pending: self, feed, has_schema, draft: None }
     }
 }
@@ -99,7 +116,7 @@ impl Following {
         let store = self.pending.api.core.store.tenant(tenant);
         loop {
             let event = match self.feed.next().await {
-                Item::Event(entry) => serde_json::from_slice(&entry.json).map_err(Error::internal)?,
+                Item::Event(entry) => entry.event()?,
                 // While Redis is down, only the database can tell that the ask has ended.
                 Item::Heartbeat => {
                     return Ok(match store.ask(id).await {
@@ -112,6 +129,7 @@ impl Following {
             };
             match event {
                 Event::AskUpdated { ask } if ask.id == id && ask.status.has_ended() => {
+                    self.pending.has_ended = true;
                     return Ok(AnswerUpdate::Ended(ask));
                 }
                 Event::Snapshot { asks, .. }

@@ -68,6 +68,14 @@ impl Chats {
         Ok(())
     }
 
+    /// Deletes chats that have no reader, no open ask and no files.
+    pub(crate) async fn delete_spent(&self, tenant: TenantId, chats: &[ChatId]) -> Result<()> {
+        self.store.tenant(tenant).delete_spent_chats(chats).await?;
+        // If this fails, a log expires by itself.
+        join_all(chats.iter().map(|&chat| self.events.log.remove(ChatKey { tenant, chat }))).await;
+        Ok(())
+    }
+
     /// Deletes the tenant's chats that have not changed since `cutoff`.
     pub(crate) async fn delete_idle(&self, tenant: TenantId, cutoff: Timestamp) -> Result<()> {
         loop {

@@ -1,12 +1,16 @@
 //! Posts a [`Completion`]. From its commit on, it is an ask like any other.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
 
 use crate::{
-    AskId, Asks, ChatKey, Chats, Error, Files, Plan, Planner, Result, Store,
+    AskId, Asks, ChatId, ChatKey, Chats, Error, Files, Plan, Planner, Result, Store, TenantId,
     model::{Ask, Chat, ChatKind, Completion, File, Message, Role, Tenant, check_tool_rounds, now},
 };
 
+/// The chats of ended requests are gathered for this long, and deleted in one commit.
+const DISCARD_DELAY: Duration = Duration::from_millis(250);
 /// No request waits this long for its answer.
 const EPHEMERAL_LIFE: Duration = Duration::from_secs(3 * 3600);
 
@@ -26,6 +30,8 @@ pub struct Completions {
     pub(crate) asks: Arc<Asks>,
     pub(crate) chats: Arc<Chats>,
     pub(crate) files: Arc<Files>,
+    /// The chats that wait to be deleted, by tenant.
+    pub(crate) spent: Mutex<HashMap<TenantId, Vec<ChatId>>>,
 }
 
 impl Completions {
@@ -85,6 +91,23 @@ impl Completions {
     pub async fn mark_streamed(&self, chat: ChatKey, ask: AskId) -> Result<()> {
         let store = self.store.tenant(chat.tenant);
         store.change_overrides(chat.chat, ask, |overrides| overrides.is_streamed = true).await
+    }
+
+    /// Deletes an ephemeral chat whose ask has ended and that has no files. Nobody needs to hear of that, so
+    /// the tenant's first caller waits a moment and deletes the later ones' too.
+    pub async fn discard(&self, ChatKey { tenant, chat }: ChatKey) -> Result<()> {
+        let is_first = {
+            let mut spent = self.spent.lock();
+            let chats = spent.entry(tenant).or_default();
+            chats.push(chat);
+            chats.len() == 1
+        };
+        if !is_first {
+            return Ok(());
+        }
+        tokio::time::sleep(DISCARD_DELAY).await;
+        let chats = self.spent.lock().remove(&tenant).unwrap_or_default();
+        self.chats.delete_spent(tenant, &chats).await
     }
 
     /// Removes the chats of requests whose process died before it could.

@@ -8,7 +8,7 @@ use tokio::sync::broadcast;
 use crate::{
     ChatId, ChatKey, ClaimId, Directory, KeyId, TenantId,
     events::{Closed, Hub},
-    providers::Registry,
+    providers::{ProviderCache, Registry},
     redis::Redis,
 };
 
@@ -27,6 +27,7 @@ pub enum Notice {
     ModelsChanged,
     /// These chats, which held a batch's tasks, have been deleted.
     TasksDeleted(Vec<ChatId>),
+    /// The tenant's settings, or one of its providers.
     TenantChanged(TenantId),
     TenantDeleted(TenantId),
 }
@@ -62,6 +63,7 @@ pub(crate) struct Listeners {
     pub hub: Arc<Hub>,
     pub directory: Directory,
     pub registry: Arc<Registry>,
+    pub providers: ProviderCache,
     pub worker: broadcast::Sender<Notice>,
 }
 
@@ -79,7 +81,10 @@ impl Listeners {
                 self.hub.close_where(Closed::KeyRevoked, |_, reader_key| reader_key == key);
             }
             Notice::ModelsChanged => self.registry.forget_tenants(),
-            Notice::TenantChanged(tenant) => self.directory.forget_tenant(tenant),
+            Notice::TenantChanged(tenant) => {
+                self.directory.forget_tenant(tenant);
+                self.providers.forget(tenant);
+            }
             Notice::TenantDeleted(tenant) => {
                 self.directory.forget_tenant(tenant);
                 self.hub.close_where(Closed::KeyRevoked, |chat, _| chat.tenant == tenant);

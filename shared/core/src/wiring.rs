@@ -11,7 +11,7 @@ use crate::{
     events::{Hub, Log},
     notice::Listeners,
     outbound::Outbound,
-    providers::Registry,
+    providers::{ProviderCache, Registry},
     queue::{Queue, Taker},
     redis::{Inbox, Redis, subscriber},
 };
@@ -93,7 +93,9 @@ impl Parts {
         let work_waiting = Arc::new(Notify::new());
         let directory = Directory::new(store.clone());
         let registry = Arc::new(Registry::default());
+        let provider_cache = ProviderCache::new(store.clone());
         let listeners = Listeners {
+            providers: provider_cache.clone(),
             hub: hub.clone(),
             registry: registry.clone(),
             directory: directory.clone(),
@@ -115,6 +117,7 @@ impl Parts {
             queue: queue.clone(),
             server_providers: server_providers.clone(),
             registry,
+            cache: provider_cache,
         });
         let sources = Arc::new(OpenSources::new(store.clone(), outbound.clone()));
         let planner = Arc::new(Planner {
@@ -154,6 +157,7 @@ impl Parts {
             asks: asks.clone(),
             chats: chats.clone(),
             files: files.clone(),
+            spent: Default::default(),
         };
         let embeddings =
             Arc::new(Embeddings { store: store.clone(), planner: planner.clone(), asks: asks.clone() });

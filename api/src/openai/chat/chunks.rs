@@ -23,14 +23,38 @@ const FIRST_TEXT_TIMEOUT: Duration = Duration::from_secs(2);
 
 struct Chunks {
     head: Head,
+    text_frame: TextFrame,
     shows_usage: bool,
     sent_bytes: usize,
     following: Following,
 }
 
+/// A stream's chunks of text differ only in the text, so what stands around it is written once.
+struct TextFrame {
+    before: String,
+    after: String,
+}
+
+impl TextFrame {
+    fn new(head: &Head) -> Self {
+        const EMPTY: &str = r#""content":"""#;
+        let mut before = chunk(head, json!({"content": ""}), None);
+        // Quotes inside the model's name are escaped, so this can only be the delta's own field.
+        let end = before.rfind(EMPTY).map_or(before.len(), |start| start + EMPTY.len());
+        let after = before.split_off(end);
+        before.truncate(end - r#""""#.len());
+        Self { before, after }
+    }
+
+    fn with(&self, text: &str) -> String {
+        [&*self.before, &Value::from(text).to_string(), &self.after].concat()
+    }
+}
+
 pub async fn respond(head: Head, shows_usage: bool, following: Following) -> ApiResult<Response> {
     let role = chunk(&head, json!({"role": "assistant", "content": ""}), None);
-    let chunks = Some(Chunks { head, shows_usage, sent_bytes: 0, following });
+    let chunks =
+        Some(Chunks { text_frame: TextFrame::new(&head), head, shows_usage, sent_bytes: 0, following });
     let mut frames = stream::try_unfold(chunks, async |chunks| match chunks {
         Some(chunks) => chunks.next().await.map(Some),
         None => Ok(None),
@@ -54,7 +78,7 @@ impl Chunks {
         let sent = self.sent_bytes;
         let more = |text: &str| {
             let more = text.get(sent..).filter(|more| !more.is_empty());
-            more.map(|more| chunk(head, json!({"content": more}), None)).unwrap_or_default()
+            more.map(|more| self.text_frame.with(more)).unwrap_or_default()
         };
         let Answered { content, details } = match self.following.next().await? {
             AnswerUpdate::Heartbeat => return Ok((HEARTBEAT.into(), Some(self))),

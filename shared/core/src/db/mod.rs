@@ -13,7 +13,7 @@ use std::{
     sync::Arc,
 };
 
-pub(crate) use guarded::Guarded;
+pub(crate) use guarded::{Commit, Guarded};
 use postgres::{Pool, Pooled};
 pub use server_lock::{Membership, ServerLock};
 pub(crate) use sql::{Executor, FromRow, Row, Sql, insert_rows, sql};
@@ -99,24 +99,25 @@ impl Db {
         Ok(())
     }
 
-    /// Runs `guarded` in `tx` or else by itself, commits, and says whether the guard held.
-    pub async fn commit_guarded(&self, tx: Option<Tx>, guarded: Guarded) -> Result<bool> {
+    /// Runs `guarded` in `tx` or else by itself, and commits.
+    pub async fn commit_guarded(&self, tx: Option<Tx>, guarded: Guarded) -> Result<Commit> {
         let mut tx = match (tx, &self.0) {
-            (None, Engine::Postgres(_)) => {
+            (None, Engine::Postgres(_)) if guarded.fits_one_statement() => {
                 counters::commit();
-                return Ok(!self.fetch(&guarded.into_one_statement()).await?.is_empty());
+                let has_read = guarded.read.is_some();
+                return Commit::of_one_statement(self.fetch(&guarded.into_one_statement()).await?, has_read);
             }
-            (None, Engine::Sqlite(_)) => self.begin().await?,
+            (None, _) => self.begin().await?,
             (Some(tx), _) => tx,
         };
         if tx.fetch(&guarded.guard).await?.is_empty() {
-            return Ok(false);
+            return Ok(Commit::Refused);
         }
         for write in &guarded.writes {
             tx.fetch(write).await?;
         }
         tx.commit().await?;
-        Ok(true)
+        Ok(Commit::Done(None))
     }
 }
 

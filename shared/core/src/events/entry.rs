@@ -4,6 +4,7 @@ use std::io::Write;
 
 use askd_llm::Reply;
 use bytes::Bytes;
+use serde::Deserialize;
 
 use crate::{Error, MessageId, Result, model::Event};
 
@@ -66,6 +67,23 @@ impl Unnumbered {
 }
 
 impl Entry {
+    /// Returns the event. Most are deltas, which are read directly: serde would first copy each field to find the type.
+    pub fn event(&self) -> Result<Event> {
+        #[derive(Deserialize)]
+        struct Delta {
+            message_id: MessageId,
+            text: Option<String>,
+            reasoning: Option<String>,
+        }
+
+        if !self.is_delta {
+            return serde_json::from_slice(&self.json).map_err(Error::internal);
+        }
+        let Delta { message_id, text, reasoning } =
+            serde_json::from_slice(&self.json).map_err(Error::internal)?;
+        Ok(Event::MessageDelta { message_id, text, reasoning })
+    }
+
     /// Writes a delta's JSON directly, without building the event first.
     pub(crate) fn delta(seq: u64, message: MessageId, part: Part, text: &str) -> Self {
         let mut json = Vec::with_capacity(120 + text.len());

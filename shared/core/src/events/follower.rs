@@ -23,6 +23,11 @@ impl Events {
         follower
     }
 
+    /// Returns the `seq` that a chat's oldest event follows, if its log has any and is within reach.
+    pub async fn log_start(&self, chat: ChatKey) -> Option<u64> {
+        self.log.start(chat).await.ok().flatten()
+    }
+
     pub async fn watch(self: &Arc<Self>, chat: ChatKey, auth: ReaderAuth) -> Watcher {
         let subscription = self.subscribe(chat, auth, false);
         self.log.listen(chat).await;

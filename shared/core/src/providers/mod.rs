@@ -1,18 +1,21 @@
 //! The providers that a tenant can use: its own, and perhaps the server's.
 
+mod cache;
 mod listing;
 mod registry;
 
 use std::sync::Arc;
 
 use askd_llm::Endpoint;
+use cache::Lookup;
+pub(crate) use cache::ProviderCache;
 pub use listing::{Model, Refreshed};
 pub use registry::ASSUME_HINT;
 pub(crate) use registry::{Choice, Registry};
 
 use crate::{
     Error, Notice, Notices, Result, Store, TenantId,
-    model::{CallLimits, Named, PageRequest, ProviderRef, ProviderSpec, Tenant, Timestamp, now},
+    model::{CallLimits, Named, ProviderRef, ProviderSpec, Tenant, Timestamp, now},
     outbound::{Outbound, Reach},
     queue::{Gate, Queue},
 };
@@ -76,11 +79,14 @@ pub struct Providers {
     pub(crate) queue: Arc<Queue>,
     pub(crate) server_providers: ServerProviders,
     pub(crate) registry: Arc<Registry>,
+    pub(crate) cache: ProviderCache,
 }
 
 impl Providers {
-    /// Applies a provider's new limits to the asks that are already waiting for it.
+    /// Call this after saving a provider. It puts the change into effect in every process, and applies the new
+    /// limits to the asks that are already waiting.
     pub async fn apply_limits(&self, tenant: TenantId, provider: &Named<ProviderSpec>) {
+        self.notices.send(Notice::TenantChanged(tenant)).await;
         let name = ProviderRef::Own(provider.name.clone());
         self.queue
             .update_gate(Gate::of_provider(tenant, &name, provider.spec.limits, provider.updated_at))
@@ -90,6 +96,7 @@ impl Providers {
     /// Deletes a provider. Its waiting asks are let through, to fail and free their chats.
     pub async fn delete(&self, tenant: TenantId, name: &str) -> Result<()> {
         self.store.tenant(tenant).delete_definition::<ProviderSpec>(name).await?;
+        self.notices.send(Notice::TenantChanged(tenant)).await;
         self.store.tenant(tenant).forget_models(name).await?;
         self.notices.send(Notice::ModelsChanged).await;
         let no_limits =
@@ -120,17 +127,18 @@ impl Providers {
         if let Some(provider) = self.server_providers.open_to(tenant).first() {
             return Ok(provider.clone());
         }
-        let mut own = self.own_providers(tenant.id, 2).await?;
-        match own.len() {
-            1 => Ok(own.remove(0)),
-            0 => Err(Error::invalid("provider: this tenant has none; add one with PUT /v1/providers/{name}")),
+        match &*self.cache.get(tenant.id, Lookup::First(2)).await? {
+            [only] => Ok(only.clone()),
+            [] => {
+                Err(Error::invalid("provider: this tenant has none; add one with PUT /v1/providers/{name}"))
+            }
             _ => Err(Error::invalid("provider: this tenant has several, so the chat must name one")),
         }
     }
 
     /// Returns the tenant's own providers, by name, and then those of the server's that they do not hide.
     pub(crate) async fn usable_providers(&self, tenant: &Tenant) -> Result<Vec<Provider>> {
-        let own = self.own_providers(tenant.id, MAX_SEARCHED).await?;
+        let own = self.cache.get(tenant.id, Lookup::First(MAX_SEARCHED)).await?;
         let is_hidden = |servers: &Provider| own.iter().any(|own| own.name.name() == servers.name.name());
         let servers = self.server_providers.open_to(tenant).iter().filter(|servers| !is_hidden(servers));
         Ok(own.iter().chain(servers).cloned().collect())
@@ -149,11 +157,6 @@ impl Providers {
     }
 
     async fn own_provider(&self, tenant: TenantId, name: &str) -> Result<Option<Provider>> {
-        Ok(self.store.tenant(tenant).definition(name).await?.map(Provider::from))
-    }
-
-    async fn own_providers(&self, tenant: TenantId, limit: usize) -> Result<Vec<Provider>> {
-        let page = self.store.tenant(tenant).definitions(PageRequest { after: None, limit }).await?;
-        Ok(page.map(Provider::from).data)
+        Ok(self.cache.get(tenant, Lookup::Named(name.into())).await?.first().cloned())
     }
 }

@@ -3,10 +3,13 @@
 //! Every change to a chat's messages and asks also writes the chat's row, and only if that row is as
 //! the change found it. So changes to a chat have one order, and each acts on what is really there.
 
-use super::{Runnable, chats::select_chat};
+use super::{
+    Runnable,
+    chats::{insert_chat, select_chat},
+};
 use crate::{
     ChatKey, Error, Result,
-    db::{Db, Executor, Guarded, Json, Row, Sql, Tx, sql},
+    db::{Commit, Db, Executor, Guarded, Json, Row, Sql, Tx, sql},
     model::{AskPolicy, Chat, ChatHead, Event, now},
 };
 
@@ -17,6 +20,8 @@ pub(super) struct ChatTx<'a> {
     lock: Option<Tx>,
     writes: Vec<Sql<'static>>,
     pub chat: Chat,
+    /// The chat's row is yet to be inserted.
+    is_new: bool,
     pub has_new_spec: bool,
     pub events: Vec<Event>,
     pub runnable: Option<Runnable>,
@@ -57,7 +62,21 @@ impl<'a> ChatTx<'a> {
     }
 
     pub fn new(db: &'a Db, lock: Option<Tx>, chat: Chat) -> Self {
-        Self { db, lock, writes: Vec::new(), chat, has_new_spec: false, events: Vec::new(), runnable: None }
+        Self {
+            db,
+            lock,
+            writes: Vec::new(),
+            chat,
+            is_new: false,
+            has_new_spec: false,
+            events: Vec::new(),
+            runnable: None,
+        }
+    }
+
+    /// Begins the change that makes `chat`. It needs a transaction only to lock other rows.
+    pub fn create(db: &'a Db, lock: Option<Tx>, chat: Chat) -> Self {
+        Self { is_new: true, ..Self::new(db, lock, chat) }
     }
 
     /// Sends [`ChatTx::run`] to its second try, for a change that cannot do without the lock.
@@ -79,43 +98,28 @@ impl<'a> ChatTx<'a> {
     }
 
     pub async fn commit(self) -> Result<(Chat, Committed)> {
-        let Self { db, lock, writes, mut chat, has_new_spec, events, runnable } = self;
+        let (chat, committed, _) = self.commit_and_read(None).await?;
+        Ok((chat, committed))
+    }
+
+    /// Also runs `read`, if that takes no further trip. [`Guarded::read`] says what form it must have.
+    pub async fn commit_and_read(
+        self,
+        read: Option<Sql<'static>>,
+    ) -> Result<(Chat, Committed, Option<Vec<Row>>)> {
+        let Self { db, lock, writes, mut chat, is_new, has_new_spec, events, runnable } = self;
         let base = chat.revision;
-        let seen_version = chat.version;
         chat.revision += i64::from(!events.is_empty());
         chat.version += 1;
         chat.updated_at = now();
-        let mut guard =
-            sql("UPDATE chats SET version = $2 + 1, revision = $3, turns = $4, last_position = $5,
-                             open_asks = $6, text_bytes = $7, draft_id = $8, updated_at = $9")
-            .bind(chat.key.chat)
-            .bind(seen_version)
-            .bind(chat.revision)
-            .bind(chat.turns)
-            .bind(chat.last_position)
-            .bind(chat.open_asks)
-            .bind(chat.text_bytes)
-            .bind(chat.draft)
-            .bind(chat.updated_at);
-        if has_new_spec {
-            guard = guard
-                .then(", end_user = ?", chat.spec.user.clone())
-                .then(", title = ?", chat.spec.title.clone())
-                .then(", metadata = ?", Json(&chat.spec.metadata))
-                .then(", assistant = ?", chat.spec.assistant.clone())
-                .then(", settings = ?", Json(&chat.spec.settings));
-        }
-        let guarded = Guarded {
-            guard: guard
-                .then("WHERE id = $1 AND version = $2 AND tenant_id = ? RETURNING 1", chat.key.tenant),
-            writes,
+        let guard = if is_new { insert_chat(&chat) } else { update_if_unchanged(&chat, has_new_spec) };
+        let rows = match db.commit_guarded(lock, Guarded { guard, writes, read }).await? {
+            Commit::Refused => return Err(Error::internal("the chat has changed")),
+            Commit::Done(rows) => rows,
         };
-        if !db.commit_guarded(lock, guarded).await? {
-            return Err(Error::internal("the chat has changed"));
-        }
         let has_readers = AskPolicy::of(chat.kind, None).has_readers;
         let committed = Committed { base, head: chat.head(), events, has_readers, runnable };
-        Ok((chat, committed))
+        Ok((chat, committed, rows))
     }
 
     /// Ends a change that only read.
@@ -125,6 +129,30 @@ impl<'a> ChatTx<'a> {
             None => Ok(()),
         }
     }
+}
+
+/// Writes `chat`, if its row is still at the version before.
+fn update_if_unchanged(chat: &Chat, has_new_spec: bool) -> Sql<'static> {
+    let mut update = sql("UPDATE chats SET version = $2, revision = $3, turns = $4, last_position = $5,
+                                           open_asks = $6, text_bytes = $7, draft_id = $8, updated_at = $9")
+    .bind(chat.key.chat)
+    .bind(chat.version)
+    .bind(chat.revision)
+    .bind(chat.turns)
+    .bind(chat.last_position)
+    .bind(chat.open_asks)
+    .bind(chat.text_bytes)
+    .bind(chat.draft)
+    .bind(chat.updated_at);
+    if has_new_spec {
+        update = update
+            .then(", end_user = ?", chat.spec.user.clone())
+            .then(", title = ?", chat.spec.title.clone())
+            .then(", metadata = ?", Json(&chat.spec.metadata))
+            .then(", assistant = ?", chat.spec.assistant.clone())
+            .then(", settings = ?", Json(&chat.spec.settings));
+    }
+    update.then("WHERE id = $1 AND version = $2 - 1 AND tenant_id = ? RETURNING 1", chat.key.tenant)
 }
 
 impl Executor for &mut ChatTx<'_> {

@@ -9,14 +9,17 @@ use crate::{
     },
 };
 
-fn key_of(row: &Row) -> Result<ChatKey> {
-    Ok(ChatKey { tenant: row.get("tenant_id")?, chat: row.get("id")? })
-}
-
 impl FromRow for Chat {
     fn from_row(row: &Row) -> Result<Self> {
+        Self::from_columns(row, ["id", "version", "revision", "created_at"])
+    }
+}
+
+impl Chat {
+    /// An ask has four columns of the same names as a chat's, so a join must call the chat's something else.
+    pub(super) fn from_columns(row: &Row, [id, version, revision, created_at]: [&str; 4]) -> Result<Self> {
         Ok(Self {
-            key: key_of(row)?,
+            key: ChatKey { tenant: row.get("tenant_id")?, chat: row.get(id)? },
             spec: ChatSpec {
                 user: row.get("end_user")?,
                 title: row.get("title")?,
@@ -24,15 +27,15 @@ impl FromRow for Chat {
                 assistant: row.get("assistant")?,
                 settings: row.get::<Json<_>>("settings")?.0,
             },
-            version: row.get("version")?,
-            revision: row.get("revision")?,
+            version: row.get(version)?,
+            revision: row.get(revision)?,
             turns: row.get("turns")?,
             last_position: row.get("last_position")?,
             open_asks: row.get("open_asks")?,
             text_bytes: row.get("text_bytes")?,
             draft: row.get("draft_id")?,
             kind: row.get("kind")?,
-            created_at: row.get("created_at")?,
+            created_at: row.get(created_at)?,
             updated_at: row.get("updated_at")?,
         })
     }
@@ -41,7 +44,7 @@ impl FromRow for Chat {
 impl FromRow for (ChatHead, Option<String>) {
     fn from_row(row: &Row) -> Result<Self> {
         let head = ChatHead {
-            key: key_of(row)?,
+            key: ChatKey { tenant: row.get("tenant_id")?, chat: row.get("id")? },
             revision: row.get("revision")?,
             draft: row.get("draft_id")?,
             has_open_ask: row.get::<i64>("open_asks")? > 0,
@@ -55,8 +58,9 @@ pub(super) fn select_chat(key: ChatKey) -> Sql<'static> {
 }
 
 pub(super) fn insert_chat(chat: &Chat) -> Sql<'static> {
-    sql("INSERT INTO chats (tenant_id, id, end_user, title, metadata, assistant, settings, kind, created_at, updated_at)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $9)")
+    sql("INSERT INTO chats (tenant_id, id, end_user, title, metadata, assistant, settings, kind, created_at, updated_at,
+                            version, revision, turns, last_position, open_asks, text_bytes)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16) RETURNING 1")
     .bind(chat.key.tenant)
     .bind(chat.key.chat)
     .bind(chat.spec.user.clone())
@@ -66,6 +70,13 @@ pub(super) fn insert_chat(chat: &Chat) -> Sql<'static> {
     .bind(Json(&chat.spec.settings))
     .bind(chat.kind)
     .bind(chat.created_at)
+    .bind(chat.updated_at)
+    .bind(chat.version)
+    .bind(chat.revision)
+    .bind(chat.turns)
+    .bind(chat.last_position)
+    .bind(chat.open_asks)
+    .bind(chat.text_bytes)
 }
 
 impl TenantStore<'_> {
@@ -73,14 +84,11 @@ impl TenantStore<'_> {
         spec.check()?;
         check_label("instructions", instructions.as_deref(), MAX_MESSAGE_BYTES)?;
         let chat = Chat::new(self.tenant, spec, ChatKind::Listed);
-        let insert = insert_chat(&chat);
         let Some(instructions) = instructions else {
-            self.db.execute(insert).await?;
+            self.db.execute(insert_chat(&chat)).await?;
             return Ok(chat);
         };
-        let mut tx = self.db.begin().await?;
-        insert.run(&mut tx).await?;
-        let mut tx = ChatTx::new(self.db, Some(tx), chat);
+        let mut tx = ChatTx::create(self.db, None, chat);
         tx.add_instructions(instructions)?;
         Ok(tx.commit().await?.0)
     }
@@ -125,6 +133,16 @@ impl TenantStore<'_> {
     pub(crate) async fn delete_chat(&self, id: ChatId) -> Result<()> {
         let delete = sql("DELETE FROM chats WHERE tenant_id = $1 AND id = $2 RETURNING id").bulky();
         self.db.write(delete.bind(self.tenant).bind(id)).await?.pop().ok_or(Error::NotFound("chat"))
+    }
+
+    /// Deletes chats that no reader and no worker has a part in any more.
+    pub(crate) async fn delete_spent_chats(&self, ids: &[ChatId]) -> Result<()> {
+        for delete in
+            sql("DELETE FROM chats WHERE tenant_id = $1 AND id IN").bind(self.tenant).for_each_list(ids)
+        {
+            self.db.execute(delete).await?;
+        }
+        Ok(())
     }
 
     /// Deletes some of the chats that have been idle since `cutoff`, and names them.

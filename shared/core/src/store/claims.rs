@@ -4,10 +4,15 @@
 use askd_llm::Usage;
 use serde_json::Value;
 
-use super::{Committed, LedgerEntry, Runnable, Store, asks::AskRow, chat_tx::ChatTx};
+use super::{
+    Committed, LedgerEntry, Runnable, Store,
+    asks::AskRow,
+    chat_tx::ChatTx,
+    messages::{in_order, select_history},
+};
 use crate::{
     AskId, BatchId, ChatKey, ClaimId, Error, Result, WorkerId,
-    db::sql,
+    db::{FromRow, Row, sql},
     model::{
         Ask, AskOverrides, AskPolicy, AskStatus, Chat, Message, MessageDetails, MessageStatus, Progress,
         Role, Step, Task, now,
@@ -37,9 +42,29 @@ pub struct Claimed {
     row: AskRow,
     /// The streaming assistant message, once the first chunk has come.
     draft: Option<Message>,
+    /// The history, if it came back with the claim's commit and has not been taken.
+    history: Option<Vec<Message>>,
+}
+
+/// An ask and its chat, read together.
+struct Unclaimed {
+    chat: Chat,
+    row: AskRow,
+}
+
+impl FromRow for Unclaimed {
+    fn from_row(row: &Row) -> Result<Self> {
+        let chat = Chat::from_columns(row, ["chat_id", "chat_version", "chat_revision", "chat_created_at"])?;
+        Ok(Self { chat, row: AskRow::from_row(row)? })
+    }
 }
 
 impl Claimed {
+    /// Returns what [`super::TenantStore::history`] would, if that is at hand already.
+    pub fn take_history(&mut self) -> Option<Vec<Message>> {
+        self.history.take()
+    }
+
     pub fn ask(&self) -> &Ask {
         &self.row.ask
     }
@@ -95,8 +120,14 @@ impl Claimed {
 impl Store {
     pub async fn claim(&self, claim: Claim, worker: WorkerId) -> Result<ClaimOutcome> {
         let outcome = async {
-            let chat = self.tenant(claim.chat.tenant).chat(claim.chat.chat).await?;
-            ChatTx::run(&self.db, &chat, |tx| tx.claim(claim, worker)).await
+            let seen = sql("SELECT a.*, c.version AS chat_version, c.revision AS chat_revision, c.created_at AS chat_created_at,
+                                   c.end_user, c.title, c.metadata, c.assistant, c.settings, c.turns, c.last_position,
+                                   c.open_asks, c.text_bytes, c.draft_id, c.kind, c.updated_at
+                            FROM asks a JOIN chats c ON c.id = a.chat_id
+                            WHERE a.id = $1 AND a.chat_id = $2 AND c.tenant_id = $3");
+            let seen = seen.bind(claim.ask).bind(claim.chat.chat).bind(claim.chat.tenant).optional(&self.db);
+            let seen: Unclaimed = seen.await?.ok_or(Error::NotFound("ask"))?;
+            ChatTx::run(&self.db, &seen.chat, |tx| tx.claim(&seen, claim, worker)).await
         };
         match outcome.await {
             Err(Error::NotFound(_)) => Ok(ClaimOutcome::Gone),
@@ -109,7 +140,7 @@ impl Store {
         let chat = self.tenant(claim.chat.tenant).chat(claim.chat.chat).await;
         let chat = chat.map_err(Error::missing_means_claim_lost)?;
         let (row, draft) = ChatTx::new(&self.db, None, chat.clone()).read_claimed(claim).await?;
-        Ok(Claimed { claim, chat, row, draft })
+        Ok(Claimed { claim, chat, row, draft, history: None })
     }
 
     /// Creates the streaming assistant message.
@@ -149,7 +180,7 @@ impl Store {
             let (mut row, mut draft) = tx.current(seen).await?;
             change(&mut tx, &mut row, &mut draft);
             let (chat, committed) = tx.commit().await?;
-            Ok((Claimed { claim: seen.claim, chat, row, draft }, committed))
+            Ok((Claimed { claim: seen.claim, chat, row, draft, history: None }, committed))
         });
         let (now_claimed, committed) = changed.await.map_err(Error::missing_means_claim_lost)?;
         *claimed = now_claimed;
@@ -158,8 +189,12 @@ impl Store {
 }
 
 impl ChatTx<'_> {
-    async fn claim(mut self, claim: Claim, worker: WorkerId) -> Result<ClaimOutcome> {
-        let mut row = self.ask(claim.ask).await?;
+    async fn claim(mut self, seen: &Unclaimed, claim: Claim, worker: WorkerId) -> Result<ClaimOutcome> {
+        let mut row = if self.chat.version == seen.chat.version {
+            seen.row.clone()
+        } else {
+            self.ask(claim.ask).await?
+        };
         // The claim is there already if an earlier try committed and its reply was lost.
         if row.claim != Some((claim.id, worker)) {
             let Some(runnable) = row.runnable() else {
@@ -173,8 +208,12 @@ impl ChatTx<'_> {
             row.start_running(claim.id, worker);
             self.save_ask(&mut row);
         }
-        let (chat, committed) = self.commit().await?;
-        Ok(ClaimOutcome::Claimed(Box::new(Claimed { claim, chat, row, draft: None }), committed))
+        let calls_model = Step::of(&row.progress, row.task.as_ref()) == Step::CallModel;
+        let (chat, committed, rows) =
+            self.commit_and_read(calls_model.then(|| select_history(&row.ask))).await?;
+        let history =
+            rows.map(|rows| rows.iter().map(Message::from_row).collect()).transpose()?.map(in_order);
+        Ok(ClaimOutcome::Claimed(Box::new(Claimed { claim, chat, row, draft: None, history }), committed))
     }
 
     /// Returns the ask and its streaming message at this change's version of the chat.

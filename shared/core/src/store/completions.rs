@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Committed, NewAsk, Store, TenantStore, chat_tx::ChatTx, chats::insert_chat};
+use super::{Committed, NewAsk, Store, TenantStore, chat_tx::ChatTx};
 use crate::{
     AskId, ChatId, ChatKey, Error, Result,
     db::{Json, sql},
@@ -27,9 +27,9 @@ impl TenantStore<'_> {
         schema: Option<Value>,
     ) -> Result<(Chat, Ask, Committed)> {
         let mut tx = if is_new {
-            let mut tx = self.db.begin().await?;
-            insert_chat(&chat).run(&mut tx).await?;
-            ChatTx::new(self.db, Some(tx), chat)
+            // The count of queued asks is checked under the tenant's lock.
+            let lock = if new_ask.max_queued.is_some() { Some(self.db.begin().await?) } else { None };
+            ChatTx::create(self.db, lock, chat)
         } else {
             ChatTx::lock(self.db, chat.key).await?
         };

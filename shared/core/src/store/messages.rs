@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::{Idempotency, TenantStore, chat_tx::ChatTx};
 use crate::{
     ChatId, Error, MessageId, Result,
-    db::{FromRow, Json, Row, sql},
+    db::{FromRow, Json, Row, Sql, sql},
     model::{
         Ask, Chat, Event, MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, Order, Page,
         PageRequest, Role, check_label,
@@ -46,6 +46,19 @@ pub(super) fn stored_details(details: &MessageDetails) -> String {
     json.to_string()
 }
 
+pub(super) fn select_history(ask: &Ask) -> Sql<'static> {
+    sql("SELECT * FROM messages
+         WHERE chat_id = $1 AND turn <= $2 AND (turn < $2 OR ask_id = $3) AND status <> 'streaming'")
+    .bind(ask.chat_id)
+    .bind(ask.turn)
+    .bind(ask.id)
+}
+
+pub(super) fn in_order(mut messages: Vec<Message>) -> Vec<Message> {
+    messages.sort_by_key(|message| (message.turn, message.position));
+    messages
+}
+
 impl TenantStore<'_> {
     /// Lists a chat's messages in conversation order, or its reverse.
     pub async fn messages(
@@ -82,14 +95,7 @@ impl TenantStore<'_> {
 
     /// Returns what the model is to read for `ask`: the turns before it, its question and its own work so far.
     pub async fn history(&self, ask: &Ask) -> Result<Vec<Message>> {
-        sql("SELECT * FROM messages
-             WHERE chat_id = $1 AND turn <= $2 AND (turn < $2 OR ask_id = $3) AND status <> 'streaming'
-             ORDER BY turn, position")
-        .bind(ask.chat_id)
-        .bind(ask.turn)
-        .bind(ask.id)
-        .all(self.db)
-        .await
+        select_history(ask).all(self.db).await.map(in_order)
     }
 
     /// Adds a system message, after removing the others if `replace` is set.

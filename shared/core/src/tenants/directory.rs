@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use crate::{KeyId, Result, Store, TenantId, model::Tenant, secrets};
 
 /// The longest that a change goes unseen when its notice is lost.
-const FRESH_FOR: Duration = Duration::from_secs(2);
+pub(crate) const FRESH_FOR: Duration = Duration::from_secs(2);
 const CAPACITY: u64 = 100_000;
 
 #[derive(Clone)]

@@ -4,6 +4,7 @@ mod directory;
 
 use std::{sync::Arc, time::Duration};
 
+pub(crate) use directory::FRESH_FOR;
 pub use directory::{Directory, KeyLookup};
 
 use crate::{

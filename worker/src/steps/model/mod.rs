@@ -12,13 +12,14 @@ mod turns;
 
 use askd_core::{
     Plan, Result,
-    model::{EndsWith, MessageDetails, ProviderState},
+    model::{EndsWith, Message as StoredMessage, MessageDetails, ProviderState},
     store::{Claimed, Ending, Outcome},
 };
 use askd_llm::{Call, FinishReason, Message, Reply, Request, ToolCall};
 use futures_util::FutureExt;
 use history::{Prompt, SentHistory};
 pub use hook::{CallHook, PromptAdditions};
+use parking_lot::Mutex;
 use relay::Relay;
 
 use super::{
@@ -42,9 +43,11 @@ struct Setup {
 /// Everything that is needed only before or after the stream is boxed, so that an open stream stays small.
 pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     let core = &context.worker.core;
+    // Only the first try gets this. One that follows an outage reads the history again.
+    let history = Mutex::new(context.claimed.take_history());
     let (setup, prompt) = tokio::select! {
         signal = context.signals.stop() => return signal.before_call(),
-        prepared = retry_transient(|| prepare(context.worker, &context.claimed)) => prepared?,
+        prepared = retry_transient(|| prepare(context.worker, &context.claimed, history.lock().take())) => prepared?,
     };
     if let Some(ending) = context.requeue_for(&setup.plan) {
         return Ok(ending);
@@ -70,7 +73,11 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     Ok(conclude(context, *setup, reply, end).boxed().await)
 }
 
-async fn prepare(worker: &Worker, claimed: &Claimed) -> Result<(Box<Setup>, Box<Prompt>)> {
+async fn prepare(
+    worker: &Worker,
+    claimed: &Claimed,
+    history: Option<Vec<StoredMessage>>,
+) -> Result<(Box<Setup>, Box<Prompt>)> {
     let core = &worker.core;
     let policy = claimed.policy();
     let (tenant, plan) = call::plan(core, claimed).await?;
@@ -84,7 +91,10 @@ async fn prepare(worker: &Worker, claimed: &Claimed) -> Result<(Box<Setup>, Box<
             claimed.overrides().map(|overrides| overrides.tools.clone()).unwrap_or_default()
         }
     };
-    let history = core.store.tenant(tenant.id).history(claimed.ask()).await?;
+    let history = match history {
+        Some(history) => history,
+        None => core.store.tenant(tenant.id).history(claimed.ask()).await?,
+    };
     let mut hooks = features::call_hooks(core, &plan, claimed, &history).await?;
     let mut additions = PromptAdditions::default();
     for hook in &mut hooks {
