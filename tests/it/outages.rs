@@ -194,3 +194,19 @@ async fn a_worker_that_loses_only_the_database_gives_up_its_slots() {
     app.provider.next_call().await.answer("Whole");
     assert_answered(&mut reader, &ask, "Whole").await;
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_process_that_joined_in_mid_answer_gets_deltas_without_the_database() {
+    let mut app = App::start(Mode::ScaledOut).await;
+    let far = app.elsewhere().await;
+    let MidAnswer { chat, call, mut reader, .. } = app.mid_answer().await;
+    call.text("lo");
+    reader.until_streamed("Hello").await;
+    let mut late = chat.through(&far).reader().await;
+
+    // The check on quiet readers would hide a stale route, and it cannot run without the database.
+    app.deployment.postgres().stop().await;
+    call.text(", Ada");
+    late.until_streamed("Hello, Ada").await;
+}

@@ -25,7 +25,8 @@ use super::{Arg, Row, Sql};
 use crate::{Error, Result};
 
 /// While transactions overlap, a group stays open this long for more. One by itself never waits.
-const LINGER: Duration = Duration::from_millis(5);
+/// Three commits lie before a first chunk, so each millisecond here costs that three.
+const LINGER: Duration = Duration::from_millis(2);
 /// How long another process, such as `askd tenant create`, may keep the file's write lock.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 const BUSY_PAUSE: Duration = Duration::from_millis(2);

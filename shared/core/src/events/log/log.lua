@@ -3,6 +3,7 @@
 --   EPOCH:log:CHAT   stream: the events, with their seqs as ids
 --   EPOCH:head:CHAT  hash: what else the log knows
 --   readers:CHAT     the chat's route: the processes that read it, each followed by a space
+--   rerouted         when a streaming chat last gained a process. Writers keep their routes until this changes.
 --
 -- A log that has lost its last events would give out their seqs again. With the epoch in its name, it is
 -- simply gone, and a new one starts above it.
@@ -30,6 +31,9 @@ local function listen(chat)
     return send(process, '') == 0 and ''
   end)
   redis.call('SET', readers .. chat, route .. caller .. ' ', 'EX', streaming_life)
+  if (redis.call('HGET', (keys(chat)), 'draft') or '') ~= '' then
+    redis.call('SET', prefix .. 'rerouted', int(microseconds()), 'EX', streaming_life)
+  end
 end
 
 -- Returns seq, revision, draft, draft_start, mark and marked_at, or nothing if there is no log.

@@ -73,9 +73,9 @@ impl MemoryLog {
             match logs.get_mut(&chat) {
                 Some(log) if log.position.seq + 1 == delta.seq => {
                     self.hub.deliver(chat, log.push(delta));
-                    outbox.settle(true);
+                    outbox.settle(true, None);
                 }
-                _ => outbox.settle(false),
+                _ => outbox.settle(false, None),
             }
         }
     }

@@ -13,7 +13,7 @@ use std::{
 use parking_lot::Mutex;
 use tokio::{sync::mpsc, time::Instant};
 
-use super::Position;
+use super::{Position, deltas::Destination};
 use crate::{
     ChatKey, MessageId,
     events::{Entry, entry::Part},
@@ -39,6 +39,7 @@ struct State {
     seq: u64,
     /// The text that no delta has taken yet, by part.
     unsent: [String; 2],
+    destination: Option<Destination>,
     /// When the next delta may leave.
     due_at: Instant,
     /// The writer has no more text, and waits for the rest to arrive.
@@ -61,6 +62,8 @@ pub(super) struct PendingDelta {
     pub chat: ChatKey,
     pub epoch: u64,
     pub delta: Entry,
+    /// This is absent for a first delta, and for a log in memory.
+    pub destination: Option<Destination>,
     pub outbox: Outbox,
 }
 
@@ -76,6 +79,7 @@ impl Outbox {
             seq,
             unsent: Default::default(),
             due_at: Instant::now() + DELTA_INTERVAL,
+            destination: None,
             is_ending: false,
             waker: None,
         };
@@ -129,13 +133,15 @@ impl Outbox {
         state.due_at = now + DELTA_INTERVAL;
         let delta = Entry::delta(state.seq, self.0.message, part, &state.unsent[part as usize]);
         state.unsent[part as usize].clear();
+        let destination = state.destination.take();
         drop(state);
-        Some(PendingDelta { chat: self.0.chat, epoch: self.0.epoch, delta, outbox: self })
+        Some(PendingDelta { chat: self.0.chat, epoch: self.0.epoch, delta, destination, outbox: self })
     }
 
     /// Takes the log's answer to the delta that was on its way.
-    pub(super) fn settle(&self, was_taken: bool) {
+    pub(super) fn settle(&self, was_taken: bool, destination: Option<Destination>) {
         let mut state = self.0.state.lock();
+        state.destination = destination;
         if was_taken && state.unsent.iter().any(|text| !text.is_empty()) {
             return self.queue(&mut state);
         }
