@@ -172,7 +172,8 @@ impl Queue {
         Self { backend, work_waiting }
     }
 
-    /// Brings `gates` up to date, then adds `asks`. Adding an ask that is there changes only its time.
+    /// Brings `gates` up to date, then adds `asks`. Adding an ask that is there does no harm: it changes its time, or gives a second job
+    /// that finds nothing to claim.
     pub async fn push(&self, gates: &[Gate], asks: &[Runnable]) -> Result<()> {
         let now = now();
         let jobs =

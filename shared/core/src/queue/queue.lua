@@ -1,8 +1,8 @@
--- The queue and its gates; `memory/mod.rs` does the same inside one process. Times are in microseconds.
+-- The queue. It follows `gates.lua` in one script, and `memory/mod.rs` does the same inside one process.
 --
 --   turns:QUEUE   sorted set: whose turn is next, and from when. 'L' .. lane, or 'G' .. gate
 --   lane:LANE     sorted set: jobs, by the time from which they may run
---   gate:GATE     eight packed numbers: limits, and what has been used of them
+--   arrivals      list: the lane, job and time of each of the chat queue's few newest jobs
 --   parked:QUEUE:GATE  sorted set: the lanes that wait for it
 --   workers       hash: the epoch in which each worker registered, and the number of its last call
 --   seen          sorted set: workers, by their last sign of life
@@ -10,15 +10,15 @@
 --   held:WORKER   hash: how many jobs it holds, by lane
 --   counted       the epoch, once every worker that may hold slots has registered them in it
 --
+-- While nobody waits, a job leaves straight from `arrivals`. That spares it three sorted sets.
+--
 -- In a new epoch the last writes may be missing. So each worker is refused until it states its slots again,
 -- and then refills the queue from the database.
 
-local MINUTE, GATE_LIFE_IN_SECONDS = 60000000, '172800'
 -- A job that was taken in the last epoch has been claimed by this time.
 local CLAIM_TIME = 5000000
-local burst = tonumber(arg())
-local now = microseconds()
-local workers, seen = prefix .. 'workers', prefix .. 'seen'
+local MAX_ARRIVALS = 64
+local workers, seen, arrivals = prefix .. 'workers', prefix .. 'seen', prefix .. 'arrivals'
 local operation = arg()
 local this_epoch = operation ~= 'push' and epoch() .. ' '
 
@@ -28,20 +28,6 @@ local function queue_named(name)
 end
 
 local QUEUES = { queue_named('chat'), queue_named('batch') }
-
--- Lua's patterns cost more than the commands do, so a lane's name is split once in a script, and without them.
-local lanes = {}
-
--- Returns the names of the lane's gates. The tenant's is first, and the provider's last.
-local function gates_of(lane)
-  if not lanes[lane] then
-    local first = lane:find(' ', 1, true)
-    local second = lane:find(' ', first + 1, true)
-    lanes[lane] = { lane:sub(1, first - 1), lane:sub(first + 1, second and second - 1),
-      second and lane:sub(second + 1) }
-  end
-  return lanes[lane]
-end
 
 -- A batch's lane has a third gate.
 local function queue_of(lane)
@@ -75,71 +61,11 @@ local function wake_a_worker(queue)
   end
 end
 
--- Gates are read once and written once in a script, however many jobs pass them.
--- The version comes first, because a push reads nothing else of a gate that is up to date.
-local PACKED = '<dddddddd'
-local UNKNOWN = string.rep('\0', 64)
-local gate_keys, gates = prefix .. 'gate:', {}
-
-local function gate_of(name)
-  if not gates[name] then
-    local version, concurrency, requests, tokens, active, requests_paid_at, tokens_paid_at, cool_until =
-      struct.unpack(PACKED, redis.call('GET', gate_keys .. name) or UNKNOWN)
-    gates[name] = { version = version, concurrency = concurrency, requests = requests, tokens = tokens,
-      active = active, requests_paid_at = requests_paid_at, tokens_paid_at = tokens_paid_at, cool_until = cool_until }
-  end
-  return gates[name]
-end
-
-local function version_of(name)
-  return (struct.unpack('<d', redis.call('GET', gate_keys .. name) or UNKNOWN))
-end
-
-local changed = {}
-
-local function save_gates()
-  for name, gate in pairs(changed) do
-    -- Slots that a deleted tenant's calls give back must not bring its gates back.
-    if gate.version == 0 and gate.active == 0 then
-      redis.call('DEL', gate_keys .. name)
-    else
-      local packed = struct.pack(PACKED, gate.version, gate.concurrency, gate.requests, gate.tokens, gate.active,
-        gate.requests_paid_at, gate.tokens_paid_at, gate.cool_until)
-      redis.call('SET', gate_keys .. name, packed, 'EX', GATE_LIFE_IN_SECONDS)
-    end
-  end
-end
-
-local function use(name, slots, requests, tokens)
-  local gate = gate_of(name)
-  changed[name] = gate
-  gate.active = math.max(0, gate.active + slots)
-  if gate.requests > 0 then
-    gate.requests_paid_at = math.max(gate.requests_paid_at, now) + requests * MINUTE / gate.requests
-  end
-  if gate.tokens > 0 then
-    gate.tokens_paid_at = math.max(gate.tokens_paid_at, now) + tokens * MINUTE / gate.tokens
-  end
-end
-
 local is_counted
 
 local function are_all_slots_counted()
   is_counted = is_counted or redis.call('GET', prefix .. 'counted') == this_epoch
   return is_counted
-end
-
-local function is_full(gate)
-  return gate.concurrency > 0 and gate.active >= gate.concurrency
-end
-
--- Returns the time from which the gate's rates let a job pass.
-local function opening_time(gate)
-  local opens_at = math.max(gate.cool_until, gate.tokens_paid_at - burst)
-  if gate.requests > 0 then
-    opens_at = math.max(opens_at, gate.requests_paid_at - math.max(0, burst - MINUTE / gate.requests))
-  end
-  return opens_at
 end
 
 -- Says whether the gate is open. One that time will open is given a turn for then.
@@ -156,13 +82,6 @@ local function is_open(queue, name)
     no_later_than(queue.turns, 'G' .. name, opens_at + 1)
   end
   return opens_at <= now
-end
-
--- Takes slots, requests and tokens from each of the lane's gates.
-local function charge(lane, slots, requests, tokens)
-  for _, name in ipairs(gates_of(lane)) do
-    use(name, slots, requests, tokens)
-  end
 end
 
 -- Gives slots back, and corrects what they were charged. A gate that was open has its turn already.
@@ -200,6 +119,49 @@ local function line_up(lane)
   no_later_than(queue.turns, 'G' .. tenant, now)
 end
 
+-- A script adds jobs before it takes any, so lining a lane up once is enough.
+local is_lined_up = {}
+
+local function add_to_lane(lane, job, time)
+  redis.call('ZADD', prefix .. 'lane:' .. lane, time, job)
+  if tonumber(time) > now then
+    no_later_than(queue_of(lane).turns, 'L' .. lane, tonumber(time))
+  elseif not is_lined_up[lane] then
+    line_up(lane)
+    is_lined_up[lane] = true
+  end
+end
+
+-- Returns the first of the lane's gates that is shut, if there is one.
+local function shut_gate(lane)
+  for _, gate in ipairs(gates_of(lane)) do
+    if not is_open(queue_of(lane), gate) then
+      return gate
+    end
+  end
+end
+
+local function admit(lane, job)
+  -- A job begins with its estimated tokens.
+  charge(lane, 1, 1, tonumber(job:match('^%d+')))
+  return { lane, job }
+end
+
+-- Adds to `jobs` the arrivals that overtake nobody, and puts the others in their lanes.
+local function take_arrivals(jobs, room)
+  local queue, fields = QUEUES[1], redis.call('LPOP', arrivals, MAX_ARRIVALS * 3) or {}
+  local is_free = #fields > 0 and #fields <= room * 3 and (first_time(queue.turns) or math.huge) > now
+  for index = 1, #fields, 3 do
+    local lane, job, time = unpack(fields, index, index + 2)
+    if is_free and redis.call('EXISTS', prefix .. 'lane:' .. lane, queue.parked .. gates_of(lane)[1]) == 0
+      and not shut_gate(lane) then
+      jobs[#jobs + 1] = admit(lane, job)
+    else
+      add_to_lane(lane, job, time)
+    end
+  end
+end
+
 -- Takes the lane's first job, or arranges for the lane to be looked at when that can be done.
 local function serve(lane)
   local queue, key = queue_of(lane), prefix .. 'lane:' .. lane
@@ -210,19 +172,16 @@ local function serve(lane)
     no_later_than(queue.turns, 'L' .. lane, tonumber(first[2]))
     return nil
   end
-  for _, gate in ipairs(gates_of(lane)) do
-    if not is_open(queue, gate) then
-      no_later_than(queue.parked .. gate, lane, now)
-      return nil
-    end
+  local gate = shut_gate(lane)
+  if gate then
+    no_later_than(queue.parked .. gate, lane, now)
+    return nil
   end
   redis.call('ZREM', key, first[1])
   if first[4] then
     line_up(lane)
   end
-  -- A job begins with its estimated tokens.
-  charge(lane, 1, 1, tonumber(first[1]:match('^%d+')))
-  return { lane, first[1] }
+  return admit(lane, first[1])
 end
 
 -- Takes the lane that has waited longest at the gate, if the gate is open.
@@ -284,19 +243,20 @@ function operations.push()
       set_limits(name, version, limits:match('(%d+) (%d+) (%d+)'))
     end
   end
-  local is_lined_up = {}
+  local arriving, room = {}, MAX_ARRIVALS * 3 - redis.call('LLEN', arrivals)
   while more_args() do
     local lane, job, delay = arg(), arg(), tonumber(arg())
-    redis.call('ZADD', prefix .. 'lane:' .. lane, int(now + delay), job)
-    if delay > 0 then
-      no_later_than(queue_of(lane).turns, 'L' .. lane, now + delay)
-    elseif not is_lined_up[lane] then
-      line_up(lane)
-      is_lined_up[lane] = true
+    if delay <= 0 and #arriving < room and queue_of(lane) == QUEUES[1] then
+      arriving[#arriving + 1], arriving[#arriving + 2], arriving[#arriving + 3] = lane, job, int(now + delay)
+    else
+      add_to_lane(lane, job, int(now + delay))
     end
   end
-  for _, queue in ipairs(QUEUES) do
-    if redis.call('EXISTS', queue.turns) == 1 then
+  if #arriving > 0 then
+    redis.call('RPUSH', arrivals, unpack(arriving))
+  end
+  for index, queue in ipairs(QUEUES) do
+    if (index == 1 and #arriving > 0) or redis.call('EXISTS', queue.turns) == 1 then
       wake_a_worker(queue)
     end
   end
@@ -366,8 +326,9 @@ function operations.exchange()
   end
 
   local jobs, next_in = {}, {}
+  take_arrivals(jobs, math.min(in_all, wanted[1]))
   for index, queue in ipairs(QUEUES) do
-    local most = math.min(in_all, #jobs + wanted[index])
+    local most = math.min(in_all, (index == 1 and 0 or #jobs) + wanted[index])
     local next_at = take(queue, jobs, most)
     next_in[index] = next_at and math.max(0, next_at - now) or -1
     if #jobs < most then

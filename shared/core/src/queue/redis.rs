@@ -162,7 +162,8 @@ async fn run<T: FromRedisValue>(
     operation: &str,
     arguments: impl Fn(&mut Cmd) + Sync,
 ) -> Result<T> {
-    static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("queue.lua")));
+    static SCRIPT: LazyLock<Script> =
+        LazyLock::new(|| Script::new(concat!(include_str!("gates.lua"), include_str!("queue.lua"))));
     redis
         .run(Partition::QUEUE, &SCRIPT, |command| {
             arguments(command.arg(BURST.as_micros() as u64).arg(operation))

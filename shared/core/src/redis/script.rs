@@ -76,6 +76,7 @@ mod tests {
         let tried = commands_in(&[include_str!("trial.lua"), include_str!("prelude.lua")]);
         let used = commands_in(&[
             include_str!("../events/log/log.lua"),
+            include_str!("../queue/gates.lua"),
             include_str!("../queue/queue.lua"),
             include_str!("../throttle.lua"),
         ]);

@@ -13,6 +13,7 @@ try({ 'SET', key, 1, 'EX', 1 }, { 'GET', key }, { 'MGET', key }, { 'GETEX', key,
   { 'EXISTS', key }, { 'UNLINK', key })
 try({ 'HSET', key, 'a', 1 }, { 'HGET', key, 'a' }, { 'HMGET', key, 'a' }, { 'HGETALL', key },
   { 'HINCRBY', key, 'a', 1 }, { 'HDEL', key, 'a' })
+try({ 'RPUSH', key, 'a' }, { 'LLEN', key }, { 'LPOP', key, 1 })
 try({ 'ZADD', key, 'LT', 1, 'a' }, { 'ZRANGE', key, 0, 0 }, { 'ZRANGEBYSCORE', key, 0, 1 }, { 'ZPOPMIN', key },
   { 'ZREM', key, 'a' })
 try({ 'XADD', key, 'NOMKSTREAM', 1, 'e', '' }, { 'XRANGE', key, '-', '+' }, { 'XREVRANGE', key, '+', '-' },
