@@ -91,10 +91,13 @@ async fn sigterm_waits_only_for_the_last_answer_and_ends_the_lease(mode: Mode) {
     app.deployment.worker().0.signal(Signal::SIGTERM);
     app.deployment.worker().0.logged("stopping").await;
     last.call.answer("lo");
-    assert_answered(&mut last.reader, &last.ask, "Hello").await;
+    last.reader.until_ended(&last.ask).await;
 
     assert!(app.deployment.worker().0.exited().await.success());
     assert_eq!(app.deployment.count("SELECT COUNT(*) FROM workers"), 0);
+    // When embedded, the API has stopped with the worker.
+    app.deployment.worker().0.start_again().await;
+    assert_answered(&mut last.reader, &last.ask, "Hello").await;
 }
 
 async fn sigterm_finishes_what_it_can_and_hands_back_the_rest(mode: Mode) {
