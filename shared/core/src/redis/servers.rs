@@ -33,7 +33,7 @@ pub(super) struct Watched {
 
 /// Where to connect, at one moment.
 pub(super) enum Target {
-    One(ConnectionInfo),
+    One(Box<ConnectionInfo>),
     Cluster(Vec<ConnectionInfo>),
 }
 
@@ -75,8 +75,8 @@ impl Servers {
 
     pub async fn target(&mut self) -> RedisResult<Target> {
         Ok(match self {
-            Self::One(server) => Target::One(server.clone()),
-            Self::Watched(watched) => Target::One(watched.primary().await?),
+            Self::One(server) => Target::One(server.clone().into()),
+            Self::Watched(watched) => Target::One(watched.primary().await?.into()),
             Self::Cluster { seeds, nodes } => Target::Cluster([&seeds[..], nodes].concat()),
         })
     }
@@ -103,7 +103,7 @@ impl Target {
 
     pub async fn connect(&self, pushes: Pushes) -> RedisResult<Connection> {
         match self {
-            Self::One(server) => Connection::to_one(server.clone(), pushes).await,
+            Self::One(server) => Connection::to_one(ConnectionInfo::clone(server), pushes).await,
             Self::Cluster(seeds) => Connection::to_cluster(seeds.clone(), pushes).await,
         }
     }
