@@ -12,9 +12,31 @@ use syntect::{
     util::LinesWithEndings,
 };
 
-/// Highlighting runs regular expressions over a stranger's text. Past either limit, code is left plain.
-pub const HIGHLIGHT_TIME: Duration = Duration::from_secs(2);
+/// Highlighting runs regular expressions over a stranger's text. Past any of these limits, code is left plain.
+const HIGHLIGHT_TIME: Duration = Duration::from_secs(2);
 const MAX_HIGHLIGHTED_LINE_BYTES: usize = 2000;
+/// Highlighted code can be forty times as long as its source.
+const MAX_HIGHLIGHTED_BYTES: usize = 100 << 10;
+/// A short row is filled up to its table's width, so a small text can make millions of cells.
+const MAX_TABLE_CELLS: usize = 100_000;
+
+/// What is left for the texts of one request.
+pub struct Budget {
+    highlight_until: Instant,
+    highlighted_bytes: usize,
+    table_cells: usize,
+}
+
+impl Budget {
+    pub fn start() -> Self {
+        Self {
+            highlight_until: Instant::now() + HIGHLIGHT_TIME,
+            highlighted_bytes: MAX_HIGHLIGHTED_BYTES,
+            table_cells: MAX_TABLE_CELLS,
+        }
+    }
+}
+
 /// The sanitiser takes quadratic time on deep trees.
 const MAX_DEPTH: usize = 40;
 
@@ -34,12 +56,17 @@ static SANITISER: LazyLock<ammonia::Builder> = LazyLock::new(|| {
 
 /// Renders Markdown. HTML in the text stays text. An image becomes a link, since loading one tells its server
 /// that the answer was read, and whatever is in its URL.
-pub fn to_html(markdown: &str, highlight_until: Instant) -> String {
+pub fn to_html(markdown: &str, budget: &mut Budget) -> String {
     let mut events = Vec::new();
     // Inside a fenced block, this holds the block's language and its source so far.
     let mut code: Option<(CowStr, String)> = None;
     let mut depth = 0usize;
-    for event in Parser::new_ext(markdown, Options::ENABLE_TABLES | Options::ENABLE_STRIKETHROUGH) {
+    let mut options = Options::ENABLE_STRIKETHROUGH;
+    if let Some(left) = budget.table_cells.checked_sub(most_table_cells(markdown)) {
+        budget.table_cells = left;
+        options |= Options::ENABLE_TABLES;
+    }
+    for event in Parser::new_ext(markdown, options) {
         depth += usize::from(matches!(event, Event::Start(_)));
         if depth > MAX_DEPTH {
             return format!("<pre>{}</pre>", ammonia::clean_text(markdown));
@@ -51,8 +78,8 @@ pub fn to_html(markdown: &str, highlight_until: Instant) -> String {
             }
             (Event::Text(text), Some((_, source))) => *source += &text,
             (Event::End(TagEnd::CodeBlock), Some((language, source))) => {
-                let html = highlighted(language, source, highlight_until)
-                    .unwrap_or_else(|| ammonia::clean_text(source));
+                let html =
+                    highlighted(language, source, budget).unwrap_or_else(|| ammonia::clean_text(source));
                 events.push(Event::Html(format!("<pre><code>{html}</code></pre>").into()));
                 code = None;
             }
@@ -77,20 +104,31 @@ pub fn to_html(markdown: &str, highlight_until: Instant) -> String {
     SANITISER.clean(&html).to_string()
 }
 
-fn highlighted(language: &str, source: &str, until: Instant) -> Option<String> {
+/// Counts each line as a row of the widest table that may have begun since the last empty line.
+fn most_table_cells(markdown: &str) -> usize {
+    let widths = markdown.lines().flat_map(|line| line.split('\r')).scan(0, |width, line| {
+        let bars = line.matches('|').count();
+        *width = if line.is_empty() { 0 } else { bars.max(*width) };
+        Some(*width)
+    });
+    widths.sum()
+}
+
+fn highlighted(language: &str, source: &str, budget: &mut Budget) -> Option<String> {
     let syntax = SYNTAXES.find_syntax_by_token(match language.split([' ', ',']).next()? {
         "ts" | "typescript" | "tsx" | "jsx" => "js",
         "shell" | "console" => "sh",
         "postgresql" | "mysql" | "sqlite" => "sql",
         other => other,
     })?;
+    budget.highlighted_bytes = budget.highlighted_bytes.checked_sub(source.len())?;
     let mut generator = ClassedHTMLGenerator::new_with_class_style(
         syntax,
         &SYNTAXES,
         ClassStyle::SpacedPrefixed { prefix: "hl-" },
     );
     for line in LinesWithEndings::from(source) {
-        if line.len() > MAX_HIGHLIGHTED_LINE_BYTES || Instant::now() >= until {
+        if line.len() > MAX_HIGHLIGHTED_LINE_BYTES || Instant::now() >= budget.highlight_until {
             return None;
         }
         generator.parse_html_for_line_which_includes_newline(line).ok()?;
@@ -112,7 +150,10 @@ mod tests {
     use super::*;
 
     fn html(markdown: &str) -> String {
-        to_html(markdown, Instant::now() + Duration::from_secs(600))
+        to_html(
+            markdown,
+            &mut Budget { highlight_until: Instant::now() + Duration::from_secs(600), ..Budget::start() },
+        )
     }
 
     #[test]
@@ -132,6 +173,12 @@ mod tests {
     #[test]
     fn code_is_highlighted_while_there_is_time() {
         assert!(html("```sql\nSELECT 1\n```").contains("hl-keyword"));
-        assert_eq!(to_html("```sql\nSELECT 1\n```", Instant::now()), "<pre><code>SELECT 1\n</code></pre>");
+        assert_eq!(
+            to_html(
+                "```sql\nSELECT 1\n```",
+                &mut Budget { highlight_until: Instant::now(), ..Budget::start() }
+            ),
+            "<pre><code>SELECT 1\n</code></pre>"
+        );
     }
 }

@@ -1,7 +1,5 @@
 //! Formatted text and charts, for the web app, the widget and any other front end.
 
-use std::time::Instant;
-
 use askd_core::Error;
 use axum::Json;
 use serde::{Deserialize, Serialize};
@@ -59,8 +57,8 @@ async fn render_markdown(
         return Err(Error::Invalid(format!("texts is past the limit of {MAX_TEXTS}")).into());
     }
     render_blocking(move || {
-        let until = Instant::now() + markdown::HIGHLIGHT_TIME;
-        RenderedMarkdown { html: texts.iter().map(|text| markdown::to_html(text, until)).collect() }
+        let mut budget = markdown::Budget::start();
+        RenderedMarkdown { html: texts.iter().map(|text| markdown::to_html(text, &mut budget)).collect() }
     })
     .await
 }

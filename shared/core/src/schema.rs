@@ -1,11 +1,22 @@
 //! JSON schemas, for tools' arguments and structured answers. A `$ref` never leaves the schema.
 
-pub use askd_json_schema::validate;
+use std::time::{Duration, Instant};
+
+use askd_json_schema::{Failure, TIME_LIMIT};
 use serde_json::Value;
+use tokio::{
+    runtime::{Handle, RuntimeFlavor},
+    sync::Semaphore,
+};
 
 use crate::{Error, Result};
 
 const MAX_SCHEMA_BYTES: usize = 64 << 10;
+/// Nearly every check ends within this time, on the thread that wants it.
+const QUICK_TIME: Duration = Duration::from_millis(10);
+/// The others hold a thread each, and take turns at one core.
+static SLOW_CHECKS: Semaphore = Semaphore::const_new(64);
+static SLOW_TURN: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
 
 /// Refuses what is not a usable schema.
 pub fn check(field: &str, schema: &Value) -> Result<()> {
@@ -14,8 +25,28 @@ pub fn check(field: &str, schema: &Value) -> Result<()> {
             "{field} must be a JSON schema: an object of at most {MAX_SCHEMA_BYTES} bytes"
         )));
     }
-    askd_json_schema::check(schema)
-        .map_err(|why| Error::Invalid(format!("{field} is not a valid JSON schema: {why:.300}")))
+    run(schema, None).map_err(|why| Error::Invalid(format!("{field} is not a valid JSON schema: {why:.300}")))
+}
+
+/// Says where `value` departs from `schema`, in words that a model can act on.
+pub fn validate(schema: &Value, value: &Value) -> Result<(), String> {
+    run(schema, Some(value)).map_err(|failure| failure.to_string())
+}
+
+fn run(schema: &Value, value: Option<&Value>) -> Result<(), Failure> {
+    match askd_json_schema::run(schema, value, Instant::now() + QUICK_TIME) {
+        Err(Failure::OutOfTime) => {}
+        outcome => return outcome,
+    }
+    let _place = SLOW_CHECKS.try_acquire().map_err(|_| Failure::OutOfTime)?;
+    let slowly = || {
+        let _turn = SLOW_TURN.lock();
+        askd_json_schema::run(schema, value, Instant::now() + TIME_LIMIT)
+    };
+    // This hands the thread's other tasks to another, so that no stream waits.
+    let can_hand_over =
+        Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread);
+    if can_hand_over { tokio::task::block_in_place(slowly) } else { slowly() }
 }
 
 /// Parses the JSON value in an answer. A model with no native mode tends to put it in a Markdown fence.

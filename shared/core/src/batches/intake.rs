@@ -22,6 +22,7 @@ use crate::{
 
 pub(super) const DEFAULT_CONCURRENCY: u32 = 100;
 const MAX_CONCURRENCY: u32 = 10_000;
+const MAX_FILLED_PLACEHOLDERS: i64 = 200_000_000;
 
 impl Batches {
     pub async fn create(
@@ -156,6 +157,13 @@ fn check_rows(table: &mut Table, spec: &mut BatchSpec, column: Option<&str>) -> 
         None => Error::Invalid(why),
     })?;
 
+    let placeholders: usize = spec.prompts.iter().map(|prompt| prompt.pieces.len()).sum();
+    if placeholders as i64 * total > MAX_FILLED_PLACEHOLDERS {
+        return Err(Error::TooLarge(format!(
+            "the prompts' placeholders times the rows are past the limit of {MAX_FILLED_PLACEHOLDERS}"
+        )));
+    }
+
     let id_column = id_column(&spec.columns);
     let mut ids = SeenIds::default();
     table.for_each(|place, row| {
@@ -172,17 +180,20 @@ fn check_rows(table: &mut Table, spec: &mut BatchSpec, column: Option<&str>) -> 
 
 fn check_question(prompt: &Prompt, row: &Map<String, Value>) -> Result<(), String> {
     let mut size = 0;
+    let mut is_blank = true;
     for (text, column) in &prompt.pieces {
         let cell = column
             .as_ref()
             .map(|column| row.get(column).map(cell_text).ok_or_else(|| format!("it has no `{column}`")))
             .transpose()?;
-        size += text.len() + cell.map_or(0, |cell| cell.len());
+        let cell = cell.unwrap_or_default();
+        size += text.len() + cell.len();
+        if size > MAX_MESSAGE_BYTES {
+            return Err(format!("its question is past the limit of {} MiB", MAX_MESSAGE_BYTES >> 20));
+        }
+        is_blank = is_blank && text.trim().is_empty() && cell.trim().is_empty();
     }
-    if size > MAX_MESSAGE_BYTES {
-        return Err(format!("its question is past the limit of {} MiB", MAX_MESSAGE_BYTES >> 20));
-    }
-    if prompt.fill(row).trim().is_empty() { Err("its question is empty".into()) } else { Ok(()) }
+    if is_blank { Err("its question is empty".into()) } else { Ok(()) }
 }
 
 fn id_column(columns: &[String]) -> Option<String> {

@@ -121,5 +121,8 @@ pub(super) fn read_rows(mut table: Table) -> impl Stream<Item = Result<(Place, M
 pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
+    // A workbook can hold hundreds of MiB while it is checked, so few are checked at once.
+    static CHECKS: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(2);
+    let _turn = CHECKS.acquire().await;
     spawn_blocking(work).await.map_err(|_| Error::invalid("the file could not be read"))?
 }

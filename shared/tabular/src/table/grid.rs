@@ -1,10 +1,15 @@
 //! Finds the header among rows of cells, and names the cells of the rows below it.
 
 use super::{MAX_COLUMNS, Place, Visit, is_blank};
-use crate::{Result, normalize_name};
+use crate::{Error, Result, normalize_name};
 
 /// The header is among this many rows that are not blank.
 pub(super) const OPENING_ROWS: usize = 12;
+
+/// Each row repeats the names of all the columns, so long names make a small file large.
+const MAX_NAME_BYTES_IN_ALL: usize = 1 << 30;
+/// A cell costs about this much even if it is empty and its name is short.
+const CELL_BYTES: usize = 8;
 
 /// A callback that takes a line's number and its cells.
 pub(super) type Cells<'a> = dyn FnMut(u64, Vec<String>) -> Result<()> + 'a;
@@ -34,6 +39,7 @@ struct Grid<'a, 'b> {
     header: Option<Row>,
     /// The header's names, and then those of any further columns.
     names: &'a mut Vec<String>,
+    name_bytes_in_all: usize,
 }
 
 /// Returns the header's place. With the `names` of an earlier reading, every row has every column.
@@ -44,7 +50,8 @@ pub(super) fn read(
     visit: &mut Visit,
     source: impl FnOnce(&mut Cells) -> Result<()>,
 ) -> Result<Option<Place>> {
-    let mut grid = Grid { expected, extra_cells, visit, opening: Vec::new(), header: None, names };
+    let mut grid =
+        Grid { expected, extra_cells, visit, opening: Vec::new(), header: None, names, name_bytes_in_all: 0 };
     source(&mut |line, mut cells| {
         let written = cells.len();
         cells.truncate(cells.iter().rposition(|cell| is_filled(cell)).map_or(0, |last| last + 1));
@@ -82,6 +89,13 @@ impl Grid<'_, '_> {
         }
         while self.names.len() < row.cells.len() {
             add_name(self.names, "");
+        }
+        self.name_bytes_in_all += self.names.iter().map(|name| name.len() + CELL_BYTES).sum::<usize>();
+        if self.name_bytes_in_all > MAX_NAME_BYTES_IN_ALL {
+            return Err(Error::TooLarge(format!(
+                "{place}: with its columns' names in every row, the table is past the limit of {} GiB",
+                MAX_NAME_BYTES_IN_ALL >> 30
+            )));
         }
         let cells = row.cells.into_iter().chain(std::iter::repeat(String::new()));
         (self.visit)(place, self.names.iter().cloned().zip(cells.map(Into::into)).collect())

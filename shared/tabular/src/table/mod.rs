@@ -30,7 +30,7 @@ type ParseJson = fn(&str) -> Result<Value, String>;
 pub struct ReadOptions<'a> {
     /// The columns that the caller hopes for. They show which sheet to read, and which row is the header.
     pub expected_columns: &'a [&'a str],
-    /// The most that a workbook may hold once it is unzipped.
+    /// The most that a workbook may hold once it is unzipped, and the most text that its cells may have.
     pub max_unzipped_bytes: u64,
     /// Parses one JSON row. It is the caller's, so that the caller can refuse what it could not store.
     pub parse_json: ParseJson,
@@ -65,7 +65,7 @@ impl Table {
         let expected: Vec<_> = options.expected_columns.iter().map(|name| normalize_name(name)).collect();
         let format = if start_of(&mut file)?.starts_with(b"PK\x03\x04") {
             xlsx::check_size(&mut file, options.max_unzipped_bytes)?;
-            let sheet = xlsx::choose_sheet(rewound(&mut file)?, &expected)?;
+            let sheet = xlsx::choose_sheet(rewound(&mut file)?, &expected, options.max_unzipped_bytes)?;
             Format::Xlsx { file, sheet }
         } else {
             let mut text = tempfile::tempfile()?;

@@ -13,6 +13,10 @@ use super::{
 };
 use crate::{Error, Result, normalize_name};
 
+/// All parts but the sheets are held in memory, at several times their size if their tags are empty. This is
+/// enough for three million different texts.
+const MAX_HELD_TAGS: usize = 12_000_000;
+
 fn unreadable(why: impl std::fmt::Display) -> Error {
     Error::Invalid(format!("the file is not a readable xlsx workbook: {why}"))
 }
@@ -26,23 +30,69 @@ pub(super) fn check_size(file: &mut (impl Read + Seek), max_bytes: u64) -> Resul
         return Err(too_large());
     }
     let mut room = max_bytes;
+    let mut held_tags = 0;
     for index in 0..archive.len() {
-        let size =
-            io::copy(&mut archive.by_index(index).map_err(unreadable)?.take(room + 1), &mut io::sink())
-                .map_err(unreadable)?;
+        let part = archive.by_index(index).map_err(unreadable)?;
+        let is_streamed = part.name_raw().starts_with(b"xl/worksheets/");
+        let mut tags = TagCounter(0);
+        let size = io::copy(&mut part.take(room + 1), &mut tags).map_err(unreadable)?;
         room = room.checked_sub(size).ok_or_else(too_large)?;
+        held_tags += if is_streamed { 0 } else { tags.0 };
+        if held_tags > MAX_HELD_TAGS {
+            return Err(Error::TooLarge(
+                "the workbook has too many different texts or styles; save it as CSV".into(),
+            ));
+        }
     }
     Ok(())
 }
 
+struct TagCounter(usize);
+
+impl io::Write for TagCounter {
+    fn write(&mut self, xml: &[u8]) -> io::Result<usize> {
+        self.0 += xml.iter().filter(|&&byte| byte == b'<').count();
+        Ok(xml.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A workbook stores a text or a formula once, however many cells have it. So its size says little of what reading
+/// it costs, and the cells are counted as they are read.
+struct TextBudget {
+    max_bytes: u64,
+    used_bytes: u64,
+}
+
+impl TextBudget {
+    fn new(max_bytes: u64) -> Self {
+        Self { max_bytes, used_bytes: 0 }
+    }
+
+    fn spend(&mut self, text: &str) -> Result<()> {
+        self.used_bytes += text.len() as u64;
+        if self.used_bytes <= self.max_bytes {
+            return Ok(());
+        }
+        Err(Error::TooLarge(format!(
+            "the text of the workbook's cells is past the limit of {} MiB",
+            self.max_bytes >> 20
+        )))
+    }
+}
+
 /// Chooses the first visible sheet with an expected column near its top, or else the first that holds anything.
-pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String]) -> Result<String> {
+pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String], max_bytes: u64) -> Result<String> {
     let mut workbook = Xlsx::new(file).map_err(unreadable)?;
     let sheets = workbook
         .sheets_metadata()
         .iter()
         .filter(|sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet);
     let mut chosen = None;
+    let mut budget = TextBudget::new(max_bytes);
     'sheets: for name in sheets.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
         let mut sheet = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
         let mut rows = HashSet::new();
@@ -50,6 +100,8 @@ pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String]) -> Resul
             && let Some(cell) = sheet.next_cell_with_formula().map_err(unreadable)?
         {
             let text = shown(&cell.value, "");
+            budget.spend(&text)?;
+            budget.spend(cell.formula.as_deref().unwrap_or_default())?;
             if expected.contains(&normalize_name(&text)) {
                 chosen = Some(name);
                 break 'sheets;
@@ -62,7 +114,12 @@ pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String]) -> Resul
     }
     let name = chosen.ok_or_else(|| Error::invalid("the workbook has no rows"))?;
     let mut sheet = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
+    let mut budget = TextBudget::new(max_bytes);
     while let Some(cell) = sheet.next_cell_with_formula().map_err(unreadable)? {
+        if let DataRef::SharedString(text) = cell.value {
+            budget.spend(text)?;
+        }
+        budget.spend(cell.formula.as_deref().unwrap_or_default())?;
         // A program that writes a workbook seldom works its formulas out, and such a cell would pass for an empty one.
         if cell.formula.is_some() && cell.value == DataRef::Empty {
             return Err(Place::Line(u64::from(cell.pos.0) + 1).error(format!(
