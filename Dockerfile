@@ -10,7 +10,8 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --system --uid 10001 --home-dir /data --create-home askd
 COPY --from=build /src/target/release/askd /usr/local/bin/askd
-USER askd
+# Kubernetes can tell that a user is not root only by its number.
+USER 10001
 ENV ASKD_HOST=0.0.0.0 PORT=3000 ASKD_METRICS_PORT=3000 ASKD_DATA_DIR=/data
 EXPOSE 3000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \

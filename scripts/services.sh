@@ -20,6 +20,8 @@ install_services() {
   compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || command -v initdb >/dev/null || missing+=(postgresql)
   command -v redis-server >/dev/null || missing+=(redis-server)
   [[ -x /usr/sbin/mariadbd ]] || command -v mariadbd >/dev/null || missing+=(mariadb-server)
+  [[ -x /usr/sbin/pgbouncer ]] || command -v pgbouncer >/dev/null || missing+=(pgbouncer)
+  command -v faketime >/dev/null || missing+=(faketime)
   command -v sqlite3 >/dev/null || missing+=(sqlite3)
   install_missing ${missing[@]+"${missing[@]}"}
 }

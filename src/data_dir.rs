@@ -48,6 +48,12 @@ impl DataDir {
         builder.recursive(true).create(&self.0).with_context(|| self.cannot_write())
     }
 
+    /// Fails unless the folder can be written to, or made. It leaves nothing behind.
+    pub fn check_writable(&self) -> Result<()> {
+        let existing = self.0.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
+        NamedTempFile::new_in(existing).map(drop).with_context(|| self.cannot_write())
+    }
+
     pub fn read(&self, name: &str) -> Result<Option<String>> {
         match fs::read_to_string(self.path(name)) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),

@@ -10,6 +10,7 @@ use anyhow::{Result, anyhow, bail};
 pub struct Environment(HashMap<String, String>);
 
 impl Environment {
+    /// Call this before any thread is started, because it adds to the process's variables.
     pub fn load() -> Result<Self> {
         let mut variables = HashMap::new();
         // Parent folders are not searched, because a `.env` there is likely to be another application's.
@@ -31,6 +32,7 @@ impl Environment {
                 }
             }
         }
+        export_for_libraries(&variables);
         let own = std::env::vars_os();
         variables.extend(
             own.filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?))),
@@ -65,5 +67,17 @@ impl Environment {
             seconds if (min..=A_DAY).contains(&seconds) => Ok(Duration::from_secs_f64(seconds.abs())),
             seconds => bail!("{name} must be {expected}, not `{seconds}`"),
         }
+    }
+}
+
+/// Libraries read variables such as `HTTPS_PROXY`, `SSL_CERT_FILE` and `AWS_REGION` from the process itself.
+fn export_for_libraries(variables: &HashMap<String, String>) {
+    for (name, value) in
+        variables.iter().filter(|(_, value)| !value.trim().is_empty() && !value.contains('\0'))
+    {
+        // dotenvy sets a variable only from a line of a file, and leaves one that is set already.
+        let line = format!("{name}='{}'", value.replace('\'', r"'\''"));
+        // The line is well formed, so this cannot fail.
+        let _ = dotenvy::from_read(line.as_bytes());
     }
 }

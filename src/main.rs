@@ -1,7 +1,10 @@
 //! The `askd` binary: the command line, and the wiring of the crates that do the work.
 
+mod backup;
+mod checks;
 mod client;
 mod data_dir;
+mod doctor;
 mod environment;
 mod providers;
 mod server;
@@ -9,7 +12,7 @@ mod settings;
 mod tenants;
 mod upkeep;
 
-use std::{io::IsTerminal, process::ExitCode};
+use std::{io::IsTerminal, path::PathBuf, process::ExitCode};
 
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
@@ -46,6 +49,13 @@ enum Command {
     },
     /// Bring the database's tables up to date. The three servers also do this at start.
     Migrate,
+    /// Try the settings, the database, Redis, the bucket and each provider, and say what to change.
+    Doctor,
+    /// Copy an embedded server's database, files and keys to a new folder, while it runs.
+    Backup {
+        /// The folder to make. To restore, start with it as ASKD_DATA_DIR.
+        path: PathBuf,
+    },
     /// Replace the root secret in the data folder, and encrypt every credential with the new one.
     RotateSecret,
     /// Create or list tenants, directly in the database.
@@ -71,9 +81,11 @@ fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<ExitCode> {
     let environment = Environment::load()?;
-    let is_client =
-        matches!(command, Command::Ask(_) | Command::Batch(_) | Command::Embed(_) | Command::Eval(_));
-    start_logging(&environment, if is_client { "error" } else { "info" })?;
+    let is_quiet = matches!(
+        command,
+        Command::Ask(_) | Command::Batch(_) | Command::Embed(_) | Command::Eval(_) | Command::Doctor
+    );
+    start_logging(&environment, if is_quiet { "error" } else { "info" })?;
     // This fails only if a provider is already installed.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let runtime = tokio::runtime::Runtime::new().context("could not start the runtime")?;
@@ -87,6 +99,8 @@ fn run(command: Command) -> Result<ExitCode> {
                 server::run(Role::Worker, Options { demo: false, queues: Some(queues) }, &environment).await?
             }
             Command::Migrate => upkeep::migrate(&environment).await?,
+            Command::Doctor => return Ok(doctor::run(&environment).await),
+            Command::Backup { path } => backup::run(&path, &environment)?,
             Command::RotateSecret => upkeep::rotate_secret(&environment).await?,
             Command::Tenant(command) => tenants::run(command, &environment).await?,
             Command::Batch(arguments) => return client::batch::ask(arguments, &environment).await,

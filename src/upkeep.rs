@@ -13,7 +13,9 @@ pub async fn migrate(environment: &Environment) -> Result<()> {
     let storage = Storage::read(environment)?;
     let store = storage.open(environment).await?;
     if store.keyring().is_rotating() {
-        store.reseal_credentials(&store.lock_server(storage.membership()).await?).await?;
+        let lock = store.lock_server(storage.membership()).await?;
+        store.reseal_credentials(&lock).await?;
+        lock.release().await;
         println!("Every credential is now encrypted with the current root secret.");
     }
     println!("The database is up to date.");
@@ -37,6 +39,7 @@ pub async fn rotate_secret(environment: &Environment) -> Result<()> {
     let store = storage.open_with(Keyring::new(&new, Some(&old.into()))).await?;
     let lock = store.lock_server(storage.membership()).await.context("stop the server first")?;
     store.reseal_credentials(&lock).await?;
+    lock.release().await;
     std::fs::rename(folder.path(NEXT_SECRET_KEY), &file)
         .with_context(|| format!("cannot write {}", file.display()))?;
     println!(

@@ -20,12 +20,24 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-use crate::{Api, cors, error::ApiError};
+use crate::{Api, KeepAlive, cors, error::ApiError, keep_alive};
 
-/// This is longer than load balancers keep an idle connection, so that they close it before we do.
-const IDLE_CONNECTION_TIMEOUT: Duration = Duration::from_secs(120);
 pub const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct ConnectionSettings {
+    /// This must be longer than a load balancer keeps an idle connection, so that the balancer closes it first.
+    pub idle_timeout: Duration,
+    pub keep_alive: KeepAlive,
+}
+
+impl Default for ConnectionSettings {
+    fn default() -> Self {
+        Self { idle_timeout: Duration::from_secs(120), keep_alive: KeepAlive::default() }
+    }
+}
 
 /// Tells the handler of a mutating request that the client has gone, and no longer waits for the reply.
 #[derive(Clone)]
@@ -33,8 +45,17 @@ pub struct Disconnected(pub CancellationToken);
 
 /// The body of an `async fn` is compiled in each crate that awaits it. Boxing this one keeps the whole server
 /// in this crate, so that the binary's crate is quick to build again.
-pub fn run(api: &Api, router: Router, listener: TcpListener, close: CancellationToken) -> BoxFuture<'_, ()> {
-    Box::pin(accept(api, router, listener, close))
+pub fn run(
+    api: &Api,
+    router: Router,
+    listener: TcpListener,
+    close: CancellationToken,
+    give_up: CancellationToken,
+) -> BoxFuture<'_, ()> {
+    Box::pin(async move {
+        accept(api, router, listener, close).await;
+        drain(api, give_up).await;
+    })
 }
 
 async fn accept(api: &Api, router: Router, listener: TcpListener, close: CancellationToken) {
@@ -49,9 +70,13 @@ async fn accept(api: &Api, router: Router, listener: TcpListener, close: Cancell
             }
         }
     }
-    drop(listener);
-    api.core.events.close_readers();
+}
+
+async fn drain(api: &Api, give_up: CancellationToken) {
     api.tasks.close();
+    api.core.events.close_resumable_readers();
+    give_up.run_until_cancelled(api.tasks.wait()).await;
+    api.core.events.close_readers();
     // Whatever is still running after the timeout ends with the process.
     let _ = timeout(SHUTDOWN_TIMEOUT, api.tasks.wait()).await;
 }
@@ -62,13 +87,14 @@ async fn serve(api: Api, router: Router, stream: TcpStream, close: CancellationT
     // This ends the connection of a client that has stopped reading, which hyper would keep for ever.
     #[cfg(target_os = "linux")]
     let _ = socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(WRITE_TIMEOUT));
+    let idle_timeout = api.connections.idle_timeout;
     let service = hyper::service::service_fn(move |request: hyper::Request<_>| {
         let api = api.clone();
         let router = router.clone();
         async move { Ok::<_, Infallible>(respond(&api, router, request.map(Body::new)).await) }
     });
     let mut builder = http1::Builder::new();
-    builder.timer(TokioTimer::new()).header_read_timeout(IDLE_CONNECTION_TIMEOUT);
+    builder.timer(TokioTimer::new()).header_read_timeout(idle_timeout);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service).with_upgrades());
     if close.run_until_cancelled(connection.as_mut()).await.is_none() {
         connection.as_mut().graceful_shutdown();
@@ -77,24 +103,31 @@ async fn serve(api: Api, router: Router, stream: TcpStream, close: CancellationT
     }
 }
 
-async fn respond(api: &Api, router: Router, mut request: Request) -> Response {
+async fn respond(api: &Api, router: Router, request: Request) -> Response {
     let origin = cors::known_origin(api, request.headers()).await;
     let response = if cors::is_preflight(&request) {
         cors::preflight(origin.is_some())
     } else if request.uri().path_and_query().is_some_and(|target| target.as_str().contains("%00")) {
         ApiError::Malformed("the URL holds a NUL character".into()).into_response()
-    } else if request.method().is_safe() {
-        route(router, request).await
+    } else if let Some(interval) = api.connections.keep_alive.interval_for(&request) {
+        keep_alive::until_ready(interval, Box::pin(handle(api.clone(), router, request))).await
     } else {
-        // A mutating request runs in a task of its own, because a client that hangs up must not stop it
-        // between its commit and its publish.
-        let disconnected = CancellationToken::new();
-        let _cancel_on_drop = disconnected.clone().drop_guard();
-        request.extensions_mut().insert(Disconnected(disconnected));
-        let outcome = api.tasks.spawn(route(router, request)).await;
-        outcome.unwrap_or_else(|panic| ApiError::from(askd_core::Error::internal(panic)).into_response())
+        handle(api.clone(), router, request).await
     };
     cors::allow(origin, response)
+}
+
+async fn handle(api: Api, router: Router, mut request: Request) -> Response {
+    if request.method().is_safe() {
+        return route(router, request).await;
+    }
+    // A mutating request runs in a task of its own, because a client that hangs up must not stop it
+    // between its commit and its publish.
+    let disconnected = CancellationToken::new();
+    let _cancel_on_drop = disconnected.clone().drop_guard();
+    request.extensions_mut().insert(Disconnected(disconnected));
+    let outcome = api.tasks.spawn(route(router, request)).await;
+    outcome.unwrap_or_else(|panic| ApiError::from(askd_core::Error::internal(panic)).into_response())
 }
 
 async fn route(router: Router, request: Request) -> Response {

@@ -1,25 +1,32 @@
 //! Starts and stops the servers: `serve`, `api`, `worker`, and the guest that a terminal command runs.
 
 mod demo;
+mod stop;
 mod welcome;
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::{
+    fs::File,
+    net::{Ipv4Addr, SocketAddr},
+    time::Duration,
+};
 
 use anyhow::{Context, Result, bail};
 use askd_api::{Api, Metrics};
-use askd_core::{ChatId, Core, outbound::Outbound};
+use askd_core::{ChatId, Core, Services, outbound::Outbound};
 use askd_worker::{Worker, WorkerScope};
 use tokio::{
     net::{TcpListener, TcpSocket},
     task::JoinHandle,
+    time::{Instant, timeout_at},
 };
 use tokio_util::sync::CancellationToken;
 
+use self::stop::Stop;
 use crate::{
-    data_dir,
+    checks, data_dir,
     environment::Environment,
     providers,
-    settings::{self, Storage},
+    settings::{self, Serving, Storage},
     tenants,
 };
 
@@ -61,58 +68,75 @@ pub async fn run(role: Role, Options { demo, queues }: Options, environment: &En
         Role::Api => None,
     };
     settings::raise_open_file_limit();
-    let port_variable = if role == Role::Worker { "ASKD_METRICS_PORT" } else { "PORT" };
-    let default_port = if role == Role::Worker { None } else { Some(3000) };
-    let port = environment.parse(port_variable, "a port number")?.or(default_port);
+    let serving = Serving::read(environment, role)?;
     let admin_key = storage.admin_key(environment)?;
-
-    let stop = stop_on_signal()?;
+    let stop = Stop::on_signal(serving.stop_delay)?;
     let metrics = Metrics::install()?;
-    let core = start_core(&storage, environment).await?;
-    let mut lock = core.store.lock_server(storage.membership()).await?;
-    core.store.reseal_credentials(&lock).await?;
-    let host = environment.text("ASKD_HOST").unwrap_or("127.0.0.1");
-    let listener = match port {
-        Some(port) => Some(
-            listen(host, port)
-                .await
-                .with_context(|| format!("cannot listen on {host}:{port} (ASKD_HOST, {port_variable})"))?,
-        ),
-        None => None,
+    let services = storage.services(environment)?;
+    let core = start_core(&storage, &services, environment).await?;
+    checks::at_start(&core, &storage, &services, environment, role).await?;
+    let api =
+        Api::with_connections(core.clone(), &admin_key, metrics, stop.announced.clone(), serving.connections);
+
+    let locking = core.store.wait_for_server_lock(storage.membership());
+    let Some(mut lock) = stop.announced.run_until_cancelled(locking).await.transpose()? else {
+        return Ok(());
     };
-    let url = listener.as_ref().map(local_url).transpose()?;
-    let worker = match worker_settings {
-        Some(settings) => Some(Worker::start(core.clone(), settings).await?),
-        None => None,
+    let outcome = async {
+        core.store.reseal_credentials(&lock).await?;
+        let listener = listen_as_set(&serving).await?;
+        let url = listener.as_ref().map(local_url).transpose()?;
+        let worker = match worker_settings {
+            Some(settings) => Some(Worker::start(core.clone(), settings).await?),
+            None => None,
+        };
+        let _address_lock = open_for_use(role, url.as_deref(), demo, &core, &storage).await?;
+        if serving.checks_providers && worker.is_some() {
+            tokio::spawn(checks::providers::warn_of_failures(core.clone()));
+        }
+        // Alone, this process has nothing more to wait for once its own worker has stopped.
+        let drain = if storage.is_embedded() { Duration::ZERO } else { serving.drain };
+        tokio::select! {
+            () = serve_until_stopped(api, listener, worker, role, stop.draining, drain) => Ok(()),
+            refusal = lock.keep() => Err(refusal.into()),
+        }
     };
+    let outcome = outcome.await;
+    lock.release().await;
+    outcome
+}
+
+/// Prepares the data folder for the terminal commands, and prints the welcome. The lock that it may return is to be
+/// held until the server stops: it tells those commands that the address is current.
+async fn open_for_use(
+    role: Role,
+    url: Option<&str>,
+    demo: bool,
+    core: &Core,
+    storage: &Storage,
+) -> Result<Option<File>> {
     let mut new_key = None;
-    // This lock is held until the server stops. It tells terminal commands that the address is current.
-    let mut _address_lock = None;
+    let mut address_lock = None;
     if storage.is_embedded()
-        && let Some(url) = &url
+        && let Some(url) = url
     {
         new_key = tenants::create_default(&core.store, &storage.data_dir).await?;
         // Two servers on different databases may share a data folder. The first is the local one.
         if !storage.data_dir.is_locked(data_dir::SERVING) {
             storage.data_dir.write(data_dir::ADDRESS, url)?;
-            _address_lock = Some(storage.data_dir.lock(data_dir::SERVING)?);
+            address_lock = Some(storage.data_dir.lock(data_dir::SERVING)?);
         }
     }
     let default =
-        if storage.is_embedded() { tenants::default_key(&core, &storage.data_dir).await? } else { None };
+        if storage.is_embedded() { tenants::default_key(core, &storage.data_dir).await? } else { None };
     if demo {
         let (_, tenant) = default
             .context("--demo needs the tenant `default`, which only a server without REDIS_URL makes")?;
-        demo::install(&core, tenant, &storage.data_dir).await?;
+        demo::install(core, tenant, &storage.data_dir).await?;
     }
     let session = default.and_then(|(key, _)| askd_api::session(key, core.store.keyring()));
-    welcome::print(role, url.as_deref(), &core, &storage, new_key, session);
-
-    let api = Api::new(core, &admin_key, metrics, stop.clone());
-    tokio::select! {
-        () = serve_until_stopped(api, listener, worker, role, stop) => Ok(()),
-        refusal = lock.keep() => Err(refusal.into()),
-    }
+    welcome::print(role, url, core, storage, new_key, session);
+    Ok(address_lock)
 }
 
 /// A server on a port of its own that takes no lock and runs only the asks that are posted to it.
@@ -128,17 +152,23 @@ impl Guest {
     pub async fn start(environment: &Environment, chat: Option<ChatId>) -> Result<Self> {
         let storage = Storage::read(environment)?;
         let mut settings = settings::worker(environment, WorkerScope::Guest(chat), 1)?;
-        settings.drain = std::time::Duration::ZERO;
+        settings.drain = Duration::ZERO;
         let metrics = Metrics::install()?;
-        let core = start_core(&storage, environment).await?;
+        let core = start_core(&storage, &storage.services(environment)?, environment).await?;
         tenants::create_default(&core.store, &storage.data_dir).await?;
         let listener = listen("127.0.0.1", 0).await?;
         let stop = CancellationToken::new();
         let url = local_url(&listener)?;
         let worker = Worker::start(core.clone(), settings).await?;
         let api = Api::new(core, &storage.admin_key(environment)?, metrics, stop.clone());
-        let task =
-            tokio::spawn(serve_until_stopped(api, Some(listener), Some(worker), Role::Serve, stop.clone()));
+        let task = tokio::spawn(serve_until_stopped(
+            api,
+            Some(listener),
+            Some(worker),
+            Role::Serve,
+            stop.clone(),
+            Duration::ZERO,
+        ));
         Ok(Self { url, stop, task })
     }
 
@@ -149,37 +179,54 @@ impl Guest {
     }
 }
 
-async fn start_core(storage: &Storage, environment: &Environment) -> Result<Core> {
+async fn start_core(storage: &Storage, services: &Services, environment: &Environment) -> Result<Core> {
     let providers = providers::from_environment(environment, storage.is_embedded())?;
     let outbound = Outbound::new(settings::allowed_networks(environment)?);
     let store = storage.open(environment).await?;
-    Core::start(store, storage.redis_url.as_deref(), outbound, providers)
-        .await
-        .context("cannot open REDIS_URL")
+    Core::start_with(store, services, outbound, providers).await.context("cannot open REDIS_URL")
 }
 
-/// The API stays up while the worker drains, so that readers see their answers end.
+/// The API stays up while the worker drains, so that readers see their answers end. Replies that a client could not
+/// resume, and that other workers are writing, have until `drain` after the stop.
 async fn serve_until_stopped(
     api: Api,
     listener: Option<TcpListener>,
     worker: Option<Worker>,
     role: Role,
     stop: CancellationToken,
+    drain: Duration,
 ) {
-    let close = CancellationToken::new();
+    let (close, give_up) = (CancellationToken::new(), CancellationToken::new());
     let serving = listener.map(|listener| match role {
         Role::Worker => tokio::spawn(api.serve_operations(listener, close.clone())),
-        Role::Serve | Role::Api => tokio::spawn(api.serve(listener, close.clone())),
+        Role::Serve | Role::Api => {
+            tokio::spawn(api.serve_and_drain(listener, close.clone(), give_up.clone()))
+        }
     });
-    match worker {
-        Some(worker) => worker.run(stop).await,
-        None => stop.cancelled().await,
-    }
+    let working = async {
+        if let Some(worker) = worker {
+            worker.run(stop.clone()).await;
+        }
+    };
+    let give_up_at = async {
+        stop.cancelled().await;
+        Instant::now() + drain
+    };
+    let ((), give_up_at) = tokio::join!(working, give_up_at);
     close.cancel();
-    if let Some(serving) = serving {
+    if let Some(mut serving) = serving
+        && timeout_at(give_up_at, &mut serving).await.is_err()
+    {
+        give_up.cancel();
         // This fails only if the task panicked, which has already been printed.
         let _ = serving.await;
     }
+}
+
+async fn listen_as_set(Serving { host, port, port_variable, .. }: &Serving) -> Result<Option<TcpListener>> {
+    let Some(port) = *port else { return Ok(None) };
+    let listener = listen(host, port).await;
+    listener.map(Some).with_context(|| format!("cannot listen on {host}:{port} (ASKD_HOST, {port_variable})"))
 }
 
 async fn listen(host: &str, port: u16) -> Result<TcpListener> {
@@ -197,27 +244,4 @@ fn local_url(listener: &TcpListener) -> Result<String> {
         address = SocketAddr::from((Ipv4Addr::LOCALHOST, address.port()));
     }
     Ok(format!("http://{address}"))
-}
-
-/// The first SIGTERM or Ctrl-C starts the drain, and a second Ctrl-C ends the process at once.
-fn stop_on_signal() -> Result<CancellationToken> {
-    let stop = CancellationToken::new();
-    #[cfg(unix)]
-    let mut terminate = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate())?;
-    let stopper = stop.clone();
-    tokio::spawn(async move {
-        #[cfg(unix)]
-        let terminated = terminate.recv();
-        #[cfg(not(unix))]
-        let terminated = std::future::pending::<()>();
-        tokio::select! {
-            _ = terminated => {}
-            _ = tokio::signal::ctrl_c() => {}
-        }
-        stopper.cancel();
-        tracing::info!("stopping");
-        let _ = tokio::signal::ctrl_c().await;
-        std::process::exit(130);
-    });
-    Ok(stop)
 }

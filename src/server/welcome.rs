@@ -1,5 +1,7 @@
 //! What a server prints once it is up.
 
+use std::io::IsTerminal;
+
 use askd_core::Core;
 use askd_llm::Kind;
 use secrecy::{ExposeSecret, SecretString};
@@ -34,7 +36,9 @@ pub fn print(
     });
     if storage.is_embedded() {
         let file = storage.data_dir.path(data_dir::DEFAULT_KEY);
-        lines.push(match new_key {
+        // Any other output is a log, which more people can read than should have the key or a link that signs in.
+        let is_terminal = std::io::stdout().is_terminal();
+        lines.push(match new_key.filter(|_| is_terminal) {
             Some(key) => format!(
                 "\nCreated the tenant `default`. Its key, also kept in {}:\n\n  {}",
                 file.display(),
@@ -46,7 +50,7 @@ pub fn print(
             None => format!("\nThe key of the tenant `default` is in {}", file.display()),
         });
         let program = std::env::args().next().unwrap_or_else(|| "askd".into());
-        if let Some((url, session)) = url.zip(session) {
+        if let Some((url, session)) = url.zip(session).filter(|_| is_terminal) {
             lines.push(format!(
                 "\nOpen the web app. This link signs you in for a week:\n\n  {url}/#session={session}"
             ));

@@ -31,6 +31,11 @@ async fn with_echo() -> App {
 }
 
 fn workbook(sheets: &[&str]) -> Vec<u8> {
+    workbook_with_texts(sheets, "")
+}
+
+/// `texts` is the XML of the shared strings.
+pub fn workbook_with_texts(sheets: &[&str], texts: &str) -> Vec<u8> {
     const OFFICE: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let relation = |id: usize, kind: &str, target: &str| {
         format!(r#"<Relationship Id="r{id}" Type="{OFFICE}/{kind}" Target="{target}"/>"#)
@@ -56,6 +61,7 @@ fn workbook(sheets: &[&str]) -> Vec<u8> {
         ("xl/workbook.xml", format!(r#"<workbook xmlns:r="{OFFICE}"><sheets>{listed}</sheets></workbook>"#)),
         ("xl/_rels/workbook.xml.rels", format!("<Relationships>{relations}</Relationships>")),
         ("xl/styles.xml", styles.into()),
+        ("xl/sharedStrings.xml", format!("<sst>{texts}</sst>")),
     ];
     for (path, xml) in common.map(|(path, xml)| (path.to_owned(), xml)).into_iter().chain(parts) {
         archive

@@ -1,6 +1,7 @@
 //! The kinds of Redis that askd starts on, and those that it refuses.
 
 use askd_testkit::{Deployment, Redis, RedisGroup, RedisLayout, eventually, free_port};
+use serde_json::json;
 
 use crate::app::{App, MidAnswer, assert_answered, assert_refused};
 
@@ -131,4 +132,39 @@ async fn sentinels_that_are_named_wrongly_are_refused_with_the_cure() {
     ] {
         assert_url_is_refused(&deployment, &url, cure).await;
     }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn the_manual_lists_every_command_that_is_needed() {
+    let manual = include_str!("../../docs/redis.md");
+    let rules = manual.split("ACL SETUSER askd on >PASSWORD").nth(1).unwrap().split("```").next().unwrap();
+    for layout in [RedisLayout::One, CLUSTER, RedisLayout::Sentinel] {
+        let redis = RedisGroup::start_secured(layout).await;
+        let set_user: Vec<_> =
+            ["ACL", "SETUSER", "askd", "-@all"].into_iter().chain(rules.split_whitespace()).collect();
+        assert!(redis.servers.iter().all(|server| server.command(&set_user) == "OK"));
+        let mut app = App::on_redis(redis).await;
+        app.change_tenant(
+            json!({"limits": {"concurrency": 5, "requests_per_minute": 6000, "tokens_per_minute": 1000000}}),
+        )
+        .await;
+        assert_streams(&app).await;
+        app.deployment.admin().delete(&format!("/v1/tenants/{}", app.tenant_id)).await.expect(204);
+        let refusals = app.deployment.redis_group().command(&["ACL", "LOG"]);
+        assert!(!refusals.contains("askd"), "{layout:?}: {refusals}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_scripts_error_is_logged_as_that_and_not_as_a_lost_server() {
+    let mut app = App::on_redis(RedisGroup::start_secured(RedisLayout::One).await).await;
+    app.deployment.redis().command(&["ACL", "SETUSER", "askd", "-rpush"]);
+    let ask = app.chat().await.ask("Q").await;
+    app.deployment.apis[0].0.logged("Redis refused a command").await;
+    app.deployment.redis().command(&["ACL", "SETUSER", "askd", "+rpush"]);
+    app.provider.next_call().await.answer("A");
+    assert_eq!(app.tenant.outcome(&ask).await["status"], "completed");
+    assert!(app.deployment.processes().all(|process| !process.stderr().contains("lost Redis")));
 }

@@ -10,7 +10,8 @@ use crate::app::{App, assert_refused, prepare};
 on_both!(
     several_processes_can_migrate_at_once,
     tenants_can_be_created_while_a_server_runs,
-    anothers_database_is_refused
+    anothers_database_is_refused,
+    a_newer_database_is_refused_only_if_a_migration_says_so
 );
 
 #[tokio::test]
@@ -22,9 +23,11 @@ async fn the_first_start_needs_nothing_and_answers_through_echo() {
     let file = |name| std::fs::read_to_string(data_dir.join(name)).unwrap().trim().to_owned();
     let key = file("default.key");
     let (process, url) = &deployment.apis[0];
-    for expected in [&key, url, "`echo`", "OPENAI_API_KEY", " ask \""] {
+    for expected in ["default.key", url, "`echo`", "OPENAI_API_KEY", " ask \""] {
         assert!(process.stdout().contains(expected), "{expected}");
     }
+    let log = process.stdout() + &process.stderr();
+    assert!(!log.contains(&key) && !log.contains("#session="), "{log}");
     for name in ["default.key", "admin.key", "secret.key"] {
         assert_eq!(data_dir.join(name).metadata().unwrap().permissions().mode() & 0o777, 0o600, "{name}");
     }
@@ -34,7 +37,7 @@ async fn the_first_start_needs_nothing_and_answers_through_echo() {
     assert_eq!(json!([answer["content"], answer["provider"]]), json!(["echo: Hello", "echo"]));
 
     deployment.restart(Signal::SIGTERM).await;
-    assert!(!deployment.apis[0].0.stdout().contains(&key));
+
     assert_eq!(client.with_key(&file("admin.key")).all("/v1/tenants?").await.len(), 1);
     assert_eq!(client.all("/v1/chats?").await.len(), 1);
 }
@@ -53,6 +56,9 @@ async fn a_bad_setting_stops_the_start_with_one_line() {
         ("ASKD_SECRET_KEY", "short"),
         ("ASKD_ALLOWED_NETWORKS", "10.0.0.0/99"),
         ("ASKD_LOG_FORMAT", "xml"),
+        ("ASKD_FILES_URL", "https://bucket"),
+        ("ASKD_FILES_URL", "s3://no-credentials"),
+        ("ASKD_KEEP_ALIVE_SECONDS", "often"),
         ("LLM_BASE_URL", "localhost:8089"),
         ("LLM_MODEL", "with-no-url"),
         ("DATABASE_URL", "mysql://localhost/app"),
@@ -118,4 +124,25 @@ async fn anothers_database_is_refused(mode: Mode) {
         deployment.set("DATABASE_URL", &format!("sqlite://{}", path.display()));
     }
     assert_refused(&deployment, "migrate", &[], "invoices").await;
+}
+
+async fn a_newer_database_is_refused_only_if_a_migration_says_so(mode: Mode) {
+    let mut deployment = prepare(mode).await;
+    assert!(deployment.spawn(&["migrate"], &[]).exited().await.success());
+    // These are the five that 0.1.0 knows. It would refuse a sixth.
+    assert_eq!(deployment.count("SELECT COUNT(*) FROM askd_migrations"), 5);
+    deployment.execute(&format!(
+        "ALTER TABLE chats ADD COLUMN mood TEXT;
+         INSERT INTO askd_migrations SELECT 900, 'newer', installed_on, success, checksum, 0 FROM askd_migrations WHERE version = 1;
+         INSERT INTO askd_compatibility SELECT 900, checksum, '{}' FROM askd_migrations WHERE version = 1",
+        env!("CARGO_PKG_VERSION")
+    ));
+    deployment.start(1, 1).await;
+    let mut app = App::on(deployment).await;
+    app.exchange(&app.chat().await, "Q", "A").await;
+
+    app.deployment.execute("UPDATE askd_compatibility SET runs_beside = '0.100.0' WHERE version = 900");
+    assert_refused(&app.deployment, "migrate", &[], "upgrade this one to 0.100.0").await;
+    app.deployment.execute("DELETE FROM askd_compatibility WHERE version = 900");
+    assert_refused(&app.deployment, "migrate", &[], "a newer askd").await;
 }

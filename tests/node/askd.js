@@ -110,7 +110,9 @@ export async function startAskd(t, moreEnv = {}) {
     LLM_MODEL: "scripted",
     ...moreEnv,
   };
-  const start = () => run(t, PROGRAM, ["serve", "--demo"], env, /ask "What/);
+  // Only a terminal is shown the link, and `script` provides one. askd ends with it.
+  const inTerminal = ["-qfc", `exec "${PROGRAM}" serve --demo`, "/dev/null"];
+  const start = () => run(t, "/usr/bin/script", inTerminal, env, /ask "What/);
   let running = await start();
   t.after(() => rmSync(data, { recursive: true, force: true }));
   const url = `http://127.0.0.1:${env.PORT}`;

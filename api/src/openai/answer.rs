@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use askd_core::{
-    AskId, Closed, Error, Result, TargetChat,
+    AskId, Closed, Error, KeptOpen, Result, TargetChat,
     model::{Ask, AskStatus, Chat, ChatKind, Completion, Event, Message, MessageStatus},
 };
 use futures_util::FutureExt;
@@ -29,6 +29,8 @@ pub struct Pending {
     /// The chat may have files, which must be removed with it.
     may_have_files: bool,
     has_ended: bool,
+    /// OpenAI's clients cannot resume, so a stopping process finishes this reply.
+    _kept_open: KeptOpen,
 }
 
 impl Drop for Pending {
@@ -58,11 +60,14 @@ impl Pending {
         let may_have_files =
             has_earlier || completion.messages.iter().any(|message| !message.files.is_empty());
         let (chat, ask) = caller.core.completions.post(&caller.tenant, completion, target).boxed().await?;
-        Ok(Self { api, chat, ask, may_have_files, has_ended: false })
+        let mut pending = Self::of(api, chat, ask);
+        pending.may_have_files = may_have_files;
+        Ok(pending)
     }
 
     pub fn of(api: Api, chat: Chat, ask: Ask) -> Self {
-        Self { api, chat, ask, may_have_files: true, has_ended: false }
+        let kept_open = api.core.events.keep_open(chat.key);
+        Self { api, chat, ask, may_have_files: true, has_ended: false, _kept_open: kept_open }
     }
 
     /// Returns the ask once it has ended, or its error if it has failed.

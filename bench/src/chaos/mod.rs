@@ -35,16 +35,24 @@ pub struct Arguments {
     /// Run on a Redis Cluster, and also kill its primaries and move its slots.
     #[arg(long)]
     cluster: bool,
+    /// Run as on managed services: through PgBouncer in transaction mode, and as a restricted user of Redis over TLS.
+    #[arg(long)]
+    managed: bool,
     /// Another build of askd to run.
     #[arg(long, default_value_os_t = crate::askd_program())]
     askd: PathBuf,
 }
 
-pub async fn run(Arguments { asks, seed, cluster, askd }: Arguments) -> ExitCode {
+pub async fn run(Arguments { asks, seed, cluster, managed, askd }: Arguments) -> ExitCode {
     let started = Instant::now();
     let mut random = StdRng::seed_from_u64(seed);
-    let redis = RedisGroup::start(if cluster { cluster::LAYOUT } else { RedisLayout::One }).await;
+    let layout = if cluster { cluster::LAYOUT } else { RedisLayout::One };
+    let redis =
+        if managed { RedisGroup::start_secured(layout).await } else { RedisGroup::start(layout).await };
     let mut deployment = Deployment::prepare_on(askd, redis, true).await;
+    if managed {
+        deployment.add_pooler("transaction").await;
+    }
     deployment.set("ASKD_LEASE_SECONDS", &LEASE.as_secs().to_string());
     deployment.set("ASKD_DRAIN_SECONDS", "0.3");
     deployment.start(2, 3).await;

@@ -5,8 +5,8 @@ use std::{ops::Deref, sync::Arc};
 use tokio::sync::{Notify, broadcast};
 
 use crate::{
-    Asks, Batches, Chats, Completions, Datasources, Directory, Embeddings, Events, Files, Notices, Planner,
-    Providers, Result, ServerProviders, Store, Tenants, Throttle, WorkerId,
+    Asks, Batches, Bucket, Chats, Completions, Datasources, Directory, Embeddings, Events, Files, Notices,
+    Planner, Providers, Result, ServerProviders, Store, Tenants, Throttle, WorkerId,
     datasources::OpenSources,
     events::{Hub, Log},
     notice::Listeners,
@@ -14,6 +14,7 @@ use crate::{
     providers::{ProviderCache, Registry},
     queue::{Queue, Taker},
     redis::{Inbox, Redis, subscriber},
+    secrets,
 };
 
 /// One process's handles. It is cheap to clone.
@@ -53,6 +54,33 @@ impl Deref for Core {
     }
 }
 
+/// What a deployment uses beside its database.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Services {
+    /// Without Redis, the queue and the event log live in this process.
+    pub redis_url: Option<String>,
+    /// Sets the deployment apart, in Redis, from one whose database is a copy of its own.
+    pub deployment_name: Option<String>,
+    /// Where the content of new files goes.
+    pub bucket: Option<Bucket>,
+}
+
+impl Services {
+    /// Tries Redis as a start does. Returns how far this machine's clock is ahead of Redis's, if there is a Redis.
+    pub async fn check_redis(&self) -> Result<Option<chrono::TimeDelta>> {
+        let Some(url) = &self.redis_url else { return Ok(None) };
+        let (redis, _inbox) = Redis::connect(url, "trial", WorkerId::generate()).await?;
+        redis.clock_lead().await.map(Some)
+    }
+
+    async fn redis_namespace(&self, store: &Store) -> Result<String> {
+        let id = store.deployment_id().await?;
+        let Some(name) = &self.deployment_name else { return Ok(id) };
+        Ok(hex::encode(&secrets::hash(format!("{id} {name}").as_bytes())[..4]))
+    }
+}
+
 impl Core {
     /// Without `redis_url`, the queue and the event log live in this process.
     pub async fn start(
@@ -61,12 +89,25 @@ impl Core {
         outbound: Outbound,
         server_providers: ServerProviders,
     ) -> Result<Self> {
+        let services = Services { redis_url: redis_url.map(Into::into), ..Services::default() };
+        Self::start_with(store, &services, outbound, server_providers).await
+    }
+
+    pub async fn start_with(
+        store: Store,
+        services: &Services,
+        outbound: Outbound,
+        server_providers: ServerProviders,
+    ) -> Result<Self> {
         let worker_id = WorkerId::generate();
-        let redis = match redis_url {
-            Some(url) => Some(Redis::connect(url, &store.deployment_id().await?, worker_id).await?),
+        let redis = match &services.redis_url {
+            Some(url) => {
+                Some(Redis::connect(url, &services.redis_namespace(&store).await?, worker_id).await?)
+            }
             None => None,
         };
-        Ok(Self(Arc::new(Parts::new(worker_id, store, redis, Arc::new(outbound), server_providers))))
+        let bucket = services.bucket.clone();
+        Ok(Self(Arc::new(Parts::new(worker_id, store, redis, bucket, Arc::new(outbound), server_providers))))
     }
 
     /// Returns this process's end of the queue, for its worker.
@@ -85,6 +126,7 @@ impl Parts {
         worker_id: WorkerId,
         store: Store,
         redis: Option<(Redis, Inbox)>,
+        bucket: Option<Bucket>,
         outbound: Arc<Outbound>,
         server_providers: ServerProviders,
     ) -> Self {
@@ -109,7 +151,7 @@ impl Parts {
         let events =
             Arc::new(Events { store: store.clone(), log: Log::new(redis.clone(), hub.clone()), hub });
 
-        let files = Arc::new(Files { store: store.clone(), outbound: outbound.clone() });
+        let files = Arc::new(Files::new(store.clone(), outbound.clone(), bucket));
         let providers = Arc::new(Providers {
             store: store.clone(),
             outbound: outbound.clone(),

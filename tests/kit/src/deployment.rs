@@ -9,7 +9,7 @@ use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Client, Postgres, Process, Redis, RedisGroup, RedisLayout, free_port, text};
+use crate::{Client, Pooler, Postgres, Process, Redis, RedisGroup, RedisLayout, free_port, text};
 
 pub const ADMIN_KEY: &str = "admin-key-for-tests-only";
 pub const SECRET_KEY: &str = "a-root-secret-that-is-only-for-tests";
@@ -27,6 +27,7 @@ pub struct Deployment {
     pub apis: Vec<(Process, String)>,
     /// The workers, each with the URL of its metrics. When embedded, there are none.
     pub workers: Vec<(Process, String)>,
+    pooler: Option<Pooler>,
     postgres: Option<Postgres>,
     redis: Option<RedisGroup>,
     pub mode: Mode,
@@ -57,13 +58,30 @@ impl Deployment {
         }
         deployment.postgres = Some(postgres);
         deployment.redis = Some(redis);
+        // With this, any test can be run through a pooler.
+        if let Ok(mode) = std::env::var("ASKD_TEST_POOLER") {
+            deployment.add_pooler(&mode).await;
+        }
         deployment
+    }
+
+    /// Has the processes that start from now on reach PostgreSQL through PgBouncer.
+    pub async fn add_pooler(&mut self, mode: &str) {
+        let pooler = Pooler::start(self.postgres(), mode).await;
+        self.set("DATABASE_URL", &pooler.url());
+        self.pooler = Some(pooler);
+    }
+
+    /// Has the processes that start from now on run another build of askd.
+    pub fn set_program(&mut self, program: impl AsRef<Path>) {
+        self.program = program.as_ref().canonicalize().expect("the askd program");
     }
 
     fn new(program: &Path, mode: Mode) -> Self {
         let mut deployment = Self {
             apis: Vec::new(),
             workers: Vec::new(),
+            pooler: None,
             postgres: None,
             redis: None,
             mode,
@@ -73,6 +91,11 @@ impl Deployment {
         };
         deployment.set("ASKD_DATA_DIR", &deployment.data_dir().display().to_string());
         deployment.set("ASKD_ADMIN_KEY", ADMIN_KEY);
+        deployment.set("ASKD_STOP_DELAY_SECONDS", "0");
+        // Nothing that a test starts may reach beyond loopback.
+        deployment.set("ASKD_CHECK_PROVIDERS", "false");
+        deployment.set("AWS_EC2_METADATA_DISABLED", "true");
+        deployment.set("AWS_METADATA_ENDPOINT", "http://127.0.0.1:1");
 
         deployment
     }
@@ -88,7 +111,22 @@ impl Deployment {
 
     /// Runs askd with this deployment's variables, those in `env`, and none of the machine's.
     pub fn spawn(&self, arguments: &[&str], env: &[(&str, &str)]) -> Process {
-        let mut command = Command::new(&self.program);
+        self.spawn_program(&self.program, arguments, env)
+    }
+
+    /// Runs a line of shell in the same way. In it, `$ASKD` is the program.
+    pub fn spawn_shell(&self, line: &str, env: &[(&str, &str)]) -> Process {
+        let own = [("ASKD", self.program.to_str().unwrap()), ("PATH", "/usr/bin:/bin")];
+        self.spawn_program("/bin/sh".as_ref(), &["-c", line], &[&own, env].concat())
+    }
+
+    /// Returns the folder in which processes run.
+    pub fn folder(&self) -> &Path {
+        self.dir.path()
+    }
+
+    fn spawn_program(&self, program: &Path, arguments: &[&str], env: &[(&str, &str)]) -> Process {
+        let mut command = Command::new(program);
         command.args(arguments).current_dir(self.dir.path()).env_clear();
         command.envs(self.env.iter().cloned()).envs(env.iter().copied());
         Process::spawn(command)

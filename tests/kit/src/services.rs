@@ -19,8 +19,11 @@ use crate::{Process, eventually, free_port};
 pub struct Postgres {
     pub process: Process,
     pub port: u16,
-    _data: TempDir,
+    data: TempDir,
 }
+
+/// A copy of a server's data, which lacks whatever was committed after it was taken.
+pub struct Replica(TempDir);
 
 impl Postgres {
     /// Without `is_durable` it skips syncing to disk, which only a crash of the whole machine would show.
@@ -28,6 +31,10 @@ impl Postgres {
         let data = owned_temp_dir();
         let port = free_port();
         run(unprivileged("cp").arg("-Rp").arg(empty_cluster().join(".")).arg(data.path()));
+        Self::launch(data, port, is_durable).await
+    }
+
+    async fn launch(data: TempDir, port: u16, is_durable: bool) -> Self {
         let mut command = unprivileged(postgres_program("postgres"));
         command.arg("-D").arg(data.path()).args(["-h", "127.0.0.1", "-k", "", "-p", &port.to_string()]);
         if !is_durable {
@@ -35,9 +42,54 @@ impl Postgres {
         }
         let mut process = Process::spawn(command);
         process.last_signal = Signal::SIGQUIT;
-        let mut postgres = Self { process, port, _data: data };
+        let mut postgres = Self { process, port, data };
         postgres.ready().await;
         postgres
+    }
+
+    pub fn replica(&self) -> Replica {
+        let data = owned_temp_dir();
+        let mut copy = unprivileged(postgres_program("pg_basebackup"));
+        run(copy.args(["--checkpoint=fast", "--no-sync", "-d", &self.url(), "-D"]).arg(data.path()));
+        run(unprivileged("chmod").arg("700").arg(data.path()));
+        run(unprivileged("touch").arg(data.path().join("standby.signal")));
+        Replica(data)
+    }
+
+    /// Crashes, and has `replica` take over the address. It is a read-only standby until [`Postgres::promote`].
+    pub async fn fail_over_to(&mut self, Replica(data): Replica) {
+        self.stop().await;
+        *self = Self::launch(data, self.port, false).await;
+    }
+
+    pub fn promote(&self) {
+        assert_eq!(self.query("SELECT pg_promote()"), "t");
+    }
+
+    /// Restarts so that it speaks only TLS, with a self-signed certificate. Returns that certificate's file.
+    pub async fn require_tls(&mut self) -> String {
+        let signed = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
+        self.query("ALTER SYSTEM SET ssl = on");
+        self.stop().await;
+        // Each of these files takes over the owner and the mode of one that PostgreSQL made.
+        for (name, text) in [
+            ("server.crt", signed.cert.pem()),
+            ("server.key", signed.signing_key.serialize_pem()),
+            ("pg_hba.conf", "hostssl all all 127.0.0.1/32 trust".into()),
+        ] {
+            let file = self.data.path().join(name);
+            run(unprivileged("cp").arg("-p").arg(self.data.path().join("PG_VERSION")).arg(&file));
+            fs::write(file, text).unwrap();
+        }
+        self.start_again().await;
+        self.data.path().join("server.crt").display().to_string()
+    }
+
+    /// Runs SQL in the background, until the returned process is dropped.
+    pub fn spawn_query(&self, sql: &str) -> Process {
+        let mut psql = Command::new(postgres_program("psql"));
+        psql.args(["-XAt", "-c", sql, "-f", "-", &self.url()]);
+        Process::spawn(psql)
     }
 
     pub fn url(&self) -> String {
@@ -102,7 +154,7 @@ fn stand_in_for_root() -> Option<User> {
     geteuid().is_root().then(|| User::from_name("nobody").unwrap().expect("the user nobody"))
 }
 
-fn unprivileged(program: impl AsRef<std::ffi::OsStr>) -> Command {
+pub(crate) fn unprivileged(program: impl AsRef<std::ffi::OsStr>) -> Command {
     let mut command = Command::new(program);
     command.current_dir("/");
     if let Some(user) = stand_in_for_root() {
@@ -111,7 +163,7 @@ fn unprivileged(program: impl AsRef<std::ffi::OsStr>) -> Command {
     command
 }
 
-fn owned_temp_dir() -> TempDir {
+pub(crate) fn owned_temp_dir() -> TempDir {
     let dir = TempDir::new().unwrap();
     if let Some(user) = stand_in_for_root() {
         chown(dir.path(), Some(user.uid.as_raw()), Some(user.gid.as_raw())).unwrap();

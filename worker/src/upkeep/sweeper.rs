@@ -36,6 +36,7 @@ impl Worker {
         // After an outage every lease looks expired, so living workers get one lease to show themselves.
         let mut trust_leases_at = Instant::now() + GRACE_AT_START.min(lease);
         let mut rescue_at = Instant::now();
+        let mut was_down = false;
         loop {
             let started = Instant::now();
             let outcome = if started >= trust_leases_at {
@@ -47,6 +48,11 @@ impl Worker {
             if outcome.is_err() || started.elapsed() > lease / 2 {
                 trust_leases_at = Instant::now() + lease;
             }
+            if outcome.is_ok() && was_down {
+                // A database that comes back without its last commits has asks waiting that had left the queue.
+                self.queue_in_doubt.notify_one();
+            }
+            was_down = outcome.is_err();
             if matches!(outcome, Ok(true)) {
                 // The dead worker may have taken jobs from the queue that it never claimed.
                 self.queue_in_doubt.notify_one();

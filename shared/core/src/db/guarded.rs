@@ -5,7 +5,7 @@
 
 use std::fmt::Write;
 
-use super::{Row, Sql, sql};
+use super::{Row, Sql, sql, sql::replace_parameters};
 use crate::Result;
 
 /// Each number and order of writes is a prepared statement of its own, and a statement has at most 65,535 parameters.
@@ -40,6 +40,11 @@ impl Commit {
 }
 
 impl Guarded {
+    /// Returns the guard, the writes and the read, in that order.
+    pub(super) fn parts(&self) -> impl Iterator<Item = &Sql<'static>> {
+        [&self.guard].into_iter().chain(&self.writes).chain(&self.read)
+    }
+
     pub(super) fn fits_one_statement(&self) -> bool {
         self.writes.len() <= MAX_WRITES_IN_ONE_STATEMENT
     }
@@ -74,11 +79,5 @@ impl Guarded {
 
 /// Returns `text` with each `$n` raised by `offset`.
 fn renumbered(text: &str, offset: usize) -> String {
-    let mut pieces = text.split('$');
-    let mut renumbered = String::from(pieces.next().unwrap_or_default());
-    for piece in pieces {
-        let (number, rest) = piece.split_at(piece.find(|c: char| !c.is_ascii_digit()).unwrap_or(piece.len()));
-        let _ = write!(renumbered, "${}{rest}", number.parse::<usize>().unwrap_or(0) + offset);
-    }
-    renumbered
+    replace_parameters(text, |number| format!("${}", number + offset))
 }

@@ -1,6 +1,7 @@
 //! One SQL text for two databases: connections, transactions, parameters and rows.
 
 mod guarded;
+mod inspect;
 mod migrate;
 mod postgres;
 mod server_lock;
@@ -14,7 +15,9 @@ use std::{
 };
 
 pub(crate) use guarded::{Commit, Guarded};
+pub use inspect::DatabaseFacts;
 use postgres::{Pool, Pooled};
+pub(crate) use server_lock::lock_file;
 pub use server_lock::{Membership, ServerLock};
 pub(crate) use sql::{Executor, FromRow, Row, Sql, insert_rows, sql};
 use sqlite::{Sqlite, SqliteTx};

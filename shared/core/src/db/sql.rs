@@ -17,11 +17,12 @@ pub struct Sql<'a> {
     pub(super) args: Vec<Arg<'a>>,
     pub(super) locks_rows: bool,
     pub(super) is_bulky: bool,
+    pub(super) text_for_groups: Option<&'static str>,
 }
 
 /// Starts a statement, with parameters written `$1`, `$2` and so on. The text must not hold user input.
 pub fn sql<'a>(text: impl Into<Cow<'static, str>>) -> Sql<'a> {
-    Sql { text: text.into(), args: Vec::new(), locks_rows: false, is_bulky: false }
+    Sql { text: text.into(), args: Vec::new(), locks_rows: false, is_bulky: false, text_for_groups: None }
 }
 
 /// Inserts many rows in few statements. `target` is a table with its columns.
@@ -42,6 +43,18 @@ pub async fn insert_rows(tx: &mut super::Tx, target: &'static str, rows: Vec<Vec
         insert.run(&mut *tx).await?;
     }
     Ok(())
+}
+
+/// Returns `text` with what `replacement` gives for the number of each `$n`.
+pub(super) fn replace_parameters(text: &str, mut replacement: impl FnMut(usize) -> String) -> String {
+    let mut pieces = text.split('$');
+    let mut replaced = String::from(pieces.next().unwrap_or_default());
+    for piece in pieces {
+        let (number, rest) = piece.split_at(piece.find(|c: char| !c.is_ascii_digit()).unwrap_or(piece.len()));
+        replaced += &replacement(number.parse().unwrap_or(0));
+        replaced += rest;
+    }
+    replaced
 }
 
 pub trait Executor: Send {
@@ -74,6 +87,7 @@ impl<'a> Sql<'a> {
             args: self.args.into_iter().map(Arg::into_owned).collect(),
             locks_rows: self.locks_rows,
             is_bulky: self.is_bulky,
+            text_for_groups: self.text_for_groups,
         }
     }
 
@@ -85,6 +99,12 @@ impl<'a> Sql<'a> {
     /// Says that the statement may touch very many rows, so SQLite must not run it among other tasks.
     pub fn bulky(self) -> Self {
         Self { is_bulky: true, ..self }
+    }
+
+    /// Gives the form that this write takes in a group of commits, where `db/group/` cannot derive it.
+    /// It selects `FROM members m`, and `$1` stands for each member's own first parameter.
+    pub fn in_groups(self, text: &'static str) -> Self {
+        Self { text_for_groups: Some(text), ..self }
     }
 
     /// Runs a statement that ends in `IN` for all of `values`, however many.

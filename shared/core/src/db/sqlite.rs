@@ -186,6 +186,7 @@ fn parameter<'a>(arg: &'a Arg) -> ToSqlOutput<'a> {
         Arg::Bytes(value) => value.as_deref().map(ValueRef::Blob),
         Arg::Uuid(value) => value.as_ref().map(|id| ValueRef::Blob(id.as_bytes())),
         Arg::Time(value) => value.map(|time| ValueRef::Integer(time.timestamp_micros())),
+        Arg::List(_) => None,
     };
     value.map_or(ToSqlOutput::Owned(Value::Null), ToSqlOutput::Borrowed)
 }

@@ -21,6 +21,8 @@ pub enum Arg<'a> {
     Bytes(Option<Cow<'a, [u8]>>),
     Uuid(Option<Uuid>),
     Time(Option<Timestamp>),
+    /// One or more values of the same kind. Only PostgreSQL takes this.
+    List(Vec<Arg<'a>>),
 }
 
 impl Arg<'_> {
@@ -32,6 +34,15 @@ impl Arg<'_> {
             Self::Bytes(value) => Arg::Bytes(value.map(|bytes| bytes.into_owned().into())),
             Self::Uuid(value) => Arg::Uuid(value),
             Self::Time(value) => Arg::Time(value),
+            Self::List(values) => Arg::List(values.into_iter().map(Arg::into_owned).collect()),
+        }
+    }
+
+    pub(super) fn borrowed(&self) -> Arg<'_> {
+        match self {
+            Self::Text(text) => Arg::Text(text.as_deref().map(Cow::Borrowed)),
+            Self::Bytes(bytes) => Arg::Bytes(bytes.as_deref().map(Cow::Borrowed)),
+            other => other.clone(),
         }
     }
 }

@@ -41,7 +41,48 @@ pub(crate) struct Hub {
 #[derive(Default)]
 struct State {
     rooms: HashMap<ChatKey, Room>,
-    is_shut_down: bool,
+    /// How many [`KeptOpen`]s each chat has.
+    kept_open: HashMap<ChatKey, usize>,
+    closing: Closing,
+}
+
+/// Which readers a stopping process no longer serves.
+#[derive(Clone, Copy, Default)]
+pub(super) enum Closing {
+    #[default]
+    None,
+    Resumable,
+    All,
+}
+
+/// While this lives, its chat's readers stay connected through a drain.
+pub struct KeptOpen {
+    hub: Arc<Hub>,
+    chat: ChatKey,
+}
+
+impl Drop for KeptOpen {
+    fn drop(&mut self) {
+        let mut state = self.hub.state.lock();
+        let count = state.kept_open.remove(&self.chat).unwrap_or(0);
+        if count > 1 {
+            state.kept_open.insert(self.chat, count - 1);
+        }
+        state.close_if_due(self.chat);
+    }
+}
+
+impl State {
+    fn close_if_due(&self, chat: ChatKey) {
+        let is_due = match self.closing {
+            Closing::None => false,
+            Closing::Resumable => !self.kept_open.contains_key(&chat),
+            Closing::All => true,
+        };
+        if is_due && let Some(room) = self.rooms.get(&chat) {
+            room.mailboxes.iter().for_each(|mailbox| mailbox.close(Closed::ShuttingDown));
+        }
+    }
 }
 
 #[derive(Default)]
@@ -77,12 +118,11 @@ impl Hub {
     pub(super) fn join(&self, chat: ChatKey, pass: ReaderAuth, wants_deltas: bool) -> Arc<Mailbox> {
         let mailbox = Arc::new(Mailbox { pass, wants_deltas, contents: Mutex::default() });
         let mut state = self.state.lock();
-        if state.is_shut_down {
-            mailbox.close(Closed::ShuttingDown);
-        }
+
         let room = state.rooms.entry(chat).or_default();
         room.mailboxes.push(mailbox.clone());
         room.is_at_rest = false;
+        state.close_if_due(chat);
         mailbox
     }
 
@@ -148,9 +188,15 @@ impl Hub {
         }
     }
 
-    pub fn shut_down(&self) {
-        self.state.lock().is_shut_down = true;
-        self.close_where(Closed::ShuttingDown, |_, _| true);
+    pub(super) fn close_from_now_on(&self, closing: Closing) {
+        let mut state = self.state.lock();
+        state.closing = closing;
+        state.rooms.keys().for_each(|&chat| state.close_if_due(chat));
+    }
+
+    pub(super) fn keep_open(self: &Arc<Self>, chat: ChatKey) -> KeptOpen {
+        *self.state.lock().kept_open.entry(chat).or_default() += 1;
+        KeptOpen { hub: self.clone(), chat }
     }
 
     /// Begins a round of checks. Returns the chats for which `is_due(quiet_rounds, is_at_rest)` holds,

@@ -33,6 +33,6 @@ impl Events {
 
     async fn append(&self, committed: &Committed) -> Result<(Position, bool)> {
         let events: Vec<_> = committed.events.iter().map(Unnumbered::new).collect();
-        self.log.append(committed.base, committed.head, &events).await
+        self.log.append(committed, &events).await
     }
 }

@@ -3,9 +3,9 @@
 //! Pub/sub loses messages, publishers die after their commit, and notices go astray. So the chats
 //! that are being read here are compared with the database and the log, many at a time.
 
-use std::{collections::HashMap, time::Duration};
+use std::{cmp::Ordering, collections::HashMap, time::Duration};
 
-use super::{Closed, Events};
+use super::{Closed, Events, KeptOpen, hub::Closing};
 use crate::{ChatKey, Result};
 
 const ROUND: Duration = Duration::from_secs(1);
@@ -27,9 +27,29 @@ impl Events {
         }
     }
 
-    /// Closes every reader, now and from now on, so that clients resume on another process.
+    /// Closes every reader, now and from now on.
     pub fn close_readers(&self) {
-        self.hub.shut_down();
+        self.hub.close_from_now_on(Closing::All);
+    }
+
+    /// Does the same to all but those of a chat that is kept open, so that clients resume on another process.
+    pub fn close_resumable_readers(&self) {
+        self.hub.close_from_now_on(Closing::Resumable);
+    }
+
+    /// Marks a chat as having a reader here who could not resume elsewhere.
+    pub fn keep_open(&self, chat: ChatKey) -> KeptOpen {
+        self.hub.keep_open(chat)
+    }
+
+    /// The chat is read again, because a log is usually ahead only of a reading that has gone stale. If it is ahead
+    /// of this one too, the database has lost commits in a failover or a restore.
+    async fn drop_log_if_ahead(&self, chat: ChatKey, reached: i64) -> Result<()> {
+        if self.store.tenant(chat.tenant).chat(chat.chat).await?.revision < reached {
+            self.log.remove(chat).await?;
+            self.hub.ask_to_look_again(chat);
+        }
+        Ok(())
     }
 
     async fn reconcile(&self) -> Result<()> {
@@ -63,11 +83,14 @@ impl Events {
         // A chat whose log is out of reach is left out, and the others are looked after all the same.
         for (head, position) in self.log.positions(&heads).await {
             self.hub.checked(head.key, position.seq, head.has_open_ask);
-            if position.revision < head.revision {
-                match self.catch_up(head.key, position.revision).await {
-                    Err(crate::Error::NotFound(_)) => self.hub.close_chat(head.key),
-                    outcome => outcome?,
-                }
+            let outcome = match position.revision.cmp(&head.revision) {
+                Ordering::Less => self.catch_up(head.key, position.revision).await,
+                Ordering::Equal => Ok(()),
+                Ordering::Greater => self.drop_log_if_ahead(head.key, position.revision).await,
+            };
+            match outcome {
+                Err(crate::Error::NotFound(_)) => self.hub.close_chat(head.key),
+                outcome => outcome?,
             }
         }
         Ok(())

@@ -1,22 +1,19 @@
-//! Files' content, a chunk at a time: on disk beside SQLite, and in the database on PostgreSQL,
-//! where it reaches every worker with no shared disk.
+//! Files: a row in the database, and content in one of the places that `place.rs` lists.
 
+mod backup;
+mod bucket;
 mod content_type;
+mod place;
 mod sources;
 
-use std::{
-    io::{self, ErrorKind, SeekFrom},
-    path::PathBuf,
-    sync::Arc,
-    time::Duration,
-};
+use std::{collections::HashMap, path::PathBuf, sync::Arc, time::Duration};
 
+pub use backup::BackupGuard;
+pub use bucket::Bucket;
 use bytes::Bytes;
-use futures_util::{Stream, StreamExt, TryStreamExt, stream};
-use tokio::{
-    fs,
-    io::{AsyncReadExt, AsyncSeekExt, AsyncWriteExt},
-};
+use futures_util::{FutureExt, Stream, StreamExt, TryStreamExt, stream};
+use parking_lot::Mutex;
+use place::{CHUNK_BYTES, Place, Writer, unless_missing};
 
 use crate::{
     Error, FileId, Result, Store, TenantId,
@@ -25,18 +22,27 @@ use crate::{
     store::FileAccess,
 };
 
-/// This is part of the stored format: every chunk but a file's last has this size.
-const CHUNK_BYTES: usize = 256 << 10;
 const MAX_FILENAME_BYTES: usize = 255;
 /// An upload that has not ended by then never will.
 pub const UPLOAD_TIME: Duration = Duration::from_secs(3600);
+const REMOVALS_AT_ONCE: usize = 8;
+const BACKUP_POLL: Duration = Duration::from_millis(200);
 
 pub struct Files {
-    pub(crate) store: Store,
-    pub(crate) outbound: Arc<Outbound>,
+    store: Store,
+    outbound: Arc<Outbound>,
+    /// Where new content goes, if not on disk or in the database.
+    bucket: Option<Bucket>,
+    /// Every bucket that has been used, by its URL. A file stays where it was put when the setting changes.
+    buckets: Mutex<HashMap<String, Bucket>>,
 }
 
 impl Files {
+    pub(crate) fn new(store: Store, outbound: Arc<Outbound>, bucket: Option<Bucket>) -> Self {
+        let buckets = bucket.iter().map(|bucket| (bucket.url().into(), bucket.clone())).collect();
+        Self { store, outbound, bucket, buckets: Mutex::new(buckets) }
+    }
+
     /// Stores `content` as it comes. If that fails, nothing is left behind.
     pub async fn upload(
         &self,
@@ -47,16 +53,21 @@ impl Files {
     ) -> Result<File> {
         let id = FileId::generate();
         let store = self.store.tenant(tenant);
-        store.begin_file(id, origin).await?;
+        let location = self.bucket.as_ref().map(Bucket::url);
+        let place = self.place_at(tenant, location)?;
+        store.begin_file(id, origin, location).await?;
         let stored = async {
-            let file = self.write_content(tenant, id, origin, plain_name(filename), content).await?;
+            let mut writer = place.create(tenant, id).await?;
+            let written = write_content(&mut writer, id, origin, plain_name(filename), content).await;
+            writer.abandon().await;
+            let file = written?;
             store.finish_file(&file).await?;
             Ok(file)
         };
         let stored = stored.await;
         if stored.is_err() {
             // If this fails too, the sweeper removes it.
-            let _ = self.remove_file(tenant, id).await;
+            let _ = self.remove_from(&place, tenant, id).await;
         }
         stored
     }
@@ -66,16 +77,24 @@ impl Files {
         tenant: TenantId,
         file: &File,
     ) -> impl Stream<Item = Result<Vec<u8>>> + use<> {
-        let files = self.clone();
         let File { id, size, .. } = *file;
-        stream::iter(0..file.size.div_ceil(CHUNK_BYTES as u64) as u32).then(move |number| {
-            let files = files.clone();
+        stream::try_unfold((self.clone(), None, 0), move |(files, place, offset)| {
             async move {
-                match files.read_chunk(tenant, id, size, number).await {
-                    Err(Error::NotFound(_)) => Err(files.explain_absence(tenant, id).await),
-                    outcome => outcome,
+                if offset >= size {
+                    return Ok(None);
                 }
+                let place = match place {
+                    Some(place) => place,
+                    None => files.place_of(tenant, id).await?,
+                };
+                let piece = match place.read(tenant, id, size, offset).await {
+                    Err(Error::NotFound(_)) => return Err(files.explain_absence(tenant, id).await),
+                    outcome => outcome?,
+                };
+                let end = offset + piece.len() as u64;
+                Ok(Some((piece, (files, Some(place), end))))
             }
+            .boxed()
         })
     }
 
@@ -83,6 +102,7 @@ impl Files {
         self.download(tenant, file).try_concat().await
     }
 
+    /// If the content cannot be removed now, the file is hidden all the same, and the sweeper goes on with it.
     pub async fn delete(&self, tenant: TenantId, id: FileId) -> Result<()> {
         self.store.tenant(tenant).hide_file(id).await?;
         self.remove_file(tenant, id).await
@@ -95,91 +115,38 @@ impl Files {
         Ok(())
     }
 
+    /// Removes all the content that a closed tenant has outside the database.
     pub(crate) async fn remove_all_of(&self, tenant: TenantId) -> Result<()> {
+        loop {
+            let in_buckets = self.store.tenant(tenant).files_in_buckets().await?;
+            if in_buckets.is_empty() {
+                break;
+            }
+            let removals = stream::iter(in_buckets).map(Ok);
+            removals.try_for_each_concurrent(REMOVALS_AT_ONCE, |id| self.remove_file(tenant, id)).await?;
+        }
         let Some(folder) = self.folder(tenant) else { return Ok(()) };
-        unless_missing(fs::remove_dir_all(folder).await)
+        while self.is_backing_up() {
+            tokio::time::sleep(BACKUP_POLL).await;
+        }
+        unless_missing(tokio::fs::remove_dir_all(folder).await)
     }
 
     async fn remove_file(&self, tenant: TenantId, id: FileId) -> Result<()> {
-        if let Some(folder) = self.folder(tenant) {
-            unless_missing(fs::remove_file(folder.join(id.to_string())).await)?;
+        match self.place_of(tenant, id).await {
+            Ok(place) => self.remove_from(&place, tenant, id).await,
+            Err(Error::NotFound(_)) => Ok(()),
+            Err(error) => Err(error),
         }
+    }
+
+    async fn remove_from(&self, place: &Place, tenant: TenantId, id: FileId) -> Result<()> {
+        // The hidden row stays too, so the sweeper comes back for it after the backup.
+        if matches!(place, Place::Disk(_)) && self.is_backing_up() {
+            return Ok(());
+        }
+        place.remove(tenant, id).await?;
         self.store.tenant(tenant).delete_file_row(id).await
-    }
-
-    async fn write_content(
-        &self,
-        tenant: TenantId,
-        id: FileId,
-        origin: FileOrigin<'_>,
-        filename: String,
-        mut content: impl Stream<Item = Result<Bytes>> + Unpin,
-    ) -> Result<File> {
-        let mut on_disk = None;
-        if let Some(folder) = self.folder(tenant) {
-            fs::create_dir_all(&folder).await?;
-            let content = fs::File::create(folder.join(id.to_string())).await?;
-            on_disk = Some((content, fs::File::open(folder).await));
-        }
-        let mut file = File {
-            id,
-            filename,
-            content_type: String::new(),
-            size: 0,
-            purpose: origin.purpose().map(Into::into),
-        };
-        let mut unwritten = Vec::new();
-        let mut has_ended = false;
-        for number in 0.. {
-            while unwritten.len() < CHUNK_BYTES && !has_ended {
-                match content.try_next().await? {
-                    Some(bytes) => unwritten.extend_from_slice(&bytes),
-                    None => has_ended = true,
-                }
-            }
-            let chunk: Vec<_> = unwritten.drain(..CHUNK_BYTES.min(unwritten.len())).collect();
-            if chunk.is_empty() {
-                break;
-            }
-            if number == 0 {
-                file.content_type =
-                    content_type::detect(&chunk[..chunk.len().min(8192)], &file.filename).into();
-            }
-            file.size += chunk.len() as u64;
-            if file.size > MAX_FILE_BYTES && !matches!(origin, FileOrigin::BatchOutput) {
-                return Err(Error::TooLarge(format!(
-                    "the file is past the limit of {} MiB",
-                    MAX_FILE_BYTES >> 20
-                )));
-            }
-            match &mut on_disk {
-                Some((content, _)) => content.write_all(&chunk).await?,
-                None => self.store.tenant(tenant).add_chunk(id, number, &chunk).await?,
-            }
-        }
-        if let Some((mut content, folder)) = on_disk {
-            content.flush().await?;
-            content.sync_all().await?;
-            // Not every system lets a folder be opened.
-            if let Ok(folder) = folder {
-                folder.sync_all().await?;
-            }
-        }
-        if file.size == 0 { Err(Error::invalid("file: it is empty")) } else { Ok(file) }
-    }
-
-    async fn read_chunk(&self, tenant: TenantId, id: FileId, size: u64, number: u32) -> Result<Vec<u8>> {
-        let Some(folder) = self.folder(tenant) else {
-            return self.store.tenant(tenant).chunk(id, number).await;
-        };
-        let mut content = fs::File::open(folder.join(id.to_string())).await?;
-        let mut chunk = Vec::new();
-        if content.metadata().await?.len() != size {
-            return Err(Error::NotFound("file"));
-        }
-        content.seek(SeekFrom::Start(u64::from(number) * CHUNK_BYTES as u64)).await?;
-        content.take(CHUNK_BYTES as u64).read_to_end(&mut chunk).await?;
-        Ok(chunk)
     }
 
     /// A file that is deleted while it is read has lost nothing.
@@ -190,9 +157,78 @@ impl Files {
         })
     }
 
+    async fn place_of(&self, tenant: TenantId, id: FileId) -> Result<Place> {
+        self.place_at(tenant, self.store.tenant(tenant).file_location(id).await?.as_deref())
+    }
+
+    fn place_at(&self, tenant: TenantId, location: Option<&str>) -> Result<Place> {
+        let Some(url) = location else {
+            return Ok(self.folder(tenant).map_or_else(|| Place::Database(self.store.clone()), Place::Disk));
+        };
+        let mut buckets = self.buckets.lock();
+        if let Some(bucket) = buckets.get(url) {
+            return Ok(Place::Bucket(bucket.clone()));
+        }
+        let unusable =
+            |error| Error::Unavailable { service: "the file bucket", cause: format!("{url}: {error}") };
+        let bucket = Bucket::open(url).map_err(unusable)?;
+        buckets.insert(url.into(), bucket.clone());
+        Ok(Place::Bucket(bucket))
+    }
+
     fn folder(&self, tenant: TenantId) -> Option<PathBuf> {
         Some(self.store.sqlite_path()?.with_file_name("files").join(tenant.to_string()))
     }
+
+    fn is_backing_up(&self) -> bool {
+        self.store.sqlite_path().is_some_and(BackupGuard::is_held)
+    }
+}
+
+async fn write_content(
+    writer: &mut Writer<'_>,
+    id: FileId,
+    origin: FileOrigin<'_>,
+    filename: String,
+    mut content: impl Stream<Item = Result<Bytes>> + Unpin,
+) -> Result<File> {
+    let mut file = File {
+        id,
+        filename,
+        content_type: String::new(),
+        size: 0,
+        purpose: origin.purpose().map(Into::into),
+    };
+    let mut unwritten = Vec::new();
+    let mut has_ended = false;
+    loop {
+        while unwritten.len() < CHUNK_BYTES && !has_ended {
+            match content.try_next().await? {
+                Some(bytes) => unwritten.extend_from_slice(&bytes),
+                None => has_ended = true,
+            }
+        }
+        let chunk: Vec<_> = unwritten.drain(..CHUNK_BYTES.min(unwritten.len())).collect();
+        if chunk.is_empty() {
+            break;
+        }
+        if file.size == 0 {
+            file.content_type = content_type::detect(&chunk[..chunk.len().min(8192)], &file.filename).into();
+        }
+        file.size += chunk.len() as u64;
+        if file.size > MAX_FILE_BYTES && !matches!(origin, FileOrigin::BatchOutput) {
+            return Err(Error::TooLarge(format!(
+                "the file is past the limit of {} MiB",
+                MAX_FILE_BYTES >> 20
+            )));
+        }
+        writer.write(&chunk).await?;
+    }
+    if file.size == 0 {
+        return Err(Error::invalid("file: it is empty"));
+    }
+    writer.finish().await?;
+    Ok(file)
 }
 
 /// Returns the last part of a path, without control characters.
@@ -201,21 +237,4 @@ fn plain_name(filename: &str) -> String {
     // The name is cut from the front, to keep the extension.
     name.drain(..name.ceil_char_boundary(name.len().saturating_sub(MAX_FILENAME_BYTES)));
     if name.trim().is_empty() { "file".into() } else { name }
-}
-
-fn unless_missing(outcome: io::Result<()>) -> Result<()> {
-    match outcome.map_err(Error::from) {
-        Err(Error::NotFound(_)) => Ok(()),
-        outcome => outcome,
-    }
-}
-
-impl From<io::Error> for Error {
-    fn from(error: io::Error) -> Self {
-        match error.kind() {
-            ErrorKind::NotFound => Self::NotFound("file"),
-            ErrorKind::StorageFull => Self::Unavailable { service: "the disk", cause: error.to_string() },
-            _ => Self::internal(error),
-        }
-    }
 }

@@ -121,6 +121,18 @@ impl Message {
         (self.content.len() + calls) as i64
     }
 
+    /// Returns how many bytes it takes beyond [`Message::size`]. Even an empty one takes some.
+    pub(crate) fn other_size(&self) -> i64 {
+        const EMPTY_BYTES: usize = 256;
+        let reasoning = self.reasoning.as_ref().map_or(0, String::len);
+        let details = &self.details;
+        (EMPTY_BYTES
+            + reasoning
+            + json_size(&self.echo)
+            + json_size(&details.output)
+            + json_size(&details.query)) as i64
+    }
+
     pub(crate) fn cursor(&self) -> MessageCursor {
         MessageCursor { turn: self.turn, position: self.position }
     }
@@ -208,4 +220,8 @@ impl FromStr for MessageCursor {
         let (turn, position) = text.split_once('.').unwrap_or((text, ""));
         Ok(Self { turn: turn.parse()?, position: position.parse()? })
     }
+}
+
+fn json_size(value: &Option<impl Serialize>) -> usize {
+    value.as_ref().map_or(0, |value| crate::to_json(value).len())
 }

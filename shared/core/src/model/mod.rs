@@ -62,6 +62,12 @@ pub fn now() -> Timestamp {
     Utc::now().trunc_subsecs(6)
 }
 
+/// Returns how far this machine's clock is surely ahead of another, which was asked at `asked_at` and has just
+/// answered `theirs`. It is negative if this one is behind.
+pub(crate) fn clock_lead(asked_at: Timestamp, theirs: Timestamp) -> chrono::TimeDelta {
+    theirs.max(asked_at).min(now()) - theirs
+}
+
 /// Refuses a short text, such as a name, that is blank or too long.
 pub fn check_label(field: &str, text: Option<&str>, max_bytes: usize) -> Result<()> {
     match text {

@@ -38,7 +38,12 @@ impl ServerProviders {
     }
 
     pub fn default_provider(&self) -> Option<(&str, &ProviderSpec)> {
-        self.0.first().map(|provider| (provider.name.name(), &provider.spec))
+        self.all().next()
+    }
+
+    /// Returns each provider's name and settings, the default first.
+    pub fn all(&self) -> impl Iterator<Item = (&str, &ProviderSpec)> {
+        self.0.iter().map(|provider| (provider.name.name(), &provider.spec))
     }
 
     fn open_to(&self, tenant: &Tenant) -> &[Provider] {

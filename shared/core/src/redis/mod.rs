@@ -36,7 +36,10 @@ pub(crate) use subscriber::{Heard, Inbox};
 use tokio::{sync::mpsc, time::Instant};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::{ChatKey, Error, Result, TenantId, WorkerId};
+use crate::{
+    ChatKey, Error, Result, TenantId, WorkerId,
+    model::{Timestamp, clock_lead, now},
+};
 
 /// A Redis that refuses commands refuses thousands, so the log gets one line in this time.
 const REFUSAL_LOG_INTERVAL: Duration = Duration::from_secs(5);
@@ -197,6 +200,14 @@ impl Redis {
             0 => Ok(()),
             down => Err(Error::redis_unavailable(format!("{down} of its partitions do not answer"))),
         }
+    }
+
+    /// Returns how far this machine's clock is ahead of that of the queue's node.
+    pub async fn clock_lead(&self) -> Result<chrono::TimeDelta> {
+        let before = now();
+        let microseconds =
+            self.run(Partition::QUEUE, &Script::new("return int(microseconds())"), |_| {}).await?;
+        Ok(clock_lead(before, Timestamp::from_timestamp_micros(microseconds).unwrap_or_default()))
     }
 
     /// Says whether notices are known to arrive. It sends nothing.

@@ -72,6 +72,6 @@ impl TenantStore<'_> {
             let answer = messages.iter().find(|message| Some(message.id) == answer_id).cloned();
             events.push(Event::updated(&Ask { answer, ..ask }));
         }
-        Ok(Some(Committed { base, head, events, has_readers: true, runnable: None }))
+        Ok(Some(Committed { base, head, made_at: None, events, has_readers: true, runnable: None }))
     }
 }

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     ChatKey, Error, Result,
     db::{Commit, Db, Executor, Guarded, Json, Row, Sql, Tx, sql},
-    model::{AskPolicy, Chat, ChatHead, Event, now},
+    model::{AskPolicy, Chat, ChatHead, Event, Timestamp, now},
 };
 
 /// Reads go to the database at once. Writes wait for the commit, so reads do not see them.
@@ -33,6 +33,8 @@ pub struct Committed {
     /// The revision that `events` follow.
     pub(crate) base: i64,
     pub(crate) head: ChatHead,
+    /// When the change was made. Changes that are read back later have no time.
+    pub(crate) made_at: Option<Timestamp>,
     pub(crate) events: Vec<Event>,
     pub(crate) has_readers: bool,
     pub(crate) runnable: Option<Runnable>,
@@ -111,14 +113,17 @@ impl<'a> ChatTx<'a> {
         let base = chat.revision;
         chat.revision += i64::from(!events.is_empty());
         chat.version += 1;
-        chat.updated_at = now();
-        let guard = if is_new { insert_chat(&chat) } else { update_if_unchanged(&chat, has_new_spec) };
-        let rows = match db.commit_guarded(lock, Guarded { guard, writes, read }).await? {
+        let seen_at = std::mem::replace(&mut chat.updated_at, now());
+        let guard =
+            if is_new { insert_chat(&chat) } else { update_if_unchanged(&chat, seen_at, has_new_spec) };
+        let guarded = Guarded { guard, writes, read };
+        let has_readers = AskPolicy::of(chat.kind, None).has_readers;
+        let rows = match db.commit_guarded(lock, guarded).await? {
             Commit::Refused => return Err(Error::internal("the chat has changed")),
             Commit::Done(rows) => rows,
         };
-        let has_readers = AskPolicy::of(chat.kind, None).has_readers;
-        let committed = Committed { base, head: chat.head(), events, has_readers, runnable };
+        let made_at = Some(chat.updated_at);
+        let committed = Committed { base, head: chat.head(), made_at, events, has_readers, runnable };
         Ok((chat, committed, rows))
     }
 
@@ -131,10 +136,12 @@ impl<'a> ChatTx<'a> {
     }
 }
 
-/// Writes `chat`, if its row is still at the version before.
-fn update_if_unchanged(chat: &Chat, has_new_spec: bool) -> Sql<'static> {
+/// Writes `chat`, if its row is still at the version before. After a failover that lost commits, the same version
+/// can come round again, so the time of the last change must match too.
+fn update_if_unchanged(chat: &Chat, seen_at: Timestamp, has_new_spec: bool) -> Sql<'static> {
     let mut update = sql("UPDATE chats SET version = $2, revision = $3, turns = $4, last_position = $5,
-                                           open_asks = $6, text_bytes = $7, draft_id = $8, updated_at = $9")
+                                           open_asks = $6, text_bytes = $7, draft_id = $8, updated_at = $9,
+                                           other_bytes = $10")
     .bind(chat.key.chat)
     .bind(chat.version)
     .bind(chat.revision)
@@ -143,7 +150,8 @@ fn update_if_unchanged(chat: &Chat, has_new_spec: bool) -> Sql<'static> {
     .bind(chat.open_asks)
     .bind(chat.text_bytes)
     .bind(chat.draft)
-    .bind(chat.updated_at);
+    .bind(chat.updated_at)
+    .bind(chat.other_bytes);
     if has_new_spec {
         update = update
             .then(", end_user = ?", chat.spec.user.clone())
@@ -152,7 +160,9 @@ fn update_if_unchanged(chat: &Chat, has_new_spec: bool) -> Sql<'static> {
             .then(", assistant = ?", chat.spec.assistant.clone())
             .then(", settings = ?", Json(&chat.spec.settings));
     }
-    update.then("WHERE id = $1 AND version = $2 - 1 AND tenant_id = ? RETURNING 1", chat.key.tenant)
+    update
+        .then("WHERE id = $1 AND version = $2 - 1 AND updated_at = ?", seen_at)
+        .then("AND tenant_id = ? RETURNING 1", chat.key.tenant)
 }
 
 impl Executor for &mut ChatTx<'_> {

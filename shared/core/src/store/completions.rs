@@ -98,8 +98,7 @@ impl TenantStore<'_> {
         } else {
             // A signature is for the message as the model wrote it.
             message.echo = None;
-            tx.chat.text_bytes -= whole.size();
-            tx.update_message(&message);
+            tx.update_message(&whole, &message);
             tx.events.push(Event::completed(&message));
         }
         Ok(tx.commit().await?.1)

@@ -20,7 +20,12 @@ impl Store {
     }
 
     pub(super) async fn check_keyring(&self) -> Result<()> {
-        let stored = self.meta_or_insert(KEY_CHECK, self.key_check()?).await?;
+        self.meta_or_insert(KEY_CHECK, self.key_check()?).await?;
+        self.check_keyring_if_recorded().await
+    }
+
+    pub(super) async fn check_keyring_if_recorded(&self) -> Result<()> {
+        let Some(stored) = self.meta(KEY_CHECK).await? else { return Ok(()) };
         let stored = BASE64_STANDARD.decode(stored).map_err(Error::internal)?;
         if self.keyring.open(KEY_CHECK, &stored).is_err() {
             return Err(Error::invalid(
@@ -63,7 +68,11 @@ impl Store {
     async fn meta_or_insert(&self, name: &str, value: String) -> Result<String> {
         let insert = sql("INSERT INTO meta (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING");
         self.db.execute(insert.bind(name).bind(value)).await?;
-        let (value,) = sql("SELECT value FROM meta WHERE name = $1").bind(name).one(&self.db).await?;
-        Ok(value)
+        self.meta(name).await?.ok_or_else(|| Error::internal("a fact about the deployment was not stored"))
+    }
+
+    async fn meta(&self, name: &str) -> Result<Option<String>> {
+        let found = sql("SELECT value FROM meta WHERE name = $1").bind(name).optional(&self.db).await?;
+        Ok(found.map(|(value,)| value))
     }
 }

@@ -114,7 +114,7 @@ impl ChatTx<'_> {
         match (draft, &mut message) {
             (None, None) => {}
             (Some(draft), None) => self.delete_message(&draft),
-            (Some(_), Some(message)) => self.update_message(message),
+            (Some(draft), Some(message)) => self.update_message(&draft, message),
             (None, Some(message)) => self.append(message, None),
         }
         self.events.extend(message.as_ref().map(Event::completed));

@@ -46,17 +46,36 @@ impl TenantStore<'_> {
     }
 
     /// The row comes before the content, so that the sweeper can find an upload that never ends.
-    pub(crate) async fn begin_file(&self, id: FileId, origin: FileOrigin<'_>) -> Result<()> {
+    pub(crate) async fn begin_file(
+        &self,
+        id: FileId,
+        origin: FileOrigin<'_>,
+        location: Option<&str>,
+    ) -> Result<()> {
         let (user, batch) = match origin {
             FileOrigin::Upload(user) => (user, None),
             FileOrigin::Inline(batch) => (None, batch),
             FileOrigin::BatchOutput => (None, None),
         };
-        let insert = sql("INSERT INTO files (id, tenant_id, end_user, batch_id, purpose, filename, content_type, created_at)
-                          VALUES ($1, $2, $3, $4, $5, '', '', $6)");
+        let insert = sql("INSERT INTO files (id, tenant_id, end_user, batch_id, purpose, filename, content_type, created_at, location)
+                          VALUES ($1, $2, $3, $4, $5, '', '', $6, $7)");
         let insert =
             insert.bind(id).bind(self.tenant).bind(user).bind(batch).bind(origin.purpose()).bind(now());
-        self.db.execute(insert).await
+        self.db.execute(insert.bind(location)).await
+    }
+
+    /// Returns the URL of the bucket that has the file's content, if one has.
+    pub(crate) async fn file_location(&self, id: FileId) -> Result<Option<String>> {
+        let select = sql("SELECT location FROM files WHERE tenant_id = $1 AND id = $2");
+        let (location,) =
+            select.bind(self.tenant).bind(id).optional(self.db).await?.ok_or(Error::NotFound("file"))?;
+        Ok(location)
+    }
+
+    /// Returns some of the files whose content is in a bucket.
+    pub(crate) async fn files_in_buckets(&self) -> Result<Vec<FileId>> {
+        let select = sql("SELECT id FROM files WHERE tenant_id = $1 AND location IS NOT NULL LIMIT 1000");
+        Ok(select.bind(self.tenant).bulky().all(self.db).await?.into_iter().map(|(id,)| id).collect())
     }
 
     pub async fn set_purpose(&self, id: FileId, purpose: &str) -> Result<()> {
@@ -105,10 +124,10 @@ impl TenantStore<'_> {
         self.db.write(update).await?.pop().ok_or(Error::NotFound("file"))
     }
 
-    /// Hides the file. If the process dies before its content is gone, the sweeper takes it for an unfinished upload.
+    /// Hides the file. One that is hidden already is found too, so that a deletion which failed can be repeated.
     pub(crate) async fn hide_file(&self, id: FileId) -> Result<()> {
         let hide = sql(
-            "UPDATE files SET size = NULL WHERE tenant_id = $1 AND id = $2 AND size IS NOT NULL RETURNING 1",
+            "UPDATE files SET size = NULL WHERE tenant_id = $1 AND id = $2 AND filename <> '' RETURNING 1",
         );
         self.db.write(hide.bind(self.tenant).bind(id)).await?.pop().ok_or(Error::NotFound("file"))
     }
@@ -144,8 +163,9 @@ impl TenantStore<'_> {
 }
 
 impl Store {
+    /// Returns uploads that began before `cutoff` and never ended, and hidden files. Only a whole file has a name.
     pub(crate) async fn unfinished_files(&self, cutoff: Timestamp) -> Result<Vec<(TenantId, FileId)>> {
-        sql("SELECT tenant_id, id FROM files WHERE size IS NULL AND created_at < $1 LIMIT 1000")
+        sql("SELECT tenant_id, id FROM files WHERE size IS NULL AND (created_at < $1 OR filename <> '') LIMIT 1000")
             .bind(cutoff)
             .all(&self.db)
             .await

@@ -15,6 +15,30 @@ use crate::{
 /// All of a chat may have to be in memory at once, for a call or a page.
 pub const MAX_CHAT_BYTES: i64 = 32 << 20;
 
+impl Chat {
+    /// Fails unless the chat can grow by `bytes`.
+    pub fn check_has_room(&self, bytes: usize) -> Result<()> {
+        if self.text_bytes + self.other_bytes + bytes as i64 <= MAX_CHAT_BYTES {
+            return Ok(());
+        }
+        Err(Error::Invalid(format!(
+            "this chat has reached the limit of {} MiB; start another",
+            MAX_CHAT_BYTES >> 20
+        )))
+    }
+
+    fn count_in(&mut self, message: &Message) {
+        self.text_bytes += message.size();
+        self.other_bytes += message.other_size();
+    }
+
+    fn count_out(&mut self, message: &Message) {
+        self.text_bytes -= message.size();
+        // A message that 0.1.0 stored was never counted here.
+        self.other_bytes = (self.other_bytes - message.other_size()).max(0);
+    }
+}
+
 impl FromRow for Message {
     fn from_row(row: &Row) -> Result<Self> {
         Ok(Self {
@@ -115,13 +139,7 @@ impl TenantStore<'_> {
 impl ChatTx<'_> {
     /// Refuses a client's message that the chat has no room for.
     pub fn check_size(&self, content: &str) -> Result<()> {
-        if self.chat.text_bytes + content.len() as i64 <= MAX_CHAT_BYTES {
-            return Ok(());
-        }
-        Err(Error::Invalid(format!(
-            "this chat has reached the limit of {} MiB; start another",
-            MAX_CHAT_BYTES >> 20
-        )))
+        self.chat.check_has_room(content.len())
     }
 
     /// Stores `message` at the end of its turn.
@@ -151,14 +169,15 @@ impl ChatTx<'_> {
         .bind(message.created_at)
         .bind(message.echo.as_ref().map(Json));
         self.write(insert);
-        self.chat.text_bytes += message.size();
+        self.chat.count_in(message);
         if message.role != Role::System {
             self.events.push(Event::created(message));
         }
     }
 
-    /// Stores the message's content, status and details.
-    pub fn update_message(&mut self, answer: &Message) {
+    /// Stores the content, status and details of `answer`, which was `before`.
+    pub fn update_message(&mut self, before: &Message, answer: &Message) {
+        self.chat.count_out(before);
         let update =
             sql("UPDATE messages SET status = $2, content = $3, reasoning = $4, details = $5, revision = $6,
                                               echo = $7
@@ -171,7 +190,7 @@ impl ChatTx<'_> {
             .bind(self.revision())
             .bind(answer.echo.as_ref().map(Json));
         self.write(update);
-        self.chat.text_bytes += answer.size();
+        self.chat.count_in(answer);
     }
 
     pub fn delete_message(&mut self, message: &Message) {
@@ -179,7 +198,7 @@ impl ChatTx<'_> {
         let tombstone =
             sql("INSERT INTO deleted_messages (chat_id, revision, id) SELECT $1, $2, $3 WHERE TRUE");
         self.write(tombstone.bind(message.chat_id).bind(self.revision()).bind(message.id));
-        self.chat.text_bytes -= message.size();
+        self.chat.count_out(message);
         self.events.push(Event::MessageDeleted { message_id: message.id });
     }
 
@@ -193,9 +212,9 @@ impl ChatTx<'_> {
     pub async fn clear_instructions(&mut self) -> Result<()> {
         const INSTRUCTION_ROWS: &str = "FROM messages WHERE chat_id = $1 AND turn = 0 AND role = 'system'";
         let chat = self.chat.key.chat;
-        let removed: Vec<(String,)> =
-            sql(format!("SELECT content {INSTRUCTION_ROWS}")).bind(chat).all(&mut *self).await?;
-        self.chat.text_bytes -= removed.iter().map(|(content,)| content.len() as i64).sum::<i64>();
+        let removed: Vec<Message> =
+            sql(format!("SELECT * {INSTRUCTION_ROWS}")).bind(chat).all(&mut *self).await?;
+        removed.iter().for_each(|message| self.chat.count_out(message));
         self.write(sql(format!("DELETE {INSTRUCTION_ROWS}")).bind(chat));
         Ok(())
     }

@@ -49,7 +49,7 @@ pub use upkeep::{Backlog, LiveWorker, RunningAsk};
 
 use crate::{
     ChatId, ChatKey, Database, Membership, Result, ServerLock, TenantId,
-    db::{Db, sql},
+    db::{DatabaseFacts, Db},
     secrets::Keyring,
 };
 
@@ -77,6 +77,15 @@ impl Store {
         Ok(store)
     }
 
+    /// Tries what [`Store::open`] would, and changes nothing. Without `keyring`, the root secret is not checked.
+    pub async fn inspect(database: &Database, keyring: Option<Keyring>) -> Result<DatabaseFacts> {
+        let (db, facts) = Db::inspect(database).await?;
+        if let Some((db, keyring)) = db.zip(keyring).filter(|_| !facts.is_empty) {
+            Self { db, keyring: keyring.into() }.check_keyring_if_recorded().await?;
+        }
+        Ok(facts)
+    }
+
     pub fn tenant(&self, tenant: TenantId) -> TenantStore<'_> {
         TenantStore { db: &self.db, keyring: &self.keyring, tenant }
     }
@@ -94,6 +103,11 @@ impl Store {
         ServerLock::take(&self.db, membership).await
     }
 
+    /// Takes the lock as a starting server does, which on PostgreSQL may mean waiting for the one before it.
+    pub async fn wait_for_server_lock(&self, membership: Membership) -> Result<ServerLock> {
+        ServerLock::wait_for(&self.db, membership).await
+    }
+
     pub(crate) fn sqlite_path(&self) -> Option<&std::path::Path> {
         self.db.sqlite_path()
     }
@@ -103,7 +117,12 @@ impl Store {
     }
 
     pub async fn ping(&self) -> Result<()> {
-        sql("SELECT 1").one(&self.db).await
+        self.db.ping().await
+    }
+
+    /// Returns how far this machine's clock is ahead of the database's. It is negative if it is behind.
+    pub async fn clock_lead(&self) -> Result<chrono::TimeDelta> {
+        self.db.clock_lead().await
     }
 }
 

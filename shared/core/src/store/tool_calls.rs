@@ -171,7 +171,10 @@ impl ChatTx<'_> {
         }
     }
 
-    fn append_result(&mut self, ask: &Ask, call: &ToolCall, result: ToolResult) {
+    fn append_result(&mut self, ask: &Ask, call: &ToolCall, mut result: ToolResult) {
+        if self.chat.check_has_room(0).is_err() {
+            result = ToolResult::error("The result was dropped, because the chat is full.");
+        }
         let mut message = Message {
             ask_id: Some(ask.id),
             turn: ask.turn,

@@ -8,6 +8,7 @@
 //! and sqlx's code would be compiled again in every crate that awaits one.
 
 mod connection;
+mod literals;
 
 use std::{sync::Arc, time::Duration};
 
@@ -18,7 +19,7 @@ use tokio::{
     time::Instant,
 };
 
-pub(super) use connection::{Connection, options};
+pub(super) use connection::{Connection, options, read_only};
 use sqlx::postgres::PgConnectOptions;
 
 use super::{Row, Sql};
@@ -39,7 +40,12 @@ pub(super) struct Pool {
 impl Pool {
     pub fn new(options: PgConnectOptions, size: usize) -> Arc<Self> {
         let permits = Arc::new(Semaphore::new(size));
-        Arc::new(Self { options, permits, idle: Mutex::default(), last_failure: Mutex::default() })
+        Arc::new(Self {
+            options,
+            permits,
+            idle: Mutex::default(),
+            last_failure: Mutex::default(),
+        })
     }
 
     /// Runs one statement on a connection of the pool.
@@ -51,6 +57,11 @@ impl Pool {
         Box::pin(async move { self.acquire().await?.begin().await })
     }
 
+    /// Makes the next callers connect afresh, and so perhaps to another server.
+    pub fn close_idle(&self) {
+        self.idle.lock().clear();
+    }
+
     async fn acquire(self: &Arc<Self>) -> Result<Pooled> {
         let permit = self.permits.clone().acquire_owned().await.map_err(Error::internal)?;
         let idle = self.idle.lock().pop();
@@ -58,7 +69,7 @@ impl Pool {
             Some((connection, since)) if since.elapsed() < TRUSTED_IDLE => connection,
             unchecked => Box::pin(self.check_or_connect(unchecked.map(|(connection, _)| connection))).await?,
         };
-        Ok(Pooled { pool: self.clone(), held: Some((connection, permit)), in_transaction: false })
+        Ok(Pooled { pool: self.clone(), held: Some((connection, permit)) })
     }
 
     async fn check_or_connect(&self, unchecked: Option<Connection>) -> Result<Connection> {
@@ -82,7 +93,6 @@ pub(crate) struct Pooled {
     pool: Arc<Pool>,
     /// The connection and its permit are dropped when the connection breaks.
     held: Option<(Connection, OwnedSemaphorePermit)>,
-    in_transaction: bool,
 }
 
 impl Pooled {
@@ -96,9 +106,7 @@ impl Pooled {
     }
 
     async fn begin(mut self) -> Result<Self> {
-        // The flag is set first, so that a caller dropped while it waits for `BEGIN` still rolls back.
-        self.in_transaction = true;
-        let result = self.connection()?.command("BEGIN").await;
+        let result = self.connection()?.begin().await;
         self.discard_if_broken(result)?;
         Ok(self)
     }
@@ -108,10 +116,8 @@ impl Pooled {
     }
 
     async fn send_commit(mut self) -> Result<()> {
-        let result = self.connection()?.command("COMMIT").await;
-        self.discard_if_broken(result)?;
-        self.in_transaction = false;
-        Ok(())
+        let result = self.connection()?.commit().await;
+        self.discard_if_broken(result)
     }
 
     fn connection(&mut self) -> Result<&mut Connection> {
@@ -123,7 +129,7 @@ impl Pooled {
     fn discard_if_broken<T>(&mut self, result: Result<T>) -> Result<T> {
         if result.as_ref().is_err_and(Error::is_transient) {
             self.held = None;
-            self.pool.idle.lock().clear();
+            self.pool.close_idle();
         }
         result
     }
@@ -132,13 +138,14 @@ impl Pooled {
 impl Drop for Pooled {
     fn drop(&mut self) {
         let Some((mut connection, permit)) = self.held.take() else { return };
-        if !self.in_transaction {
+        if connection.is_clean() {
             self.pool.idle.lock().push((connection, Instant::now()));
             return;
         }
+        // The permit is kept meanwhile, or the server would have more connections than the pool.
         let pool = self.pool.clone();
         tokio::spawn(async move {
-            if connection.command("ROLLBACK").await.is_ok() {
+            if connection.clean_up().await.is_ok() {
                 pool.idle.lock().push((connection, Instant::now()));
             }
             drop(permit);

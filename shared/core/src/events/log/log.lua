@@ -56,7 +56,7 @@ local function open(head, stream, revision, draft)
   -- Events come slower than one a microsecond, so this is above every seq of an earlier log.
   local now = int(microseconds())
   redis.call('HSET', head, 'seq', now, 'revision', revision, 'draft', draft, 'draft_start', now,
-    'mark', now, 'marked_at', now)
+    'mark', now, 'marked_at', now, 'revised_at', now)
   redis.call('DEL', stream)
   if draft ~= '' then
     -- This makes an empty stream that refuses every lower seq.
@@ -79,9 +79,13 @@ end
 local operations = {}
 
 function operations.append()
-  local chat, base, revision, draft = arg(), arg(), arg(), arg()
+  local chat, base, revision, draft, made_at = arg(), arg(), arg(), arg(), tonumber(arg())
   local head, stream = keys(chat)
   local state = open(head, stream, base, draft)
+  if tonumber(state[2]) > tonumber(base) and tonumber(redis.call('HGET', head, 'revised_at') or 0) < made_at then
+    redis.call('DEL', head)
+    state = open(head, stream, base, draft)
+  end
   local seq, reached = tonumber(state[1]), tonumber(state[2])
   if reached < tonumber(base) or reached >= tonumber(revision) then
     return { position(state), 0 }
@@ -106,7 +110,8 @@ function operations.append()
   for process in route_of(chat):gmatch('%S+') do
     send(process, table.concat(frame, '\n'))
   end
-  redis.call('HSET', head, 'seq', int(seq), 'revision', revision, 'draft', draft, 'draft_start', draft_start)
+  redis.call('HSET', head, 'seq', int(seq), 'revision', revision, 'draft', draft, 'draft_start', draft_start,
+    'revised_at', int(now))
   keep(head, stream, draft, true)
   return { { int(seq), revision, draft, draft_start, this_epoch }, 1 }
 end

@@ -14,7 +14,8 @@ use super::{ENTRIES_PER_READ, IDLE_LIFE, PendingDelta, Position, REPLAY, STREAMI
 use crate::{
     ChatKey, TenantId,
     events::{Entry, Hub, entry::Unnumbered},
-    model::{ChatHead, now},
+    model::{ChatHead, Timestamp, now},
+    store::Committed,
 };
 
 const TRIM_INTERVAL: Duration = Duration::from_secs(5);
@@ -29,7 +30,8 @@ pub(crate) struct MemoryLog {
 
 struct ChatLog {
     position: Position,
-
+    /// When the log reached its revision.
+    revised_at: Timestamp,
     entries: VecDeque<Entry>,
     /// Where the log stood at each recent trim, so that entries need no time of their own.
     marks: VecDeque<(Instant, u64)>,
@@ -50,15 +52,21 @@ impl MemoryLog {
         Self { logs, hub, _trimmer: AbortOnDropHandle::new(trimmer) }
     }
 
-    pub fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> (Position, bool) {
+    pub fn append(&self, committed: &Committed, events: &[Unnumbered]) -> (Position, bool) {
+        let &Committed { base, head, made_at, .. } = committed;
         let mut logs = self.logs.lock();
-        let log = logs.entry(head.key).or_insert_with(|| ChatLog::new(ChatHead { revision: base, ..head }));
+        let fresh = || ChatLog::new(ChatHead { revision: base, ..head });
+        let log = logs.entry(head.key).or_insert_with(fresh);
+        if log.position.revision > base && made_at.is_some_and(|made_at| log.revised_at < made_at) {
+            *log = fresh();
+        }
         let is_next = (base..head.revision).contains(&log.position.revision);
         if is_next {
             if log.position.draft.map(|(id, _)| id) != head.draft {
                 log.position.draft = head.draft.map(|id| (id, log.position.seq));
             }
             log.position.revision = head.revision;
+            log.revised_at = now();
             log.used_at = Instant::now();
             for event in events {
                 self.hub.deliver(head.key, log.push(event.numbered(log.position.seq + 1)));
@@ -119,7 +127,7 @@ impl ChatLog {
                 draft: head.draft.map(|id| (id, seq)),
                 epoch: 0,
             },
-
+            revised_at: now(),
             entries: VecDeque::new(),
             marks: VecDeque::new(),
             used_at: Instant::now(),

@@ -12,13 +12,14 @@ mod routes;
 
 use std::{sync::Arc, time::Duration};
 
+pub use outbox::DELTA_INTERVAL;
 pub(crate) use outbox::Outbox;
 use outbox::PendingDelta;
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{Entry, Hub, entry::Unnumbered};
-use crate::{ChatKey, MessageId, Result, TenantId, model::ChatHead, redis::Redis};
+use crate::{ChatKey, MessageId, Result, TenantId, model::ChatHead, redis::Redis, store::Committed};
 
 /// Events stay for at least this long, and those of a streaming message until it ends.
 const REPLAY: Duration = Duration::from_secs(35);
@@ -69,10 +70,13 @@ impl Log {
 
     /// Appends the events that lead from revision `base` to `head`, if the log stands between the
     /// two. Returns where the log stands afterwards, and whether it took these events.
-    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<(Position, bool)> {
+    ///
+    /// A log that had passed `head` before the commit was made tells of commits that the database has lost since.
+    /// It is started afresh, so its readers get a snapshot.
+    pub async fn append(&self, committed: &Committed, events: &[Unnumbered]) -> Result<(Position, bool)> {
         match &*self.backend {
-            Backend::Memory(log) => Ok(log.append(base, head, events)),
-            Backend::Redis(log) => log.append(base, head, events).await,
+            Backend::Memory(log) => Ok(log.append(committed, events)),
+            Backend::Redis(log) => log.append(committed, events).await,
         }
     }
 

@@ -14,6 +14,7 @@ use crate::{
     events::{Entry, Hub, entry::Unnumbered},
     model::ChatHead,
     redis::{Partition, Redis, Script},
+    store::Committed,
 };
 
 #[derive(Clone)]
@@ -25,9 +26,11 @@ pub(super) struct RedisLog {
 type RawPosition = (u64, i64, String, u64, u64);
 
 impl RedisLog {
-    pub async fn append(&self, base: i64, head: ChatHead, events: &[Unnumbered]) -> Result<(Position, bool)> {
+    pub async fn append(&self, committed: &Committed, events: &[Unnumbered]) -> Result<(Position, bool)> {
+        let &Committed { base, head, made_at, .. } = committed;
+        let made_at = made_at.map_or(0, |time| time.timestamp_micros());
         self.run_on_chat("append", head.key, |command| {
-            command.arg(base).arg(head.revision).arg(draft_of(&head));
+            command.arg(base).arg(head.revision).arg(draft_of(&head)).arg(made_at);
             for event in events {
                 command.arg(event.as_bytes());
             }
