@@ -40,6 +40,7 @@ mod embeddings;
 mod events;
 mod failover;
 mod files;
+mod group_commits;
 mod limits;
 mod models;
 mod openai;

@@ -1,5 +1,6 @@
 //! One SQL text for two databases: connections, transactions, parameters and rows.
 
+mod group;
 mod guarded;
 mod inspect;
 mod migrate;
@@ -100,6 +101,21 @@ impl Db {
     pub async fn execute(&self, statement: Sql<'_>) -> Result<()> {
         self.write::<()>(statement).await?;
         Ok(())
+    }
+
+    /// Does what [`Db::commit_guarded`] does, together with others on PostgreSQL. That saves much when there are
+    /// many, and can cost one more trip's wait. SQLite's writer groups every commit by itself.
+    pub async fn commit_guarded_in_group(&self, guarded: Guarded) -> Result<Commit> {
+        let guarded = match &self.0 {
+            Engine::Postgres(pool) if guarded.fits_one_statement() => {
+                match group::commit(pool, guarded).await? {
+                    group::Verdict::Settled(outcome) => return outcome,
+                    group::Verdict::GoesAlone(guarded) => guarded,
+                }
+            }
+            _ => guarded,
+        };
+        self.commit_guarded(None, guarded).await
     }
 
     /// Runs `guarded` in `tx` or else by itself, and commits.

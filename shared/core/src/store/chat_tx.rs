@@ -118,7 +118,12 @@ impl<'a> ChatTx<'a> {
             if is_new { insert_chat(&chat) } else { update_if_unchanged(&chat, seen_at, has_new_spec) };
         let guarded = Guarded { guard, writes, read };
         let has_readers = AskPolicy::of(chat.kind, None).has_readers;
-        let rows = match db.commit_guarded(lock, guarded).await? {
+        // Work that nobody is watching comes in bulk, and does not feel the wait for a group.
+        let commit = match lock {
+            None if !has_readers => db.commit_guarded_in_group(guarded).await?,
+            lock => db.commit_guarded(lock, guarded).await?,
+        };
+        let rows = match commit {
             Commit::Refused => return Err(Error::internal("the chat has changed")),
             Commit::Done(rows) => rows,
         };

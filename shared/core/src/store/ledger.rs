@@ -146,6 +146,12 @@ impl LedgerEntry {
         let upsert =
             sql("INSERT INTO spending (tenant_id, month, shard, cost) SELECT $1, $2, $3, $4 WHERE TRUE
                           ON CONFLICT (tenant_id, month, shard) DO UPDATE SET cost = spending.cost + $4");
+        // A statement may write a row only once. The order keeps two groups from a deadlock.
+        let upsert = upsert.in_groups(
+            "INSERT INTO spending (tenant_id, month, shard, cost)
+             SELECT $1, $2, $3, SUM($4) FROM members m GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+             ON CONFLICT (tenant_id, month, shard) DO UPDATE SET cost = spending.cost + EXCLUDED.cost",
+        );
         let cost = self.cost().filter(|&cost| cost > 0)?;
         Some(upsert.bind(tenant).bind(this_month()).bind(rand::random_range(0..SPENDING_SHARDS)).bind(cost))
     }

@@ -22,7 +22,7 @@ use tokio::{
 pub(super) use connection::{Connection, options, read_only};
 use sqlx::postgres::PgConnectOptions;
 
-use super::{Row, Sql};
+use super::{Row, Sql, group::Groups};
 use crate::{Error, Result};
 
 /// A connection idle for longer than this is tried before use: the database may have restarted.
@@ -32,6 +32,7 @@ const FAILURE_MEMORY: Duration = Duration::from_millis(100);
 
 pub(super) struct Pool {
     pub options: PgConnectOptions,
+    pub groups: Groups,
     permits: Arc<Semaphore>,
     idle: Mutex<Vec<(Connection, Instant)>>,
     last_failure: Mutex<Option<(Error, Instant)>>,
@@ -42,6 +43,7 @@ impl Pool {
         let permits = Arc::new(Semaphore::new(size));
         Arc::new(Self {
             options,
+            groups: Groups::default(),
             permits,
             idle: Mutex::default(),
             last_failure: Mutex::default(),
