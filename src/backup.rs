@@ -13,11 +13,12 @@ use askd_core::{BackupGuard, Database};
 use rusqlite::{Connection, OpenFlags};
 
 use crate::{
-    data_dir::{ADMIN_KEY, DATABASE, DEFAULT_KEY, NEXT_SECRET_KEY, SECRET_KEY},
+    data_dir::{ADMIN_KEY, DATABASE, DEFAULT_KEY, NEXT_SECRET_KEY, SECRET_KEY, create_private_folder},
     environment::Environment,
     settings::Storage,
 };
 
+const KEYS: [&str; 4] = [SECRET_KEY, NEXT_SECRET_KEY, ADMIN_KEY, DEFAULT_KEY];
 const FILES: &str = "files";
 
 #[derive(Default)]
@@ -44,11 +45,11 @@ pub fn run(target: &Path, environment: &Environment) -> Result<()> {
     let _guard = BackupGuard::take(database)?;
     snapshot(database, &copy.join(DATABASE)).context("cannot copy the database")?;
     let counts = copy_files(&copy.join(DATABASE), &database.with_file_name(FILES), &copy.join(FILES))?;
-    for key in [SECRET_KEY, NEXT_SECRET_KEY, ADMIN_KEY, DEFAULT_KEY] {
+    for key in KEYS {
         copy_if_there(&storage.data_dir.path(key), &copy.join(key))?;
     }
     sync_folder(copy);
-    fs::rename(copy, &target).with_context(cannot_write)?;
+    move_into_place(copy, &target).with_context(cannot_write)?;
     target.parent().inspect(|parent| sync_folder(parent));
 
     println!("{} holds the database, the keys and {} files.", target.display(), counts.copied);
@@ -64,9 +65,25 @@ pub fn run(target: &Path, environment: &Environment) -> Result<()> {
     Ok(())
 }
 
-/// Makes a folder beside `target` that only its owner can read, and that is removed unless it is renamed.
+/// An existing folder may be a mount point, which cannot be replaced. So it is filled, with the database last.
+fn move_into_place(copy: &Path, target: &Path) -> Result<()> {
+    if !copy.starts_with(target) {
+        return Ok(fs::rename(copy, target)?);
+    }
+    #[cfg(unix)]
+    fs::set_permissions(copy.join(DATABASE), std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
+    for name in KEYS.into_iter().chain([FILES, DATABASE]) {
+        if copy.join(name).exists() {
+            fs::rename(copy.join(name), target.join(name))?;
+        }
+    }
+    sync_folder(target);
+    Ok(())
+}
+
+/// Makes a folder in or beside `target` that only its owner can read, and that is removed unless it is renamed.
 fn staging_folder(target: &Path) -> Result<tempfile::TempDir> {
-    let parent = target.parent().context("it has no parent folder")?;
+    let parent = if target.exists() { target } else { target.parent().context("it has no parent folder")? };
     fs::create_dir_all(parent)?;
     let mut builder = tempfile::Builder::new();
     #[cfg(unix)]
@@ -100,7 +117,7 @@ fn copy_files(snapshot: &Path, from: &Path, to: &Path) -> Result<FileCounts> {
         }
         let (folder, name): (String, String) = (row.get("folder")?, row.get("stored_as")?);
         if folders.insert(to.join(&folder)) {
-            fs::create_dir_all(to.join(&folder))?;
+            create_private_folder(&to.join(&folder))?;
         }
         if copy_if_there(&from.join(&folder).join(&name), &to.join(&folder).join(&name))? {
             counts.copied += 1;

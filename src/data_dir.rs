@@ -42,10 +42,7 @@ impl DataDir {
     }
 
     pub fn create(&self) -> Result<()> {
-        let mut builder = DirBuilder::new();
-        #[cfg(unix)]
-        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-        builder.recursive(true).create(&self.0).with_context(|| self.cannot_write())
+        create_private_folder(&self.0).with_context(|| self.cannot_write())
     }
 
     /// Fails unless the folder can be written to, or made. It leaves nothing behind.
@@ -105,4 +102,12 @@ impl DataDir {
     fn cannot_write(&self) -> String {
         format!("cannot write to the data folder {} (ASKD_DATA_DIR)", self.0.display())
     }
+}
+
+/// Makes a folder, and any that are missing above it, that only their owner can read.
+pub fn create_private_folder(path: &std::path::Path) -> std::io::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(path)
 }

@@ -9,6 +9,3 @@ CREATE TABLE servers (
 
 -- The ASKD_FILES_URL under which its content is. With null, the content is in file_chunks.
 ALTER TABLE files ADD COLUMN location TEXT;
-
--- What its messages hold beside their text, such as reasoning and a query's rows.
-ALTER TABLE chats ADD COLUMN other_bytes BIGINT NOT NULL DEFAULT 0;

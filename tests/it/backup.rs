@@ -107,4 +107,13 @@ async fn a_backup_overwrites_nothing_and_names_what_it_cannot_do() {
         assert!(!backup.exited().await.success() && backup.stderr().contains(cause), "{}", backup.stderr());
     }
     assert_eq!(std::fs::read_dir(app.deployment.folder()).unwrap().count(), 1);
+
+    let mounted = tempfile::tempdir().unwrap();
+    assert!(
+        app.deployment.spawn(&["backup", mounted.path().to_str().unwrap()], &[]).exited().await.success()
+    );
+    let mut names: Vec<_> =
+        std::fs::read_dir(&mounted).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    names.sort();
+    assert_eq!(names, ["askd.db", "default.key", "secret.key"]);
 }

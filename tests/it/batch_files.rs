@@ -31,11 +31,11 @@ async fn with_echo() -> App {
 }
 
 fn workbook(sheets: &[&str]) -> Vec<u8> {
-    workbook_with_texts(sheets, "")
+    workbook_with(sheets, "", "")
 }
 
-/// `texts` is the XML of the shared strings.
-pub fn workbook_with_texts(sheets: &[&str], texts: &str) -> Vec<u8> {
+/// `texts` is the XML of the shared strings, and `more_styles` is added to the styles.
+pub fn workbook_with(sheets: &[&str], texts: &str, more_styles: &str) -> Vec<u8> {
     const OFFICE: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let relation = |id: usize, kind: &str, target: &str| {
         format!(r#"<Relationship Id="r{id}" Type="{OFFICE}/{kind}" Target="{target}"/>"#)
@@ -60,7 +60,7 @@ pub fn workbook_with_texts(sheets: &[&str], texts: &str) -> Vec<u8> {
         ),
         ("xl/workbook.xml", format!(r#"<workbook xmlns:r="{OFFICE}"><sheets>{listed}</sheets></workbook>"#)),
         ("xl/_rels/workbook.xml.rels", format!("<Relationships>{relations}</Relationships>")),
-        ("xl/styles.xml", styles.into()),
+        ("xl/styles.xml", styles.replace("</styleSheet>", &format!("{more_styles}</styleSheet>"))),
         ("xl/sharedStrings.xml", format!("<sst>{texts}</sst>")),
     ];
     for (path, xml) in common.map(|(path, xml)| (path.to_owned(), xml)).into_iter().chain(parts) {

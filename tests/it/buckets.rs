@@ -100,6 +100,7 @@ async fn an_outage_loses_nothing(mode: Mode) {
     let (mut app, s3) = start(mode).await;
     let (erased_id, erased) = app.another_tenant(json!({})).await;
     upload(&erased, "Erased").await;
+    erased.chat(json!({})).await;
     let (kept, deleted) = (upload(&app.tenant, "Kept").await, upload(&app.tenant, "Deleted").await);
     let content = format!("/v1/files/{kept}/content");
 
@@ -115,6 +116,7 @@ async fn an_outage_loses_nothing(mode: Mode) {
         .delete(&format!("/v1/tenants/{erased_id}"))
         .await
         .expect_error(503, "the file bucket");
+    assert_eq!(app.deployment.count("SELECT COUNT(*) FROM chats"), 0);
     app.chat().await.post(json!({"content": "Q", "attachments": [kept]})).await.expect(202);
     assert_eq!(app.exchange(&app.chat().await, "No file", "A").await, ["user: No file"]);
 

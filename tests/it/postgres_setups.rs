@@ -161,3 +161,15 @@ async fn a_root_secret_that_only_the_disk_has_is_warned_of() {
     let second = serving(&deployment, &[("ASKD_SECRET_KEY", &secret)]).await;
     assert!(!second.stderr().contains("ASKD_SECRET_KEY"), "{}", second.stderr());
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_column_that_a_newer_release_adds_costs_a_retry_at_most() {
+    let mut app = App::start(Mode::ScaledOut).await;
+    let path = app.chat().await.path("");
+    app.tenant.patch(&path, json!({"title": "Before"})).await.expect(200);
+    app.deployment.execute("ALTER TABLE chats ADD COLUMN mood TEXT");
+    let status = app.tenant.patch(&path, json!({"title": "After"})).await.status;
+    assert!([200, 503].contains(&status), "{status}");
+    app.tenant.patch(&path, json!({"title": "After"})).await.expect(200);
+}

@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 
 use crate::{
     app::{App, prepare},
-    batch_files::workbook_with_texts,
+    batch_files::workbook_with,
 };
 
 const MAX_PEAK_MIB: u64 = 500;
@@ -86,9 +86,12 @@ async fn a_schema_that_is_costly_for_one_answer_fails_that_ask() {
     let app = start_capped().await;
     let branch = json!({"type": "object", "properties": {"a": {"$ref": "#"}}});
     let deep = nested(55, json!(1), |inner| json!({"a": inner}));
+    let many_names: Vec<_> = (0..8000).map(|number| number.to_string()).collect();
     let in_place = chain(9, |next| json!({"anyOf": [next, next]}));
     for (schema, answer) in [
         (json!({"anyOf": [branch, branch]}), deep.clone()),
+        (json!({"anyOf": [{"required": many_names}]}), json!({"x": "x".repeat(1_000_000)})),
+        (json!({"anyOf": vec![false; 5000]}), json!({"x": "x".repeat(1_000_000)})),
         (
             chain(60, |next| json!({"oneOf": [{"properties": {"a": next}}, {"properties": {"a": next}}]})),
             deep.clone(),
@@ -136,10 +139,16 @@ async fn a_table_that_is_far_larger_than_its_file_is_refused() {
     let header = r#"<row><c t="inlineStr"><is><t>question</t></is></c></row>"#;
     let repeated = header.to_owned() + &r#"<row><c t="s"><v>0</v></c></row>"#.repeat(50_000);
     let long_text = format!("<si><t>{}</t></si>", "x".repeat(30_000));
+    let long_styles = format!(
+        r#"<numFmts><numFmt numFmtId="165" formatCode="{}"/></numFmts><cellXfs>{}</cellXfs>"#,
+        "<".repeat(1 << 20),
+        r#"<xf numFmtId="165"/>"#.repeat(50_000)
+    );
     let long_names = format!("question,{}\n{}", "n".repeat(1 << 20), "Q\n".repeat(100_000));
     for (name, content, cause) in [
-        ("repeated.xlsx", workbook_with_texts(&[&repeated], &long_text), "200 MiB"),
-        ("empty.xlsx", workbook_with_texts(&[header], &"<si/>".repeat(13_000_000)), "too many"),
+        ("repeated.xlsx", workbook_with(&[&repeated], &long_text, ""), "200 MiB"),
+        ("empty.xlsx", workbook_with(&[header], &"<si/>".repeat(13_000_000), ""), "too many"),
+        ("styles.xlsx", workbook_with(&[header], "", &long_styles), "too many"),
         ("names.csv", long_names.into_bytes(), "columns' names"),
     ] {
         let file = app.tenant.upload(name, &content).await.expect(201);
@@ -180,13 +189,16 @@ async fn markdown_gives_html_in_proportion() {
 async fn reasoning_counts_against_a_chats_size() {
     let app = start_capped().await;
     let chat = app.chat().await;
-    for _ in 0..17 {
-        let ask = chat.ask("Q").await;
-        let call = app.provider.next_call().await;
+    let mut asks = Vec::new();
+    for _ in 0..18 {
+        asks.push(chat.ask("Q").await);
+    }
+    app.provider.answer_all(async |call| {
         call.delta(json!({"reasoning_content": "r".repeat(2_000_000)}));
         call.answer("A");
-        app.tenant.outcome(&ask).await;
-    }
+    });
+    assert_eq!(app.tenant.outcome(&asks[17]).await["error"]["code"], "context_too_long");
+    assert_eq!(app.tenant.ask(&asks[16]).await["status"], "completed");
     chat.post(json!({"content": "Q"})).await.expect_error(422, "32 MiB");
 }
 

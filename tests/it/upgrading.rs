@@ -54,8 +54,16 @@ async fn an_embedded_server_is_upgraded_and_rolled_back() {
 #[ignore = "needs the last release's program"]
 async fn a_fleet_is_upgraded_without_a_stop() {
     let mut app = start_released(Mode::ScaledOut).await;
-    let MidAnswer { ask, call, mut reader, .. } = app.mid_answer().await;
+    let MidAnswer { chat, ask, call, mut reader } = app.mid_answer().await;
+    // The old process has prepared these statements before the tables change, and runs them again afterwards.
+    let use_tables = async || {
+        app.tenant.patch(&chat.path(""), json!({"title": "T"})).await.expect(200);
+        let file = app.tenant.upload("a.txt", b"A").await.expect(201);
+        app.tenant.get(&format!("/v1/files/{}/content", text(&file["id"]))).await.expect(200);
+    };
+    use_tables().await;
     assert!(app.deployment.spawn(&["migrate"], &[]).exited().await.success());
+    use_tables().await;
     call.answer("lo");
     assert_answered(&mut reader, &ask, "Hello").await;
     app.deployment.restart(Signal::SIGKILL).await;

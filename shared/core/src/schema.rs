@@ -14,8 +14,10 @@ use crate::{Error, Result};
 const MAX_SCHEMA_BYTES: usize = 64 << 10;
 /// Nearly every check ends within this time, on the thread that wants it.
 const QUICK_TIME: Duration = Duration::from_millis(10);
-/// The others hold a thread each, and take turns at one core.
-static SLOW_CHECKS: Semaphore = Semaphore::const_new(64);
+/// An honest check that is large, or that met a busy machine, ends within this. It waits for no other.
+const MEDIUM_TIME: Duration = Duration::from_millis(300);
+/// The rest hold a thread each, and take turns at one core.
+static SLOW_CHECKS: Semaphore = Semaphore::const_new(16);
 static SLOW_TURN: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
 
 /// Refuses what is not a usable schema.
@@ -34,19 +36,28 @@ pub fn validate(schema: &Value, value: &Value) -> Result<(), String> {
 }
 
 fn run(schema: &Value, value: Option<&Value>) -> Result<(), Failure> {
-    match askd_json_schema::run(schema, value, Instant::now() + QUICK_TIME) {
-        Err(Failure::OutOfTime) => {}
-        outcome => return outcome,
+    let within = |limit| askd_json_schema::run(schema, value, Instant::now() + limit);
+    let is_settled = |outcome: &Result<(), Failure>| *outcome != Err(Failure::OutOfTime);
+    let quick = within(QUICK_TIME);
+    if is_settled(&quick) {
+        return quick;
     }
-    let _place = SLOW_CHECKS.try_acquire().map_err(|_| Failure::OutOfTime)?;
-    let slowly = || {
+    off_the_runtime(|| {
+        let medium = within(MEDIUM_TIME);
+        if is_settled(&medium) {
+            return medium;
+        }
+        let _place = SLOW_CHECKS.try_acquire().map_err(|_| Failure::OutOfTime)?;
         let _turn = SLOW_TURN.lock();
-        askd_json_schema::run(schema, value, Instant::now() + TIME_LIMIT)
-    };
-    // This hands the thread's other tasks to another, so that no stream waits.
+        within(TIME_LIMIT)
+    })
+}
+
+/// Hands this thread's other tasks to another thread first, so that no stream waits for `work`.
+fn off_the_runtime<T>(work: impl FnOnce() -> T) -> T {
     let can_hand_over =
         Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread);
-    if can_hand_over { tokio::task::block_in_place(slowly) } else { slowly() }
+    if can_hand_over { tokio::task::block_in_place(work) } else { work() }
 }
 
 /// Parses the JSON value in an answer. A model with no native mode tends to put it in a Markdown fence.

@@ -15,10 +15,10 @@ use serde_json::Value;
 
 /// How long [`check`] and [`validate`] may take.
 pub const TIME_LIMIT: Duration = Duration::from_secs(2);
-/// Explaining a mismatch keeps an error for each subschema that was tried, so it may try only this many.
-const MAX_EXPLAINED_STEPS: usize = 200_000;
+/// Explaining a mismatch keeps an error for each subschema that was tried. Past this, the mismatch goes unexplained.
+const MAX_ERROR_BYTES: usize = 100 << 20;
 /// Following references takes a few frames each. Only the pages that are touched become memory.
-const STACK_BYTES: usize = 256 << 20;
+const STACK_BYTES: usize = 128 << 20;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Failure {
@@ -52,7 +52,12 @@ pub fn run(schema: &Value, value: Option<&Value>, deadline: Instant) -> Result<(
     let survey = survey::of(schema).map_err(Failure::Invalid)?;
     let largest_pattern = patterns::largest_size(&survey.patterns, deadline)?;
     let work = || {
-        compile_and_validate(schema, value, Budget::new(deadline, largest_pattern), survey.steps_per_value)
+        compile_and_validate(
+            schema,
+            value,
+            Budget::new(deadline, largest_pattern),
+            survey.error_bytes_per_value,
+        )
     };
     if !survey.is_deep {
         return work();
@@ -67,7 +72,7 @@ fn compile_and_validate(
     schema: &Value,
     value: Option<&Value>,
     budget: Budget,
-    steps_per_value: usize,
+    error_bytes_per_value: usize,
 ) -> Result<(), Failure> {
     let validator =
         jsonschema::options_for::<Metered>().with_pattern_options(patterns::options()).build(schema);
@@ -78,7 +83,9 @@ fn compile_and_validate(
     }
     // Only the first problem is reported: there can be billions, and the crate gathers them all before it
     // yields any.
-    let explanation = budget.with_max_visits(MAX_EXPLAINED_STEPS / steps_per_value).spend_on(|| {
+    let unexplained = || Failure::Invalid("it does not match the schema".into());
+    let room = MAX_ERROR_BYTES.checked_sub(error_bytes_per_value).ok_or_else(unexplained)?;
+    let explanation = budget.with_memory(room, error_bytes_per_value).spend_on(|| {
         let error = validator.validate(value).err()?;
         Some(format!("at `{:.300}`: {:.300}", error.instance_path().to_string(), error.to_string()))
     });
@@ -86,6 +93,49 @@ fn compile_and_validate(
         Some(why) => Err(Failure::Invalid(why)),
         // The caller may try again with more time, and get the better message.
         None if Instant::now() >= budget.deadline => Err(Failure::OutOfTime),
-        None => Err(Failure::Invalid("it does not match the schema".into())),
+        None => Err(unexplained()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn every_way_to_refer_still_works() {
+        let text = json!({"type": "string"});
+        let draft_7 = "http://json-schema.org/draft-07/schema#";
+        let list = json!({"$id": "list", "items": {"$dynamicRef": "#item"}, "$defs": {"any": {"$dynamicAnchor": "item"}}});
+        for schema in [
+            json!({"items": {"$ref": "#/$defs/a~1b%20c"}, "$defs": {"a/b c": text}}),
+            json!({"items": {"$ref": "#name"}, "$defs": {"a": {"$anchor": "name", "type": "string"}}}),
+            json!({"$id": "https://example.com/a/root", "items": {"$ref": "b/c"}, "$defs": {"c": {"$id": "b/c", "type": "string"}}}),
+            json!({"$schema": draft_7, "items": {"$ref": "#/definitions/a"}, "definitions": {"a": text}}),
+            json!({"items": {"$ref": "https://json-schema.org/draft/2020-12/meta/core#/$defs/anchorString"}}),
+            json!({"$id": "https://example.com/root", "$ref": "list",
+                   "$defs": {"list": list, "item": {"$dynamicAnchor": "item", "type": "string"}}}),
+        ] {
+            assert_eq!(validate(&schema, &json!(["a"])), Ok(()), "{schema}");
+            assert_eq!(
+                validate(&schema, &json!(["a", 1])),
+                Err("at `/1`: 1 is not of type \"string\"".into())
+            );
+        }
+    }
+
+    #[test]
+    fn the_deepest_schema_that_can_be_stored_fits_the_stack() {
+        let link = |next: usize| {
+            (0..100).fold(json!({"$ref": format!("#/$defs/{next}")}), |inner, _| json!({"items": inner}))
+        };
+        let definitions: serde_json::Map<_, _> =
+            (0..64).map(|number| (number.to_string(), link((number + 1) % 64))).collect();
+        let far_off = Instant::now() + Duration::from_secs(600);
+        assert_eq!(
+            run(&json!({"$ref": "#/$defs/0", "$defs": definitions}), Some(&json!([[[]]])), far_off),
+            Ok(())
+        );
     }
 }

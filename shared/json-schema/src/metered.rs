@@ -11,14 +11,15 @@ use jsonschema::{
 };
 use serde_json::{Map, Number, Value};
 
-/// At worst a match takes the pattern's compiled size times the text's length. This much is a few seconds.
-const MAX_MATCH_COST: u64 = 10_000_000_000;
+/// At worst a match takes the pattern's compiled size times the text's length. This much is about a second.
+const MATCH_COST_PER_SECOND: f64 = 5e9;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
     pub deadline: Instant,
     longest_text: u64,
-    visits: usize,
+    /// The memory that errors may still take, and how much of it a visit to a value may cost. Without errors, `None`.
+    memory: Option<(usize, usize)>,
 }
 
 thread_local! {
@@ -28,11 +29,21 @@ thread_local! {
 
 impl Budget {
     pub fn new(deadline: Instant, largest_pattern: usize) -> Self {
-        Self { deadline, longest_text: MAX_MATCH_COST / largest_pattern.max(1) as u64, visits: usize::MAX }
+        let match_cost =
+            deadline.saturating_duration_since(Instant::now()).as_secs_f64() * MATCH_COST_PER_SECOND;
+        let longest_text =
+            if largest_pattern == 0 { u64::MAX } else { match_cost as u64 / largest_pattern as u64 };
+        Self { deadline, longest_text, memory: None }
     }
 
-    pub fn with_max_visits(self, visits: usize) -> Self {
-        Self { visits, ..self }
+    pub fn with_memory(self, bytes: usize, bytes_per_visit: usize) -> Self {
+        Self { memory: Some((bytes, bytes_per_visit)), ..self }
+    }
+
+    fn take_memory(&mut self, cost: impl FnOnce(usize) -> usize) -> bool {
+        let Some((bytes, bytes_per_visit)) = &mut self.memory else { return true };
+        *bytes = bytes.saturating_sub(cost(*bytes_per_visit));
+        *bytes > 0
     }
 
     /// Returns `None` if the budget ran out, because the result of `work` then means nothing.
@@ -60,11 +71,20 @@ fn may_match(text: &str) -> bool {
 }
 
 fn visit(value: &Value) -> Option<MeteredValue<'_>> {
-    let may_visit = charge(|budget| {
-        budget.visits = budget.visits.saturating_sub(1);
-        budget.visits > 0
-    });
-    may_visit.then_some(MeteredValue(value))
+    charge(|budget| budget.take_memory(|per_visit| per_visit)).then_some(MeteredValue(value))
+}
+
+/// Returns about how much memory a copy of `value` takes.
+pub(crate) fn bytes_of(value: &Value) -> usize {
+    size_of::<Value>()
+        + match value {
+            Value::String(text) => text.len(),
+            Value::Array(items) => items.iter().map(bytes_of).sum(),
+            Value::Object(members) => {
+                members.iter().map(|(name, value)| 48 + name.len() + bytes_of(value)).sum()
+            }
+            _ => 0,
+        }
 }
 
 pub(crate) struct Metered;
@@ -134,7 +154,9 @@ impl<'a> Node<'a, Metered> for MeteredValue<'a> {
     }
 
     fn to_value(&self) -> Cow<'a, Value> {
-        Cow::Borrowed(self.0)
+        // An error keeps a copy of its value.
+        let may_copy = charge(|budget| budget.take_memory(|_| bytes_of(self.0)));
+        Cow::Borrowed(if may_copy { self.0 } else { &Value::Null })
     }
 
     fn identity(&self) -> Option<NodeIdentity> {

@@ -1,6 +1,9 @@
 //! Bounds what a schema's regular expressions cost to compile.
 
-use std::{collections::HashSet, time::Instant};
+use std::{
+    collections::HashSet,
+    time::{Duration, Instant},
+};
 
 use jsonschema::{PatternOptions, Regex};
 use serde_json::json;
@@ -10,6 +13,7 @@ use crate::{Failure, metered::Metered};
 /// A few characters can compile to megabytes. The engine does not tell the size, so each of these is tried as a limit.
 const SIZES: [usize; 5] = [4 << 10, 32 << 10, 256 << 10, 2 << 20, 10 << 20];
 const MAX_TOTAL_SIZE: usize = 32 << 20;
+const COMPILE_TIME_PER_KIB: Duration = Duration::from_micros(10);
 const CACHE_BYTES: usize = 256 << 10;
 
 /// Patterns come from strangers, so they run on the engine that takes linear time.
@@ -35,7 +39,8 @@ fn size_of(pattern: &str, deadline: Instant) -> Result<usize, Failure> {
     let schema = json!({"pattern": pattern});
     let mut refusal = String::new();
     for size in SIZES {
-        if Instant::now() > deadline {
+        // Compiling cannot be interrupted, so it starts only if there is time for it.
+        if Instant::now() + COMPILE_TIME_PER_KIB * (size >> 10) as u32 > deadline {
             return Err(Failure::OutOfTime);
         }
         match jsonschema::options_for::<Metered>()

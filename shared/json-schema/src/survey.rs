@@ -8,6 +8,9 @@ use std::collections::{HashMap, HashSet};
 use jsonschema::{Draft, Registry};
 use serde_json::Value;
 
+use crate::metered::bytes_of;
+
+const ERROR_BYTES: usize = 500;
 const MAX_STEPS_PER_VALUE: usize = 10_000;
 const MAX_STEPS_IN_ALL: usize = 1_000_000;
 const MAX_CHAIN: usize = 64;
@@ -31,31 +34,43 @@ const FOR_PARTS: [&str; 9] = [
 const FOR_PARTS_BY_NAME: [&str; 2] = ["properties", "patternProperties"];
 
 pub(crate) struct Survey {
-    /// The most subschemas that one subschema applies to one value.
-    pub steps_per_value: usize,
+    /// The most bytes of errors that one subschema, with those that it applies, can give for one value.
+    pub error_bytes_per_value: usize,
     pub patterns: HashSet<String>,
     /// Compiling or running it may need more stack than an ordinary thread has.
     pub is_deep: bool,
 }
 
-/// For each subschema, those that it applies in place.
-type Graph = HashMap<*const Value, Vec<*const Value>>;
+type Graph = HashMap<*const Value, Subschema>;
+
+#[derive(Default)]
+struct Subschema {
+    /// Those that it applies in place.
+    applied: Vec<*const Value>,
+    error_bytes: usize,
+}
+
+#[derive(Default)]
+struct Count {
+    steps: usize,
+    error_bytes: usize,
+}
 
 pub(crate) fn of(schema: &Value) -> Result<Survey, String> {
-    let mut survey = Survey { steps_per_value: 1, patterns: HashSet::new(), is_deep: false };
+    let mut survey = Survey { error_bytes_per_value: 0, patterns: HashSet::new(), is_deep: false };
     let graph = walk(schema, &mut survey).map_err(|error| error.to_string())?;
     let mut steps_in_all = 0;
     for &start in graph.keys() {
-        let mut steps = 0;
-        let is_within_limits = count_steps(&graph, start, &mut Vec::new(), &mut steps);
-        steps_in_all += steps;
+        let mut count = Count::default();
+        let is_within_limits = count_steps(&graph, start, &mut Vec::new(), &mut count);
+        steps_in_all += count.steps;
         if !is_within_limits || steps_in_all > MAX_STEPS_IN_ALL {
             return Err(format!(
                 "it is too costly to check: with each $ref followed, it applies more than {MAX_STEPS_PER_VALUE} \
                  subschemas to one value, or a chain of more than {MAX_CHAIN}"
             ));
         }
-        survey.steps_per_value = survey.steps_per_value.max(steps);
+        survey.error_bytes_per_value = survey.error_bytes_per_value.max(count.error_bytes);
     }
     Ok(survey)
 }
@@ -111,11 +126,11 @@ fn walk(root: &Value, survey: &mut Survey) -> Result<Graph, jsonschema::Referenc
         if ["unevaluatedProperties", "unevaluatedItems"].iter().any(|keyword| schema.get(keyword).is_some()) {
             applied.extend_from_within(..);
         }
-        graph.insert(schema, applied);
+        graph.insert(schema, Subschema { applied, error_bytes: error_bytes_of(schema) });
     }
     // Where a dynamic reference leads depends on the way to it, so it counts as leading to every anchor.
     for reference in dynamic_references {
-        graph.entry(reference).or_default().extend(&dynamic_anchors);
+        graph.entry(reference).or_default().applied.extend(&dynamic_anchors);
     }
     Ok(graph)
 }
@@ -137,6 +152,17 @@ fn patterns_of(schema: &Value) -> impl Iterator<Item = String> {
     for_names.cloned().chain(schema["pattern"].as_str().map(String::from))
 }
 
+/// Each missing name is an error of its own, and some errors hold a copy of their keyword's value.
+fn error_bytes_of(schema: &Value) -> usize {
+    let lists =
+        ["dependencies", "dependentRequired"].into_iter().filter_map(|keyword| schema[keyword].as_object());
+    let lists = lists.flat_map(|by_name| by_name.values()).chain([&schema["required"]]);
+    let names: usize = lists.filter_map(Value::as_array).map(Vec::len).sum();
+    let copied =
+        ["const", "enum", "not", "pattern", "required"].into_iter().filter_map(|keyword| schema.get(keyword));
+    (1 + names) * ERROR_BYTES + copied.map(bytes_of).sum::<usize>()
+}
+
 fn is_dynamic_anchor(schema: &Value) -> bool {
     schema.get("$dynamicAnchor").is_some() || schema["$recursiveAnchor"] == true
 }
@@ -146,18 +172,19 @@ fn count_steps(
     graph: &Graph,
     schema: *const Value,
     chain: &mut Vec<*const Value>,
-    steps: &mut usize,
+    count: &mut Count,
 ) -> bool {
-    *steps += 1;
-    if *steps > MAX_STEPS_PER_VALUE || chain.len() > MAX_CHAIN {
+    count.steps += 1;
+    if count.steps > MAX_STEPS_PER_VALUE || chain.len() > MAX_CHAIN {
         return false;
     }
     if chain.contains(&schema) {
         return true;
     }
+    let Some(Subschema { applied, error_bytes }) = graph.get(&schema) else { return true };
+    count.error_bytes += error_bytes;
     chain.push(schema);
-    let mut applied = graph.get(&schema).into_iter().flatten();
-    let is_within_limits = applied.all(|&inner| count_steps(graph, inner, chain, steps));
+    let is_within_limits = applied.iter().all(|&inner| count_steps(graph, inner, chain, count));
     chain.pop();
     is_within_limits
 }

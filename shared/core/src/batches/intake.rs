@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::{
     Batches,
-    rows::{SeenIds, at_place, blocking, read_rows},
+    rows::{SeenIds, Turn, at_place, blocking, read_rows},
     template,
 };
 use crate::{
@@ -41,7 +41,7 @@ impl Batches {
             return Ok(first);
         }
         let mut spec = self.check_batch(tenant, &new).await?;
-        let mut table = self.open_table(tenant, &mut new, &spec.prompts).await?;
+        let (mut table, _turn) = self.open_table(tenant, &mut new, &spec.prompts).await?;
         let (table, spec, total) = blocking(move || {
             let total = check_rows(&mut table, &mut spec, new.column.as_deref())?;
             Ok((table, spec, total))
@@ -113,9 +113,14 @@ impl Batches {
         }
     }
 
-    async fn open_table(&self, tenant: &Tenant, new: &mut NewBatch, prompts: &[Prompt]) -> Result<Table> {
+    async fn open_table(
+        &self,
+        tenant: &Tenant,
+        new: &mut NewBatch,
+        prompts: &[Prompt],
+    ) -> Result<(Table, Turn)> {
         let id = match (new.items.take(), new.file_id) {
-            (Some(items), None) => return Ok(Table::inline(items)),
+            (Some(items), None) => return Ok((Table::inline(items), None)),
             (None, Some(id)) => id,
             _ => return Err(Error::invalid("give either items or file_id")),
         };

@@ -59,7 +59,7 @@ impl Batches {
         read: impl Fn(Map<String, Value>) -> Result<Line> + Clone + Send + Sync + 'static,
     ) -> Result<Batch> {
         self.planner.check_budget(tenant).await?;
-        let mut table = self.open_file(tenant, file, Vec::new()).await?;
+        let (mut table, _turn) = self.open_file(tenant, file, Vec::new()).await?;
         let check = read.clone();
         let (table, model, total) = blocking(move || {
             let mut lines = Lines::default();

@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashMap,
-    io::{Seek, Write},
+    io::{Read, Seek, Write},
 };
 
 use askd_tabular::{Place, ReadOptions, Table};
@@ -11,7 +11,10 @@ use futures_util::{
     stream::{self, BoxStream},
 };
 use serde_json::{Map, Value};
-use tokio::{sync::mpsc, task::spawn_blocking};
+use tokio::{
+    sync::{Semaphore, SemaphorePermit, mpsc},
+    task::spawn_blocking,
+};
 
 use super::{Batches, template::QUESTION_NAMES};
 use crate::{
@@ -22,13 +25,23 @@ use crate::{
 };
 
 const ROWS_PER_INSERT: usize = 256;
+/// A workbook can hold hundreds of MiB while it is read, so few are read at once.
+static WORKBOOKS: Semaphore = Semaphore::const_new(2);
+
+/// Hold this for as long as the table is being read.
+pub(super) type Turn = Option<SemaphorePermit<'static>>;
 
 /// A row's `custom_id`, and its cells.
 type NewRow = (Option<String>, Map<String, Value>);
 
 impl Batches {
     /// `named` are the columns that the request names.
-    pub(super) async fn open_file(&self, tenant: &Tenant, id: FileId, named: Vec<String>) -> Result<Table> {
+    pub(super) async fn open_file(
+        &self,
+        tenant: &Tenant,
+        id: FileId,
+        named: Vec<String>,
+    ) -> Result<(Table, Turn)> {
         let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await?;
         let copy = self.files.download(tenant.id, &file).try_fold(
             tempfile::tempfile()?,
@@ -39,6 +52,10 @@ impl Batches {
         );
         let mut copy = copy.await?;
         copy.rewind()?;
+        let mut start = [0; 2];
+        let is_workbook = copy.read_exact(&mut start).is_ok() && start == *b"PK";
+        let turn = if is_workbook { WORKBOOKS.acquire().await.ok() } else { None };
+        copy.rewind()?;
         blocking(move || {
             let named: Vec<_> = named.iter().map(String::as_str).collect();
             let options = ReadOptions {
@@ -46,7 +63,7 @@ impl Batches {
                 max_unzipped_bytes: MAX_FILE_BYTES,
                 parse_json: askd_llm::text::parse_json,
             };
-            Ok(Table::open(copy, &file.filename, &options)?)
+            Ok((Table::open(copy, &file.filename, &options)?, turn))
         })
         .await
     }
@@ -121,8 +138,5 @@ pub(super) fn read_rows(mut table: Table) -> impl Stream<Item = Result<(Place, M
 pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    // A workbook can hold hundreds of MiB while it is checked, so few are checked at once.
-    static CHECKS: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(2);
-    let _turn = CHECKS.acquire().await;
     spawn_blocking(work).await.map_err(|_| Error::invalid("the file could not be read"))?
 }

@@ -59,13 +59,6 @@ impl DraftWriter {
         self.outbox = None;
     }
 
-    /// Says that the next text has been merged already, so it need not wait for more.
-    pub fn hurry(&self) {
-        if let Some(outbox) = &self.outbox {
-            outbox.hurry();
-        }
-    }
-
     /// Ends if the log refuses a delta. Then the writer is behind again.
     pub async fn refused(&mut self) {
         match &self.outbox {

@@ -23,7 +23,7 @@ pub use entry::Entry;
 pub use follower::{Follower, Watcher};
 pub(crate) use hub::Hub;
 pub use hub::{Closed, KeptOpen, ReaderAuth};
-pub use log::DELTA_INTERVAL;
+
 pub(crate) use log::Log;
 
 use crate::{ChatKey, Store};

@@ -109,10 +109,16 @@ impl Files {
     }
 
     pub async fn remove_unfinished(&self) -> Result<()> {
-        for (tenant, id) in self.store.unfinished_files(now() - UPLOAD_TIME * 2).await? {
-            self.remove_file(tenant, id).await?;
+        // A place that fails is left alone until the next round, and holds up no other.
+        let mut failures = HashMap::new();
+        for (tenant, id, location) in self.store.unfinished_files(now() - UPLOAD_TIME * 2).await? {
+            if !failures.contains_key(&location)
+                && let Err(error) = self.remove_file(tenant, id).await
+            {
+                failures.insert(location, error);
+            }
         }
-        Ok(())
+        failures.into_values().next().map_or(Ok(()), Err)
     }
 
     /// Removes all the content that a closed tenant has outside the database.

@@ -18,8 +18,7 @@ pub struct Chat {
     pub(crate) last_position: i64,
     pub open_asks: i64,
     pub text_bytes: i64,
-    /// What its messages hold beside their text. It counts against the chat's size, and not as tokens.
-    pub(crate) other_bytes: i64,
+
     pub draft: Option<MessageId>,
     pub kind: ChatKind,
     pub created_at: Timestamp,
@@ -71,7 +70,7 @@ impl Chat {
             last_position: 0,
             open_asks: 0,
             text_bytes: 0,
-            other_bytes: 0,
+
             draft: None,
             created_at,
             updated_at: created_at,

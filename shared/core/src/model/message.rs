@@ -115,22 +115,11 @@ impl Message {
         self.ask_id.map(|id| Ask::accepted(id, self.chat_id, self.turn, self.created_at))
     }
 
-    /// Returns how many bytes of text a model reads of it.
+    /// Returns how many bytes it adds to its chat.
     pub(crate) fn size(&self) -> i64 {
         let calls: usize = self.details.tool_calls.iter().map(|call| crate::to_json(call).len()).sum();
-        (self.content.len() + calls) as i64
-    }
-
-    /// Returns how many bytes it takes beyond [`Message::size`]. Even an empty one takes some.
-    pub(crate) fn other_size(&self) -> i64 {
-        const EMPTY_BYTES: usize = 256;
-        let reasoning = self.reasoning.as_ref().map_or(0, String::len);
-        let details = &self.details;
-        (EMPTY_BYTES
-            + reasoning
-            + json_size(&self.echo)
-            + json_size(&details.output)
-            + json_size(&details.query)) as i64
+        let reasoning = self.reasoning.as_ref().map_or(0, String::len) + json_size(&self.echo);
+        (self.content.len() + calls + reasoning + json_size(&self.details.query)) as i64
     }
 
     pub(crate) fn cursor(&self) -> MessageCursor {

@@ -145,8 +145,7 @@ impl<'a> ChatTx<'a> {
 /// can come round again, so the time of the last change must match too.
 fn update_if_unchanged(chat: &Chat, seen_at: Timestamp, has_new_spec: bool) -> Sql<'static> {
     let mut update = sql("UPDATE chats SET version = $2, revision = $3, turns = $4, last_position = $5,
-                                           open_asks = $6, text_bytes = $7, draft_id = $8, updated_at = $9,
-                                           other_bytes = $10")
+                                           open_asks = $6, text_bytes = $7, draft_id = $8, updated_at = $9")
     .bind(chat.key.chat)
     .bind(chat.version)
     .bind(chat.revision)
@@ -155,8 +154,7 @@ fn update_if_unchanged(chat: &Chat, seen_at: Timestamp, has_new_spec: bool) -> S
     .bind(chat.open_asks)
     .bind(chat.text_bytes)
     .bind(chat.draft)
-    .bind(chat.updated_at)
-    .bind(chat.other_bytes);
+    .bind(chat.updated_at);
     if has_new_spec {
         update = update
             .then(", end_user = ?", chat.spec.user.clone())

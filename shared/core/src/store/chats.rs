@@ -33,7 +33,7 @@ impl Chat {
             last_position: row.get("last_position")?,
             open_asks: row.get("open_asks")?,
             text_bytes: row.get("text_bytes")?,
-            other_bytes: row.get("other_bytes")?,
+
             draft: row.get("draft_id")?,
             kind: row.get("kind")?,
             created_at: row.get(created_at)?,
@@ -60,8 +60,8 @@ pub(super) fn select_chat(key: ChatKey) -> Sql<'static> {
 
 pub(super) fn insert_chat(chat: &Chat) -> Sql<'static> {
     sql("INSERT INTO chats (tenant_id, id, end_user, title, metadata, assistant, settings, kind, created_at, updated_at,
-                            version, revision, turns, last_position, open_asks, text_bytes, other_bytes)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17) RETURNING 1")
+                            version, revision, turns, last_position, open_asks, text_bytes)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16) RETURNING 1")
     .bind(chat.key.tenant)
     .bind(chat.key.chat)
     .bind(chat.spec.user.clone())
@@ -77,7 +77,7 @@ pub(super) fn insert_chat(chat: &Chat) -> Sql<'static> {
     .bind(chat.turns)
     .bind(chat.last_position)
     .bind(chat.open_asks)
-    .bind(chat.text_bytes).bind(chat.other_bytes)
+    .bind(chat.text_bytes)
 }
 
 impl TenantStore<'_> {

@@ -122,7 +122,7 @@ impl Store {
         let outcome = async {
             let seen = sql("SELECT a.*, c.version AS chat_version, c.revision AS chat_revision, c.created_at AS chat_created_at,
                                    c.end_user, c.title, c.metadata, c.assistant, c.settings, c.turns, c.last_position,
-                                   c.open_asks, c.text_bytes, c.other_bytes, c.draft_id, c.kind, c.updated_at
+                                   c.open_asks, c.text_bytes,  c.draft_id, c.kind, c.updated_at
                             FROM asks a JOIN chats c ON c.id = a.chat_id
                             WHERE a.id = $1 AND a.chat_id = $2 AND c.tenant_id = $3");
             let seen = seen.bind(claim.ask).bind(claim.chat.chat).bind(claim.chat.tenant).optional(&self.db);

@@ -164,8 +164,11 @@ impl TenantStore<'_> {
 
 impl Store {
     /// Returns uploads that began before `cutoff` and never ended, and hidden files. Only a whole file has a name.
-    pub(crate) async fn unfinished_files(&self, cutoff: Timestamp) -> Result<Vec<(TenantId, FileId)>> {
-        sql("SELECT tenant_id, id FROM files WHERE size IS NULL AND (created_at < $1 OR filename <> '') LIMIT 1000")
+    pub(crate) async fn unfinished_files(
+        &self,
+        cutoff: Timestamp,
+    ) -> Result<Vec<(TenantId, FileId, Option<String>)>> {
+        sql("SELECT tenant_id, id, location FROM files WHERE size IS NULL AND (created_at < $1 OR filename <> '') LIMIT 1000")
             .bind(cutoff)
             .all(&self.db)
             .await

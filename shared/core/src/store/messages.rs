@@ -14,11 +14,18 @@ use crate::{
 
 /// All of a chat may have to be in memory at once, for a call or a page.
 pub const MAX_CHAT_BYTES: i64 = 32 << 20;
+/// Even an empty message takes room.
+const MAX_CHAT_MESSAGES: i64 = 250_000;
 
 impl Chat {
     /// Fails unless the chat can grow by `bytes`.
     pub fn check_has_room(&self, bytes: usize) -> Result<()> {
-        if self.text_bytes + self.other_bytes + bytes as i64 <= MAX_CHAT_BYTES {
+        if self.turns + self.last_position > MAX_CHAT_MESSAGES {
+            return Err(Error::Invalid(format!(
+                "this chat has reached the limit of {MAX_CHAT_MESSAGES} messages; start another"
+            )));
+        }
+        if self.text_bytes + bytes as i64 <= MAX_CHAT_BYTES {
             return Ok(());
         }
         Err(Error::Invalid(format!(
@@ -29,13 +36,11 @@ impl Chat {
 
     fn count_in(&mut self, message: &Message) {
         self.text_bytes += message.size();
-        self.other_bytes += message.other_size();
     }
 
     fn count_out(&mut self, message: &Message) {
-        self.text_bytes -= message.size();
-        // A message that 0.1.0 stored was never counted here.
-        self.other_bytes = (self.other_bytes - message.other_size()).max(0);
+        // 0.1.0 counted less of a message.
+        self.text_bytes = (self.text_bytes - message.size()).max(0);
     }
 }
 

@@ -104,7 +104,7 @@ impl Store {
         Ok(rows.into_iter().map(|(id,)| id).collect())
     }
 
-    pub(crate) async fn purge_tenant(&self, id: TenantId) -> Result<()> {
+    pub(crate) async fn purge_chats_and_ledger(&self, id: TenantId) -> Result<()> {
         let some_chats = sql(
             "DELETE FROM chats WHERE id IN (SELECT id FROM chats WHERE tenant_id = $1 LIMIT $2) RETURNING id",
         )
@@ -116,6 +116,11 @@ impl Store {
             "DELETE FROM ledger WHERE id IN (SELECT id FROM ledger WHERE tenant_id = $1 LIMIT 5000) RETURNING 1",
         );
         while !self.db.write::<()>(some_calls.clone().bind(id).bulky()).await?.is_empty() {}
+        Ok(())
+    }
+
+    /// Removes what is left of a tenant once its chats and its files' content are gone.
+    pub(crate) async fn purge_tenant(&self, id: TenantId) -> Result<()> {
         let some_files = sql(
             "DELETE FROM files WHERE id IN (SELECT id FROM files WHERE tenant_id = $1 LIMIT 20) RETURNING 1",
         );

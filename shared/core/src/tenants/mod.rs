@@ -57,10 +57,12 @@ impl Tenants {
     /// Removes all that a closed tenant has. The sweeper finishes this if the process dies in it.
     pub async fn purge(self: &Arc<Self>, id: TenantId) -> Result<()> {
         self.notices.send(Notice::TenantDeleted(id)).await;
-        self.files.remove_all_of(id).await?;
         for batch in self.store.tenant(id).batch_ids(None).await? {
             self.store.tenant(id).delete_batch(batch).await?;
         }
+        self.store.purge_chats_and_ledger(id).await?;
+        // The files come late, so that a bucket which is down keeps nothing else from being erased.
+        self.files.remove_all_of(id).await?;
         self.store.purge_tenant(id).await?;
         self.forget_logs_and_queue(id).await;
         // A step that was committed just before may still publish or enqueue, and so bring some back.

@@ -6,6 +6,7 @@ mod json;
 #[cfg(test)]
 mod tests;
 mod xlsx;
+mod xlsx_cost;
 
 use std::{
     fs::File,
@@ -64,7 +65,7 @@ impl Table {
     pub fn open(mut file: File, filename: &str, options: &ReadOptions) -> Result<Self> {
         let expected: Vec<_> = options.expected_columns.iter().map(|name| normalize_name(name)).collect();
         let format = if start_of(&mut file)?.starts_with(b"PK\x03\x04") {
-            xlsx::check_size(&mut file, options.max_unzipped_bytes)?;
+            xlsx_cost::check_size(&mut file, options.max_unzipped_bytes)?;
             let sheet = xlsx::choose_sheet(rewound(&mut file)?, &expected, options.max_unzipped_bytes)?;
             Format::Xlsx { file, sheet }
         } else {

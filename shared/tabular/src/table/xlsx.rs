@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashSet,
-    io::{self, Read, Seek},
+    io::{Read, Seek},
 };
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
@@ -10,78 +10,15 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use super::{
     MAX_COLUMNS, Place,
     grid::{Cells, OPENING_ROWS},
+    xlsx_cost::CellBudget,
 };
 use crate::{Error, Result, normalize_name};
 
-/// All parts but the sheets are held in memory, at several times their size if their tags are empty. This is
-/// enough for three million different texts.
-const MAX_HELD_TAGS: usize = 12_000_000;
+/// The table is looked for in this many sheets.
+const MAX_SHEETS: usize = 1000;
 
-fn unreadable(why: impl std::fmt::Display) -> Error {
+pub(super) fn unreadable(why: impl std::fmt::Display) -> Error {
     Error::Invalid(format!("the file is not a readable xlsx workbook: {why}"))
-}
-
-/// The sizes that an archive states are checked first, which is quick, and then the true ones.
-pub(super) fn check_size(file: &mut (impl Read + Seek), max_bytes: u64) -> Result<()> {
-    let too_large =
-        || Error::TooLarge(format!("unzipped, the file is past the limit of {} MiB", max_bytes >> 20));
-    let mut archive = zip::ZipArchive::new(file).map_err(unreadable)?;
-    if archive.decompressed_size().is_some_and(|size| size > max_bytes.into()) {
-        return Err(too_large());
-    }
-    let mut room = max_bytes;
-    let mut held_tags = 0;
-    for index in 0..archive.len() {
-        let part = archive.by_index(index).map_err(unreadable)?;
-        let is_streamed = part.name_raw().starts_with(b"xl/worksheets/");
-        let mut tags = TagCounter(0);
-        let size = io::copy(&mut part.take(room + 1), &mut tags).map_err(unreadable)?;
-        room = room.checked_sub(size).ok_or_else(too_large)?;
-        held_tags += if is_streamed { 0 } else { tags.0 };
-        if held_tags > MAX_HELD_TAGS {
-            return Err(Error::TooLarge(
-                "the workbook has too many different texts or styles; save it as CSV".into(),
-            ));
-        }
-    }
-    Ok(())
-}
-
-struct TagCounter(usize);
-
-impl io::Write for TagCounter {
-    fn write(&mut self, xml: &[u8]) -> io::Result<usize> {
-        self.0 += xml.iter().filter(|&&byte| byte == b'<').count();
-        Ok(xml.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-/// A workbook stores a text or a formula once, however many cells have it. So its size says little of what reading
-/// it costs, and the cells are counted as they are read.
-struct TextBudget {
-    max_bytes: u64,
-    used_bytes: u64,
-}
-
-impl TextBudget {
-    fn new(max_bytes: u64) -> Self {
-        Self { max_bytes, used_bytes: 0 }
-    }
-
-    fn spend(&mut self, text: &str) -> Result<()> {
-        self.used_bytes += text.len() as u64;
-        if self.used_bytes <= self.max_bytes {
-            return Ok(());
-        }
-        Err(Error::TooLarge(format!(
-            "the text of the workbook's cells is past the limit of {} MiB",
-            self.max_bytes >> 20
-        )))
-    }
 }
 
 /// Chooses the first visible sheet with an expected column near its top, or else the first that holds anything.
@@ -92,8 +29,9 @@ pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String], max_byte
         .iter()
         .filter(|sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet);
     let mut chosen = None;
-    let mut budget = TextBudget::new(max_bytes);
-    'sheets: for name in sheets.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
+    let mut budget = CellBudget::new(max_bytes);
+    'sheets: for name in sheets.take(MAX_SHEETS).map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
+        budget.check_time()?;
         let mut sheet = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
         let mut rows = HashSet::new();
         while rows.len() <= OPENING_ROWS
@@ -114,7 +52,7 @@ pub(super) fn choose_sheet(file: impl Read + Seek, expected: &[String], max_byte
     }
     let name = chosen.ok_or_else(|| Error::invalid("the workbook has no rows"))?;
     let mut sheet = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
-    let mut budget = TextBudget::new(max_bytes);
+    budget.forget_text();
     while let Some(cell) = sheet.next_cell_with_formula().map_err(unreadable)? {
         if let DataRef::SharedString(text) = cell.value {
             budget.spend(text)?;

@@ -12,7 +12,7 @@ mod turns;
 
 use askd_core::{
     Plan, Result,
-    model::{EndsWith, Message as StoredMessage, MessageDetails, ProviderState},
+    model::{AskError, AskErrorCode, EndsWith, Message as StoredMessage, MessageDetails, ProviderState},
     store::{Claimed, Ending, Outcome},
 };
 use askd_llm::{Call, FinishReason, Message, Reply, Request, ToolCall};
@@ -43,6 +43,10 @@ struct Setup {
 /// Everything that is needed only before or after the stream is boxed, so that an open stream stays small.
 pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     let core = &context.worker.core;
+    // Questions that were queued together, or one ask's rounds of tools, can fill a chat that had room at the post.
+    if let Err(full) = context.claimed.chat.check_has_room(0) {
+        return Ok(Outcome::Failed(AskError::new(AskErrorCode::ContextTooLong, full.to_string())).into());
+    }
     // Only the first try gets this. One that follows an outage reads the history again.
     let history = Mutex::new(context.claimed.take_history());
     let (setup, prompt) = tokio::select! {

@@ -30,9 +30,7 @@ fn start_tool_round(reply: &Reply, claimed: &Claimed, toolbox: &Toolbox) -> Outc
         let why = format!("the model still called tools after the limit of {MAX_TOOL_ROUNDS} rounds");
         return Outcome::Failed(AskError::new(AskErrorCode::ToolLimit, why));
     }
-    if let Err(full) = claimed.chat.check_has_room(0) {
-        return Outcome::Failed(AskError::new(AskErrorCode::ContextTooLong, full.to_string()));
-    }
+
     Outcome::CallsTools(reply.tool_calls.iter().map(|call| toolbox.start(call)).collect())
 }
 

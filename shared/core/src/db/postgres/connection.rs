@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use sqlx::{AssertSqlSafe, ConnectOptions, PgConnection, postgres::PgConnectOptions};
+use sqlx::{
+    AssertSqlSafe, ConnectOptions, PgConnection,
+    postgres::{PgConnectOptions, PgDatabaseError},
+};
 use tokio::time::timeout;
 
 use super::literals::with_literals;
@@ -192,9 +195,13 @@ impl From<sqlx::Error> for Error {
             // These codes mean a lost connection, a demoted primary, a deadlock, no resources, a lock, or a shutdown.
             sqlx::Error::Database(refusal) => {
                 let code = refusal.code().unwrap_or_default();
-                ["08", "25006", "25P03", "40", "53", "55P03", "57"]
+                let is_outage = ["08", "25006", "25P03", "40", "53", "55P03", "57"]
                     .iter()
-                    .any(|class| code.starts_with(class))
+                    .any(|class| code.starts_with(class));
+                // A newer release has added a column, and the statement must be prepared again on a new connection.
+                let routine =
+                    refusal.try_downcast_ref::<PgDatabaseError>().and_then(PgDatabaseError::routine);
+                is_outage || routine == Some("RevalidateCachedQuery")
             }
             _ => false,
         };

@@ -12,7 +12,6 @@ mod routes;
 
 use std::{sync::Arc, time::Duration};
 
-pub use outbox::DELTA_INTERVAL;
 pub(crate) use outbox::Outbox;
 use outbox::PendingDelta;
 use tokio::sync::mpsc;

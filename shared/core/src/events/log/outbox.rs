@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// A socket write costs more than everything else done to a chunk, so a message gets about 25 deltas a second at most.
-pub const DELTA_INTERVAL: Duration = Duration::from_millis(40);
+const DELTA_INTERVAL: Duration = Duration::from_millis(40);
 
 #[derive(Clone)]
 pub(crate) struct Outbox(Arc<Shared>);
@@ -92,10 +92,6 @@ impl Outbox {
         if state.phase == Phase::Empty {
             self.queue(&mut state);
         }
-    }
-
-    pub fn hurry(&self) {
-        self.0.state.lock().due_at = Instant::now();
     }
 
     pub fn was_refused(&self) -> bool {
