@@ -173,3 +173,21 @@ async fn a_column_that_a_newer_release_adds_costs_a_retry_at_most() {
     assert!([200, 503].contains(&status), "{status}");
     app.tenant.patch(&path, json!({"title": "After"})).await.expect(200);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_start_waits_for_a_pooler_that_has_yet_to_try_the_database_again() {
+    let mut deployment = prepare(Mode::ScaledOut).await;
+    deployment.add_pooler("transaction").await;
+    deployment.start(1, 0).await;
+    deployment.postgres().stop().await;
+    eventually("the pooler to turn clients away", async || {
+        deployment.admin().get("/readyz").await;
+        deployment.apis[0].0.stderr().contains("server_login_retry")
+    })
+    .await;
+    deployment.postgres().start_again().await;
+    deployment.add_worker(&[]).await;
+    let app = App::on(deployment).await;
+    app.exchange(&app.chat().await, "Q", "A").await;
+}

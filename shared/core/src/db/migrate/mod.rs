@@ -19,7 +19,7 @@ const MAX_TRIES: usize = 20;
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) async fn postgres(options: &PgConnectOptions) -> Result<()> {
-    let mut connection = Connection::open(options).await?;
+    let mut connection = connect_when_ready(options).await?;
     let mut tries = 1;
     while !pending_on_postgres(&mut connection).await?.is_empty() {
         match run_on_postgres(&mut connection).await {
@@ -33,6 +33,21 @@ pub(super) async fn postgres(options: &PgConnectOptions) -> Result<()> {
         }
     }
     connection.close().await
+}
+
+/// After the database has restarted, PgBouncer turns everyone away for 15 seconds. A start waits that out, and a
+/// database's own recovery too. Any other failure is reported at once.
+async fn connect_when_ready(options: &PgConnectOptions) -> Result<Connection> {
+    let will_pass = |error: &Error| {
+        ["server_login_retry", "is starting up"].iter().any(|sign| error.to_string().contains(sign))
+    };
+    for _ in 1..MAX_TRIES {
+        match Connection::open(options).await {
+            Err(error) if will_pass(&error) => tokio::time::sleep(RETRY_PAUSE).await,
+            outcome => return outcome,
+        }
+    }
+    Connection::open(options).await
 }
 
 async fn run_on_postgres(connection: &mut Connection) -> Result<()> {
