@@ -15,7 +15,8 @@ impl Environment {
         let mut variables = HashMap::new();
         // Parent folders are not searched, because a `.env` there is likely to be another application's.
         if let Ok(file) = std::fs::read(".env") {
-            let text = askd_tabular::decode_text(&file);
+            // dotenvy would read a file whose lines end in a lone CR as one line.
+            let text = askd_tabular::decode_text(&file).replace("\r\n", "\n").replace('\r', "\n");
             for variable in dotenvy::from_read_iter(text.as_bytes()) {
                 match variable {
                     Ok((name, value)) => {

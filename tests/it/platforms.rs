@@ -13,7 +13,7 @@ async fn a_proxy_in_the_env_file_is_used() {
     let proxy = Provider::start().await;
     let nobody_there = format!("127.0.0.1:{}", free_port());
     let lines =
-        format!("HTTP_PROXY={}\nLLM_BASE_URL=http://{nobody_there}/v1\n", proxy.url.trim_end_matches("/v1"));
+        format!("HTTP_PROXY={}\rLLM_BASE_URL=http://{nobody_there}/v1\n", proxy.url.trim_end_matches("/v1"));
     fs::write(deployment.folder().join(".env"), lines).unwrap();
     deployment.start(1, 1).await;
 
