@@ -3,7 +3,7 @@
 use askd_testkit::{Mode, eventually, text};
 use serde_json::json;
 
-use crate::app::App;
+use crate::app::{App, until_ready};
 
 const ROWS: usize = 100;
 
@@ -48,4 +48,19 @@ async fn rows_share_commits_and_one_that_is_locked_holds_up_no_other() {
     let commits = app.deployment.count("SELECT COUNT(DISTINCT xmin::text) FROM ledger");
     assert!(commits < ROWS as i64 / 2, "{commits} commits");
     assert!(!app.deployment.worker().0.stderr().contains("tried alone"));
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL and Redis"]
+async fn a_crash_of_the_database_under_groups_loses_and_repeats_no_row() {
+    let mut app = App::start(Mode::ScaledOut).await;
+    app.provider.answer_all(async |call| call.answer("A"));
+    let batch = app.tenant.post("/v1/batches", json!({"items": vec!["Q"; 3000]})).await.expect(202);
+    eventually("rows to end", async || app.deployment.count("SELECT COUNT(*) FROM ledger") > 200).await;
+    app.deployment.postgres().stop().await;
+    app.deployment.postgres().start_again().await;
+    until_ready(&app.tenant).await;
+
+    let report = app.tenant.get(&format!("/v1/batches/{}?wait=90", text(&batch["id"]))).await.expect(200);
+    assert_eq!(json!([report["counts"]["completed"], report["usage"]["calls"]]), json!([3000, 3000]));
 }
