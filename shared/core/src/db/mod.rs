@@ -18,8 +18,8 @@ use std::{
 pub(crate) use guarded::{Commit, Guarded};
 pub use inspect::DatabaseFacts;
 use postgres::{Pool, Pooled};
-pub(crate) use server_lock::lock_file;
 pub use server_lock::{Membership, ServerLock};
+pub(crate) use server_lock::{lock_file, lock_path};
 pub(crate) use sql::{Executor, FromRow, Row, Sql, insert_rows, sql};
 use sqlite::{Sqlite, SqliteTx};
 pub(crate) use value::{Arg, Bind, Column, Json};

@@ -5,7 +5,7 @@
 
 use std::{
     fs::{File, TryLockError},
-    path::Path,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
@@ -168,7 +168,12 @@ fn refused() -> Error {
 
 /// Opens a lock file beside the database. Locking the database file itself would upset SQLite's own locks.
 pub(crate) fn lock_file(database: &Path, suffix: &str) -> Result<File> {
+    let path = lock_path(database, suffix);
+    File::create(&path).map_err(|error| Error::Invalid(format!("cannot write {}: {error}", path.display())))
+}
+
+pub(crate) fn lock_path(database: &Path, suffix: &str) -> PathBuf {
     let mut path = database.as_os_str().to_owned();
     path.push(format!("-{suffix}"));
-    File::create(&path).map_err(|error| Error::Invalid(format!("cannot write {}: {error}", path.display())))
+    path.into()
 }

@@ -5,7 +5,10 @@
 
 use std::{fs::File, path::Path};
 
-use crate::{Error, Result, db::lock_file};
+use crate::{
+    Error, Result,
+    db::{lock_file, lock_path},
+};
 
 const SUFFIX: &str = "backup-lock";
 
@@ -23,8 +26,6 @@ impl BackupGuard {
     }
 
     pub(super) fn is_held(database: &Path) -> bool {
-        let mut path = database.as_os_str().to_owned();
-        path.push(format!("-{SUFFIX}"));
-        File::open(path).is_ok_and(|file| file.try_lock_shared().is_err())
+        File::open(lock_path(database, SUFFIX)).is_ok_and(|file| file.try_lock_shared().is_err())
     }
 }

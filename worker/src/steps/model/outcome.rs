@@ -30,7 +30,6 @@ fn start_tool_round(reply: &Reply, claimed: &Claimed, toolbox: &Toolbox) -> Outc
         let why = format!("the model still called tools after the limit of {MAX_TOOL_ROUNDS} rounds");
         return Outcome::Failed(AskError::new(AskErrorCode::ToolLimit, why));
     }
-
     Outcome::CallsTools(reply.tool_calls.iter().map(|call| toolbox.start(call)).collect())
 }
 

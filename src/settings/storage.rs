@@ -1,27 +1,19 @@
-//! The settings of a server, checked before anything starts. `docs/settings.md` lists them.
+//! Where the data is, and the secrets that open it.
 
-use std::{net::IpAddr, num::NonZeroU32, path::Path, time::Duration};
+use std::{num::NonZeroU32, path::Path};
 
 use anyhow::{Context, Result, bail};
-use askd_api::{ConnectionSettings, KeepAlive};
 use askd_core::{
     Bucket, Database, Membership, Services, Store,
     secrets::{Keyring, MIN_SECRET_CHARS},
 };
-use askd_worker::WorkerScope;
-use ipnet::IpNet;
 use secrecy::SecretString;
 
 use crate::{
     data_dir::{self, DataDir},
     environment::Environment,
-    server::Role,
 };
 
-pub const DEFAULT_CONCURRENCY: u64 = 10_000;
-/// This many open files are reserved for what is not a stream: the database, Redis, listeners, and requests
-/// passing through.
-const OTHER_OPEN_FILES: u64 = 200;
 const MIN_ADMIN_KEY_CHARS: usize = 16;
 
 /// The settings that every command needs in order to open the database.
@@ -150,96 +142,4 @@ impl Storage {
 
 fn fallback_secret(environment: &Environment) -> Option<SecretString> {
     environment.text("ASKD_FALLBACK_SECRET_KEY").map(SecretString::from)
-}
-
-/// The settings of a server that have nothing to do with its storage or its worker.
-pub struct Serving {
-    pub host: String,
-    pub port: Option<u16>,
-    pub port_variable: &'static str,
-    pub connections: ConnectionSettings,
-    /// How long the process goes on as usual after SIGTERM, while `/readyz` says that it is stopping.
-    pub stop_delay: Duration,
-    pub drain: Duration,
-    pub checks_providers: bool,
-}
-
-impl Serving {
-    /// Only the port that `role` listens on is read, so the other's variable may hold anything.
-    pub fn read(environment: &Environment, role: Role) -> Result<Self> {
-        let (port_variable, default_port) =
-            if role == Role::Worker { ("ASKD_METRICS_PORT", None) } else { ("PORT", Some(3000)) };
-        // Kubernetes sets NAME_PORT=tcp://… for each Service, and one may well be called `askd-metrics`.
-        let is_service_link =
-            environment.text(port_variable).is_some_and(|value| value.starts_with("tcp://"));
-        let port = if is_service_link { None } else { environment.parse(port_variable, "a port number")? };
-
-        let mut connections = ConnectionSettings::default();
-        let default_idle = connections.idle_timeout.as_secs_f64();
-        connections.idle_timeout = environment.seconds("ASKD_IDLE_CONNECTION_SECONDS", 1.0, default_idle)?;
-        if environment.text("ASKD_KEEP_ALIVE_SECONDS").is_some() {
-            let interval = environment.seconds("ASKD_KEEP_ALIVE_SECONDS", 0.0, 0.0)?;
-            connections.keep_alive =
-                if interval.is_zero() { KeepAlive::Never } else { KeepAlive::Every(interval) };
-        }
-        let stop_delay = environment.seconds("ASKD_STOP_DELAY_SECONDS", 0.0, 2.0)?;
-        Ok(Self {
-            host: environment.text("ASKD_HOST").unwrap_or("127.0.0.1").into(),
-            port: port.or(default_port),
-            port_variable,
-            connections,
-            // No balancer sends traffic to a worker.
-            stop_delay: if role == Role::Worker { Duration::ZERO } else { stop_delay },
-            drain: drain_time(environment)?,
-            checks_providers: environment.parse("ASKD_CHECK_PROVIDERS", "true or false")?.unwrap_or(true),
-        })
-    }
-}
-
-pub fn lease(environment: &Environment) -> Result<Duration> {
-    environment.seconds("ASKD_LEASE_SECONDS", 1.0, 15.0)
-}
-
-fn drain_time(environment: &Environment) -> Result<Duration> {
-    environment.seconds("ASKD_DRAIN_SECONDS", 0.0, 25.0)
-}
-
-pub fn allowed_networks(environment: &Environment) -> Result<Vec<IpNet>> {
-    let ranges = environment.text("ASKD_ALLOWED_NETWORKS").unwrap_or_default().split([',', ' ']);
-    let parse = |range: &str| {
-        let network = range.parse().or_else(|_| range.parse::<IpAddr>().map(IpNet::from));
-        network
-            .ok()
-            .with_context(|| format!("ASKD_ALLOWED_NETWORKS: `{range}` is not a range such as 10.0.0.0/8"))
-    };
-    ranges.filter(|range| !range.is_empty()).map(parse).collect()
-}
-
-/// `files_per_stream` is 2 in a process that holds both a stream's provider and its reader.
-pub fn worker(
-    environment: &Environment,
-    duty: WorkerScope,
-    files_per_stream: u64,
-) -> Result<askd_worker::Settings> {
-    let coverable = streams_within(raise_open_file_limit(), files_per_stream);
-    let chosen = environment.count("ASKD_CONCURRENCY")?.map(|count| u64::from(count.get()));
-    Ok(askd_worker::Settings {
-        concurrency: chosen.unwrap_or(DEFAULT_CONCURRENCY.min(coverable)) as usize,
-        lease: lease(environment)?,
-        drain: drain_time(environment)?,
-        max_attempts: environment.count("ASKD_MAX_ATTEMPTS")?.map_or(3, NonZeroU32::get),
-        duty,
-        takes_chats: true,
-        takes_batches: true,
-    })
-}
-
-/// Returns how many streams a limit of `open_files` covers.
-pub fn streams_within(open_files: u64, files_per_stream: u64) -> u64 {
-    (open_files.saturating_sub(OTHER_OPEN_FILES) / files_per_stream).max(1)
-}
-
-/// Raises the limit as far as the system allows, and returns the limit that then holds.
-pub fn raise_open_file_limit() -> u64 {
-    rlimit::increase_nofile_limit(u64::MAX).unwrap_or(1024)
 }
