@@ -55,7 +55,7 @@ async fn a_stopping_process_says_so_and_serves_on(mode: Mode) {
     app.deployment.apis[0].0.signal(Signal::SIGTERM);
     let newcomer = Client::new(&app.tenant.url, &app.tenant.key);
     eventually("the process to be unready", async || app.tenant.get("/readyz").await.status == 503).await;
-    newcomer.get("/readyz").await.expect_error(503, "this process");
+    newcomer.get("/readyz").await.expect_error(503, "this process, which is stopping");
     app.exchange(&newcomer.chat(json!({})).await, "Q", "A").await;
     assert!(app.deployment.apis[0].0.stop(Signal::SIGINT).await.success());
 }

@@ -35,7 +35,8 @@ async fn health() -> Json<Health> {
 async fn readiness(State(api): State<Api>) -> ApiResult<Json<Health>> {
     let unavailable = |service, cause: &str| Error::Unavailable { service, cause: cause.into() };
     if api.stopping.is_cancelled() {
-        return Err(unavailable("this process", "it is stopping").into());
+        // A client is told the service and not the cause, so here the name says both.
+        return Err(unavailable("this process, which is stopping,", "it was told to stop").into());
     }
     timeout(READY_TIMEOUT, api.core.store.ping())
         .await
