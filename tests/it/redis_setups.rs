@@ -90,7 +90,7 @@ async fn a_server_that_cannot_serve_is_refused_with_the_cure() {
         ("rename-command EVAL \"\"", "no commands renamed"),
         ("rename-command HELLO \"\"", "6.2 or later"),
         ("maxmemory 1", "maxmemory"),
-        ("cluster-enabled yes", "every slot"),
+        (&*format!("cluster-enabled yes\ncluster-port {}", free_port()), "every slot"),
     ] {
         let redis = Redis::with_settings(settings).await;
         assert_url_is_refused(&deployment, &redis.url(), cure).await;
