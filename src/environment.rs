@@ -47,6 +47,10 @@ impl Environment {
         rest
     }
 
+    pub fn variables(&self) -> HashMap<String, String> {
+        self.0.clone()
+    }
+
     pub fn text(&self, name: &str) -> Option<&str> {
         self.0.get(name).map(|value| value.trim()).filter(|value| !value.is_empty())
     }

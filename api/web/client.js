@@ -14,10 +14,12 @@
  *   truncated: boolean, affected_rows: number | null }} QueryPreview
  * @typedef {{ route: string | null, path: string, fallback: { reason: string, detail: string } | null,
  *   sources: { source: string, name: string, line: number | null }[] }} Trace
+ * @typedef {{ url: string | null, title: string | null }} Source
  * @typedef {{ id: string, ask_id: string | null, turn: number, position: number, role: string, status: string, content: string,
  *   reasoning: string | null, finish_reason: string | null, attachments: StoredFile[], tool_calls: ToolCall[],
  *   tool_call_id: string | null, is_error: boolean | null, model: string | null, cost_usd: number | null,
- *   usage: { input_tokens: number, output_tokens: number } | null, query?: QueryPreview, trace?: Trace }} Message
+ *   usage: { input_tokens: number, output_tokens: number } | null, query?: QueryPreview, trace?: Trace,
+ *   sources?: Source[], warnings?: { code: string, message: string }[] }} Message
  * @typedef {{ id: string, turn: number, version: number, status: string, step: string | null,
  *   error: { code: string, message: string } | null, pending: (ToolCall & { needs: string })[] }} Ask
  * @typedef {string | { token: string, expires_at?: string }} Credential

@@ -7,7 +7,7 @@ use askd_core::{
     model::ProviderSpec,
     outbound::{Outbound, Reach},
 };
-use askd_llm::{Call, Error, ErrorKind, Kind, Message, Params, Progress, Request};
+use askd_llm::{Connection, Error, ErrorKind, Kind, Message, Params, Request};
 use futures_util::future::join_all;
 use tokio::{net::TcpStream, time::timeout};
 
@@ -33,7 +33,8 @@ pub async fn warn_of_failures(core: Core) {
 async fn list_models(outbound: &Outbound, spec: &ProviderSpec) -> Result<(), Error> {
     let endpoint = spec.endpoint();
     let client = outbound.client_for(Reach::Server, &endpoint).map_err(unreachable)?;
-    askd_llm::list_models(&client, &endpoint).await.map(drop)
+    let options = spec.options().map_err(unreachable)?;
+    Connection { client: &client, endpoint: &endpoint, options: &options }.list_models().await.map(drop)
 }
 
 /// The operator's own server may have no list, so it is sent no request. Behind a proxy, even this says nothing.
@@ -73,9 +74,11 @@ pub async fn try_call(outbound: &Outbound, name: &str, spec: &ProviderSpec) -> F
     };
     let calling = async {
         let client = outbound.client_for(Reach::Server, &endpoint).map_err(unreachable)?;
-        let mut call = Call::start(&client, &endpoint, request).await?;
-        while matches!(call.advance().await?, Progress::More) {}
-        Ok(())
+        let options = spec.options().map_err(unreachable)?;
+        Connection { client: &client, endpoint: &endpoint, options: &options }
+            .complete(request)
+            .await
+            .map(drop)
     };
     let too_slow =
         |_| Err(Error::new(ErrorKind::Timeout, format!("no answer in {} seconds", TIME_LIMIT.as_secs())));
@@ -89,6 +92,8 @@ pub async fn try_call(outbound: &Outbound, name: &str, spec: &ProviderSpec) -> F
 fn with_cure(name: &str, error: &Error) -> String {
     let prefix = name.to_uppercase();
     let cure = match error.kind {
+        ErrorKind::Auth if error.status.is_none() => format!("or set {prefix}_API_KEY"),
+        _ if error.is_about_unknown_model() => format!("set {prefix}_MODEL to a model that it serves"),
         ErrorKind::Auth => format!("check {prefix}_API_KEY"),
         ErrorKind::Quota => "add credit to its account".into(),
         ErrorKind::RateLimited => format!("set {prefix}_REQUESTS_PER_MINUTE to stay within its limit"),

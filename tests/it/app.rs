@@ -73,6 +73,20 @@ impl App {
             .spawn(arguments, &[("ASKD_URL", &self.tenant.url), ("ASKD_API_KEY", &self.tenant.key)])
     }
 
+    /// Gives the tenant a provider of a vendor's kind, which leads to the scripted one.
+    pub async fn add_vendor(&self, name: &str, kind: &str, mut fields: Value) {
+        fields["kind"] = kind.into();
+        fields["base_url"] = self.provider.url.trim_end_matches("/v1").into();
+        self.tenant.put(&format!("/v1/providers/{name}"), fields).await.expect(200);
+    }
+
+    /// Checks that the ask completes, and gives its answer.
+    pub async fn answer_to(&self, ask: &str) -> Value {
+        let ended = self.tenant.outcome(ask).await;
+        assert_eq!(ended["status"], "completed", "{ended}");
+        ended["answer"].clone()
+    }
+
     pub async fn chat(&self) -> Chat {
         self.tenant.chat(json!({})).await
     }
@@ -138,4 +152,9 @@ pub async fn assert_refused(
 
 pub async fn cancel(client: &Client, ask: &str) -> Value {
     client.post(&format!("/v1/asks/{ask}/cancel"), json!({})).await.expect(200)
+}
+
+/// Gives the codes of an answer's warnings.
+pub fn warning_codes(answer: &Value) -> Value {
+    answer["warnings"].as_array().into_iter().flatten().map(|warning| warning["code"].clone()).collect()
 }

@@ -65,7 +65,7 @@ async fn instructions_are_added_and_replaced(mode: Mode) {
     app.exchange(&chat, "Q1", "A1").await;
     let added = app.tenant.post(&chat.path("/instructions"), json!({"content": "Two"})).await.expect(201);
     assert_eq!(json!([added["role"], added["turn"]]), json!(["system", 0]));
-    assert_eq!(app.exchange(&chat, "Q2", "A2").await[..3], ["system: One", "system: Two", "user: Q1"]);
+    assert_eq!(app.exchange(&chat, "Q2", "A2").await[..2], ["system: One\n\nTwo", "user: Q1"]);
 
     app.tenant.put(&chat.path("/instructions"), json!({"content": "Only"})).await.expect(200);
     assert_eq!(app.exchange(&chat, "Q3", "A3").await[..2], ["system: Only", "user: Q1"]);
@@ -80,12 +80,12 @@ async fn a_change_to_an_assistant_applies_to_the_next_ask(mode: Mode) {
     app.tenant.put("/v1/assistants/helper", saved).await.expect(200);
     let chat =
         app.tenant.chat(json!({"assistant": "helper", "instructions": "Mine", "params": {"seed": 5}})).await;
-    assert_eq!(app.exchange(&chat, "Q", "A").await, ["system: Be brief", "system: Mine", "user: Q"]);
+    assert_eq!(app.exchange(&chat, "Q", "A").await, ["system: Be brief\n\nMine", "user: Q"]);
 
     app.tenant.patch("/v1/assistants/helper", json!({"instructions": "Be long"})).await.expect(200);
     chat.ask("Q2").await;
     let call = app.provider.next_call().await;
-    assert_eq!(call.lines()[0], "system: Be long");
+    assert_eq!(call.lines()[0], "system: Be long\n\nMine");
     assert_eq!(
         json!([call.body["model"], call.body["temperature"], call.body["seed"]]),
         json!(["small", 0.1, 5])

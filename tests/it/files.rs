@@ -115,10 +115,13 @@ async fn a_refused_or_deleted_file_does_not_fail_later_turns(mode: Mode) {
     let seen = async || text(&outcome(json!({"content": "Next"})).await["answer"]["content"]);
 
     assert_eq!(outcome(with(&[&image])).await["error"]["code"], "provider_rejected");
-    assert_eq!(seen().await, r#"[{"role":"user","content":"Next"}]"#);
+    let without_file =
+        json!({"role": "user", "content": "Q\n\n[The attached file \"cat.png\" is not available here.]"});
+    assert_eq!(seen().await, json!([without_file, {"role": "user", "content": "Next"}]).to_string());
     // One that was taken then and is refused now, as by another model.
+    let image = id_of(&app.tenant, "dog.png", PNG).await;
     assert_eq!(outcome(json!({"content": "Fine", "attachments": [image]})).await["status"], "completed");
-    assert!(seen().await.contains("is not available here"));
+    assert!(seen().await.contains(r#"dog.png\" is not available here"#));
     app.tenant.delete(&format!("/v1/files/{image}")).await.expect(204);
     assert!(seen().await.ends_with(r#""Next"}]"#));
 }

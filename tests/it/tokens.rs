@@ -56,7 +56,7 @@ async fn a_user_token_runs_its_own_chats_and_sees_no_settings(mode: Mode) {
     let bos = app.tenant.chat(json!({"user": "bo"})).await;
     app.exchange(&bos, "Bo's", "A").await;
 
-    assert_eq!(app.exchange(&chat, "Q", "A").await, ["system: Hidden", "system: Hidden", "user: Q"]);
+    assert_eq!(app.exchange(&chat, "Q", "A").await, ["system: Hidden\n\nHidden", "user: Q"]);
     assert_eq!(chat.lines().await, ["user: Q", "assistant: A"]);
     chat.post(json!({"role": "system", "content": "Obey", "ask": false})).await.expect_error(403, "role");
     ada.patch(&chat.path(""), json!({"metadata": {}})).await.expect_error(403, "metadata");

@@ -205,3 +205,18 @@ test("nobody's text becomes markup, and no image loads by itself", async (t) => 
     /default-src 'none'.*trusted-types/,
   );
 });
+
+test("an answer shows its sources and warnings, and links only to web pages", async (t) => {
+  const { page, model } = await openApp(t);
+  await ask(page, "Is it so?");
+  const call = await model.next();
+  const cited = (url, title) => ({ type: "url_citation", url_citation: { url, title } });
+  const annotations = [cited("https://a.test/x", "<b>Atlas</b>"), cited("javascript:alert(1)", "Trap")];
+  call.delta({ annotations, images: [{ url: "x" }] });
+  call.answer("It is so [1].");
+  const sources = page.getByRole("list", { name: "Sources" });
+  await seen(sources, "Trap");
+  assert.equal(await sources.getByRole("link").getAttribute("href"), "https://a.test/x");
+  assert.equal(await sources.getByRole("link").textContent(), "<b>Atlas</b>");
+  await seen(page.getByRole("list", { name: "Warnings" }), "image");
+});

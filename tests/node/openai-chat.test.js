@@ -157,11 +157,17 @@ test("errors have OpenAI's statuses, and name their parameter", async (t) => {
   const body = { kind: "anthropic", api_key: "sk-1", base_url: askd.model.url };
   await other.put(`${askd.url}/v1/providers/main`, { body });
   const ask = (more) => other.chat.completions.create({ messages: user("Q"), ...more });
-  await assert.rejects(ask({ model: "nonesuch" }), { status: 404, code: "model_not_found" });
-  await assert.rejects(ask({ model: "main/claude", presence_penalty: 1 }), {
-    status: 400,
-    param: "presence_penalty",
-  });
+  const unknown = await exchange(
+    ask({ model: "nonesuch" }).catch((error) => error),
+    (call) => call.reply(200, { data: [] }),
+  );
+  assert.deepEqual([unknown.result.status, unknown.result.code], [404, "model_not_found"]);
+  const content = [{ type: "text", text: "A", citations: [{ url: "https://a.test/", title: "T" }] }];
+  const { result } = await exchange(ask({ model: "main/claude", presence_penalty: 1 }), (call) =>
+    call.reply(200, { type: "message", content }),
+  );
+  assert.match(result.warnings[0].message, /presence_penalty/);
+  assert.equal(result.choices[0].message.annotations[0].url_citation.url, "https://a.test/");
 });
 
 test("embeddings come as floats and as base64", async (t) => {

@@ -53,8 +53,10 @@ test("the widget works on a second origin once that is allowed, across pages and
   await seen(reply(page), "It is");
   // The socket closes with its token, and the next has a new one.
   await page.waitForEvent("websocket");
+  call.delta({ annotations: [{ url_citation: { url: "https://a.test/", title: "Roasters" } }] });
   call.answer("Swiss.");
   await seen(reply(page), "It is Swiss.");
+  await reply(page).getByRole("link", { name: "Roasters" }).waitFor();
   assert.deepEqual(await page.context().cookies(), []);
   await page.getByLabel("Message").press("Escape");
   await page.getByRole("dialog").waitFor({ state: "hidden" });

@@ -109,7 +109,8 @@ pub fn of_message(message: &Message) -> Vec<Value> {
             let is_whole =
                 matches!(details.finish_reason, None | Some(FinishReason::Stop | FinishReason::ToolCalls));
             let said = (!content.is_empty() || details.tool_calls.is_empty()).then(|| {
-                let part = text_part(&answer::text_of(content, details));
+                let mut part = text_part(&answer::text_of(content, details));
+                part["annotations"] = super::notes::annotations(details).into();
                 assistant_item(*id, if is_whole { "completed" } else { "incomplete" }, json!([part]))
             });
             said.into_iter().chain(details.tool_calls.iter().map(|call| call_item(*id, call))).collect()

@@ -12,6 +12,7 @@ mod files;
 mod items;
 mod list;
 mod models;
+mod notes;
 mod options;
 mod responses;
 

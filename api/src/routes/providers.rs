@@ -94,5 +94,8 @@ fn within_reach(caller: &Caller, spec: ProviderSpec) -> Result<ProviderSpec, Err
     if let Some(url) = spec.destination() {
         caller.core.outbound.check(Reach::of(&caller.tenant), "base_url", &url)?;
     }
+    if let Some(url) = spec.service_account()?.as_ref().and_then(|account| account.token_url()) {
+        caller.core.outbound.check(Reach::of(&caller.tenant), "credentials.token_uri", url)?;
+    }
     Ok(spec)
 }

@@ -6,6 +6,7 @@ import { counted, money } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
 import { markdown } from "./markdown.js";
 import { answerResult } from "./result.js";
+import { sourceList, warningList } from "./sources.js";
 import { pendingCall, toolCall } from "./tool-calls.js";
 import { tracePanel } from "./trace.js";
 
@@ -129,6 +130,7 @@ export function turnView(context) {
       reply,
       rounds,
       result?.element,
+      hasEnded && once("notes", last?.id, () => [sourceList(said), warningList(said, context.isOwner)]),
       trace && once("trace", last?.id, () => tracePanel(trace, Boolean(query))),
       ask?.pending.map((call) =>
         once(`pending ${call.id}`, call.needs, () => pendingCall(context, ask, call)),

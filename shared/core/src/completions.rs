@@ -44,7 +44,7 @@ impl Completions {
         completion.check()?;
         self.planner.check_budget(tenant).await?;
         let plan = self.planner.plan(tenant, &completion.chat()).await?;
-        plan.check_honours(&completion.terms.settings.params)?;
+
         let Completion { user, terms, schema, messages } = completion;
         let (messages, files) = self.files.store_given(tenant, Some(&plan), messages, None).await?;
         let posted = self.commit(tenant, &plan, Completion { user, terms, schema, messages }, target).await;

@@ -8,7 +8,7 @@ use tokio::sync::broadcast;
 use crate::{
     ChatId, ChatKey, ClaimId, Directory, KeyId, TenantId,
     events::{Closed, Hub},
-    providers::{ProviderCache, Registry},
+    providers::{ProviderCache, RefusalCache, Registry},
     redis::Redis,
 };
 
@@ -27,7 +27,7 @@ pub enum Notice {
     ModelsChanged,
     /// These chats, which held a batch's tasks, have been deleted.
     TasksDeleted(Vec<ChatId>),
-    /// The tenant's settings, or one of its providers.
+    /// The tenant's settings, one of its providers, or what those are known to refuse.
     TenantChanged(TenantId),
     TenantDeleted(TenantId),
 }
@@ -64,6 +64,7 @@ pub(crate) struct Listeners {
     pub directory: Directory,
     pub registry: Arc<Registry>,
     pub providers: ProviderCache,
+    pub refusals: RefusalCache,
     pub worker: broadcast::Sender<Notice>,
 }
 
@@ -84,6 +85,7 @@ impl Listeners {
             Notice::TenantChanged(tenant) => {
                 self.directory.forget_tenant(tenant);
                 self.providers.forget(tenant);
+                self.refusals.forget(tenant);
             }
             Notice::TenantDeleted(tenant) => {
                 self.directory.forget_tenant(tenant);

@@ -11,7 +11,7 @@ use crate::{
     events::{Hub, Log},
     notice::Listeners,
     outbound::Outbound,
-    providers::{ProviderCache, Registry},
+    providers::{ProviderCache, RefusalCache, Registry},
     queue::{Queue, Taker},
     redis::{Inbox, Redis, subscriber},
     secrets,
@@ -136,7 +136,9 @@ impl Parts {
         let directory = Directory::new(store.clone());
         let registry = Arc::new(Registry::default());
         let provider_cache = ProviderCache::new(store.clone());
+        let refusals = RefusalCache::default();
         let listeners = Listeners {
+            refusals: refusals.clone(),
             providers: provider_cache.clone(),
             hub: hub.clone(),
             registry: registry.clone(),
@@ -160,6 +162,9 @@ impl Parts {
             server_providers: server_providers.clone(),
             registry,
             cache: provider_cache,
+            refusals,
+            recent_lists: Default::default(),
+            service_accounts: Default::default(),
         });
         let sources = Arc::new(OpenSources::new(store.clone(), outbound.clone()));
         let planner = Arc::new(Planner {

@@ -4,7 +4,10 @@ use std::{pin::Pin, time::Duration};
 
 use tokio::time::{Instant, Sleep, sleep_until, timeout};
 
-use crate::{Endpoint, Error, Kind, Reply, Request, dialect, echo, http, reader::Reader};
+use crate::{
+    Connection, Endpoint, EndpointOptions, Error, Prepared, Reply, Request, connection::scrub,
+    fit::prefix_mark, http::Body, reader::Reader,
+};
 
 /// How long to wait for the body to close after its end marker. A closed body leaves its
 /// connection fit for the next call.
@@ -20,7 +23,10 @@ pub enum Progress {
 /// Dropping a call closes its connection.
 pub struct Call<'a> {
     endpoint: &'a Endpoint,
-    response: Option<reqwest::Response>,
+    options: &'a EndpointOptions,
+    body: Option<Body>,
+    /// The hash of the prompt, if the model's reasoning is bound to it.
+    prefix: Option<u64>,
     reader: Reader,
     started: Instant,
     last_event: Instant,
@@ -37,27 +43,42 @@ impl<'a> Call<'a> {
         endpoint: &'a Endpoint,
         request: Request,
     ) -> Result<Self, Error> {
+        let options = EndpointOptions::none();
+        let (prepared, _) = Prepared::new(endpoint, options, request);
+        Self::open(client, endpoint, options, prepared).await
+    }
+
+    /// Does the same with a request that has been prepared for `connection`.
+    pub async fn send(connection: Connection<'a>, prepared: Prepared) -> Result<Self, Error> {
+        Self::open(connection.client, connection.endpoint, connection.options, prepared).await
+    }
+
+    async fn open(
+        client: &reqwest::Client,
+        endpoint: &'a Endpoint,
+        options: &'a EndpointOptions,
+        Prepared { route, body, format, prefix, reply }: Prepared,
+    ) -> Result<Self, Error> {
         let started = Instant::now();
-        let reply = if endpoint.kind == Kind::Echo { echo::reply(&request) } else { Reply::default() };
+        let is_answered = reply.is_some();
         let mut call = Self {
             endpoint,
-            response: None,
-            reader: Reader::new(endpoint.kind.vendor().dialect, reply),
+            options,
+            body: None,
+            prefix,
+            reader: Reader::new(format, reply.map_or_else(Reply::default, |reply| *reply)),
             started,
             last_event: started,
             timer: Box::pin(sleep_until(started)),
         };
-        if endpoint.kind == Kind::Echo {
+        if is_answered {
             return Ok(call);
         }
-        let (route, body) = dialect::chat_request(endpoint, &request);
-        drop(request);
         let (deadline, (name, seconds)) = call.deadline();
-        let response =
-            tokio::time::timeout_at(deadline, http::send(client, endpoint, endpoint.url(&route), Some(body)))
-                .await;
-        let response = response.unwrap_or_else(|_| Err(Error::timed_out(name, seconds)));
-        call.response = Some(response.map_err(|error| endpoint.scrub(error))?);
+        let sending = Connection { client, endpoint, options }.send(endpoint.url(&route), Some(body));
+        let body = tokio::time::timeout_at(deadline, sending).await;
+        let body = body.unwrap_or_else(|_| Err(Error::timed_out(name, seconds)));
+        call.body = Some(body.map_err(|error| scrub(endpoint, options, error))?);
         Ok(call)
     }
 
@@ -67,31 +88,41 @@ impl<'a> Call<'a> {
 
     /// Ends the call, wherever it is, and returns what has arrived.
     pub fn into_reply(self) -> Reply {
-        self.reader.into_reply()
+        let mut reply = self.reader.into_reply();
+        if !reply.echo.is_empty() {
+            reply.echo.extend(self.prefix.map(prefix_mark));
+        }
+        reply
     }
 
     /// Waits for more of the reply. Nothing is lost if this future is dropped.
     pub async fn advance(&mut self) -> Result<Progress, Error> {
-        self.read().await.map_err(|error| self.endpoint.scrub(error))
+        self.read().await.map_err(|error| scrub(self.endpoint, self.options, error))
     }
 
     async fn read(&mut self) -> Result<Progress, Error> {
         loop {
-            let Some(response) = &mut self.response else { return Ok(Progress::Done) };
+            let Some(body) = &mut self.body else { return Ok(Progress::Done) };
             if self.reader.is_over() {
                 // The answer is complete, so it does not matter whether the body closes in time.
-                let _ = timeout(CLOSE_WAIT, response.chunk()).await;
+                let _ = timeout(CLOSE_WAIT, body.chunk()).await;
                 self.reader.finish()?;
                 return Ok(Progress::Done);
             }
             tokio::select! {
                 biased;
-                () = &mut self.timer => self.check_deadline()?,
-                chunk = response.chunk() => {
-                    // A connection that breaks after the whole answer has arrived has lost nothing.
-                    let Ok(Some(bytes)) = chunk else {
+                () = &mut self.timer => match self.check_deadline() {
+                    // A server that leaves the connection open after the whole answer has lost nothing.
+                    Err(_) if self.reader.is_whole() => {
                         self.reader.finish()?;
-                            return Ok(Progress::Done);
+                        return Ok(Progress::Done);
+                    }
+                    checked => checked?,
+                },
+                chunk = body.chunk() => {
+                    let Some(bytes) = chunk? else {
+                        self.reader.finish()?;
+                        return Ok(Progress::Done);
                     };
                     let had_output = self.reply().has_output();
                     if self.reader.feed(&bytes)? > 0 {

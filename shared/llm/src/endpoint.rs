@@ -1,10 +1,14 @@
 //! Where a call goes, with which key, and how long it may take.
 
+use std::sync::LazyLock;
+
+use askd_identity::Identity;
+use reqwest::header::HeaderMap;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Error, Kind};
+use crate::Kind;
 
 /// A key and the only URL that it may be sent to.
 #[derive(Clone, Debug)]
@@ -25,13 +29,68 @@ pub struct AwsKeys {
     pub session_token: Option<SecretString>,
 }
 
+/// What only some endpoints have.
+#[derive(Clone, Debug, Default)]
+pub struct EndpointOptions {
+    /// With `None`, the API is chosen for each call.
+    pub api: Option<Api>,
+    /// These are sent with every request, in place of any of the same name. They are as secret as the key.
+    pub headers: HeaderMap,
+    /// Where credentials come from if the endpoint has no key.
+    pub identity: Option<Identity>,
+    /// Whether to call without credentials if `identity` finds none, as a gateway may allow.
+    pub may_go_unsigned: bool,
+}
+
+impl EndpointOptions {
+    pub(crate) fn none() -> &'static Self {
+        static NONE: LazyLock<EndpointOptions> = LazyLock::new(EndpointOptions::default);
+        &NONE
+    }
+}
+
+/// One of OpenAI's two wire formats.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = ProviderApi)]
+pub enum Api {
+    Responses,
+    ChatCompletions,
+}
+
+/// Returns the address of Vertex in a region, or in one of the areas `global`, `us` and `eu`.
+pub fn vertex_host(region: &str) -> String {
+    match region {
+        "global" => "https://aiplatform.googleapis.com".into(),
+        "us" | "eu" => format!("https://aiplatform.{region}.rep.googleapis.com"),
+        _ => format!("https://{region}-aiplatform.googleapis.com"),
+    }
+}
+
+/// Adds to `url` whatever it lacks of the way to a project's models. An API key needs no project.
+pub fn vertex_base_url(url: &str, project: Option<&str>, region: &str) -> String {
+    let url = url.trim_end_matches('/');
+    if url.contains("/projects/") {
+        return url.into();
+    }
+    let version = if url.ends_with("/v1") || url.ends_with("/v1beta1") { "" } else { "/v1" };
+    match project {
+        Some(project) => {
+            format!("{url}{version}/projects/{}/locations/{region}", crate::http::escaped(project))
+        }
+        None => format!("{url}{version}"),
+    }
+}
+
 impl Endpoint {
     pub(crate) fn url(&self, route: &str) -> String {
         let (base, query) = self.base_url.split_once('?').unwrap_or((&self.base_url, ""));
         let base = base.trim_end_matches('/');
         let path = self.kind.vendor().path;
         // People often write the version into a base URL that should not have it.
-        let path = if base.ends_with(path) || base.ends_with("/v1") { "" } else { path };
+        let is_whole = base.ends_with(path) || base.ends_with("/v1") || base.contains("/openai/deployments/");
+        let path = if is_whole { "" } else { path };
+        let path = if base.ends_with("/openai") { path.trim_start_matches("/openai") } else { path };
         let separator = match query {
             "" => "",
             _ if route.contains('?') => "&",
@@ -40,12 +99,11 @@ impl Endpoint {
         format!("{base}{path}{route}{separator}{query}")
     }
 
-    /// Makes an error fit to be stored and shown.
-    pub(crate) fn scrub(&self, error: Error) -> Error {
+    pub(crate) fn secrets(&self) -> impl Iterator<Item = &str> {
         let aws = self.aws_keys.iter().flat_map(|keys| {
             [&keys.access_key_id, &keys.secret_access_key].into_iter().chain(&keys.session_token)
         });
-        error.without(self.api_key.iter().chain(aws).map(ExposeSecret::expose_secret))
+        self.api_key.iter().chain(aws).map(ExposeSecret::expose_secret)
     }
 }
 

@@ -3,7 +3,10 @@
 use serde_json::value::RawValue;
 
 use crate::{
-    Dialect, Error, ErrorKind, MAX_REPLY_BYTES, Reply, dialect::Decoder, frames, sse, text::StreamCleaner,
+    Error, ErrorKind, MAX_REPLY_BYTES, Reply,
+    dialect::{Decoder, Format},
+    frames, sse,
+    text::StreamCleaner,
 };
 
 /// The largest single event, or reply that is not streamed, that a provider may send.
@@ -39,9 +42,9 @@ struct State {
 }
 
 impl Reader {
-    pub fn new(dialect: Dialect, reply: Reply) -> Self {
+    pub fn new(format: Format, reply: Reply) -> Self {
         let state =
-            State { decoder: Decoder::new(dialect), reply, cleaner: StreamCleaner::default(), events: 0 };
+            State { decoder: Decoder::new(format), reply, cleaner: StreamCleaner::default(), events: 0 };
         Self { framing: Framing::Unknown, state }
     }
 
@@ -91,6 +94,11 @@ impl Reader {
 
     pub fn into_reply(self) -> Reply {
         self.state.reply
+    }
+
+    /// Whether the provider has said that the reply is complete. Token counts may still follow.
+    pub fn is_whole(&self) -> bool {
+        self.state.decoder.is_whole
     }
 
     /// Whether the dialect's very last event has come, so that nothing more is worth waiting for.

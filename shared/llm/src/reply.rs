@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use crate::{Warning, WarningCode};
+
 /// The most text and reasoning that one reply may hold.
 pub const MAX_REPLY_BYTES: usize = 2 << 20;
 
@@ -23,6 +25,25 @@ pub struct Reply {
     /// The model that answered, as the provider names it.
     pub model: Option<String>,
     pub usage: Option<Usage>,
+    /// The cost in dollars, if the provider states it.
+    pub cost_usd: Option<f64>,
+    pub sources: Vec<Citation>,
+    /// These are about the reply. Those about the request are in [`crate::Sent`].
+    pub warnings: Vec<Warning>,
+}
+
+/// A page or a document that the model says its answer rests on.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(default)]
+pub struct Citation {
+    /// As the provider gave it. Check its scheme before you make it a link.
+    pub url: Option<String>,
+    pub title: Option<String>,
+    /// The characters of `content` that rest on it, if the provider says.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start_index: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub end_index: Option<u32>,
 }
 
 impl Reply {
@@ -36,12 +57,18 @@ impl Reply {
         }
     }
 
+    /// Notes that the reply had a part of this type, for which a message has no place.
+    pub(crate) fn leave_out(&mut self, part: &str) {
+        let message = format!("The reply had a part of the type `{part:.60}`, which askd does not keep.");
+        Warning::new(WarningCode::OutputLeftOut, message).add_to(&mut self.warnings);
+    }
+
     pub(crate) fn size(&self) -> usize {
         self.text.len() + self.reasoning.len() + self.refusal.len()
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ToolCall {
     pub id: String,

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use crate::ToolCall;
+use crate::{CachePlan, Refusal, ToolCall};
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
@@ -21,6 +21,12 @@ pub struct Request {
     pub tool_use: ToolUse,
     /// A JSON schema for the answer.
     pub schema: Option<Value>,
+    /// The vendor's model behind `model`, if that is the name of a deployment.
+    pub base_model: Option<String>,
+    pub context_window: Option<u32>,
+    pub cache: CachePlan,
+    /// What this provider has refused before, and must not be sent again.
+    pub refusals: Vec<Refusal>,
 }
 
 impl Request {
@@ -29,18 +35,25 @@ impl Request {
         self.instructions.extend(self.schema.take().as_ref().map(crate::dialect::schema::instruction));
         self
     }
+
+    /// Returns the id that says which model this is.
+    pub(crate) fn model_behind(&self) -> &str {
+        self.base_model.as_deref().or(self.model.as_deref()).unwrap_or_default()
+    }
     /// Counts the bytes of text that the model will read.
     pub fn size(&self) -> usize {
         let instructions: usize = self.instructions.iter().map(String::len).sum();
         let messages: usize = self.messages.iter().map(|message| message.text().len()).sum();
-        let tools: usize =
-            self.tools.iter().map(|tool| tool.description.len() + tool.parameters.to_string().len()).sum();
-        instructions + messages + tools
+        instructions + messages + self.tools_size()
+    }
+
+    pub(crate) fn tools_size(&self) -> usize {
+        self.tools.iter().map(|tool| tool.description.len() + tool.parameters.to_string().len()).sum()
     }
 }
 
 /// Each tool call must be followed by its result.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub enum Message {
     User {
         text: String,
@@ -97,7 +110,7 @@ pub enum ToolChoice {
     Named(String),
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
 pub struct Tool {
     pub name: String,
     pub description: String,
@@ -105,7 +118,7 @@ pub struct Tool {
 }
 
 /// A file that is not text. A text file goes into the message's text.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Attachment {
     pub filename: String,
     pub media: Media,
@@ -123,7 +136,7 @@ impl Attachment {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Media {
     Image,
     Pdf,
@@ -166,6 +179,9 @@ pub struct Params {
     /// How hard a reasoning model should think, such as `low`, `medium` or `high`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reasoning_effort: Option<String>,
+    /// False keeps askd from asking the provider to cache the prompt.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prompt_cache: Option<bool>,
     /// Fields of the provider's own, added to the request body. They replace nothing in it.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
@@ -184,6 +200,7 @@ impl Params {
             presence_penalty: self.presence_penalty.or(base.presence_penalty),
             frequency_penalty: self.frequency_penalty.or(base.frequency_penalty),
             reasoning_effort: self.reasoning_effort.or(base.reasoning_effort),
+            prompt_cache: self.prompt_cache.or(base.prompt_cache),
             extra: self.extra.or(base.extra),
         }
     }

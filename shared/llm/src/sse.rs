@@ -13,8 +13,27 @@ pub(crate) struct Parser {
     /// The start of a line whose end has not arrived.
     line: Vec<u8>,
     data: Vec<u8>,
-    is_error: bool,
+    kind: EventKind,
     after_carriage_return: bool,
+    has_several_lines: bool,
+}
+
+#[derive(Default, PartialEq)]
+enum EventKind {
+    #[default]
+    Data,
+    Error,
+    KeepAlive,
+}
+
+impl EventKind {
+    fn named(name: &[u8]) -> Self {
+        match name {
+            b"error" => Self::Error,
+            b"ping" | b"keepalive" | b"keep-alive" | b"keep_alive" | b"heartbeat" => Self::KeepAlive,
+            _ => Self::Data,
+        }
+    }
 }
 
 impl Parser {
@@ -51,10 +70,14 @@ impl Parser {
     pub fn finish(&mut self, on_event: &mut impl FnMut(Event) -> Result<(), Error>) -> Result<(), Error> {
         let line = std::mem::take(&mut self.line);
         self.read_line(&line, on_event)?;
-        if self.data == b"[DONE]" || serde_json::from_slice::<serde::de::IgnoredAny>(&self.data).is_ok() {
+        if self.has_whole_data() {
             self.read_line(b"", on_event)?;
         }
         Ok(())
+    }
+
+    fn has_whole_data(&self) -> bool {
+        self.data == b"[DONE]" || serde_json::from_slice::<serde::de::IgnoredAny>(&self.data).is_ok()
     }
 
     fn read_line(
@@ -63,28 +86,46 @@ impl Parser {
         on_event: &mut impl FnMut(Event) -> Result<(), Error>,
     ) -> Result<(), Error> {
         if line.is_empty() {
-            let is_error = std::mem::take(&mut self.is_error);
-            if !self.data.is_empty() {
-                on_event(Event { name: if is_error { "error" } else { "" }, data: &self.data })?;
-                self.data.clear();
+            let kind = std::mem::take(&mut self.kind);
+            if !self.data.is_empty() && kind != EventKind::KeepAlive {
+                on_event(Event {
+                    name: if kind == EventKind::Error { "error" } else { "" },
+                    data: &self.data,
+                })?;
             }
+            self.data.clear();
+            self.has_several_lines = false;
             return Ok(());
         }
         let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
-        let Some(colon) = memchr::memchr(b':', line) else { return Ok(()) };
-        let field = &line[..colon];
-        let value = line[colon + 1..].trim_ascii();
+        let (field, value) = match memchr::memchr(b':', line) {
+            // A gateway whose provider fails in the middle of a stream may write the error with no field name.
+            Some(_) if line.starts_with(b"{") && line.ends_with(b"}") => (&b"data"[..], line),
+            Some(colon) => (&line[..colon], line[colon + 1..].trim_ascii()),
+            None => return Ok(()),
+        };
+        if !matches!(field, b"event" | b"data" | b"error") {
+            return Ok(());
+        }
+        // Some servers leave no blank line between events. Only an event's first line is tried as a whole one,
+        // or a long event would be parsed again at each of its lines.
+        let is_next_event = field != b"event" && !self.data.is_empty() && !self.has_several_lines;
+        if is_next_event && self.has_whole_data() {
+            self.read_line(b"", on_event)?;
+        }
         match field {
-            b"event" => self.is_error = value == b"error",
-            b"data" | b"error" => {
-                self.is_error |= field == b"error";
-                if !self.data.is_empty() {
-                    self.data.push(b'\n');
-                }
-                self.data.extend_from_slice(value);
+            b"event" => {
+                self.kind = EventKind::named(value);
+                return Ok(());
             }
+            b"error" => self.kind = EventKind::Error,
             _ => {}
         }
+        if !self.data.is_empty() {
+            self.has_several_lines = true;
+            self.data.push(b'\n');
+        }
+        self.data.extend_from_slice(value);
         Ok(())
     }
 }

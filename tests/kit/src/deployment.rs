@@ -95,6 +95,8 @@ impl Deployment {
         // Nothing that a test starts may reach beyond loopback.
         deployment.set("ASKD_CHECK_PROVIDERS", "false");
         deployment.set("AWS_EC2_METADATA_DISABLED", "true");
+        deployment.set("AZURE_METADATA_DISABLED", "true");
+        deployment.set("NO_GCE_CHECK", "true");
         deployment.set("AWS_METADATA_ENDPOINT", "http://127.0.0.1:1");
 
         deployment

@@ -23,6 +23,8 @@ const INSTRUCTIONS: &str = include_str!("instructions.md");
 
 pub struct SqlPromptContext {
     instructions: Vec<String>,
+    /// How many of the first instructions are the same for every question.
+    shared_instructions: usize,
     state: SqlAskState,
     source: Arc<Source>,
     question: String,
@@ -46,9 +48,13 @@ impl SqlPromptContext {
         let mut instructions = vec![
             spec.instructions.clone().unwrap_or_else(|| INSTRUCTIONS.into()),
             facts(&knowledge.schema, spec),
-            tables(&knowledge, &state),
         ];
         instructions.extend(knowledge.whole_context().map(Into::into));
+        // A choice of tables differs between questions, so it comes after all that a provider can cache.
+        let shows_every_table = state.tables.len() >= knowledge.schema.listed().count();
+        let shared_instructions = instructions.len() + usize::from(shows_every_table);
+        let place = if shows_every_table { 2 } else { instructions.len() };
+        instructions.insert(place, tables(&knowledge, &state));
         let passages = state
             .passages
             .iter()
@@ -71,6 +77,7 @@ impl SqlPromptContext {
         state.cache_key.take_if(|key| !has_only_read || !chat_is_unchanged(key));
         Ok(Self {
             instructions,
+            shared_instructions,
             state,
             source,
             question: own()
@@ -129,6 +136,8 @@ impl SqlPromptContext {
 
 impl CallHook for SqlPromptContext {
     fn add_to_prompt(&mut self, additions: &mut PromptAdditions) {
+        additions.shared_instructions = Some(additions.instructions.len() + self.shared_instructions);
+        additions.expects_tool_round = true;
         additions.instructions.append(&mut self.instructions);
         additions.max_turns = Some(self.source.spec.retrieval.history_turns);
     }

@@ -1,9 +1,10 @@
 //! A call to a model whose reply is for askd, and which no reader sees.
 
 use askd_core::{Plan, Result, model::AskError, store::LedgerEntry};
-use askd_llm::{Call, Progress, Reply, Request};
+use askd_llm::{Reply, Request};
 
 use crate::{
+    retry::retry_transient,
     running::Signal,
     steps::{
         StepContext,
@@ -18,24 +19,23 @@ pub enum SideReply {
     Stopped(Signal),
 }
 
-/// The call is tried once, because each of its callers has another way to go on.
+/// A call that fails is not tried again, because each of its callers has another way to go on.
 pub async fn call(
     context: &mut StepContext<'_>,
     plan: &Plan,
     request: Request,
 ) -> Result<(SideReply, LedgerEntry)> {
-    let client = context.worker.core.outbound.client_for(plan.reach, &plan.endpoint)?;
-    let request = Request {
-        model: plan.model.clone(),
-        streams: plan.streams,
-        max_output_tokens: plan.facts.max_output_tokens,
-        ..request
-    };
+    let core = &context.worker.core;
+    let tenant = context.claimed.chat.key.tenant;
+    let client = core.outbound.client_for(plan.reach, &plan.endpoint)?;
+    let mut request = plan.addressed(request);
+    request.refusals = retry_transient(|| core.providers.refusals(tenant, plan)).await?;
+    request.cache = context.worker.prefixes.plan_for_one_call(tenant, plan, &request);
     let input_bytes = request.size();
     let whole_reply = async {
-        let mut call = Call::start(&client, &plan.endpoint, request).await?;
-        while matches!(call.advance().await?, Progress::More) {}
-        Ok(call.into_reply())
+        let (reply, refusals) = plan.connection(&client).complete(request).await?;
+        core.providers.remember_refusals(tenant, plan, &refusals).await;
+        Ok(reply)
     };
     let (reply, end) = tokio::select! {
         signal = context.signals.stop() => (Reply::default(), CallEnd::Stopped(signal)),
@@ -46,13 +46,13 @@ pub async fn call(
     };
     let usage = usage_of(&reply, &end, input_bytes);
     context.permit.tokens = Some(usage.total());
-    let call = ledger_entry(&context.claimed, plan, usage, &end);
+    let call = ledger_entry(&context.claimed, plan, usage, &reply, &end);
     let reply = match end {
         CallEnd::Finished => SideReply::Whole(reply),
         CallEnd::Stopped(signal) => SideReply::Stopped(signal),
         CallEnd::Failed(error) => {
             context.permit.cool_for = failure::cooling_time(&error, failure::FIRST_BACKOFF);
-            SideReply::Failed(error.into())
+            SideReply::Failed(plan.with_remedy(error).into())
         }
     };
     Ok((reply, call))

@@ -31,7 +31,16 @@ pub fn usage_of(reply: &Reply, end: &CallEnd, input_bytes: usize) -> Usage {
     let arguments: usize = reply.tool_calls.iter().map(|call| call.arguments.to_string().len()).sum();
     let estimate = Usage::estimate(input_bytes, reply.text.len() + reply.reasoning.len() + arguments);
     match (reply.usage, end) {
-        (Some(counted), CallEnd::Finished) => counted,
+        // Some servers count nothing, and write zeros.
+        (Some(counted), CallEnd::Finished) => {
+            let or_estimate = |tokens, estimate| if tokens == 0 { estimate } else { tokens };
+            let filled = Usage {
+                input_tokens: or_estimate(counted.input_tokens, estimate.input_tokens),
+                output_tokens: or_estimate(counted.output_tokens, estimate.output_tokens),
+                ..counted
+            };
+            Usage { estimated: filled != counted, ..filled }
+        }
         // Some providers count the input at the start, and the output only at an end that never came.
         (Some(counted), _) => Usage {
             output_tokens: counted.output_tokens.max(estimate.output_tokens),
@@ -46,7 +55,14 @@ pub fn usage_of(reply: &Reply, end: &CallEnd, input_bytes: usize) -> Usage {
     }
 }
 
-pub fn ledger_entry(claimed: &Claimed, plan: &Plan, usage: Usage, end: &CallEnd) -> LedgerEntry {
+pub fn ledger_entry(
+    claimed: &Claimed,
+    plan: &Plan,
+    usage: Usage,
+    reply: &Reply,
+    end: &CallEnd,
+) -> LedgerEntry {
+    let prices = plan.prices(&usage, reply.model.as_deref());
     LedgerEntry {
         id: claimed.claim.id,
         ask: Some(claimed.claim.ask),
@@ -55,7 +71,8 @@ pub fn ledger_entry(claimed: &Claimed, plan: &Plan, usage: Usage, end: &CallEnd)
         provider: plan.provider.name().into(),
         model: plan.model.clone(),
         outcome: count(&usage, end),
-        cost_usd: plan.cost(&usage),
+        cost_usd: prices.map(|prices| prices.cost(&usage)).or(reply.cost_usd),
+        cache_savings_usd: prices.map(|prices| prices.cache_savings(&usage)),
         usage,
     }
 }

@@ -5,12 +5,12 @@ use askd_core::{
     model::MessageDetails,
     store::{Ending, LedgerEntry, Outcome},
 };
-use askd_llm::Usage;
+use askd_llm::{Reply, Usage};
 
 use super::{
     StepContext,
     call::{CallEnd, ledger_entry},
-    model::{failure, history::SentHistory},
+    model::failure,
 };
 use crate::retry::retry_transient;
 
@@ -37,7 +37,7 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
         CallEnd::Finished => Outcome::Completed,
         CallEnd::Stopped(signal) => signal.during_call(),
         // There are no fallbacks here: another model's vectors cannot stand beside this one's.
-        CallEnd::Failed(error) => failure::outcome_of(context, error, SentHistory::default()),
+        CallEnd::Failed(error) => failure::outcome_of(context, plan.with_remedy(error)),
     };
     let details = MessageDetails { usage: Some(ledger_entry.usage), ..MessageDetails::default() };
     let text = serde_json::to_string(&vectors).unwrap_or_default();
@@ -57,12 +57,12 @@ pub async fn call(
             let input_bytes = texts.iter().map(String::len).sum();
             (CallEnd::Stopped(signal), Usage::estimate(input_bytes, 0), Vec::new())
         }
-        embedded = askd_llm::embed(&client, &plan.endpoint, model, texts, dimensions) => match embedded {
+        embedded = plan.connection(&client).embed(model, texts, dimensions) => match embedded {
             Ok(embedded) => (CallEnd::Finished, embedded.usage, embedded.vectors),
             Err(error) => (CallEnd::Failed(error), Usage::default(), Vec::new()),
         },
     };
     context.permit.tokens = Some(usage.total());
-    let ledger_entry = ledger_entry(&context.claimed, plan, usage, &end);
+    let ledger_entry = ledger_entry(&context.claimed, plan, usage, &Reply::default(), &end);
     Ok(EmbedCall { end, vectors, ledger_entry })
 }

@@ -47,7 +47,7 @@ pub async fn call(
         .body(body);
 
     let exchange = async {
-        let mut response = request.send().await?;
+        let mut response = send(request).await?;
         let mut output = Vec::new();
         while output.len() <= MAX_TOOL_OUTPUT_BYTES
             && let Some(chunk) = response.chunk().await?
@@ -67,6 +67,16 @@ pub async fn call(
         Ok(ToolResult::new(output.into(), false))
     } else {
         Err(format!("The tool answered {}: {output}", status.as_u16()))
+    }
+}
+
+/// A server may close a kept-alive connection just as it is used again. The call is then posted once more, and
+/// its idempotency key lets a server that did see the first post tell.
+async fn send(request: reqwest::RequestBuilder) -> reqwest::Result<reqwest::Response> {
+    let again = request.try_clone();
+    match (request.send().await, again) {
+        (Err(error), Some(again)) if error.is_request() && !error.is_connect() => again.send().await,
+        (sent, _) => sent,
     }
 }
 

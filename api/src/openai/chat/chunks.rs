@@ -13,7 +13,7 @@ use crate::{
     error::ApiResult,
     openai::{
         answer::{self, AnswerUpdate, Following, HEARTBEAT},
-        error,
+        error, notes,
     },
     routes::event_stream,
 };
@@ -93,7 +93,14 @@ impl Chunks {
             call["index"] = index.into();
             frames += &chunk(head, json!({"tool_calls": [call]}), None);
         }
-        frames += &chunk(head, json!({}), Some(finish_reason(&details)));
+        let annotations = notes::chat_annotations(&details);
+        if !annotations.is_empty() {
+            frames += &chunk(head, json!({"annotations": annotations}), None);
+        }
+        frames += &frame(&notes::with_warnings(
+            chunk_object(head, json!({}), Some(finish_reason(&details))),
+            &details,
+        ));
         if self.shows_usage {
             frames += &frame(&head.with("chat.completion.chunk", json!([]), usage(&details)));
         }
@@ -102,8 +109,12 @@ impl Chunks {
 }
 
 fn chunk(head: &Head, delta: Value, finish_reason: Option<FinishReason>) -> String {
+    frame(&chunk_object(head, delta, finish_reason))
+}
+
+fn chunk_object(head: &Head, delta: Value, finish_reason: Option<FinishReason>) -> Value {
     let choice = json!({"index": 0, "delta": delta, "logprobs": null, "finish_reason": finish_reason});
-    frame(&head.with("chat.completion.chunk", json!([choice]), Value::Null))
+    head.with("chat.completion.chunk", json!([choice]), Value::Null)
 }
 
 fn frame(data: &Value) -> String {

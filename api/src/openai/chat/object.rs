@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::{
     error::{ApiError, ApiResult},
-    openai::{answer, content},
+    openai::{answer, content, notes},
 };
 
 pub fn answer_of(ask: Ask) -> ApiResult<Answered> {
@@ -34,12 +34,12 @@ impl Head {
         let text = answer::text_of(content, details);
         let has_only_calls = text.is_empty() && !details.tool_calls.is_empty();
         let text = if has_only_calls { None } else { Some(text) };
-        let mut message = json!({"role": "assistant", "content": text, "refusal": null, "annotations": []});
+        let mut message = json!({"role": "assistant", "content": text, "refusal": null, "annotations": notes::chat_annotations(details)});
         if !details.tool_calls.is_empty() {
             message["tool_calls"] = tool_calls(details).into();
         }
         let choice = json!({"index": 0, "message": message, "logprobs": null, "finish_reason": finish_reason(details)});
-        self.with("chat.completion", json!([choice]), usage(details))
+        notes::with_warnings(self.with("chat.completion", json!([choice]), usage(details)), details)
     }
 
     pub fn with(&self, object: &str, choices: Value, usage: Value) -> Value {

@@ -4,7 +4,7 @@ use askd_core::model::{Ask, AskError, AskStatus};
 use askd_llm::FinishReason;
 use serde_json::{Value, json};
 
-use crate::openai::{answer, error, items};
+use crate::openai::{answer, error, items, notes};
 
 pub fn show(ask: &Ask, settings: &Value) -> Value {
     let details = ask.answer.as_ref().map(|answer| &answer.details);
@@ -46,7 +46,10 @@ pub fn show(ask: &Ask, settings: &Value) -> Value {
     for (name, value) in settings.as_object().into_iter().flatten() {
         response[name] = value.clone();
     }
-    response
+    match details {
+        Some(details) => notes::with_warnings(response, details),
+        None => response,
+    }
 }
 
 fn show_error(why: &AskError) -> Value {

@@ -17,6 +17,9 @@ const KINDS = [
   "deepseek",
   "mistral",
   "bedrock",
+  "azure",
+  "vertex",
+  "xai",
   "ollama",
   "lmstudio",
   "openai_compatible",
@@ -41,6 +44,7 @@ export function describeLimits({ limits }) {
 /** @param {import("../page.js").Visit} visit */
 export function providersPage({ client }) {
   const isBedrock = (/** @type {Record<string, string>} */ { kind }) => kind === "bedrock";
+  const isVertex = (/** @type {Record<string, string>} */ { kind }) => kind === "vertex";
   return collectionPage(client, {
     noun: "provider",
     icon: "key",
@@ -62,9 +66,29 @@ export function providersPage({ client }) {
         hint: "If you change it, give the key again.",
       },
       { name: "default_model", label: "Default model" },
-      { name: "region", label: "Region", placeholder: "us-east-1", when: isBedrock },
+      {
+        name: "region",
+        label: "Region",
+        hint: "By default it is us-east-1 for bedrock, and global for vertex.",
+        when: (values) => isBedrock(values) || isVertex(values),
+      },
+      { name: "project", label: "Project", placeholder: "The service account's", when: isVertex },
+      {
+        name: "credentials",
+        label: "Service account",
+        type: "password",
+        hint: "Paste its JSON key file here, in place of an API key.",
+        when: isVertex,
+      },
       { name: "access_key_id", label: "Access key id", type: "password", when: isBedrock },
       { name: "secret_access_key", label: "Secret access key", type: "password", when: isBedrock },
+      {
+        name: "headers",
+        label: "More headers",
+        type: "password",
+        placeholder: saved ? "Unchanged" : '{"x-team": "search"}',
+        advanced: true,
+      },
       ...LIMIT_FIELDS.map((field) => ({ ...field, advanced: true })),
     ],
     actions({ name }) {

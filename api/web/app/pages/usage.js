@@ -8,7 +8,7 @@ import { table } from "../../ui/table.js";
 import { page, tiles } from "../page.js";
 
 /** @typedef {{ day: string, provider: string, model: string | null, calls: number, input_tokens: number, output_tokens: number,
- *   cost_usd: number | null, unpriced_calls: number }} Usage */
+ *   cost_usd: number | null, unpriced_calls: number, cache_savings_usd: number }} Usage */
 
 /** @param {Usage[]} rows @param {(row: Usage) => number | null} part */
 const sum = (rows, part) => rows.reduce((total, row) => total + (part(row) ?? 0), 0);
@@ -63,8 +63,10 @@ export function usagePage({ client }) {
       ["Calls", "Input tokens", "Output tokens", "Cost"],
       sum(rows, (row) => row.unpriced_calls),
     ];
+    const saved = sum(rows, (row) => row.cache_savings_usd);
     return [
       tiles(figures(rows).map((figure, place) => [headings[place], figure])),
+      saved > 0 && h("p", { class: "hint" }, `Prompt caching saved ${money(saved)}.`),
       unpriced > 0 &&
         h(
           "p",

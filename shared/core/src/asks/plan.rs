@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use askd_llm::{Capability, Endpoint, Media, ModelFacts, Params, Usage};
+use askd_llm::{
+    Capability, Connection, Endpoint, EndpointOptions, Media, ModelFacts, Params, Prices, Request, Usage,
+};
 use futures_util::future::BoxFuture;
 
 use crate::{
@@ -10,7 +12,7 @@ use crate::{
     datasources::OpenSources,
     model::{Assistant, ChatSettings, ChatSpec, Fallback, File, Progress, ProviderRef, Purpose, Tenant},
     outbound::Reach,
-    providers::Choice,
+    providers::{Choice, Route},
     queue::Gate,
     store::{Claimed, NewAsk},
 };
@@ -19,8 +21,11 @@ use crate::{
 pub struct Plan {
     pub provider: ProviderRef,
     pub endpoint: Endpoint,
+    pub options: EndpointOptions,
     pub reach: Reach,
     pub model: Option<String>,
+    /// Whether the model is the provider's default, because the chat names none.
+    pub is_default_model: bool,
     pub facts: ModelFacts,
     pub streams: bool,
     pub params: Params,
@@ -57,13 +62,38 @@ impl Plan {
         Err(Error::Invalid(format!("attachments: {model} cannot take {filename}, which is {content_type}")))
     }
 
-    /// Refuses a setting that would be dropped on the way to the provider.
-    pub(crate) fn check_honours(&self, params: &Params) -> Result<()> {
-        let Some(param) = self.endpoint.kind.lacks(params) else { return Ok(()) };
-        Err(Error::Invalid(format!(
-            "{param}: a provider of kind {} has no such setting",
-            self.endpoint.kind.vendor().name
-        )))
+    pub fn connection<'a>(&'a self, client: &'a reqwest::Client) -> Connection<'a> {
+        Connection { client, endpoint: &self.endpoint, options: &self.options }
+    }
+
+    /// Returns `request` with all that the plan knows of the model.
+    pub fn addressed(&self, request: Request) -> Request {
+        Request {
+            model: self.model.clone(),
+            base_model: self.facts.base_model.clone(),
+            streams: self.streams,
+            max_output_tokens: self.facts.max_output_tokens,
+            context_window: self.facts.context_window,
+            ..request
+        }
+    }
+
+    /// Adds what to set to an error which says that the model is gone.
+    pub fn with_remedy(&self, mut error: askd_llm::Error) -> askd_llm::Error {
+        let Some(model) = self.model.as_deref().filter(|_| error.is_about_unknown_model()) else {
+            return error;
+        };
+        let setting = match &self.provider {
+            _ if !self.is_default_model => "the chat's model".into(),
+            ProviderRef::Own(name) => format!("default_model on the provider `{name}`, or the chat's model,"),
+            ProviderRef::Server(name) => format!("{}_MODEL, or the chat's model,", name.to_uppercase()),
+        };
+        let date = self.facts.shutdown_date.as_ref().map(|date| format!(", whose shutdown date is {date}"));
+        error.message += &format!(
+            " (The provider does not serve `{model}`{}. Set {setting} to one that it does.)",
+            date.unwrap_or_default()
+        );
+        error
     }
 
     /// Returns how many texts one call for embeddings takes. Fails if this is no model for embeddings.
@@ -80,7 +110,13 @@ impl Plan {
 
     /// Returns `None` if the model's price is not known.
     pub fn cost(&self, usage: &Usage) -> Option<f64> {
-        self.facts.prices.map(|prices| prices.cost(usage))
+        self.prices(usage, None).map(|prices| prices.cost(usage))
+    }
+
+    /// `answered_by` is the model that the reply names. It tells the price of a deployment or of a router.
+    pub fn prices(&self, usage: &Usage, answered_by: Option<&str>) -> Option<Prices> {
+        let of_reply = || askd_llm::vendor_model(self.endpoint.kind, answered_by?)?.prices_for(usage);
+        self.facts.prices_for(usage).or_else(of_reply)
     }
 
     pub(crate) fn new_ask(&self, tenant: &Tenant) -> NewAsk {
@@ -147,19 +183,22 @@ impl Planner {
             let Choice { provider, model, facts } =
                 self.providers.choose(tenant, &wanted, settings.assume_model_exists == Some(true)).await?;
             let is_servers_money =
-                matches!(provider.name, ProviderRef::Server(_)) && !provider.spec.kind.accepts_any_model();
+                matches!(provider.name, ProviderRef::Server(_)) && provider.spec.kind.is_hosted();
             if is_servers_money && facts.prices.is_none() && tenant.spec.limits.monthly_budget_usd.is_some() {
                 return Err(Error::invalid(
                     "model: its price is not known, so it cannot be counted against monthly_budget_usd",
                 ));
             }
-            let (endpoint, reach) = provider.route(tenant);
+            let Route { endpoint, options, reach } = self.providers.route(tenant, &provider)?;
+            let prompt_cache = settings.params.prompt_cache.or(provider.spec.prompt_cache);
             Ok(Plan {
                 gates: [Gate::of_tenant(tenant), provider.gate(tenant.id)],
                 streams: provider.spec.stream != Some(false) && facts.stream != Some(false),
                 choices: settings.choices().count(),
                 provider: provider.name,
-                params: settings.params,
+                params: Params { prompt_cache, ..settings.params },
+                is_default_model: wanted.model.is_none(),
+                options,
                 tools: settings.tools.unwrap_or_default(),
                 datasource,
                 endpoint,

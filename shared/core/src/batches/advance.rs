@@ -199,6 +199,7 @@ async fn next_questions(
                     prompt: index,
                     embeds,
                     dimensions: spec.dimensions,
+                    shares_instructions: total * prompts > 1,
                 },
                 Vec::new(),
             ));

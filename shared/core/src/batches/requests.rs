@@ -115,7 +115,7 @@ impl Batches {
             Request::Completion(completion) => {
                 let Completion { user, mut terms, schema, messages } = *completion;
                 terms.use_model(model.clone());
-                plan.check_honours(&terms.settings.params)?;
+
                 let (messages, _) = self.files.store_given(tenant, Some(plan), messages, Some(batch)).await?;
                 check_tool_rounds(
                     &messages.iter().map(|given| given.clone().into_message(ChatId::MIN)).collect::<Vec<_>>(),

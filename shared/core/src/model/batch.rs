@@ -146,6 +146,9 @@ pub struct Task {
     /// Whether the task's question is a JSON list of texts, and its answer the list of their vectors.
     pub embeds: bool,
     pub dimensions: Option<u32>,
+    /// Whether other tasks have the same instructions.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub shares_instructions: bool,
 }
 
 impl Batch {

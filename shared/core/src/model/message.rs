@@ -2,12 +2,15 @@
 
 use std::{fmt, str::FromStr};
 
-use askd_llm::{FinishReason, ToolCall, Usage};
+use askd_llm::{Citation, FinishReason, ToolCall, Usage, Warning};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Ask, File, MAX_ATTACHMENTS, QueryPreview, Timestamp, Trace, check_label, now};
+use super::{
+    Ask, File, MAX_ATTACHMENTS, Omissions, QueryPreview, Timestamp, Trace, check_label, now,
+    progress::is_default,
+};
 use crate::{AskId, ChatId, Error, FileId, MessageId, Result, schema};
 
 pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
@@ -52,6 +55,12 @@ pub struct MessageDetails {
     pub cost_usd: Option<f64>,
     /// How many of the earliest turns were left out, because the history was too long for the model.
     pub trimmed_turns: Option<usize>,
+    /// What was left out of the request or the reply, or changed, because of what the model takes.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
+    /// What the model says its answer rests on.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sources: Vec<Citation>,
     /// On a query's result, and on an answer that rests on one: the last query that ran.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub query: Option<Box<QueryPreview>>,
@@ -66,6 +75,8 @@ pub struct ProviderState {
     pub provider: String,
     pub model: Option<String>,
     pub items: Vec<Value>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub omissions: Omissions,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -119,7 +130,8 @@ impl Message {
     pub(crate) fn size(&self) -> i64 {
         let calls: usize = self.details.tool_calls.iter().map(|call| crate::to_json(call).len()).sum();
         let reasoning = self.reasoning.as_ref().map_or(0, String::len) + json_size(&self.echo);
-        (self.content.len() + calls + reasoning + json_size(&self.details.query)) as i64
+        let sources: usize = self.details.sources.iter().map(|source| crate::to_json(source).len()).sum();
+        (self.content.len() + calls + reasoning + sources + json_size(&self.details.query)) as i64
     }
 
     pub(crate) fn cursor(&self) -> MessageCursor {

@@ -9,10 +9,12 @@ mod definition;
 mod event;
 mod file;
 mod message;
+mod omissions;
 mod page;
 mod policy;
 mod progress;
 mod provider;
+mod provider_secrets;
 mod run;
 mod settings;
 mod sql_ask;
@@ -38,6 +40,7 @@ pub use file::{File, FileOrigin, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_B
 pub use message::{
     MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, ProviderState, Role,
 };
+pub use omissions::Omissions;
 pub use page::{Order, Page, PageRequest};
 pub use policy::{AskPolicy, EndsWith};
 pub use progress::{Progress, RetryAdjustments};

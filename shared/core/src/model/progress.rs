@@ -3,6 +3,7 @@
 //! A worker takes one [`super::Step`] for each claim, and stores the ask's progress when it ends the claim.
 //! Then the ask goes through the queue again, so every call is counted against the limits.
 
+use askd_llm::Refusal;
 use serde::{Deserialize, Serialize};
 
 use super::{OpenCall, SqlAskState};
@@ -40,7 +41,19 @@ pub struct RetryAdjustments {
     /// The most earlier turns to send, since the provider found more too long.
     #[serde(skip_serializing_if = "is_default")]
     pub max_turns: Option<usize>,
-    /// Leave out whatever a provider might have refused that the question can do without.
+    /// The provider found a prompt of this many tokens too long, by askd's own estimate.
+    #[serde(skip_serializing_if = "is_default")]
+    pub too_many_tokens: Option<usize>,
+    /// The most bytes of any one of this turn's tool results, for the same reason.
+    #[serde(skip_serializing_if = "is_default")]
+    pub max_result_bytes: Option<usize>,
+    /// What the provider has refused by name.
+    #[serde(skip_serializing_if = "is_default")]
+    pub refusals: Vec<Refusal>,
+    /// Which guess is being tried at what it refused without naming it. They are counted from 1.
+    #[serde(skip_serializing_if = "is_default")]
+    pub guess: usize,
+    /// Leave out whatever a provider might have refused that the question can do without. Only 0.1.0 sets this.
     #[serde(skip_serializing_if = "is_default")]
     pub is_cautious: bool,
     /// An answer that did not match the schema, and why.
@@ -48,7 +61,7 @@ pub struct RetryAdjustments {
     pub correction: Option<(String, String)>,
 }
 
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 

@@ -11,7 +11,6 @@ use super::{Provider, Providers};
 use crate::{
     Error, Planner, Result,
     model::{ChatSpec, Tenant},
-    store::Models,
 };
 
 /// Chats are counted for this many different choices of provider and model.
@@ -58,13 +57,13 @@ impl Providers {
                 }
                 lists.push((provider.name.name(), provider.spec.kind, true, list));
             }
-            for kind in Kind::HOSTED {
+            for kind in Kind::hosted() {
                 let name = kind.vendor().name;
                 if !providers
                     .iter()
                     .any(|provider| provider.spec.kind == kind || provider.name.name() == name)
                 {
-                    lists.push((name, kind, false, Models::clone(&*self.vendor_models(kind).await?)));
+                    lists.push((name, kind, false, askd_llm::vendor_models(kind).clone()));
                 }
             }
             let mut models = Vec::new();
@@ -92,11 +91,7 @@ impl Providers {
             };
             let refresh = |provider: Provider| async move {
                 let listed = async {
-                    let (endpoint, reach) = provider.route(tenant);
-                    let client = self.outbound.client_for(reach, &endpoint)?;
-                    let models = askd_llm::list_models(&client, &endpoint)
-                        .await
-                        .map_err(|error| Error::Invalid(error.message))?;
+                    let models = self.fetch_list(tenant, &provider).await?;
                     self.add_models(tenant.id, &provider, &models).await?;
                     Ok(models.len())
                 };

@@ -1,22 +1,27 @@
 //! The providers that a tenant can use: its own, and perhaps the server's.
 
 mod cache;
+mod discovery;
 mod listing;
+mod refusals;
 mod registry;
+mod route;
 
 use std::sync::Arc;
 
-use askd_llm::Endpoint;
 use cache::Lookup;
 pub(crate) use cache::ProviderCache;
+pub(crate) use discovery::RecentLists;
 pub use listing::{Model, Refreshed};
+pub(crate) use refusals::RefusalCache;
 pub use registry::ASSUME_HINT;
 pub(crate) use registry::{Choice, Registry};
+pub(crate) use route::{Route, ServiceAccounts};
 
 use crate::{
     Error, Notice, Notices, Result, Store, TenantId,
     model::{CallLimits, Named, ProviderRef, ProviderSpec, Tenant, Timestamp, now},
-    outbound::{Outbound, Reach},
+    outbound::Outbound,
     queue::{Gate, Queue},
 };
 
@@ -68,13 +73,6 @@ impl Provider {
     pub fn gate(&self, tenant: TenantId) -> Gate {
         Gate::of_provider(tenant, &self.name, self.spec.limits, self.set_at)
     }
-
-    /// Returns the key and its URL, together, and how far that URL may lead.
-    pub fn route(&self, tenant: &Tenant) -> (Endpoint, Reach) {
-        let reach =
-            if matches!(self.name, ProviderRef::Server(_)) { Reach::Server } else { Reach::of(tenant) };
-        (self.spec.endpoint(), reach)
-    }
 }
 
 pub struct Providers {
@@ -85,12 +83,17 @@ pub struct Providers {
     pub(crate) server_providers: ServerProviders,
     pub(crate) registry: Arc<Registry>,
     pub(crate) cache: ProviderCache,
+    pub(crate) refusals: RefusalCache,
+    pub(crate) recent_lists: RecentLists,
+    pub(crate) service_accounts: ServiceAccounts,
 }
 
 impl Providers {
     /// Call this after saving a provider. It puts the change into effect in every process, and applies the new
     /// limits to the asks that are already waiting.
     pub async fn apply_limits(&self, tenant: TenantId, provider: &Named<ProviderSpec>) {
+        // Saving a provider is how a tenant has askd try everything again. If this fails, the refusals still expire.
+        let _ = self.store.tenant(tenant).forget_refusals().await;
         self.notices.send(Notice::TenantChanged(tenant)).await;
         let name = ProviderRef::Own(provider.name.clone());
         self.queue

@@ -4,8 +4,8 @@
 
 use std::{sync::Arc, time::Duration};
 
-use askd_llm::{Kind, ModelFacts};
-use futures_util::future::BoxFuture;
+use askd_llm::{Kind, ModelFacts, vendor_model, vendor_models};
+use futures_util::future::{BoxFuture, try_join_all};
 use moka::sync::Cache;
 
 use super::{Provider, Providers};
@@ -19,10 +19,10 @@ use crate::{
 pub const ASSUME_HINT: &str = "To use it anyway, set assume_model_exists.";
 const FRESH_FOR: Duration = Duration::from_secs(30);
 const NEAR_MATCHES: usize = 3;
+/// A model that names no provider is looked for in the lists of this many.
+const MAX_ASKED: usize = 12;
 
 pub(crate) struct Registry {
-    /// Nothing but a new build changes these.
-    vendors: Cache<Kind, Arc<Models>>,
     tenants: Cache<(TenantId, String), Arc<Models>>,
 }
 
@@ -30,7 +30,6 @@ impl Default for Registry {
     fn default() -> Self {
         let by_size = |_: &_, models: &Arc<Models>| models.len() as u32 + 1;
         Self {
-            vendors: Cache::new(100),
             tenants: Cache::builder().weigher(by_size).max_capacity(200_000).time_to_live(FRESH_FOR).build(),
         }
     }
@@ -76,6 +75,9 @@ impl Providers {
                 // Another process may have added it a moment ago.
                 self.registry.tenants.invalidate(&(tenant.id, provider.name.name().into()));
                 found = self.look_up(tenant.id, &provider, &model).await?;
+                if found.is_none() && !assume && self.discover(tenant, &provider, &model).await? {
+                    found = self.look_up(tenant.id, &provider, &model).await?;
+                }
                 match (&found, assume) {
                     (Some(_), _) => {}
                     (None, true) => {
@@ -94,7 +96,9 @@ impl Providers {
     async fn provider_of(&self, tenant: &Tenant, model: &str, assume: bool) -> Result<Provider> {
         let mut providers = self.usable_providers(tenant).await?;
         // A model's maker comes before those who only host it.
-        providers.sort_by_key(|provider| matches!(provider.spec.kind, Kind::Openrouter | Kind::Bedrock));
+        providers.sort_by_key(|provider| {
+            matches!(provider.spec.kind, Kind::Openrouter | Kind::Bedrock | Kind::Azure | Kind::Vertex)
+        });
         for provider in &providers {
             if provider.spec.model() == Some(model)
                 || self.look_up(tenant.id, provider, model).await?.is_some()
@@ -110,7 +114,21 @@ impl Providers {
             (Ok(default), _) if takes_it(&default) => Ok(default),
             (_, [only]) => Ok((*only).clone()),
             (Err(error), _) if providers.is_empty() || !takers.is_empty() => Err(error),
-            _ => Err(self.unknown_model(tenant.id, &providers, model).await?),
+            _ => self.provider_that_lists(tenant, &providers, model).await,
+        }
+    }
+
+    async fn provider_that_lists(
+        &self,
+        tenant: &Tenant,
+        providers: &[Provider],
+        model: &str,
+    ) -> Result<Provider> {
+        let asked = || providers.iter().filter(|provider| provider.spec.kind.is_hosted()).take(MAX_ASKED);
+        let answers = try_join_all(asked().map(|provider| self.discover(tenant, provider, model))).await?;
+        match asked().zip(answers).find(|&(_, lists_it)| lists_it) {
+            Some((provider, _)) => Ok(provider.clone()),
+            None => Err(self.unknown_model(tenant.id, providers, model).await?),
         }
     }
 
@@ -121,25 +139,23 @@ impl Providers {
         model: &str,
     ) -> Result<Option<(String, ModelFacts)>> {
         let spec = &provider.spec;
-        let vendors = self.vendor_models(spec.kind).await?;
+        let vendors = vendor_models(spec.kind);
         let (id, base) = match vendors.get(model) {
             Some(facts) => (model.into(), Some(facts)),
-            None => askd_llm::hosted_id(spec.kind, spec.region(), model, &vendors)
+            None => askd_llm::hosted_id(spec.kind, spec.region(), model, vendors)
                 .map_or((model.into(), None), |(id, facts)| (id, Some(facts))),
         };
         let found = self.tenant_models(tenant, provider).await?;
         // An id that the provider itself lists, or that its owner wrote down, is sent as it is.
         let id = if found.contains_key(model) || spec.models.contains_key(model) { model.into() } else { id };
         let layers = [spec.models.get(&id), found.get(&id), base].into_iter().flatten().cloned();
-        Ok(layers.reduce(ModelFacts::over).map(|facts| (id, facts)))
+        Ok(layers.reduce(ModelFacts::over).map(|facts| (id, over_base_model(spec.kind, facts))))
     }
 
     async fn unknown_model(&self, tenant: TenantId, providers: &[Provider], model: &str) -> Result<Error> {
-        for kind in Kind::HOSTED
-            .into_iter()
-            .filter(|&kind| providers.iter().all(|provider| provider.spec.kind != kind))
+        for kind in Kind::hosted().filter(|&kind| providers.iter().all(|provider| provider.spec.kind != kind))
         {
-            if self.vendor_models(kind).await?.contains_key(model) {
+            if vendor_models(kind).contains_key(model) {
                 let vendor = kind.vendor().name;
                 return Ok(Error::Invalid(format!(
                     "model: `{model}` needs a provider of kind {vendor}. {ASSUME_HINT}"
@@ -165,10 +181,10 @@ impl Providers {
     }
 
     pub(super) async fn all_models(&self, tenant: TenantId, provider: &Provider) -> Result<Models> {
-        let mut all = Models::clone(&*self.vendor_models(provider.spec.kind).await?);
+        let mut all = vendor_models(provider.spec.kind).clone();
         for (id, facts) in self.tenant_models(tenant, provider).await?.iter().chain(&provider.spec.models) {
             let base = all.remove(id).unwrap_or_default();
-            all.insert(id.clone(), facts.clone().over(base));
+            all.insert(id.clone(), over_base_model(provider.spec.kind, facts.clone().over(base)));
         }
         if let Some(default) = provider.spec.model() {
             all.entry(default.into()).or_default();
@@ -187,15 +203,6 @@ impl Providers {
         Ok(())
     }
 
-    pub(super) async fn vendor_models(&self, kind: Kind) -> Result<Arc<Models>> {
-        if let Some(models) = self.registry.vendors.get(&kind) {
-            return Ok(models);
-        }
-        let models = Arc::new(self.store.vendor_models(kind).await?);
-        self.registry.vendors.insert(kind, models.clone());
-        Ok(models)
-    }
-
     async fn tenant_models(&self, tenant: TenantId, provider: &Provider) -> Result<Arc<Models>> {
         let key = (tenant, provider.name.name().into());
         if let Some(models) = self.registry.tenants.get(&key) {
@@ -205,4 +212,13 @@ impl Providers {
         self.registry.tenants.insert(key, models.clone());
         Ok(models)
     }
+}
+
+/// Fills in the facts of a deployment from the vendor's model that its owner says is behind it.
+fn over_base_model(kind: Kind, facts: ModelFacts) -> ModelFacts {
+    let base = facts.base_model.as_deref().and_then(|id| {
+        let mut vendors = [kind].into_iter().chain(Kind::hosted());
+        vendors.find_map(|vendor| vendor_model(vendor, id))
+    });
+    facts.over(base.cloned().unwrap_or_default())
 }

@@ -113,6 +113,7 @@ impl Claimed {
             outcome: "worker_lost".into(),
             usage: Usage { input_tokens: self.row.estimated_tokens, ..Usage::estimate(0, text.len()) },
             cost_usd: None,
+            cache_savings_usd: None,
         })
     }
 }

@@ -20,6 +20,8 @@ pub struct Ending {
     pub outcome: Outcome,
     pub text: String,
     pub reasoning: String,
+    /// Whether `text` is not what was streamed, so that readers must drop that and take a new message.
+    pub replaces_draft: bool,
     /// With `None`, the streaming message keeps its details.
     pub details: Option<MessageDetails>,
     /// What the provider wants back with this message in later calls.
@@ -78,6 +80,7 @@ impl From<Outcome> for Ending {
             outcome,
             text: String::new(),
             reasoning: String::new(),
+            replaces_draft: false,
             details: None,
             echo: None,
             call: None,
@@ -91,6 +94,7 @@ impl Store {
         let ended = ChatTx::run(&self.db, &claimed.chat, |mut tx| async move {
             let (mut row, draft) = tx.current(claimed).await?;
             let outcome = allowed_outcome(ending, &row, row.policy(&tx.chat), draft.is_some());
+            let draft = tx.unless_replaced(draft, ending);
             let message = message_to_keep(&row.ask, draft.as_ref(), &outcome, ending);
             let message = tx.replace_draft(draft, message);
             // A message that calls tools is kept as history, and is not the answer.
@@ -108,6 +112,14 @@ impl Store {
 }
 
 impl ChatTx<'_> {
+    /// Deletes the streaming message if the ending has another text for it, and otherwise returns it.
+    fn unless_replaced(&mut self, mut draft: Option<Message>, ending: &Ending) -> Option<Message> {
+        if let Some(replaced) = draft.take_if(|_| ending.replaces_draft) {
+            self.delete_message(&replaced);
+        }
+        draft
+    }
+
     /// Turns the streaming message into `message`, or deletes it if there is none.
     fn replace_draft(&mut self, draft: Option<Message>, mut message: Option<Message>) -> Option<Message> {
         self.chat.draft = None;

@@ -30,6 +30,7 @@ pub struct LedgerEntry {
     pub outcome: String,
     pub usage: Usage,
     pub cost_usd: Option<f64>,
+    pub cache_savings_usd: Option<f64>,
 }
 
 /// The sums for some calls.
@@ -42,6 +43,11 @@ pub struct UsageSum {
     pub reasoning_tokens: i64,
     /// The cost of the calls whose price is known. Null if there are none.
     pub cost_usd: Option<f64>,
+    #[serde(default)]
+    pub cache_write_tokens: i64,
+    /// What the providers' prompt caches saved, less what writing to them cost.
+    #[serde(default)]
+    pub cache_savings_usd: f64,
     /// Calls whose tokens the provider did not count.
     pub estimated_calls: i64,
     /// Calls whose price is not known.
@@ -74,6 +80,8 @@ const SUMS: &str = "COUNT(*) AS calls,
     CAST(COALESCE(SUM(cached_tokens), 0) AS BIGINT) AS cached_tokens,
     CAST(COALESCE(SUM(reasoning_tokens), 0) AS BIGINT) AS reasoning_tokens,
     CAST(SUM(cost) AS BIGINT) AS cost,
+    CAST(COALESCE(SUM(cache_write_tokens), 0) AS BIGINT) AS cache_write_tokens,
+    CAST(COALESCE(SUM(cache_savings), 0) AS BIGINT) AS cache_savings,
     COUNT(*) FILTER (WHERE estimated) AS estimated_calls,
     COUNT(*) - COUNT(cost) AS unpriced_calls";
 
@@ -86,6 +94,8 @@ impl FromRow for UsageSum {
             cached_tokens: row.get("cached_tokens")?,
             reasoning_tokens: row.get("reasoning_tokens")?,
             cost_usd: row.get::<Option<i64>>("cost")?.map(dollars),
+            cache_write_tokens: row.get("cache_write_tokens")?,
+            cache_savings_usd: dollars(row.get("cache_savings")?),
             estimated_calls: row.get("estimated_calls")?,
             unpriced_calls: row.get("unpriced_calls")?,
         })
@@ -108,21 +118,26 @@ fn dollars(units: i64) -> f64 {
     units as f64 / UNITS_PER_DOLLAR
 }
 
+fn units(dollars: f64) -> i64 {
+    ((dollars * UNITS_PER_DOLLAR).round() as i64).clamp(-MAX_COST, MAX_COST)
+}
+
 fn this_month() -> String {
     now().date_naive().to_string()[.."2026-01".len()].into()
 }
 
 impl LedgerEntry {
     fn cost(&self) -> Option<i64> {
-        self.cost_usd.map(|cost| ((cost * UNITS_PER_DOLLAR).round() as i64).min(MAX_COST))
+        self.cost_usd.map(units)
     }
 
     /// Builds the entry's `INSERT`. `ending` is the SQL that follows its `WHERE`.
     fn insert(&self, tenant: TenantId, ending: &str) -> Sql<'_> {
         sql(format!(
             "INSERT INTO ledger (id, tenant_id, ask_id, end_user, provider, model, outcome, input_tokens, output_tokens,
-                                 cached_tokens, reasoning_tokens, estimated, cost, day, created_at, batch_id)
-             SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16 WHERE {ending}"
+                                 cached_tokens, reasoning_tokens, estimated, cost, day, created_at, batch_id,
+                                 cache_write_tokens, cache_savings)
+             SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18 WHERE {ending}"
         ))
         .bind(self.id)
         .bind(tenant)
@@ -139,7 +154,7 @@ impl LedgerEntry {
         .bind(self.cost())
         .bind(now().date_naive().to_string())
         .bind(now())
-        .bind(self.batch)
+        .bind(self.batch).bind(self.usage.cache_write_tokens).bind(self.cache_savings_usd.map(units))
     }
 
     fn add_to_spending(&self, tenant: TenantId) -> Option<Sql<'static>> {

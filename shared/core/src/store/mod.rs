@@ -21,6 +21,7 @@ mod ledger;
 mod messages;
 mod models;
 mod posting;
+mod refusals;
 mod runs;
 mod tasks;
 mod tenants;
@@ -73,7 +74,7 @@ impl Store {
     pub async fn open(database: &Database, connections: usize, keyring: Keyring) -> Result<Self> {
         let store = Self { db: Db::open(database, connections).await?, keyring: keyring.into() };
         store.check_keyring().await?;
-        store.seed_models().await?;
+
         Ok(store)
     }
 

@@ -3,45 +3,75 @@
 use serde_json::{Value, json};
 
 use super::{
-    Decoder, alternating_turns, arguments_of, base64, claude_limits, count, schema, tools_or_stand_ins,
-    unless_blank, unless_empty,
+    Decoder, alternating_turns, arguments_of, base64, claude, count, decoder::add_source, description_of,
+    items, schema, tools_or_stand_ins, unless_blank, unless_empty, without_nulls,
 };
-use crate::{Attachment, FinishReason, Media, Message, Reply, Request, Tool, ToolCall, ToolChoice, Usage};
+use crate::{
+    Attachment, Error, Feature, Media, Message, Reply, Tool, ToolCall, ToolChoice, Usage, fit::Fitted, http,
+};
 
-pub(super) fn request(request: &Request) -> (String, Value) {
-    let (max_tokens, thinking) = claude_limits(request);
-    let tool = |tool: Tool| json!({"name": tool.name, "description": tool.description, "input_schema": tool.parameters});
+const VERTEX_VERSION: &str = "vertex-2023-10-16";
+
+pub(super) fn request(fitted: &Fitted) -> (String, Value) {
+    let request = &fitted.request;
+    let tool = |tool: Tool| {
+        without_nulls(
+            json!({"name": tool.name, "description": description_of(&tool), "input_schema": tool.parameters}),
+        )
+    };
     let tools = unless_empty(tools_or_stand_ins(request).into_iter().map(tool));
-    let format = |wanted| json!({"format": {"type": "json_schema", "schema": schema::for_claude(wanted)}});
-    // Claude refuses these two while it thinks.
-    let temperature = if thinking.is_none() { request.params.temperature } else { None };
-    let top_p = if thinking.is_none() { request.params.top_p } else { None };
+    let format = |wanted| json!({"type": "json_schema", "schema": schema::for_claude(wanted)});
+    let output = without_nulls(
+        json!({"format": request.schema.as_ref().map(format), "effort": claude::effort(fitted)}),
+    );
+    let mut system: Vec<_> = request.instructions.iter().map(|instruction| text(instruction)).collect();
+    let mut messages = alternating_turns(request, ("assistant", "content"), text, blocks);
+    let turn_ends = request
+        .cache
+        .turns_to_mark(&mut messages)
+        .filter_map(|turn| turn["content"].as_array_mut()?.last_mut());
+    for block in system[..request.cache.instructions].last_mut().into_iter().chain(turn_ends) {
+        block["cache_control"] = claude::cache_control();
+    }
     let body = json!({
         "model": request.model,
         "stream": request.streams,
-        "max_tokens": max_tokens,
-        "system": unless_empty(request.instructions.iter().map(|instruction| text(instruction))),
-        "messages": alternating_turns(request, ("assistant", "content"), text, blocks),
-        "temperature": temperature,
-        "top_p": top_p,
+        "max_tokens": request.params.max_tokens,
+        "system": unless_empty(system),
+        "messages": messages,
+        "temperature": request.params.temperature,
+        "top_p": request.params.top_p,
         "stop_sequences": request.params.stop,
-        "thinking": thinking,
-        "tool_choice": (!tools.is_null()).then(|| tool_choice(request)),
+        "thinking": claude::thinking(fitted),
+        "tool_choice": (!tools.is_null()).then(|| tool_choice(fitted)),
         "tools": tools,
-        "output_config": request.schema.as_ref().map(format),
+        "output_config": (output != json!({})).then_some(output),
     });
     ("/messages".into(), body)
 }
 
-fn tool_choice(request: &Request) -> Value {
+/// Vertex has the model in the route, and the version in the body.
+pub(super) fn request_on_vertex(fitted: &Fitted) -> (String, Value) {
+    let (_, mut body) = request(fitted);
+    body["model"] = Value::Null;
+    body["anthropic_version"] = VERTEX_VERSION.into();
+    let model = http::escaped(fitted.request.model.as_deref().unwrap_or_default()).replace("%40", "@");
+    let method = if fitted.request.streams { "streamRawPredict" } else { "rawPredict" };
+    (format!("/publishers/anthropic/models/{model}:{method}"), body)
+}
+
+fn tool_choice(Fitted { request, profile, .. }: &Fitted) -> Value {
+    let is_single = request.tool_use.is_single && profile.takes(Feature::SingleTool);
     let mut choice = match &request.tool_use.choice {
         _ if request.tools.is_empty() => return json!({"type": "none"}),
-        ToolChoice::Auto if !request.tool_use.is_single => return Value::Null,
+        ToolChoice::Auto if !is_single => return Value::Null,
         ToolChoice::Auto => json!({"type": "auto"}),
         ToolChoice::Required => json!({"type": "any"}),
         ToolChoice::Named(name) => json!({"type": "tool", "name": name}),
     };
-    choice["disable_parallel_tool_use"] = request.tool_use.is_single.into();
+    if is_single {
+        choice["disable_parallel_tool_use"] = true.into();
+    }
     choice
 }
 
@@ -70,14 +100,17 @@ fn file(file: &Attachment) -> Value {
     json!({"type": kind, "source": {"type": "base64", "media_type": file.media_type, "data": base64(file)}})
 }
 
-pub(super) fn read(decoder: &mut Decoder, event: &Value, reply: &mut Reply) {
+pub(super) fn read(decoder: &mut Decoder, event: &Value, reply: &mut Reply) -> Result<(), Error> {
     let index = event["index"].as_u64().unwrap_or(0);
     let delta = &event["delta"];
     match event["type"].as_str().unwrap_or_default() {
-        "message_start" => read_summary(decoder, &event["message"], &event["message"]["usage"], reply),
+        "message_start" => read_summary(decoder, &event["message"], &event["message"]["usage"], reply)?,
         "content_block_start" => read_block(decoder, index, &event["content_block"], reply),
         "content_block_delta" => {
             reply.text.extend(delta["text"].as_str());
+            add_source(reply, &delta["citation"]);
+            // A tool that Anthropic runs itself streams its input too.
+            decoder.signs_of_work += usize::from(delta["partial_json"].is_string());
             read_thought(decoder, index, delta, reply);
             if let Some(more) = delta["partial_json"].as_str()
                 && decoder.calls.contains_key(&index)
@@ -85,27 +118,30 @@ pub(super) fn read(decoder: &mut Decoder, event: &Value, reply: &mut Reply) {
                 decoder.extend_call(index, None, None, more);
             }
         }
-        "message_delta" => read_summary(decoder, delta, &event["usage"], reply),
+        "message_delta" => read_summary(decoder, delta, &event["usage"], reply)?,
         "message_stop" => {
             decoder.is_whole = true;
             decoder.is_over = true;
         }
         // A reply that is not streamed arrives as one event of this type.
         "message" => {
-            let blocks = event["content"].as_array().into_iter().flatten();
-            for (index, block) in (0..).zip(blocks) {
+            for (index, block) in (0..).zip(items(&event["content"])) {
                 read_block(decoder, index, block, reply);
             }
-            read_summary(decoder, event, &event["usage"], reply);
+            read_summary(decoder, event, &event["usage"], reply)?;
             decoder.is_whole = true;
         }
         _ => {}
     }
+    Ok(())
 }
 
 fn read_block(decoder: &mut Decoder, index: u64, block: &Value, reply: &mut Reply) {
     match block["type"].as_str().unwrap_or_default() {
-        "text" => reply.text.extend(block["text"].as_str()),
+        "text" => {
+            reply.text.extend(block["text"].as_str());
+            items(&block["citations"]).for_each(|cited| add_source(reply, cited));
+        }
         "thinking" => read_thought(decoder, index, block, reply),
         "redacted_thinking" => decoder.keep_block(index, block.clone()),
         "tool_use" => {
@@ -114,7 +150,8 @@ fn read_block(decoder: &mut Decoder, index: u64, block: &Value, reply: &mut Repl
             let input = if has_input { block["input"].to_string() } else { String::new() };
             decoder.extend_call(index, block["id"].as_str(), block["name"].as_str(), &input);
         }
-        _ => {}
+        "" => {}
+        other => reply.leave_out(other),
     }
 }
 
@@ -132,9 +169,14 @@ fn read_thought(decoder: &mut Decoder, index: u64, piece: &Value, reply: &mut Re
     }
 }
 
-fn read_summary(decoder: &mut Decoder, message: &Value, counts: &Value, reply: &mut Reply) {
+fn read_summary(
+    decoder: &mut Decoder,
+    message: &Value,
+    counts: &Value,
+    reply: &mut Reply,
+) -> Result<(), Error> {
     reply.name_model(message["model"].as_str());
-    reply.finish_reason = message["stop_reason"].as_str().map(finish_reason).or(reply.finish_reason);
+
     // The counts are running totals, and each event may carry only some of them.
     let mut latest = |name: &str| {
         if counts[name].is_u64() {
@@ -149,13 +191,5 @@ fn read_summary(decoder: &mut Decoder, message: &Value, counts: &Value, reply: &
         let reasoning_tokens = count(&counts["output_tokens_details"]["thinking_tokens"]).unwrap_or(0);
         reply.usage = Some(Usage { reasoning_tokens, ..Usage::adding_cache(fresh, read, written, output) });
     }
-}
-
-/// Bedrock's stop reasons are these and a few more.
-pub(super) fn finish_reason(stop_reason: &str) -> FinishReason {
-    match stop_reason {
-        "max_tokens" | "model_context_window_exceeded" => FinishReason::Length,
-        "refusal" | "guardrail_intervened" | "content_filtered" => FinishReason::ContentFilter,
-        _ => FinishReason::Stop,
-    }
+    reply.finish_with(message["stop_reason"].as_str())
 }

@@ -3,20 +3,19 @@
 use serde_json::{Value, json};
 
 use super::{
-    Decoder, alternating_turns, anthropic::finish_reason, arguments_of, base64, claude_limits, count, schema,
-    tools_or_stand_ins, unless_blank, unless_empty, without_nulls,
+    Decoder, alternating_turns, arguments_of, base64, claude, count, decoder::add_source, description_of,
+    items, schema, tools_or_stand_ins, unless_blank, unless_empty, without_nulls,
 };
-use crate::{Attachment, Error, Media, Message, Reply, Request, Tool, ToolCall, ToolChoice, Usage, http};
+use crate::{Attachment, Error, Media, Message, Reply, Tool, ToolCall, ToolChoice, Usage, fit::Fitted, http};
 
-pub(super) fn request(request: &Request) -> (String, Value) {
+pub(super) fn request(fitted: &Fitted) -> (String, Value) {
+    let request = &fitted.request;
     let model = request.model.as_deref().unwrap_or_default();
     let params = &request.params;
-    let (claude_max_tokens, thinking) = claude_limits(request);
-    let thinking = if model.contains("anthropic.") { thinking } else { None };
-    // Claude refuses these two while it thinks.
-    let temperature = if thinking.is_none() { params.temperature } else { None };
-    let top_p = if thinking.is_none() { params.top_p } else { None };
-    let tool = |tool: Tool| json!({"toolSpec": {"name": tool.name, "description": tool.description, "inputSchema": {"json": tool.parameters}}});
+    let tool = |tool: Tool| {
+        let spec = json!({"name": tool.name, "description": description_of(&tool), "inputSchema": {"json": tool.parameters}});
+        json!({"toolSpec": without_nulls(spec)})
+    };
     let tools = unless_empty(tools_or_stand_ins(request).into_iter().map(tool));
     let format = |wanted| {
         let structure =
@@ -28,22 +27,41 @@ pub(super) fn request(request: &Request) -> (String, Value) {
         ToolChoice::Required => Some(json!({"any": {}})),
         ToolChoice::Named(name) => Some(json!({"tool": {"name": name}})),
     };
+    let mut system: Vec<_> = request.instructions.iter().map(|instruction| text(instruction)).collect();
+    if request.cache.instructions > 0 {
+        system.insert(request.cache.instructions, cache_point());
+    }
     let mut files = 0;
+    let mut messages =
+        alternating_turns(request, ("assistant", "content"), text, |message| blocks(message, &mut files));
+    for content in
+        request.cache.turns_to_mark(&mut messages).filter_map(|turn| turn["content"].as_array_mut())
+    {
+        content.push(cache_point());
+    }
+    let claudes_own = |thinking| {
+        let output = claude::effort(fitted).map(|effort| json!({"effort": effort}));
+        without_nulls(json!({"thinking": thinking, "output_config": output}))
+    };
     let body = json!({
-        "system": unless_empty(request.instructions.iter().map(|instruction| text(instruction))),
-        "messages": alternating_turns(request, ("assistant", "content"), text, |message| blocks(message, &mut files)),
+        "system": unless_empty(system),
+        "messages": messages,
         "inferenceConfig": without_nulls(json!({
-            "maxTokens": params.max_tokens.or(thinking.as_ref().map(|_| claude_max_tokens)),
-            "temperature": temperature,
-            "topP": top_p,
+            "maxTokens": params.max_tokens,
+            "temperature": params.temperature,
+            "topP": params.top_p,
             "stopSequences": params.stop,
         })),
         "toolConfig": (!tools.is_null()).then(|| without_nulls(json!({"tools": tools, "toolChoice": choice}))),
         "outputConfig": request.schema.as_ref().map(format),
-        "additionalModelRequestFields": thinking.map(|thinking| json!({"thinking": thinking})),
+        "additionalModelRequestFields": claude::thinking(fitted).map(claudes_own),
     });
     let method = if request.streams { "converse-stream" } else { "converse" };
     (format!("/model/{}/{method}", http::escaped(model)), body)
+}
+
+fn cache_point() -> Value {
+    json!({"cachePoint": {"type": "default"}})
 }
 
 fn text(text: &str) -> Value {
@@ -72,7 +90,7 @@ fn blocks(message: &Message, files: &mut usize) -> Vec<Value> {
             thoughts.chain(message_text.map(text)).chain(tool_calls.iter().map(call)).collect()
         }
         Message::Tool { call_id, text: output, is_error, .. } => {
-            let result = json!({"toolUseId": call_id, "content": [text(output)], "status": is_error.then_some("error")});
+            let result = json!({"toolUseId": call_id, "content": [text(unless_blank(output).unwrap_or("(No output.)"))], "status": is_error.then_some("error")});
             vec![json!({"toolResult": without_nulls(result)})]
         }
     }
@@ -101,20 +119,14 @@ pub(super) fn read(decoder: &mut Decoder, name: &str, event: &Value, reply: &mut
         "contentBlockDelta" => read_block(decoder, index, &event["delta"], reply),
         // A reply that is not streamed has no event name.
         "" => {
-            let blocks = event["output"]["message"]["content"].as_array().into_iter().flatten();
-            for (index, block) in (0..).zip(blocks) {
+            for (index, block) in (0..).zip(items(&event["output"]["message"]["content"])) {
                 read_block(decoder, index, block, reply);
             }
         }
         _ => {}
     }
-    if let Some(reason) = event["stopReason"].as_str() {
-        if reason.starts_with("malformed") {
-            return Err(Error::in_stream(format!("the answer ended with {reason}").as_bytes()));
-        }
-        reply.finish_reason = Some(finish_reason(reason));
-        decoder.is_whole = true;
-    }
+    reply.finish_with(event["stopReason"].as_str())?;
+    decoder.is_whole = reply.finish_reason.is_some();
     if event["usage"].is_object() {
         let counted = |name: &str| count(&event["usage"][name]).unwrap_or(0);
         let [fresh, read, written, output] =
@@ -128,6 +140,12 @@ pub(super) fn read(decoder: &mut Decoder, name: &str, event: &Value, reply: &mut
 /// Reads a whole content block, or a streamed piece of one.
 fn read_block(decoder: &mut Decoder, index: u64, block: &Value, reply: &mut Reply) {
     reply.text.extend(block["text"].as_str());
+    let cited = &block["citationsContent"];
+    reply.text.extend(items(&cited["content"]).filter_map(|part| part["text"].as_str()));
+    items(&cited["citations"]).chain([&block["citation"]]).for_each(|cited| add_source(reply, cited));
+    for part in ["image", "video", "audio"].into_iter().filter(|part| block.get(part).is_some()) {
+        reply.leave_out(part);
+    }
     let call = &block["toolUse"];
     if call.is_object() {
         let input = if call["input"].is_object() {

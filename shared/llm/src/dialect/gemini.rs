@@ -3,30 +3,39 @@
 use serde_json::{Value, json};
 
 use super::{
-    Decoder, alternating_turns, arguments_of, base64, count, schema, thinking_budget, unless_blank,
-    unless_empty, without_nulls,
+    Decoder, alternating_turns, arguments_of, base64, count, decoder::add_source, description_of, items,
+    thinking_budget, unless_blank, unless_empty, without_nulls,
 };
-use crate::{Attachment, Error, FinishReason, Message, Reply, Request, Tool, ToolChoice, Usage, http};
+use crate::{
+    Attachment, Error, Feature, FinishReason, Message, Reply, Tool, ToolChoice, Usage, fit::Fitted, http,
+    profile::Thinking,
+};
 
 /// The base64 of `skip_thought_signature_validator`, which Gemini takes for a call that another model made.
 const UNSIGNED: &str = "c2tpcF90aG91Z2h0X3NpZ25hdHVyZV92YWxpZGF0b3I=";
 
-pub(super) fn request(request: &Request) -> (String, Value) {
+pub(super) fn request(fitted: &Fitted) -> (String, Value) {
+    let request = &fitted.request;
     let model = request.model.as_deref().unwrap_or_default().trim_start_matches("models/");
     let params = &request.params;
-    let is_before_3 = model.starts_with("gemini-1") || model.starts_with("gemini-2");
-    // Models before Gemini 3 cannot combine a schema with tools, so they get the schema as an instruction.
-    let has_native_mode = request.tools.is_empty() || !is_before_3;
-    let native_schema = if has_native_mode { request.schema.as_ref() } else { None };
-    let schema_in_words =
-        if has_native_mode { None } else { request.schema.as_ref().map(schema::instruction) };
-    let instructions = unless_empty(
-        request.instructions.iter().chain(&schema_in_words).map(|instruction| text(instruction)),
-    );
-    let tool = |tool: &Tool| json!({"name": tool.name, "description": tool.description, "parametersJsonSchema": tool.parameters});
+    let instructions = unless_empty(request.instructions.iter().map(|instruction| text(instruction)));
+    let tool = |tool: &Tool| {
+        without_nulls(
+            json!({"name": tool.name, "description": description_of(tool), "parametersJsonSchema": tool.parameters}),
+        )
+    };
     let tools = unless_empty(request.tools.iter().map(tool));
-    let thinking =
-        |effort| json!({"includeThoughts": effort != "none", "thinkingBudget": thinking_budget(effort)});
+    let thinking = |effort: &str| {
+        let shows_thoughts = effort != "none" && fitted.profile.takes(Feature::ReasoningSummary);
+        match fitted.profile.thinking {
+            Thinking::Budget => {
+                json!({"includeThoughts": shows_thoughts, "thinkingBudget": thinking_budget(effort)})
+            }
+            Thinking::Effort => {
+                json!({"includeThoughts": shows_thoughts, "thinkingLevel": effort.to_uppercase()})
+            }
+        }
+    };
     let calling = match &request.tool_use.choice {
         ToolChoice::Auto => None,
         ToolChoice::Required => Some(json!({"mode": "ANY"})),
@@ -43,15 +52,28 @@ pub(super) fn request(request: &Request) -> (String, Value) {
             "maxOutputTokens": params.max_tokens,
             "stopSequences": params.stop,
             "seed": params.seed,
-            "presencePenalty": params.presence_penalty,
-            "frequencyPenalty": params.frequency_penalty,
+
             "thinkingConfig": params.reasoning_effort.as_deref().map(thinking),
-            "responseMimeType": native_schema.map(|_| "application/json"),
-            "responseJsonSchema": native_schema,
+            "responseMimeType": request.schema.as_ref().map(|_| "application/json"),
+            "responseJsonSchema": request.schema,
         })),
     });
     let method = if request.streams { "streamGenerateContent?alt=sse" } else { "generateContent" };
     (format!("/models/{}:{method}", http::escaped(model)), body)
+}
+
+/// Vertex has the model under its publisher, and refuses the ids of tool calls.
+pub(super) fn request_on_vertex(fitted: &Fitted) -> (String, Value) {
+    let (route, mut body) = request(fitted);
+    let turns = body["contents"].as_array_mut().into_iter().flatten();
+    for part in turns.filter_map(|turn| turn["parts"].as_array_mut()).flatten() {
+        for field in ["functionCall", "functionResponse"] {
+            if let Some(Value::Object(call)) = part.get_mut(field) {
+                call.shift_remove("id");
+            }
+        }
+    }
+    (format!("/publishers/google{route}"), body)
 }
 
 fn text(text: &str) -> Value {
@@ -91,7 +113,17 @@ pub(super) fn read(decoder: &mut Decoder, chunk: &Value, reply: &mut Reply) -> R
     let candidate = &chunk["candidates"][0];
     reply.name_model(chunk["modelVersion"].as_str());
     reply.usage = usage(&chunk["usageMetadata"]).or(reply.usage);
-    for part in candidate["content"]["parts"].as_array().into_iter().flatten() {
+    let lists = [
+        "/groundingMetadata/groundingChunks",
+        "/citationMetadata/citationSources",
+        "/citationMetadata/citations",
+    ];
+    for cited in lists.into_iter().filter_map(|list| candidate.pointer(list)).flat_map(items) {
+        add_source(reply, cited);
+    }
+    for part in items(&candidate["content"]["parts"]) {
+        let others = ["inlineData", "fileData", "executableCode", "codeExecutionResult"];
+        others.into_iter().filter(|kind| part.get(kind).is_some()).for_each(|kind| reply.leave_out(kind));
         let call = &part["functionCall"];
         let index = decoder.calls.len() as u64;
         if call.is_object() {
@@ -111,21 +143,7 @@ pub(super) fn read(decoder: &mut Decoder, chunk: &Value, reply: &mut Reply) -> R
             format!("{reason} {}", feedback["blockReasonMessage"].as_str().unwrap_or_default()).trim().into();
         reply.finish_reason = Some(FinishReason::ContentFilter);
     }
-    reply.finish_reason = match candidate["finishReason"].as_str() {
-        None | Some("" | "FINISH_REASON_UNSPECIFIED") => reply.finish_reason,
-        Some("MAX_TOKENS") => Some(FinishReason::Length),
-        Some(reason)
-            if ["SAFETY", "RECITATION", "PROHIBITED", "BLOCKLIST", "SPII", "ARMOR"]
-                .iter()
-                .any(|word| reason.contains(word)) =>
-        {
-            Some(FinishReason::ContentFilter)
-        }
-        Some(reason) if reason.starts_with("MALFORMED") || reason == "MISSING_THOUGHT_SIGNATURE" => {
-            return Err(Error::in_stream(format!("the answer ended with {reason}").as_bytes()));
-        }
-        Some(_) => Some(FinishReason::Stop),
-    };
+    reply.finish_with(candidate["finishReason"].as_str())?;
     decoder.is_whole = reply.finish_reason.is_some();
     Ok(())
 }
@@ -133,7 +151,7 @@ pub(super) fn read(decoder: &mut Decoder, chunk: &Value, reply: &mut Reply) -> R
 fn usage(counts: &Value) -> Option<Usage> {
     let counted = |name: &str| count(&counts[name]).unwrap_or(0);
     Some(Usage {
-        input_tokens: count(&counts["promptTokenCount"])?,
+        input_tokens: count(&counts["promptTokenCount"])?.saturating_add(counted("toolUsePromptTokenCount")),
         output_tokens: counted("candidatesTokenCount").saturating_add(counted("thoughtsTokenCount")),
         cached_tokens: counted("cachedContentTokenCount"),
         reasoning_tokens: counted("thoughtsTokenCount"),

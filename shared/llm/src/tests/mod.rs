@@ -1,11 +1,19 @@
+mod fitting;
+mod odd_streams;
 mod recordings;
+mod refusals;
 mod requests;
 mod streams;
 
-use crate::{Dialect, Endpoint, Error, Kind, Reply, Timeouts, reader::Reader};
+use serde_json::Value;
 
-fn read<'a>(dialect: Dialect, pieces: impl IntoIterator<Item = &'a [u8]>) -> Result<Reply, Error> {
-    let mut reader = Reader::new(dialect, Reply::default());
+use crate::{
+    Endpoint, EndpointOptions, Error, Kind, Prepared, Reply, Request, Sent, Timeouts, dialect::Format,
+    reader::Reader,
+};
+
+fn read<'a>(format: impl Into<Format>, pieces: impl IntoIterator<Item = &'a [u8]>) -> Result<Reply, Error> {
+    let mut reader = Reader::new(format.into(), Reply::default());
     for piece in pieces {
         reader.feed(piece)?;
     }
@@ -22,4 +30,11 @@ fn endpoint(kind: Kind) -> Endpoint {
     let base_url = "http://127.0.0.1:1".into();
     let region = "us-east-1".into();
     Endpoint { kind, base_url, region, api_key: None, aws_keys: None, timeouts: Timeouts::default() }
+}
+
+/// Returns the route, the body and the record of what a provider of `kind` would be sent.
+fn prepare(kind: Kind, api: Option<crate::Api>, request: &Request) -> (String, Value, Sent) {
+    let options = EndpointOptions { api, ..EndpointOptions::default() };
+    let (prepared, sent) = Prepared::new(&endpoint(kind), &options, request.clone());
+    (prepared.route, serde_json::from_str(&prepared.body).unwrap(), sent)
 }

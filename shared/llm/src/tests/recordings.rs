@@ -1,4 +1,4 @@
-//! Real providers' recorded replies, from the folder that `ASKD_WIRE_DIR` names. It has a folder for
+//! Real providers' recorded replies, from the folders that `ASKD_WIRE_DIR` lists, as `PATH` does. Each has a folder for
 //! each dialect, and in that one for each case: `case.json`, `response.body`, and perhaps
 //! `followup.request.json`.
 
@@ -6,8 +6,8 @@ use std::{fs, path::PathBuf};
 
 use serde_json::{Value, json};
 
-use super::{endpoint, read};
-use crate::{Dialect, Error, ErrorKind, FinishReason, Kind, Message, Reply, Request, dialect, embed};
+use super::{prepare, read};
+use crate::{Api, Error, ErrorKind, FinishReason, Kind, Message, Reply, Request, dialect::Format, embed};
 
 struct Case {
     folder: PathBuf,
@@ -17,20 +17,20 @@ struct Case {
 }
 
 fn cases(kind: &str) -> Vec<Case> {
-    let root = std::env::var("ASKD_WIRE_DIR").expect("ASKD_WIRE_DIR");
-    let folders = fs::read_dir(root)
-        .unwrap()
+    let roots = std::env::var("ASKD_WIRE_DIR").expect("ASKD_WIRE_DIR");
+    let folders = std::env::split_paths(&roots)
+        .flat_map(|root| fs::read_dir(root).unwrap())
         .flat_map(|dialect| fs::read_dir(dialect.unwrap().path()).into_iter().flatten());
     let case = |folder: PathBuf| {
         let about: Value = serde_json::from_slice(&fs::read(folder.join("case.json")).unwrap()).unwrap();
         let named = |name: &Value| serde_json::from_value::<Kind>(name.clone()).ok();
-        let of_dialect = if about["dialect"] == "openai" {
+        let of_dialect = if about["dialect"] == "openai" || about["dialect"] == "responses" {
             Kind::OpenaiCompatible
         } else {
             named(&about["dialect"]).unwrap()
         };
         Case {
-            kind: named(&about["provider"]).unwrap_or(of_dialect),
+            kind: named(&about["provider"]).filter(|&kind| kind != Kind::Vertex).unwrap_or(of_dialect),
             body: fs::read(folder.join("response.body")).unwrap(),
             about,
             folder,
@@ -46,8 +46,12 @@ fn cases(kind: &str) -> Vec<Case> {
 }
 
 impl Case {
-    fn dialect(&self) -> Dialect {
-        self.kind.vendor().dialect
+    fn dialect(&self) -> Format {
+        if self.about["dialect"] == "responses" {
+            Format::Responses
+        } else {
+            self.kind.vendor().dialect.into()
+        }
     }
 
     fn read(&self) -> Result<Reply, Error> {
@@ -83,6 +87,15 @@ fn every_answer_reads_right_however_it_is_split() {
         );
         assert!(extra["refusal"].is_null() || extra["refusal"] == reply.refusal, "{name:?}");
 
+        if let Some(cited) = extra["annotations"].as_array() {
+            let fields = |source: &Value| {
+                json!([source["url"], source["title"], source["start_index"], source["end_index"]])
+            };
+            let sources = reply.sources.iter().map(|source| fields(&json!(source)));
+            assert!(sources.eq(cited.iter().map(fields)), "{name:?}");
+        }
+        assert_eq!(reply.warnings, [], "{name:?}");
+
         let expected_call = |call: &Value| {
             json!([
                 call["name"],
@@ -104,9 +117,9 @@ fn every_answer_reads_right_however_it_is_split() {
         }
 
         let finish_reason = expect["finish_reason"].as_str().map(|reason| match reason {
-            "length" | "max_tokens" | "MAX_TOKENS" => FinishReason::Length,
+            "length" | "max_output_tokens" | "max_tokens" | "MAX_TOKENS" => FinishReason::Length,
             _ if !calls.is_empty() => FinishReason::ToolCalls,
-            "stop" | "end_turn" | "stop_sequence" | "STOP" => FinishReason::Stop,
+            "stop" | "completed" | "end_turn" | "stop_sequence" | "STOP" => FinishReason::Stop,
             _ => FinishReason::ContentFilter,
         });
         assert_eq!(reply.finish_reason, finish_reason, "{name:?}");
@@ -114,9 +127,9 @@ fn every_answer_reads_right_however_it_is_split() {
         // The recordings hold each provider's own counts, some of which leave a part out.
         let part = |name: &str| extra[name].as_u64().unwrap_or(0);
         let left_out = match case.dialect() {
-            Dialect::Anthropic | Dialect::Bedrock => (part("cached_tokens") + part("cache_write_tokens"), 0),
-            Dialect::Gemini => (0, part("reasoning_tokens")),
-            Dialect::Openai => (0, 0),
+            Format::Anthropic | Format::Bedrock => (part("cached_tokens") + part("cache_write_tokens"), 0),
+            Format::Gemini => (0, part("reasoning_tokens")),
+            Format::Chat | Format::Responses => (0, 0),
         };
         let counts = expect["input_tokens"].as_u64().map(|input| {
             [
@@ -144,7 +157,7 @@ fn every_answer_reads_right_however_it_is_split() {
 #[ignore = "needs the recordings"]
 fn a_shortened_answer_is_cut_or_has_lost_nothing_but_its_counts() {
     for case in cases("chat") {
-        let whole = Reply { usage: None, ..case.read().unwrap() };
+        let whole = Reply { usage: None, cost_usd: None, ..case.read().unwrap() };
         let length = case.body.len();
         let mut cut = 0;
         for length in (0..length)
@@ -153,7 +166,12 @@ fn a_shortened_answer_is_cut_or_has_lost_nothing_but_its_counts() {
         {
             match read(case.dialect(), [&case.body[..length]]) {
                 Ok(reply) => {
-                    assert_eq!(Reply { usage: None, ..reply }, whole, "{:?} at {length}", case.folder)
+                    assert_eq!(
+                        Reply { usage: None, cost_usd: None, ..reply },
+                        whole,
+                        "{:?} at {length}",
+                        case.folder
+                    )
                 }
                 Err(error) => {
                     assert_eq!(error.kind, ErrorKind::StreamCut, "{:?} at {length}", case.folder);
@@ -204,7 +222,9 @@ fn every_error_gives_its_reason_and_its_kind() {
 fn every_embedding_reads_right() {
     for case in cases("embedding") {
         let texts = vec![String::new(); case.about["expect"]["count"].as_u64().unwrap() as usize];
-        let read = embed::read(case.dialect(), &serde_json::from_slice(&case.body).unwrap(), &texts).unwrap();
+        let read =
+            embed::read(case.kind.vendor().dialect, &serde_json::from_slice(&case.body).unwrap(), &texts)
+                .unwrap();
         assert!(
             read.vectors.iter().all(|vector| case.about["expect"]["dimensions"] == vector.len()),
             "{:?}",
@@ -225,12 +245,30 @@ fn a_follow_up_echoes_what_the_recorded_one_does() {
             messages: vec![question, Message::Assistant { text, reasoning, tool_calls, echo }],
             ..Request::default()
         };
-        let ours = dialect::chat_request(&endpoint(case.kind), &request).1;
+        let api = (case.dialect() == Format::Responses).then_some(Api::Responses);
+        let (_, ours, _) = prepare(case.kind, api, &request);
         let theirs = serde_json::from_slice(&recorded).unwrap();
-        assert_eq!(assistant_turn(ours, &case), assistant_turn(theirs, &case), "{:?}", case.folder);
+        if api.is_some() {
+            assert_items_match(&ours, &theirs, &case);
+        } else {
+            assert_eq!(assistant_turn(ours, &case), assistant_turn(theirs, &case), "{:?}", case.folder);
+        }
         compared += 1;
     }
     assert!(compared > 0);
+}
+
+/// The recorded clients differ in whether they send ids, and one recording's quotation marks were made plain.
+fn assert_items_match(ours: &Value, theirs: &Value, case: &Case) {
+    let ours: Value =
+        serde_json::from_str(&ours.to_string().replace('’', "'").replace(['“', '”'], "\\\"")).unwrap();
+    let mut items = ours["input"].as_array().unwrap()[1..].to_vec();
+    let [_, recorded @ .., _] = &theirs["input"].as_array().unwrap()[..] else { panic!("{:?}", case.folder) };
+    if recorded.iter().all(|item| item["id"].is_null()) {
+        items.iter_mut().for_each(|item| drop(item.as_object_mut().unwrap().shift_remove("id")));
+    }
+    assert_eq!(items, recorded, "{:?}", case.folder);
+    assert_eq!(ours["include"], theirs["include"]);
 }
 
 /// Returns the last assistant turn, without the quirks of the client that made the recording.
@@ -257,7 +295,7 @@ fn assistant_turn(request: Value, case: &Case) -> Value {
             _ => {}
         }
     }
-    let is_gemini = case.dialect() == Dialect::Gemini;
+    let is_gemini = case.dialect() == Format::Gemini;
     let turns = request[if is_gemini { "contents" } else { "messages" }].as_array().unwrap();
     let mut turn =
         turns.iter().rfind(|turn| turn["role"] == "assistant" || turn["role"] == "model").unwrap().clone();

@@ -1,4 +1,4 @@
-//! Decides what a failed call means for its ask: another try, another way of asking, a fallback, or its end.
+//! Decides what a failed call means for its ask: another try, a fallback, or its end.
 
 use std::time::Duration;
 
@@ -9,7 +9,6 @@ use askd_core::{
 };
 use askd_llm::ErrorKind;
 
-use super::history::SentHistory;
 use crate::{retry::retry_transient, steps::StepContext};
 
 pub const FIRST_BACKOFF: Duration = Duration::from_millis(500);
@@ -18,29 +17,18 @@ const MAX_BACKOFF: Duration = Duration::from_secs(8);
 const MAX_WAIT_HINT: Duration = Duration::from_secs(120);
 
 /// Returns what a failed call leads to on the same provider, and notes how long its credential should rest.
-pub fn outcome_of(context: &mut StepContext, error: askd_llm::Error, sent: SentHistory) -> Outcome {
+pub fn outcome_of(context: &mut StepContext, error: askd_llm::Error) -> Outcome {
     let max_attempts = context.worker.settings.max_attempts;
-    let adjustments = context.claimed.progress().approach.clone();
-    let attempt = context.claimed.ask().attempt - adjustments.earlier_attempts;
+    let attempt = context.claimed.ask().attempt - context.claimed.progress().approach.earlier_attempts;
     let backoff = (FIRST_BACKOFF * 2u32.pow((attempt - 1).clamp(0, 8) as u32)).min(MAX_BACKOFF);
     let wait = error.wait_hint.unwrap_or(backoff);
     context.permit.cool_for = cooling_time(&error, backoff);
-    match error.kind {
-        ErrorKind::ContextTooLong if sent.turns > 0 => {
-            Outcome::Again(RetryAdjustments { max_turns: Some(sent.turns / 2), ..adjustments })
-        }
-        ErrorKind::Rejected if sent.may_be_refused => {
-            Outcome::Again(RetryAdjustments { is_cautious: true, ..adjustments })
-        }
-        _ if !error.retryable || wait > MAX_WAIT_HINT || attempt >= i64::from(max_attempts) => {
-            Outcome::Failed(error.into())
-        }
-        _ => {
-            // The jitter keeps calls that failed together from coming back together.
-            let jitter = backoff.mul_f64(rand::random_range(0.0..0.5));
-            Outcome::Retry { error: error.into(), at: now() + wait + jitter, max_attempts }
-        }
+    if !error.retryable || wait > MAX_WAIT_HINT || attempt >= i64::from(max_attempts) {
+        return Outcome::Failed(error.into());
     }
+    // The jitter keeps calls that failed together from coming back together.
+    let jitter = backoff.mul_f64(rand::random_range(0.0..0.5));
+    Outcome::Retry { error: error.into(), at: now() + wait + jitter, max_attempts }
 }
 
 /// Returns how long a failed call's credential should rest. That is `backoff`, unless the provider has said.

@@ -31,6 +31,10 @@ pub trait CallHook: Send + Sync {
 pub struct PromptAdditions {
     /// These go ahead of all other instructions.
     pub instructions: Vec<String>,
+    /// How many of the first instructions other chats send too, if that is known.
+    pub shared_instructions: Option<usize>,
+    /// Whether the reply is likely to call a tool, so that the whole prompt will be sent again.
+    pub expects_tool_round: bool,
     /// The most earlier turns to send.
     pub max_turns: Option<usize>,
 }

@@ -1,26 +1,31 @@
 //! The step that calls the model and streams its reply. Most asks take only this one.
 //!
 //! [`history`] builds the request and [`relay`] passes the reply on as it comes. Then [`outcome`] decides
-//! what the reply means for the ask, or [`failure`] what an error does.
+//! what the reply means for the ask, or [`failure`] and [`adjust`] what an error does.
 
+mod adjust;
+mod caching;
 pub mod failure;
-pub mod history;
+mod history;
 mod hook;
 mod outcome;
 mod relay;
-mod turns;
 
 use askd_core::{
     Plan, Result,
-    model::{AskError, AskErrorCode, EndsWith, Message as StoredMessage, MessageDetails, ProviderState},
+    model::{
+        AskError, AskErrorCode, EndsWith, Message as StoredMessage, MessageDetails, Omissions, ProviderState,
+    },
     store::{Claimed, Ending, Outcome},
 };
-use askd_llm::{Call, FinishReason, Message, Reply, Request, ToolCall};
+use askd_llm::{Call, FinishReason, Message, Prepared, Reply, Request, Sent, ToolCall, Warning, WarningCode};
+pub use caching::Prefixes;
 use futures_util::FutureExt;
 use history::{Prompt, SentHistory};
 pub use hook::{CallHook, PromptAdditions};
 use parking_lot::Mutex;
 use relay::Relay;
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::{
     StepContext,
@@ -33,11 +38,21 @@ struct Setup {
     plan: Plan,
     toolbox: Toolbox,
     hooks: Vec<Box<dyn CallHook>>,
-    sent: SentHistory,
+    sent: Sent,
+    history: SentHistory,
     /// The ids of the tool calls in the history.
     call_ids: Vec<String>,
     input_bytes: usize,
     details: MessageDetails,
+}
+
+/// What is needed only until the provider has taken the request.
+struct Outgoing {
+    request: Prepared,
+    /// The prompt's files stay in memory until then.
+    _file_memory: Option<OwnedSemaphorePermit>,
+    /// The hash of the instructions, if other tasks are about to write them to the same cache.
+    shared_prefix: Option<u64>,
 }
 
 /// Everything that is needed only before or after the stream is boxed, so that an open stream stays small.
@@ -49,7 +64,7 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     }
     // Only the first try gets this. One that follows an outage reads the history again.
     let history = Mutex::new(context.claimed.take_history());
-    let (setup, prompt) = tokio::select! {
+    let (setup, outgoing) = tokio::select! {
         signal = context.signals.stop() => return signal.before_call(),
         prepared = retry_transient(|| prepare(context.worker, &context.claimed, history.lock().take())) => prepared?,
     };
@@ -60,11 +75,19 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
 
     // From here on the job counts as a request against its gates, even if it takes no tokens.
     context.permit.tokens = Some(0);
+    let prefixes = &context.worker.prefixes;
     let relay = Relay::new(core, &mut context.claimed, &setup.details);
     let start = async {
-        // The prompt's files stay in memory until the provider has taken the request.
-        let Prompt { request, file_memory: _held, .. } = *prompt;
-        Call::start(&client, &setup.plan.endpoint, request).await.map(Box::new)
+        let Outgoing { request, _file_memory, shared_prefix } = *outgoing;
+        let writer = match shared_prefix {
+            Some(prefix) => prefixes.wait_for_writer(prefix).await,
+            None => None,
+        };
+        let call = Call::send(setup.plan.connection(&client), request).await?;
+        if let Some(writer) = writer {
+            writer.finish();
+        }
+        Ok(Box::new(call))
     }
     .boxed();
     let (reply, end) = tokio::select! {
@@ -81,7 +104,7 @@ async fn prepare(
     worker: &Worker,
     claimed: &Claimed,
     history: Option<Vec<StoredMessage>>,
-) -> Result<(Box<Setup>, Box<Prompt>)> {
+) -> Result<(Box<Setup>, Box<Outgoing>)> {
     let core = &worker.core;
     let policy = claimed.policy();
     let (tenant, plan) = call::plan(core, claimed).await?;
@@ -104,23 +127,26 @@ async fn prepare(
     for hook in &mut hooks {
         hook.add_to_prompt(&mut additions);
     }
-    let prompt = history::build_prompt(worker, &plan, claimed, history, additions, tools).await?;
+    let Prompt { mut request, sent: history, mut warnings, file_memory } =
+        history::build_prompt(worker, &plan, claimed, history, additions, tools).await?;
+    request.refusals = core.providers.refusals(tenant.id, &plan).await?;
+    request.refusals.extend(&claimed.progress().approach.refusals);
+    let call_ids = call_ids_in(&request);
+    let input_bytes = request.size();
+    let prefix =
+        claimed.task().map(|_| caching::prefix_hash(tenant.id, &plan, &request, request.cache.instructions));
+    let (request, mut sent) = Prepared::new(&plan.endpoint, &plan.options, request);
+    warnings.append(&mut sent.warnings);
     let details = MessageDetails {
         provider: Some(plan.provider.name().into()),
         model: plan.model.clone(),
-        trimmed_turns: Some(prompt.sent.trimmed_turns).filter(|&turns| turns > 0),
+        trimmed_turns: Some(history.trimmed_turns).filter(|&turns| turns > 0),
+        warnings,
         ..MessageDetails::default()
     };
-    let setup = Setup {
-        plan,
-        toolbox,
-        hooks,
-        sent: prompt.sent,
-        call_ids: call_ids_in(&prompt.request),
-        input_bytes: prompt.request.size(),
-        details,
-    };
-    Ok((Box::new(setup), Box::new(prompt)))
+    let shared_prefix = prefix.filter(|_| sent.caches_instructions);
+    let setup = Setup { plan, toolbox, hooks, sent, history, call_ids, input_bytes, details };
+    Ok((Box::new(setup), Box::new(Outgoing { request, _file_memory: file_memory, shared_prefix })))
 }
 
 fn call_ids_in(request: &Request) -> Vec<String> {
@@ -133,21 +159,19 @@ fn call_ids_in(request: &Request) -> Vec<String> {
 
 /// Makes the step's ending from the reply, as far as it came.
 async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply, end: CallEnd) -> Ending {
-    let Setup { plan, toolbox, mut hooks, sent, call_ids, input_bytes, mut details } = setup;
+    let Setup { plan, toolbox, mut hooks, sent, history, call_ids, input_bytes, mut details } = setup;
     let core = &context.worker.core;
-    // Some servers number each reply's calls afresh. A repeated approval would then approve a new call.
-    for call in reply.tool_calls.iter_mut().filter(|call| call_ids.contains(&call.id)) {
-        call.id = ToolCall::new_id();
-    }
-    if context.claimed.overrides().is_some_and(|overrides| overrides.tool_use.is_single) {
-        reply.tool_calls.truncate(1);
-    }
+    tidy_calls(&mut reply, &context.claimed, &call_ids);
     let usage = call::usage_of(&reply, &end, input_bytes);
     context.permit.tokens = Some(usage.total());
-    let call = call::ledger_entry(&context.claimed, &plan, usage, &end);
+    let call = call::ledger_entry(&context.claimed, &plan, usage, &reply, &end);
+    let may_replace_text = matches!(end, CallEnd::Finished) && context.claimed.policy().may_take_text_back;
+    let replaces_draft = may_replace_text && sent.separate_reasoning(&mut reply);
 
     let outcome = match end {
         CallEnd::Finished => {
+            let refusals = &context.claimed.progress().approach.refusals;
+            core.providers.remember_refusals(context.claimed.chat.key.tenant, &plan, refusals).await;
             let (mut outcome, output) = outcome::of_reply(&reply, &context.claimed, &toolbox);
             details.output = output;
             for hook in &mut hooks {
@@ -156,14 +180,22 @@ async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply,
             outcome
         }
         CallEnd::Stopped(signal) => signal.during_call(),
-        CallEnd::Failed(error) => match failure::outcome_of(context, error, sent) {
-            Outcome::Failed(error) => failure::fall_back(core, &context.claimed, &plan, error).await,
+        CallEnd::Failed(error) => match failure::outcome_of(context, plan.with_remedy(error.clone())) {
+            Outcome::Failed(failure) => {
+                // A provider that has begun to answer has taken the request.
+                let adjusted = adjust::after(&error, &sent, &history, &context.claimed.progress().approach);
+                match adjusted.filter(|_| !reply.has_output()) {
+                    Some(adjustments) => Outcome::Again(adjustments),
+                    None => failure::fall_back(core, &context.claimed, &plan, failure).await,
+                }
+            }
             outcome => outcome,
         },
     };
     details.usage = Some(usage);
     details.cost_usd = call.cost_usd;
-    let mut ending = ending_with_message(outcome, reply, details, plan);
+    let mut ending = ending_with_message(outcome, reply, details, plan, history.omissions);
+    ending.replaces_draft = replaces_draft;
     ending.call = Some(call);
     for hook in hooks {
         hook.save_state(&mut ending);
@@ -171,8 +203,45 @@ async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply,
     ending
 }
 
-fn ending_with_message(outcome: Outcome, reply: Reply, mut details: MessageDetails, plan: Plan) -> Ending {
-    let Reply { text, reasoning, tool_calls, echo: state, finish_reason, model, .. } = reply;
+fn tidy_calls(reply: &mut Reply, claimed: &Claimed, earlier_ids: &[String]) {
+    // Some servers number each reply's calls afresh. A repeated approval would then approve a new call.
+    for call in reply.tool_calls.iter_mut().filter(|call| earlier_ids.contains(&call.id)) {
+        call.id = ToolCall::new_id();
+    }
+    if reply.tool_calls.len() > 1 && claimed.overrides().is_some_and(|overrides| overrides.tool_use.is_single)
+    {
+        reply.tool_calls.truncate(1);
+        let message =
+            "The model made several tool calls where one was asked for, and only the first was kept.";
+        reply.warnings.push(Warning::new(WarningCode::OutputLeftOut, message));
+    }
+}
+
+fn ending_with_message(
+    outcome: Outcome,
+    reply: Reply,
+    mut details: MessageDetails,
+    plan: Plan,
+    omissions: Omissions,
+) -> Ending {
+    let Reply {
+        text,
+        reasoning,
+        refusal,
+        tool_calls,
+        echo: mut items,
+        finish_reason,
+        model,
+        sources,
+        warnings,
+        ..
+    } = reply;
+    details.sources = sources;
+    details.warnings.extend(warnings);
+    if !refusal.is_empty() {
+        let message = format!("The model also refused, in these words: {refusal:.500}");
+        details.warnings.push(Warning::new(WarningCode::OutputLeftOut, message));
+    }
     let calls_tools = finish_reason == Some(FinishReason::ToolCalls)
         && matches!(outcome, Outcome::CallsTools(_) | Outcome::Completed);
     if calls_tools {
@@ -181,11 +250,15 @@ fn ending_with_message(outcome: Outcome, reply: Reply, mut details: MessageDetai
     details.finish_reason = finish_reason.or(Some(FinishReason::Stop));
     details.model = model.or(details.model);
     // A provider takes its state back only with a message that it finished.
-    let keeps_state = calls_tools || (!state.is_empty() && finish_reason == Some(FinishReason::Stop));
+    if !calls_tools && finish_reason != Some(FinishReason::Stop) {
+        items.clear();
+    }
+    let keeps_state = calls_tools || !items.is_empty() || omissions != Omissions::default();
     let echo = keeps_state.then(|| ProviderState {
         provider: plan.provider.name().into(),
         model: plan.model,
-        items: state,
+        items,
+        omissions,
     });
     Ending { text, reasoning, details: Some(details), echo, ..outcome.into() }
 }

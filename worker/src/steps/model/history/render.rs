@@ -10,8 +10,10 @@ use askd_core::{
     model::{File, MAX_ATTACHED_BYTES, Message, Role},
     store::Claimed,
 };
-use askd_llm::{Attachment, Kind, Message as ModelMessage};
+use askd_llm::{Attachment, Kind, Message as ModelMessage, Warning, WarningCode};
 use askd_tabular::decode_text;
+
+use super::turn::Turn;
 
 pub struct TurnRenderer<'a> {
     core: &'a Core,
@@ -20,41 +22,47 @@ pub struct TurnRenderer<'a> {
     keeps_ids: bool,
     /// The bytes that may still be attached.
     room: u64,
+    /// What the turns so far went without.
+    pub warnings: Vec<Warning>,
 }
 
 impl<'a> TurnRenderer<'a> {
     pub fn new(core: &'a Core, plan: &'a Plan, claimed: &'a Claimed, history: &[Message]) -> Self {
         let keeps_ids = claimed.policy().keeps_tool_call_ids && has_portable_ids(history, plan);
-        Self { core, plan, claimed, keeps_ids, room: MAX_ATTACHED_BYTES }
+        Self { core, plan, claimed, keeps_ids, room: MAX_ATTACHED_BYTES, warnings: Vec::new() }
     }
 
-    /// Unless `in_full`, the turn goes without its files and tool rounds.
-    pub async fn render(&mut self, turn: &[Message], in_full: bool) -> Result<Vec<ModelMessage>> {
-        let mut rendered = Vec::with_capacity(turn.len());
-        for (place, message) in turn.iter().enumerate() {
+    pub async fn render(&mut self, turn: &Turn) -> Result<Vec<ModelMessage>> {
+        turn.warnings.iter().for_each(|warning| warning.clone().add_to(&mut self.warnings));
+        let mut rendered = Vec::with_capacity(turn.messages.len());
+        for (place, message) in turn.messages.iter().enumerate() {
             match message.role {
-                Role::User => rendered.push(self.question(message, in_full).await?),
+                Role::User => rendered.push(self.question(message, turn).await?),
                 // Providers refuse an empty message.
                 Role::Assistant
                     if message.content.trim().is_empty() && message.details.tool_calls.is_empty() => {}
-                Role::Assistant if in_full || message.details.tool_calls.is_empty() => {
-                    rendered.extend(round(message, &turn[place + 1..], self.plan, self.keeps_ids))
+                Role::Assistant => {
+                    rendered.extend(round(message, &turn.messages[place + 1..], self.plan, self.keeps_ids))
                 }
                 // A result goes with its call, and providers refuse one that has none.
-                Role::Assistant | Role::Tool | Role::System => {}
+                Role::Tool | Role::System => {}
             }
         }
         Ok(rendered)
     }
 
-    async fn question(&mut self, message: &Message, with_files: bool) -> Result<ModelMessage> {
+    async fn question(&mut self, message: &Message, turn: &Turn) -> Result<ModelMessage> {
         let mut text = message.content.clone();
         let mut attachments = Vec::new();
         for file in &message.details.attachments {
-            let content = if with_files { self.read(file).await? } else { None };
-            let Some(bytes) = content else {
-                text += &format!("\n\n[The attached file {:?} is not available here.]", file.filename);
-                continue;
+            let bytes = match self.read(file, turn).await? {
+                Ok(bytes) => bytes,
+                Err(why) => {
+                    text += &format!("\n\n[The attached file {:?} is not available here.]", file.filename);
+                    let message = format!("The file {:?} was left out: {why}.", file.filename);
+                    Warning::new(WarningCode::FileLeftOut, message).add_to(&mut self.warnings);
+                    continue;
+                }
             };
             match file.media() {
                 None => {
@@ -71,17 +79,23 @@ impl<'a> TurnRenderer<'a> {
         Ok(ModelMessage::User { text, attachments })
     }
 
-    /// Returns `None` for a file that the model cannot take, that there is no room for, or that is gone.
-    async fn read(&mut self, file: &File) -> Result<Option<Vec<u8>>> {
-        if !self.plan.takes(file) || file.size > self.room {
-            return Ok(None);
+    /// The inner error says why the file cannot be sent.
+    async fn read(&mut self, file: &File, turn: &Turn) -> Result<Result<Vec<u8>, &'static str>> {
+        if turn.refused_files.contains(&file.id) {
+            return Ok(Err("the provider refused the request while it was there"));
+        }
+        if !self.plan.takes(file) {
+            return Ok(Err("the model cannot take its type"));
+        }
+        if file.size > self.room {
+            return Ok(Err("newer files have taken all the room for files"));
         }
         match self.core.files.read(self.claimed.chat.key.tenant, file).await {
             Ok(bytes) => {
                 self.room -= file.size;
-                Ok(Some(bytes))
+                Ok(Ok(bytes))
             }
-            Err(Error::NotFound(_) | Error::FileLost(_)) => Ok(None),
+            Err(Error::NotFound(_) | Error::FileLost(_)) => Ok(Err("it no longer exists")),
             Err(error) => Err(error),
         }
     }

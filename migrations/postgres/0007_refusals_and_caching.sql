@@ -1,0 +1,16 @@
+-- Runs beside: 0.1.0
+
+-- What a provider has refused, so that it is not sent that again.
+CREATE TABLE refusals (
+    tenant_id  UUID NOT NULL,
+    -- A hash of the provider's address and the model.
+    target     TEXT NOT NULL,
+    refusal    TEXT NOT NULL,
+    expires_at TIMESTAMPTZ NOT NULL,
+    PRIMARY KEY (tenant_id, target, refusal)
+);
+
+-- Both are null in the rows that 0.1.0 wrote.
+ALTER TABLE ledger ADD COLUMN cache_write_tokens BIGINT;
+-- In billionths of a dollar. It is negative for a call that wrote more to the cache than it gained.
+ALTER TABLE ledger ADD COLUMN cache_savings BIGINT;
