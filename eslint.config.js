@@ -7,6 +7,7 @@ export default [
   { rules: { eqeqeq: ["error", "smart"], "no-var": "error", "prefer-const": "error" } },
   { files: ["api/web/**", "examples/**/public/**"], languageOptions: { globals: globals.browser } },
   { files: ["examples/**"], languageOptions: { globals: globals.node } },
+  { files: ["**/*.jsx"], languageOptions: { parserOptions: { ecmaFeatures: { jsx: true } } } },
   // Parts of a browser test run in the page.
   { files: ["tests/**"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
   {

@@ -44,15 +44,21 @@ install_node_packages() {
 
 # Puts the Python packages in a folder of the build's, and their commands on the PATH.
 install_python_packages() {
-  local folder
-  folder=$(realpath -m "${CARGO_TARGET_DIR:-target}/python")
+  local target
+  target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
   python3 -c 'import ensurepip' 2>/dev/null || install_missing python3 python3-venv
-  if ! cmp -s requirements-dev.txt "$folder/installed"; then
-    python3 -m venv "$folder"
-    "$folder/bin/pip" install --quiet --disable-pip-version-check -r requirements-dev.txt
-    cp requirements-dev.txt "$folder/installed"
+  install_requirements requirements-dev.txt "$target/python"
+  install_requirements tests/python/requirements-generator.txt "$target/python-generator"
+  PATH=$target/python/bin:$PATH
+}
+
+install_requirements() {
+  local requirements=$1 folder=$2
+  if ! cmp -s "$requirements" "$folder/installed"; then
+    python3 -m venv --clear "$folder"
+    "$folder/bin/pip" install --quiet --disable-pip-version-check -r "$requirements"
+    cp "$requirements" "$folder/installed"
   fi
-  PATH=$folder/bin:$PATH
 }
 
 use_own_temp_folder() {

@@ -195,14 +195,19 @@ impl Caller {
     /// Loads a chat. One that the caller may not see is reported as missing, just like another tenant's.
     pub async fn chat(&self, id: ChatId) -> ApiResult<Chat> {
         let chat = self.store().chat(id).await?;
+        self.check_sees(&chat)?;
+        Ok(chat)
+    }
+
+    pub fn check_sees(&self, chat: &Chat) -> ApiResult<()> {
         let may_see = match self.scope() {
             None => true,
-            Some(Scope::Chat(own)) => *own == id,
+            Some(Scope::Chat(own)) => *own == chat.key.chat,
             Some(Scope::User { name, .. }) => {
                 chat.kind == ChatKind::Listed && chat.spec.user.as_ref() == Some(name)
             }
         };
-        if may_see { Ok(chat) } else { Err(Error::NotFound("chat").into()) }
+        if may_see { Ok(()) } else { Err(Error::NotFound("chat").into()) }
     }
 
     pub fn file_access(&self) -> FileAccess<'_> {
@@ -235,6 +240,26 @@ impl Caller {
             Err(ApiError::Core(Error::NotFound(_))) => Err(Error::NotFound(noun).into()),
             Err(error) => Err(error),
         }
+    }
+
+    /// Checks that the caller may start this chat. For a user token, it fills in the user and a sole assistant.
+    pub async fn admit_new_chat(&self, mut spec: ChatSpec) -> ApiResult<ChatSpec> {
+        if let Some(Scope::User { name, assistants }) = self.scope() {
+            if spec.user.get_or_insert_with(|| name.clone()) != name {
+                return Err(ApiError::forbidden("user: a token may start chats only for its own user"));
+            }
+            if let [only] = &assistants[..] {
+                spec.assistant.get_or_insert_with(|| only.clone());
+            }
+            if !spec.assistant.as_ref().is_some_and(|assistant| assistants.contains(assistant)) {
+                return Err(ApiError::forbidden(
+                    "assistant: a token may start chats only from its own assistants",
+                ));
+            }
+        }
+        self.core.planner.check_names(&self.tenant, &spec).await?;
+        self.check_may_ask(&spec).await?;
+        Ok(spec)
     }
 
     /// Refuses a token's question if the chat uses a datasource that is closed to end users.

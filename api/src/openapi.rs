@@ -1,6 +1,7 @@
 //! Adds to the OpenAPI document what the handlers' own annotations do not say.
 
 use askd_core::model::{AskStatus, Event, Order};
+use axum::http::StatusCode;
 use serde_json::{Value, json};
 use utoipa::{
     OpenApi, PartialSchema,
@@ -16,7 +17,15 @@ use crate::error::ErrorReply;
 #[derive(OpenApi)]
 #[openapi(
     info(title = "askd", description = "Post a question; its answer streams back in order and is stored."),
-    components(schemas(ErrorReply, Event, AskStatus, Order, askd_llm::Capability, askd_core::ResultFormat))
+    components(schemas(
+        ErrorReply,
+        Event,
+        AskStatus,
+        Order,
+        askd_core::store::ChatOrder,
+        askd_llm::Capability,
+        askd_core::ResultFormat
+    ))
 )]
 pub struct Document;
 
@@ -50,6 +59,8 @@ pub fn complete(mut document: openapi::OpenApi) -> Value {
         for operation in operations.into_iter().flatten() {
             operation.responses.responses.insert("default".into(), error.clone().into());
             let parameters = operation.parameters.get_or_insert_default();
+            // utoipa finds some of a path's parameters by itself, and each may stand only once.
+            parameters.retain(|parameter| json!(parameter)["in"] != "path");
             parameters.splice(0..0, path_parameters.iter().cloned().map(Into::into));
         }
     }
@@ -76,9 +87,29 @@ fn correct(node: &mut Value, schemas: &Value) {
             *part = open.into();
         }
     }
+    // The specification requires a description of each response, and the status's own name says enough.
+    for (status, response) in node.get_mut("responses").and_then(Value::as_object_mut).into_iter().flatten() {
+        if response["description"].as_str().is_none_or(str::is_empty) {
+            let name = status.parse().ok().and_then(|status: StatusCode| status.canonical_reason());
+            response["description"] = name.unwrap_or_default().into();
+        }
+    }
+    // Generators of clients know no wildcard, so they are also given the type that stands for any bytes.
+    if let Some(content) = node.get_mut("content").filter(|content| content.get("*/*").is_some()) {
+        content["application/octet-stream"] = json!({"schema": {"type": "string", "format": "binary"}});
+    }
     // A missing JSON body counts as `{}`.
     if let Some(schema) = node.pointer("/requestBody/content/application~1json/schema") {
         node["requestBody"]["required"] = resolved(schema)["required"].is_array().into();
+    }
+    // Generators of clients take no `false` for a schema. A tuple's length says the same.
+    if node["items"] == false {
+        node["maxItems"] = node["prefixItems"].as_array().map_or(0, Vec::len).into();
+        node["items"] = json!({});
+    }
+    // A secret has no default.
+    if let Some(secret) = node.as_object_mut().filter(|field| field.get("writeOnly") == Some(&true.into())) {
+        secret.shift_remove("default");
     }
     // utoipa describes a u32 as an int32, which cannot hold its upper half.
     if node["format"] == "int32" && node["minimum"].is_number() && node["maximum"].is_null() {

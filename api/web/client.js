@@ -15,7 +15,7 @@
  * @typedef {{ route: string | null, path: string, fallback: { reason: string, detail: string } | null,
  *   sources: { source: string, name: string, line: number | null }[] }} Trace
  * @typedef {{ url: string | null, title: string | null }} Source
- * @typedef {{ id: string, ask_id: string | null, turn: number, position: number, role: string, status: string, content: string,
+ * @typedef {{ id: string, chat_id: string, ask_id: string | null, turn: number, position: number, role: string, status: string, content: string,
  *   reasoning: string | null, finish_reason: string | null, attachments: StoredFile[], tool_calls: ToolCall[],
  *   tool_call_id: string | null, is_error: boolean | null, model: string | null, cost_usd: number | null,
  *   usage: { input_tokens: number, output_tokens: number } | null, query?: QueryPreview, trace?: Trace,
@@ -216,16 +216,52 @@ export class Client {
 
   /**
    * Posts a question. If no reply comes it is posted again, and is still stored only once.
-   * @param {string} chatId @param {string} content @param {{ attachments?: string[], schema?: object }} [more]
+   * @param {string} chatId @param {string} content @param {{ attachments?: string[], schema?: object, replaces?: string }} [more]
    * @returns {Promise<{ message: Message, ask: Ask }>}
    */
-  async ask(chatId, content, more = {}) {
+  ask(chatId, content, more = {}) {
+    return this.#postOnce(`v1/chats/${chatId}/messages`, { content, ...more });
+  }
+
+  /**
+   * Makes a chat and posts its first question, as safely as `ask` does.
+   * @param {string} content @param {object} [settings] Such as `assistant` and `title`.
+   * @returns {Promise<{ id: string, message: Message, ask: Ask }>}
+   */
+  start(content, settings = {}) {
+    return this.#postOnce("v1/chats", { ...settings, message: { content } });
+  }
+
+  /** Asks `content` in place of a question, whose files it keeps. All that came after is deleted.
+   * @param {string} chatId @param {Message} question @param {string} content */
+  edit(chatId, question, content) {
+    return this.ask(chatId, content, {
+      replaces: question.id,
+      attachments: question.attachments.map(({ id }) => id),
+    });
+  }
+
+  /** Copies a chat, up to and including a message. @param {string} chatId @param {string} [messageId] @returns {Promise<{ id: string }>} */
+  fork(chatId, messageId) {
+    return this.request("POST", `v1/chats/${chatId}/fork`, { message_id: messageId });
+  }
+
+  /**
+   * Gives a page of chats. `q` searches their titles and messages.
+   * @param {{ q?: string, sort?: string, assistant?: string, model?: string, provider?: string, limit?: number, cursor?: string }} [query]
+   * @returns {Promise<{ data: any[], next_cursor: string | null }>}
+   */
+  chats(query = {}) {
+    const given = Object.entries(query).flatMap(([name, value]) => (value ? [[name, String(value)]] : []));
+    return this.request("GET", `v1/chats?${new URLSearchParams(given)}`);
+  }
+
+  /** @param {string} path @param {object} body @returns {Promise<any>} */
+  async #postOnce(path, body) {
     const headers = { "idempotency-key": crypto.getRandomValues(new Uint32Array(4)).join("-") };
     for (let failures = 0; ; failures++) {
       try {
-        return await (
-          await this.fetch("POST", `v1/chats/${chatId}/messages`, { body: { content, ...more }, headers })
-        ).json();
+        return await (await this.fetch("POST", path, { body, headers })).json();
       } catch (error) {
         if (failures >= 4 || (error instanceof ApiError && error.status !== 0 && error.status < 502))
           throw error;

@@ -14,3 +14,6 @@ CREATE TABLE refusals (
 ALTER TABLE ledger ADD COLUMN cache_write_tokens BIGINT;
 -- In billionths of a dollar. It is negative for a call that wrote more to the cache than it gained.
 ALTER TABLE ledger ADD COLUMN cache_savings BIGINT;
+
+-- Those of the row's answer, as JSON. It is null where there are none.
+ALTER TABLE batch_results ADD COLUMN warnings TEXT;

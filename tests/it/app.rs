@@ -154,6 +154,38 @@ pub async fn cancel(client: &Client, ask: &str) -> Value {
     client.post(&format!("/v1/asks/{ask}/cancel"), json!({})).await.expect(200)
 }
 
+/// A reply that is a stream of server-sent events.
+pub struct EventStream {
+    response: reqwest::Response,
+    unread: Vec<u8>,
+}
+
+impl EventStream {
+    pub async fn open(request: reqwest::RequestBuilder) -> Self {
+        let response = request.send().await.unwrap();
+        assert_eq!(response.status(), 200, "{}", response.text().await.unwrap());
+        Self { response, unread: Vec::new() }
+    }
+
+    /// Gives the events up to the first of this type, or else up to the stream's end.
+    pub async fn until(&mut self, kind: &str) -> Vec<Value> {
+        let mut events: Vec<Value> = Vec::new();
+        while events.last().is_none_or(|last| last["type"] != kind) {
+            if let Some(end) = self.unread.iter().position(|&byte| byte == b'\n') {
+                let line: Vec<_> = self.unread.drain(..=end).collect();
+                events
+                    .extend(line.strip_prefix(b"data: ").and_then(|data| serde_json::from_slice(data).ok()));
+                continue;
+            }
+            let Some(more) = askd_testkit::in_time("an event", self.response.chunk()).await.unwrap() else {
+                break;
+            };
+            self.unread.extend(more);
+        }
+        events
+    }
+}
+
 /// Gives the codes of an answer's warnings.
 pub fn warning_codes(answer: &Value) -> Value {
     answer["warnings"].as_array().into_iter().flatten().map(|warning| warning["code"].clone()).collect()

@@ -15,7 +15,7 @@ use crate::app::{App, MidAnswer, assert_answered};
 on_both! {
     half_an_answer_is_never_stored_as_a_whole_one,
     reasoning_without_its_opening_tag_is_taken_out_of_the_answer,
-    sources_stay_on_their_message,
+    sources_stay_on_their_message, a_batchs_row_has_its_warnings,
     reasoning_tiers_and_missing_counts_are_all_paid_for,
     pings_do_not_keep_a_stalled_call_alive,
     a_compressed_reply_is_read_within_the_limits,
@@ -59,6 +59,16 @@ async fn sources_stay_on_their_message(mode: Mode) {
     call.finish();
     app.answer_to(&ask).await;
     assert_eq!(chat.messages().await[1]["sources"], json!([source]));
+}
+
+async fn a_batchs_row_has_its_warnings(mode: Mode) {
+    let app = App::start(mode).await;
+    let batch = crate::batches::Batch::start(&app.tenant, json!({"items": ["Q"]})).await;
+    let call = app.provider.next_call().await;
+    call.text("Half");
+    call.finish_with("repetition", 1, 1);
+    batch.outcome().await;
+    assert_eq!(batch.rows().await[0]["warnings"][0]["code"], "unknown_finish");
 }
 
 async fn reasoning_tiers_and_missing_counts_are_all_paid_for(mode: Mode) {

@@ -66,12 +66,14 @@ async fn a_refused_parameter_is_left_out_and_remembered(mode: Mode) {
 }
 
 async fn a_chat_goes_on_after_an_image_is_refused_with_a_500(mode: Mode) {
-    for reason in
-        ["image input is not supported - hint: you may need to provide the mmproj", "Internal Server Error"]
-    {
+    for (status, reason) in [
+        (500, "image input is not supported - hint: provide the mmproj"),
+        (500, "Internal Server Error"),
+        (502, "Failed to process image"),
+    ] {
         let app = App::with_env(mode, &[("ASKD_MAX_ATTEMPTS", "2")]).await;
         app.provider.answer_all(move |call| async move {
-            if images_in(&call) > 0 { refuse(call, 500, reason) } else { call.answer("A") }
+            if images_in(&call) > 0 { refuse(call, status, reason) } else { call.answer("A") }
         });
         let chat = app.chat().await;
         let refused = ask_about_image(&app, &chat, "cat.png", 10).await;
@@ -112,15 +114,30 @@ async fn only_the_refused_file_is_left_out_and_only_once_tried(mode: Mode) {
 
 async fn a_question_that_was_filtered_does_not_fail_the_next(mode: Mode) {
     let app = App::start(mode).await;
-    let chat = app.chat().await;
-    let ask = chat.ask("Rude").await;
-    refuse(app.provider.next_call().await, 400, "The prompt was filtered");
-    assert_eq!(app.tenant.outcome(&ask).await["status"], "failed");
-    let ask = chat.ask("Q1").await;
-    refuse(app.provider.next_call().await, 400, "The prompt was filtered");
-    app.provider.next_call().await.answer("A1");
+    let filters: [fn(Call); 3] = [
+        |call| refuse(call, 400, "The prompt was filtered"),
+        |call| refuse(call, 403, "Your input was flagged"),
+        |call| call.finish_with("content_filter", 1, 0),
+    ];
+    for filter in filters {
+        let chat = app.chat().await;
+        let ask = chat.ask("Rude").await;
+        filter(app.provider.next_call().await);
+        assert_eq!(app.tenant.outcome(&ask).await["status"], "failed");
+        let ask = chat.ask("Q1").await;
+        filter(app.provider.next_call().await);
+        app.provider.next_call().await.answer("A1");
+        assert_eq!(warning_codes(&app.answer_to(&ask).await), json!(["history_left_out"]));
+        assert_eq!(app.exchange(&chat, "Q2", "A2").await, ["user: Q1", "assistant: A1", "user: Q2"]);
+    }
+
+    // Here it is an answer that the filter objects to, once it comes back as input.
+    let chat = chat_of_two_turns(&app, json!({})).await;
+    let ask = chat.ask("Q3").await;
+    refuse(app.provider.next_call().await, 400, "Input data may contain inappropriate content.");
+    app.provider.next_call().await.answer("A3");
     assert_eq!(warning_codes(&app.answer_to(&ask).await), json!(["history_left_out"]));
-    assert_eq!(app.exchange(&chat, "Q2", "A2").await, ["user: Q1", "assistant: A1", "user: Q2"]);
+    assert_eq!(app.exchange(&chat, "Q4", "A4").await, ["user: Q3", "assistant: A3", "user: Q4"]);
 }
 
 async fn chat_of_two_turns(app: &App, settings: Value) -> Chat {
@@ -133,13 +150,15 @@ async fn chat_of_two_turns(app: &App, settings: Value) -> Chat {
 
 async fn an_overflow_is_met_by_a_lower_limit_or_by_trimming(mode: Mode) {
     let app = App::start(mode).await;
-    for (max_tokens, prompt, expected) in
-        [(16_384, 190_000, json!([16_384, 3, 1])), (64_000, 150_000, json!([50_000, 5, null]))]
-    {
+    for (prompt, max_tokens, window, expected) in [
+        (190_000, 16_384, 200_000, json!([16_384, 3, 1])),
+        (150_000, 64_000, 200_000, json!([50_000, 5, null])),
+        (12, 8192, 8192, json!([8180, 5, null])),
+    ] {
         let chat = chat_of_two_turns(&app, json!({"params": {"max_tokens": max_tokens}})).await;
         let ask = chat.ask("Q3").await;
         let reason =
-            format!("input length and `max_tokens` exceed context limit: {prompt} + {max_tokens} > 200000");
+            format!("input length and `max_tokens` exceed context limit: {prompt} + {max_tokens} > {window}");
         refuse(app.provider.next_call().await, 400, &reason);
         let call = app.provider.next_call().await;
         let sent = (call.body["max_tokens"].clone(), call.lines().len());

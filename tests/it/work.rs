@@ -33,7 +33,7 @@ async fn a_plain_answer_takes_this_many_commits_statements_and_trips(mode: Mode)
         lowest = std::array::from_fn(|index| lowest[index].min(counts[index]));
     }
     // SQLite takes a commit's writes one by one, where PostgreSQL takes them as one statement.
-    let expected = if mode == Mode::Embedded { [5.0, 16.0, 0.0] } else { [5.0, 8.0, 8.0] };
+    let expected = if mode == Mode::Embedded { [5.0, 18.0, 0.0] } else { [5.0, 8.0, 8.0] };
     assert_eq!(lowest, expected, "commits, statements and trips to Redis");
 }
 

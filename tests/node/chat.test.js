@@ -220,3 +220,28 @@ test("an answer shows its sources and warnings, and links only to web pages", as
   assert.equal(await sources.getByRole("link").textContent(), "<b>Atlas</b>");
   await seen(page.getByRole("list", { name: "Warnings" }), "image");
 });
+
+test("a question is edited, a chat is forked, and both are found by their words", async (t) => {
+  const { page, model } = await openApp(t);
+  const conversation = page.getByRole("region", { name: "Conversation" });
+  model.answerAll((call) => call.answer(`On ${call.question}`));
+  for (const question of ["Oslo", "Rome"]) {
+    await ask(page, question);
+    await seen(page, `On ${question}`);
+  }
+  await button(page, "Edit question").last().click();
+  await page.getByLabel("Question", { exact: true }).fill("Zürich");
+  await page.keyboard.press("Enter");
+  await seen(page, "On Zürich");
+  assert.equal(await conversation.getByText("Rome").count(), 0);
+
+  await button(page, "Fork from here").first().click();
+  await conversation.getByText("On Zürich").waitFor({ state: "detached" });
+  await seen(page, "On Oslo");
+  const chats = page.getByRole("list", { name: "Chats" }).getByRole("link");
+  assert.equal(await chats.count(), 2);
+  await page.getByLabel("Search chats").fill("zur");
+  await chats.nth(1).waitFor({ state: "detached" });
+  await chats.click();
+  await seen(page, "On Zürich");
+});

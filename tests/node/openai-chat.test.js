@@ -126,7 +126,7 @@ test("errors have OpenAI's statuses, and name their parameter", async (t) => {
       "previous_response_id",
       () => openai.responses.create({ model, input: "Q", previous_response_id: "resp_0" }),
     ],
-    ["input", () => openai.embeddings.create({ model, input: [1, 2] })],
+    ["input", () => openai.embeddings.create({ model, input: [1, 9_999_999] })],
   ]) {
     await assert.rejects(request, { status: 400, param, type: "invalid_request_error" });
   }

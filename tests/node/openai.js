@@ -24,7 +24,7 @@ export async function start(t) {
       request,
       askd.model.next().then((call) => (play(call), call.body)),
     ]);
-    return { result, sent, lines: sent.messages?.map(({ role, content }) => `${role}: ${content}`) };
+    return { result, sent, lines: sent?.messages?.map(({ role, content }) => `${role}: ${content}`) };
   };
   return { askd, openai, exchange, provider: askd.model };
 }

@@ -101,6 +101,11 @@ class Askd:
         with urllib.request.urlopen(request) as response:
             return json.load(response)
 
+    def put(self, path: str, body: dict[str, Any]) -> None:
+        headers = {"authorization": f"Bearer {self.key}"}
+        request = urllib.request.Request(self.url + path, json.dumps(body).encode(), headers, method="PUT")
+        urllib.request.urlopen(request).close()
+
 
 @pytest.fixture
 def model() -> Iterator[Model]:

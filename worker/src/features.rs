@@ -1,7 +1,7 @@
 //! Where features join the worker. The code that claims asks and calls models reaches a feature only through
 //! this file, the steps that `steps/mod.rs` lists, and the kinds of tool that `tools/kinds.rs` lists.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use askd_core::{
     Core, Notice, Plan, Result,
@@ -28,6 +28,22 @@ pub fn spawn(worker: &Arc<Worker>, background: &mut JoinSet<()>) {
     }
     if !worker.is_guest() {
         background.spawn(datasource::index_all(worker.clone()));
+        background.spawn(index_older_text(worker.core.clone()));
+    }
+}
+
+/// Makes what an earlier version has stored searchable. Once that is done, it only looks now and then.
+async fn index_older_text(core: Core) {
+    const BETWEEN_STEPS: Duration = Duration::from_millis(10);
+    const AFTER_FAILURE: Duration = Duration::from_secs(5);
+    const BETWEEN_LOOKS: Duration = Duration::from_secs(600);
+    loop {
+        let pause = match log_failure(core.store.index_older_text().await) {
+            Some(true) => BETWEEN_STEPS,
+            Some(false) => BETWEEN_LOOKS,
+            None => AFTER_FAILURE,
+        };
+        tokio::time::sleep(pause).await;
     }
 }
 

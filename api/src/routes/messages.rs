@@ -8,11 +8,13 @@ use askd_core::{
 use axum::{
     Json,
     http::{HeaderMap, StatusCode},
+    response::{IntoResponse, Response},
 };
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
+use super::{Feed, events};
 use crate::{
     Api,
     auth::{Caller, Owner},
@@ -30,6 +32,7 @@ pub fn routes() -> OpenApiRouter<Api> {
 ///
 /// 202 means that the message and its ask are stored. The answer comes as events, or from
 /// `GET /v1/asks/{id}?wait=`. With `ask: false` the message is only stored, and the status is 201.
+/// With `stream: true` the reply is a 200 with the chat's events as SSE, until the ask has ended or is `waiting`. Hanging up cancels nothing.
 #[utoipa::path(
     post, path = "/v1/chats/{id}/messages", tag = "messages", security(("key" = []), ("user_token" = [])),
     params(("Idempotency-Key" = Option<String>, Header, description = "A repeat in the same chat gives the first result")),
@@ -41,16 +44,26 @@ async fn post_message(
     Path(id): Path<ChatId>,
     headers: HeaderMap,
     Body(new): Body<NewMessage>,
-) -> ApiResult<(StatusCode, Json<Posted>)> {
+) -> ApiResult<Response> {
     let chat = caller.chat(id).await?;
-    if !caller.is_owner() && new.role != Role::User {
-        return Err(ApiError::forbidden("role: a token may post only user messages"));
-    }
+    check_role(&caller, &new)?;
     caller.check_may_ask(&chat.spec).await?;
     let key = idempotency_key(&headers)?;
+    // The feed opens first, so that it misses nothing of an answer that comes at once.
+    let feed = if new.stream { Some(Feed::open(&caller, &chat, None).await) } else { None };
     let posted = caller.core.asks.post(&caller.tenant, &chat, new, caller.file_access(), key).await?;
+    if let Some((feed, ask)) = feed.zip(posted.ask.as_ref()) {
+        return Ok(events::until_answered(&caller, feed, ask));
+    }
     let status = if posted.ask.is_some() { StatusCode::ACCEPTED } else { StatusCode::CREATED };
-    Ok((status, Json(posted)))
+    Ok((status, Json(posted)).into_response())
+}
+
+pub(super) fn check_role(caller: &Caller, message: &NewMessage) -> ApiResult<()> {
+    if !caller.is_owner() && message.role != Role::User {
+        return Err(ApiError::forbidden("role: a token may post only user messages"));
+    }
+    Ok(())
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -22,7 +22,7 @@ mod rendering;
 mod runs;
 mod tenants;
 mod tokens;
-mod tool_calls;
+pub mod tool_calls;
 mod tools;
 mod usage;
 mod web;
@@ -33,7 +33,7 @@ use axum::{
     extract::OriginalUri,
     http::{HeaderName, Method, header},
 };
-pub use events::{Feed, Item, event_stream};
+pub use events::{Feed, HEARTBEAT, Item, event_stream};
 pub use files::download_file;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use utoipa::OpenApi;
@@ -41,9 +41,9 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use crate::{
-    Api,
+    Api, compat,
     error::{ApiError, ApiResult},
-    openai, openapi,
+    openapi,
 };
 
 pub fn all() -> Router<Api> {
@@ -75,7 +75,7 @@ pub fn all() -> Router<Api> {
     let docs = SwaggerUi::new("/docs").external_url_unchecked("/openapi.json", openapi::complete(document));
     // With a validator URL the page would call out to the internet.
     let docs = docs.config(Config::default().validator_url("none"));
-    with_fallbacks(router.merge(docs).merge(web::routes())).merge(openai::routes())
+    with_fallbacks(router.merge(docs).merge(web::routes())).merge(compat::routes())
 }
 
 pub fn operations_only() -> Router<Api> {

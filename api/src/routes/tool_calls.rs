@@ -43,8 +43,7 @@ async fn give_result(
     Path(id): Path<AskId>,
     Body(given): Body<ResultRequest>,
 ) -> ApiResult<Json<Ask>> {
-    let content = given.content.as_str().map_or_else(|| given.content.to_string(), Into::into);
-    let result = Response::Result(ToolResult::new(content, given.is_error));
+    let result = result(&given.content, given.is_error);
     let ask = caller.ask(id).await?;
     Ok(Json(caller.core.asks.respond(caller.tenant.id, &ask, &given.tool_call_id, result).await?))
 }
@@ -54,6 +53,21 @@ async fn give_result(
 struct ApprovalRequest {
     tool_call_id: String,
     approve: bool,
+    /// With a no: why, for the model to read.
+    reason: Option<String>,
+}
+
+pub fn approval(caller: &Caller, is_yes: bool, reason: Option<String>) -> Response {
+    let by_user = !caller.is_owner();
+    match reason.filter(|reason| !is_yes && !reason.trim().is_empty()) {
+        Some(reason) => Response::Denial { reason, by_user },
+        None => Response::Approval { is_yes, by_user },
+    }
+}
+
+pub fn result(content: &Value, is_error: bool) -> Response {
+    let content = content.as_str().map_or_else(|| content.to_string(), Into::into);
+    Response::Result(ToolResult::new(content, is_error))
 }
 
 /// Allow or deny a call. A user token may do so only for a tool whose `approval` is `user`.
@@ -66,7 +80,7 @@ async fn give_approval(
     Path(id): Path<AskId>,
     Body(given): Body<ApprovalRequest>,
 ) -> ApiResult<Json<Ask>> {
-    let approval = Response::Approval { is_yes: given.approve, by_user: !caller.is_owner() };
+    let approval = approval(&caller, given.approve, given.reason);
     let ask = caller.ask(id).await?;
     Ok(Json(caller.core.asks.respond(caller.tenant.id, &ask, &given.tool_call_id, approval).await?))
 }

@@ -60,5 +60,6 @@ export function settingFields(choices) {
       options: ["low", "medium", "high"],
       advanced: true,
     },
+    { name: "schema", label: "JSON schema for every answer", type: "json", advanced: true },
   ];
 }

@@ -26,6 +26,8 @@ export function announceChat(chat, isDeleted = false) {
   dispatchEvent(new CustomEvent("chat", { detail: { chat, isDeleted } }));
 }
 
+const TYPING_PAUSE_MS = 200;
+
 let replaced = new AbortController();
 
 /** @param {import("../client.js").Client | undefined} client */
@@ -40,6 +42,18 @@ export function sidebar(client) {
   ];
   const links = LINKS.map(([name, label]) => h("a", { href: `#/${label.toLowerCase()}` }, icon(name), label));
   const newChat = h("a", { class: "button new-chat", href: "#/" }, icon("plus"), "New chat");
+  const search = h("input", {
+    type: "search",
+    "aria-label": "Search chats",
+    placeholder: "Search",
+    maxlength: 100,
+  });
+  /** @type {ReturnType<typeof setTimeout> | undefined} */
+  let typing;
+  search.addEventListener("input", () => {
+    clearTimeout(typing);
+    typing = setTimeout(load, TYPING_PAUSE_MS);
+  });
   const nav = h(
     "nav",
     { class: "sidebar", "aria-label": "Main" },
@@ -52,6 +66,7 @@ export function sidebar(client) {
       iconButton("leave", "Sign out", signOut),
     ),
     newChat,
+    search,
     h("div", { class: "chats" }, list, more),
     h("div", { class: "links" }, links),
   );
@@ -100,23 +115,30 @@ export function sidebar(client) {
     chats = all;
     fill(
       list,
-      chats.length ? chats.map(item) : h("li", { class: "hint" }, "Your chats will be listed here."),
+      chats.length
+        ? chats.map(item)
+        : h(
+            "li",
+            { class: "hint" },
+            search.value ? "No chat has those words." : "Your chats will be listed here.",
+          ),
     );
     markCurrent();
   }
 
   /** @param {string} [cursor] */
   async function load(cursor) {
+    const words = search.value.trim();
     try {
-      const found = await client?.request("GET", `v1/chats?limit=50${cursor ? `&cursor=${cursor}` : ""}`);
-      if (!found) return;
-      draw([
-        ...chats,
-        ...found.data.filter((/** @type {Chat} */ chat) => !chats.some(({ id }) => id === chat.id)),
-      ]);
+      // The last word may not be typed to its end yet.
+      const found = await client?.chats({ q: words && `${words}*`, sort: "updated_at", limit: 50, cursor });
+      if (!found || words !== search.value.trim()) return;
+      const kept = cursor ? chats : [];
+      draw([...kept, ...found.data.filter((chat) => !kept.some(({ id }) => id === chat.id))]);
       fill(
         more,
-        found.next_cursor && button("Older chats", () => load(found.next_cursor), { kind: "quiet" }),
+        found.next_cursor &&
+          button("Older chats", () => load(found.next_cursor ?? undefined), { kind: "quiet" }),
       );
     } catch (error) {
       fill(

@@ -4,7 +4,8 @@ import { button, problem } from "../ui/controls.js";
 import { fill, h } from "../ui/dom.js";
 import { composer } from "./composer.js";
 import { Formatter } from "./markdown.js";
-import { isOpen, question, turnView } from "./turn.js";
+import { question } from "./question.js";
+import { isOpen, turnView } from "./turn.js";
 
 /** @import { Client, Message, StoredFile, Transcript } from "../client.js" */
 
@@ -33,9 +34,10 @@ function titleOf(text) {
  * @param {(title: string) => Promise<string>} options.createChat Gives its id.
  * @param {Node} options.welcome Shown while there are no messages.
  * @param {() => void} [options.onGone] Called if the chat does not exist.
+ * @param {(message: Message) => unknown} [options.fork] With this, an answer offers to go on in a new chat.
  */
-export function conversation({ client, isOwner, chatId, createChat, welcome, onGone }) {
-  const context = { client, isOwner, formatter: new Formatter(client) };
+export function conversation({ client, isOwner, chatId, createChat, welcome, onGone, fork }) {
+  const context = { client, isOwner, fork, formatter: new Formatter(client) };
   /** @type {Transcript | undefined} */
   let transcript;
   /** @type {Map<number, ReturnType<typeof turnView>>} */

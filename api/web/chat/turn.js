@@ -1,17 +1,19 @@
 /** A question, and all that came of it. */
 
-import { button, copyButton, download, iconButton, problem } from "../ui/controls.js";
+import { copyButton, iconButton, problem } from "../ui/controls.js";
 import { fill, h, memo } from "../ui/dom.js";
 import { counted, money } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
 import { markdown } from "./markdown.js";
+import { editableQuestion } from "./question.js";
 import { answerResult } from "./result.js";
 import { sourceList, warningList } from "./sources.js";
 import { pendingCall, toolCall } from "./tool-calls.js";
 import { tracePanel } from "./trace.js";
 
-/** @import { Ask, Client, Message, StoredFile } from "../client.js" */
-/** @typedef {{ client: Client, isOwner: boolean, formatter: import("./markdown.js").Formatter }} Context */
+/** @import { Ask, Client, Message } from "../client.js" */
+/** @typedef {{ client: Client, isOwner: boolean, formatter: import("./markdown.js").Formatter,
+ *   fork?: (message: Message) => unknown }} Context */
 
 /** @type {Record<string, string>} */
 const STEPS = {
@@ -26,21 +28,6 @@ const STEPS = {
 
 /** @param {Ask} ask */
 export const isOpen = (ask) => ["queued", "running", "waiting"].includes(ask.status);
-
-/** @param {Client} client @param {string} text @param {StoredFile[]} files */
-export function question(client, text, files) {
-  const chip = (/** @type {StoredFile} */ file) =>
-    button(file.filename, () => download(client, `v1/files/${file.id}/content`, file.filename), {
-      icon: "file",
-      kind: "chip",
-    });
-  return h(
-    "div",
-    { class: "question", role: "group", "aria-label": "You" },
-    files.length > 0 && h("div", { class: "chips" }, files.map(chip)),
-    text && h("div", { class: "bubble-text", dir: "auto" }, text),
-  );
-}
 
 /** What the assistant said in one message: its reasoning, folded, and its text. @param {Context} context */
 function saying({ formatter }) {
@@ -70,7 +57,7 @@ function progressOf(ask, last) {
 }
 
 /** @param {Context} context @param {Message[]} said @param {Ask | undefined} retryable */
-function footer({ client, isOwner }, said, retryable) {
+function footer({ client, isOwner, fork }, said, retryable) {
   const last = said.at(-1);
   const tokens = said.reduce(
     (sum, { usage }) => sum + (usage ? usage.input_tokens + usage.output_tokens : 0),
@@ -93,6 +80,7 @@ function footer({ client, isOwner }, said, retryable) {
     { class: "turn-footer" },
     last?.content && copyButton("Copy answer", () => last.content),
     retryable && iconButton("retry", "Retry", () => client.request("POST", `v1/asks/${retryable.id}/retry`)),
+    last && fork && iconButton("fork", "Fork from here", () => fork(last)),
     h("span", {}, facts.join(" · ")),
   );
 }
@@ -143,11 +131,7 @@ export function turnView(context) {
           footer(context, said, isLast ? ask : undefined),
         ),
     );
-    fill(
-      element,
-      asked && once("question", asked.id, () => question(context.client, asked.content, asked.attachments)),
-      reply,
-    );
+    fill(element, asked && once("question", asked.id, () => editableQuestion(context.client, asked)), reply);
   }
   return { element, update };
 }

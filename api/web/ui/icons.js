@@ -12,6 +12,7 @@ const PATHS = {
   download: "M12 4v11M7 11l5 5 5-5M5 20h14",
   edit: "M4 20l1-4L16 5l3 3L8 19zM14 7l3 3",
   file: "M6 3h8l4 4v14H6zM14 3v4h4",
+  fork: "M6 3v18M18 3v4c0 6-12 4-12 10",
   key: "M11 12a4 4 0 1 0-8 0 4 4 0 0 0 8 0h10v3M17 12v3",
   leave: "M10 4H5v16h5M10 12h10M16 8l4 4-4 4",
   link: "M14 4h6v6M20 4l-9 9M10 6H5v13h13v-5",

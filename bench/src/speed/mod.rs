@@ -8,6 +8,7 @@ mod growth;
 mod load;
 mod mock;
 pub mod relay;
+mod search;
 mod subject;
 mod table;
 mod usage;
@@ -51,6 +52,7 @@ enum Workload {
     Overload,
     Soak,
     Linear,
+    Search,
     Spread,
     Batch,
     Cluster,
@@ -94,6 +96,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
                 (Workload::Overload, Kind::Askd(_)) => trial.overload().await,
                 (Workload::Soak, Kind::Askd(mode)) => trial.soak(*mode).await,
                 (Workload::Linear, Kind::Askd(_)) => trial.linear().await?,
+                (Workload::Search, Kind::Askd(_)) => trial.search().await?,
                 (Workload::Batch, Kind::Askd(_)) => trial.batch().await?,
                 (Workload::Spread, Kind::Askd(Mode::ScaledOut)) => trial.spread().await,
                 (Workload::Cluster, Kind::Askd(Mode::ScaledOut)) => trial.cluster().await,

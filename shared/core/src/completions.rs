@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use crate::{
     AskId, Asks, ChatId, ChatKey, Chats, Error, Files, Plan, Planner, Result, Store, TenantId,
-    model::{Ask, Chat, ChatKind, Completion, File, Message, Role, Tenant, check_tool_rounds, now},
+    model::{Ask, Chat, ChatKind, Completion, File, Message, Tenant, check_tool_rounds, now},
 };
 
 /// The chats of ended requests are gathered for this long, and deleted in one commit.
@@ -70,7 +70,7 @@ impl Completions {
         let Completion { terms: overrides, schema, messages, .. } = completion;
         let given: Vec<_> = messages.into_iter().map(|given| given.into_message(chat.key.chat)).collect();
         check_tool_rounds(earlier.iter().chain(&given))?;
-        if earlier.iter().chain(&given).all(|message| message.role == Role::System) {
+        if earlier.is_empty() && given.is_empty() && overrides.instructions.is_none() {
             return Err(Error::invalid("there is no message to answer"));
         }
 

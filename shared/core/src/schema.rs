@@ -67,6 +67,11 @@ pub fn parse_answer(text: &str) -> Result<Value, String> {
     askd_llm::text::parse_json(json).map_err(|error| format!("it is not JSON ({error})"))
 }
 
+/// Whether an answer begins as an object or a list does, and not with a Markdown fence or other words.
+pub fn starts_as_json(text: &str) -> bool {
+    text.trim_start().starts_with(['{', '['])
+}
+
 #[cfg(test)]
 mod tests {
     use serde_json::json;

@@ -179,6 +179,12 @@ pub struct Params {
     /// How hard a reasoning model should think, such as `low`, `medium` or `high`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reasoning_effort: Option<String>,
+    /// How long an answer to write, for the models that take it: `low`, `medium` or `high`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verbosity: Option<String>,
+    /// How much of its reasoning a model should show, over the Responses API: `auto`, `concise` or `detailed`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reasoning_summary: Option<String>,
     /// False keeps askd from asking the provider to cache the prompt.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub prompt_cache: Option<bool>,
@@ -200,6 +206,8 @@ impl Params {
             presence_penalty: self.presence_penalty.or(base.presence_penalty),
             frequency_penalty: self.frequency_penalty.or(base.frequency_penalty),
             reasoning_effort: self.reasoning_effort.or(base.reasoning_effort),
+            verbosity: self.verbosity.or(base.verbosity),
+            reasoning_summary: self.reasoning_summary.or(base.reasoning_summary),
             prompt_cache: self.prompt_cache.or(base.prompt_cache),
             extra: self.extra.or(base.extra),
         }

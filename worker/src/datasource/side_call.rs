@@ -14,7 +14,7 @@ use crate::{
 };
 
 pub enum SideReply {
-    Whole(Reply),
+    Whole(Box<Reply>),
     Failed(AskError),
     Stopped(Signal),
 }
@@ -48,7 +48,7 @@ pub async fn call(
     context.permit.tokens = Some(usage.total());
     let call = ledger_entry(&context.claimed, plan, usage, &reply, &end);
     let reply = match end {
-        CallEnd::Finished => SideReply::Whole(reply),
+        CallEnd::Finished => SideReply::Whole(Box::new(reply)),
         CallEnd::Stopped(signal) => SideReply::Stopped(signal),
         CallEnd::Failed(error) => {
             context.permit.cool_for = failure::cooling_time(&error, failure::FIRST_BACKOFF);

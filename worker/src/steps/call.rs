@@ -71,7 +71,8 @@ pub fn ledger_entry(
         provider: plan.provider.name().into(),
         model: plan.model.clone(),
         outcome: count(&usage, end),
-        cost_usd: prices.map(|prices| prices.cost(&usage)).or(reply.cost_usd),
+        // What a router says that it charged is surer than the list price of the model that it chose.
+        cost_usd: plan.cost(&usage).or(reply.cost_usd).or(prices.map(|prices| prices.cost(&usage))),
         cache_savings_usd: prices.map(|prices| prices.cache_savings(&usage)),
         usage,
     }

@@ -1,11 +1,13 @@
 //! A chat's events, over WebSocket or server-sent events.
 
 mod feed;
+mod one_ask;
 mod sse;
 mod websocket;
 
 pub use feed::{Feed, Item};
-pub use sse::event_stream;
+pub use one_ask::{from_the_start, until_answered};
+pub use sse::{HEARTBEAT, event_stream};
 
 use askd_core::{ChatId, model::Event};
 use axum::{

@@ -12,13 +12,17 @@ use futures_util::{Stream, StreamExt, stream};
 
 use super::feed::{Feed, Item};
 
+pub const HEARTBEAT: &str = ": heartbeat\n\n";
+
+pub(super) fn frame(entry: &askd_core::Entry) -> Bytes {
+    [format!("id: {}\ndata: ", entry.seq).as_bytes(), &entry.json, b"\n\n"].concat().into()
+}
+
 pub fn respond(feed: Feed) -> Response {
     let frames = stream::unfold(feed, |mut feed| async move {
         let frame = match feed.next().await {
-            Item::Event(entry) => {
-                [format!("id: {}\ndata: ", entry.seq).as_bytes(), &entry.json, b"\n\n"].concat().into()
-            }
-            Item::Heartbeat => Bytes::from_static(b": heartbeat\n\n"),
+            Item::Event(entry) => frame(&entry),
+            Item::Heartbeat => HEARTBEAT.into(),
             // An `EventSource` reconnects by itself, and then gets the 401 or 404 that says why.
             Item::Expired | Item::Closed(_) => return None,
         };

@@ -160,7 +160,14 @@ export function chatPage({ client, path, query, signal }) {
     return chat.id;
   }
 
-  const view = conversation({ client, isOwner: true, chatId, createChat, welcome });
+  /** @param {import("../../client.js").Message} message */
+  async function fork(message) {
+    const chat = /** @type {any} */ (await client.fork(message.chat_id, message.id));
+    announceChat(chat);
+    location.hash = `#/chats/${chat.id}`;
+  }
+
+  const view = conversation({ client, isOwner: true, chatId, createChat, welcome, fork });
   const onChat = (/** @type {Event} */ event) => {
     const { chat, isDeleted } = /** @type {CustomEvent} */ (event).detail;
     if (chat.id !== chatId) return;

@@ -21,11 +21,13 @@ use tokio::time::{Instant, timeout, timeout_at};
 pub use tool_names::BUILT_IN_TOOLS;
 
 use crate::{
-    AskId, ChatKey, Closed, Directory, Events, Notice, Notices, Providers, ReaderAuth, Result, Store,
+    AskId, ChatKey, Closed, Directory, Error, Events, Notice, Notices, Providers, ReaderAuth, Result, Store,
     TenantId,
-    model::{Ask, AskStatus, Chat, NewMessage, Tenant, check_attached_size},
+    model::{Ask, AskStatus, Chat, ChatSpec, NewMessage, Tenant, check_attached_size},
     queue::{Gate, Queue},
-    store::{Cancellation, CheckedMessage, FileAccess, Idempotency, Outcome, Posted, Response},
+    store::{
+        Cancellation, CheckedMessage, FileAccess, Idempotency, NewChat, Outcome, Posted, Response, Stored,
+    },
 };
 
 /// How long a cancel waits for the worker, which has the newest text, before it goes on without it.
@@ -56,13 +58,16 @@ impl Asks {
         new.check()?;
         let idempotency = Idempotency::of(idempotency_key, &new)?;
         // A refusal is held back, because a repeated request gets its first result even if it would now be refused.
-        let (checked, gates) = match self.check_message(tenant, chat, &new, access).await {
+        let (checked, gates) = match self.check_message(tenant, &chat.spec, &new, access).await {
             Ok((checked, gates)) => (Ok(checked), gates),
             Err(error) => (Err(error), None),
         };
         let store = self.store.tenant(tenant.id);
-        let (posted, committed) = store.post(chat, &new, &checked, idempotency.as_ref()).await?;
-        if let Some(committed) = committed {
+        let (posted, stored) = store.post(chat, &new, &checked, idempotency.as_ref()).await?;
+        if let Some(Stored { committed, cancelled }) = stored {
+            for claim in cancelled {
+                self.notices.send(Notice::CancelRequested(claim)).await;
+            }
             // The gates are this question's, and the ask that has become runnable may be an earlier one.
             let is_ours =
                 committed.runnable.as_ref().is_some_and(|ask| Some(ask.ask) == posted.message.ask_id);
@@ -71,11 +76,45 @@ impl Asks {
         Ok(posted)
     }
 
+    /// Makes a chat and posts its first message, or does neither. If the chat's alias is taken, the message is
+    /// posted to the chat that has it.
+    pub async fn post_first(
+        &self,
+        tenant: &Tenant,
+        chat: NewChat,
+        new: NewMessage,
+        access: FileAccess<'_>,
+        idempotency_key: Option<&str>,
+    ) -> Result<(Chat, Posted)> {
+        new.check()?;
+        if new.replaces.is_some() {
+            return Err(Error::invalid("replaces: a new chat has no message to replace"));
+        }
+        let store = self.store.tenant(tenant.id);
+        let alias = chat.alias.clone();
+        let first = async {
+            let idempotency = Idempotency::of(idempotency_key, &new)?;
+            let (checked, gates) = self.check_message(tenant, &chat.spec, &new, access).await?;
+            let (chat, posted, committed) =
+                store.post_first(chat, &new, &checked, idempotency.as_ref()).await?;
+            self.announce_with(committed, gates).await;
+            Ok((chat, posted))
+        };
+        match (first.await, alias) {
+            (Err(error), Some(alias)) => {
+                let chat = store.chat_known_as(&alias).await?.ok_or(error)?;
+                let posted = self.post(tenant, &chat, new, access, idempotency_key).await?;
+                Ok((chat, posted))
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
     /// Looks up what a message refers to. For a question, it also returns the gates that its ask must pass.
     fn check_message<'a>(
         &'a self,
         tenant: &'a Tenant,
-        chat: &'a Chat,
+        chat: &'a ChatSpec,
         new: &'a NewMessage,
         access: FileAccess<'a>,
     ) -> BoxFuture<'a, Result<(CheckedMessage, Option<[Gate; 2]>)>> {
@@ -90,7 +129,7 @@ impl Asks {
                 return Ok((CheckedMessage { files, ask: None }, None));
             }
             self.planner.check_budget(tenant).await?;
-            let plan = self.planner.plan(tenant, &chat.spec).await?;
+            let plan = self.planner.plan(tenant, chat).await?;
             for file in &files {
                 plan.check_takes(file)?;
             }

@@ -32,6 +32,7 @@ pub struct Plan {
     /// These are the assistant's instructions. The chat's own are among its messages.
     pub instructions: Option<String>,
     pub tools: Vec<String>,
+    pub schema: Option<serde_json::Value>,
     pub datasource: Option<Arc<Source>>,
     /// How many choices of provider and model the chat has, its fallbacks included.
     pub choices: usize,
@@ -127,6 +128,7 @@ impl Plan {
             max_tokens: self.params.max_tokens,
             max_queued: tenant.spec.limits.max_queued,
             progress: Progress::at_start(self),
+            schema: self.schema.clone(),
         }
     }
 }
@@ -200,6 +202,7 @@ impl Planner {
                 is_default_model: wanted.model.is_none(),
                 options,
                 tools: settings.tools.unwrap_or_default(),
+                schema: settings.schema,
                 datasource,
                 endpoint,
                 reach,

@@ -106,7 +106,14 @@ async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, Ta
     let mut results = Vec::new();
     let mut again = Vec::new();
     for EndedTask { task, outcome, .. } in ended {
-        let result = |number, outcome| BatchResult { number, prompt: task.prompt, outcome };
+        let answer = outcome.as_ref().and_then(|outcome| outcome.as_ref().ok());
+        let warnings = answer.map(|answer| answer.details.warnings.clone()).unwrap_or_default();
+        let result = |number, outcome| BatchResult {
+            number,
+            prompt: task.prompt,
+            outcome,
+            warnings: warnings.clone(),
+        };
         match outcome {
             Some(Ok(answer)) if tx.batch.spec.requests_memo.is_some() => {
                 results.push(result(task.rows[0], Ok(crate::to_json(&answer))))

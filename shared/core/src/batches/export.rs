@@ -45,6 +45,8 @@ pub struct RowResult {
     #[schema(value_type = Option<Vec<f32>>)]
     embedding: Option<Box<RawValue>>,
     error: Option<AskError>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<askd_llm::Warning>,
 }
 
 impl Batches {
@@ -115,6 +117,7 @@ impl RowResult {
             outputs: None,
             embedding: None,
             error,
+            warnings: results.iter().flat_map(|result| result.warnings.clone()).collect(),
         };
         if spec.kind == BatchKind::Embed {
             row.embedding = RawValue::from_string(answer(0).unwrap_or_else(|| "null".into())).ok();

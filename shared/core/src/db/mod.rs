@@ -79,6 +79,10 @@ impl Db {
         Some(pool.options.get_database().unwrap_or(pool.options.get_username()))
     }
 
+    pub fn is_sqlite(&self) -> bool {
+        matches!(self.0, Engine::Sqlite(_))
+    }
+
     pub async fn begin(&self) -> Result<Tx> {
         match &self.0 {
             Engine::Postgres(pool) => Ok(Tx::Postgres(pool.begin().await?)),

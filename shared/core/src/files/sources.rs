@@ -33,7 +33,8 @@ impl Files {
             for Given { role, content, files, tool_calls, tool_call_id } in messages {
                 let first = all.len();
                 for source in files {
-                    let file = all.push_mut(self.take_file(tenant, source, batch, deadline).await?);
+                    let file = all
+                        .push_mut(self.take_file(tenant, Reach::of(tenant), source, batch, deadline).await?);
                     if let Some(plan) = plan {
                         plan.check_takes(file)?;
                     }
@@ -50,9 +51,29 @@ impl Files {
         Ok((stored, all))
     }
 
+    /// Stores files that came inside a question. `reach` says how far their URLs may lead.
+    pub async fn store_inline(
+        &self,
+        tenant: &Tenant,
+        reach: Reach,
+        sources: Vec<FileSource>,
+    ) -> Result<Vec<File>> {
+        let deadline = Instant::now() + FETCH_TIME;
+        let mut files = Vec::new();
+        for source in sources {
+            let taken =
+                self.take_file(tenant, reach, source, None, deadline).await.map(|file| files.push(file));
+            if let Err(error) = taken.and_then(|()| check_attached_size(&files)) {
+                self.remove_unused(tenant.id, &files).await;
+                return Err(error);
+            }
+        }
+        Ok(files)
+    }
+
     /// Removes those of `files` that came inline and that nothing has any more. Whatever this fails to
     /// remove, the sweeper or retention does.
-    pub(crate) async fn remove_unused(&self, tenant: TenantId, files: &[File]) {
+    pub async fn remove_unused(&self, tenant: TenantId, files: &[File]) {
         for file in files {
             if self.store.tenant(tenant).hide_if_spent(file.id).await.unwrap_or(false) {
                 let _ = self.remove_file(tenant, file.id).await;
@@ -63,6 +84,7 @@ impl Files {
     fn take_file<'a>(
         &'a self,
         tenant: &'a Tenant,
+        reach: Reach,
         source: FileSource,
         batch: Option<BatchId>,
         deadline: Instant,
@@ -75,7 +97,7 @@ impl Files {
                 }
                 FileSource::Inline { filename, bytes } => (filename, bytes),
                 FileSource::Url(url) => {
-                    (parse_url("url", &url)?.path().into(), self.fetch(tenant, &url, deadline).await?)
+                    (parse_url("url", &url)?.path().into(), self.fetch(reach, &url, deadline).await?)
                 }
             };
             self.upload(
@@ -88,8 +110,8 @@ impl Files {
         })
     }
 
-    async fn fetch(&self, tenant: &Tenant, url: &str, deadline: Instant) -> Result<Vec<u8>> {
-        let client = self.outbound.client(Reach::of(tenant), url, FETCH_TIME)?;
+    async fn fetch(&self, reach: Reach, url: &str, deadline: Instant) -> Result<Vec<u8>> {
+        let client = self.outbound.client(reach, url, FETCH_TIME)?;
         let fetching = async {
             let mut response = client.get(url).timeout(deadline - Instant::now()).send().await?;
             let mut bytes = Vec::new();

@@ -69,6 +69,8 @@ pub enum Request<F = FileSource> {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Answered {
     pub content: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reasoning: Option<String>,
     pub details: MessageDetails,
 }
 
@@ -98,8 +100,10 @@ pub(crate) fn check_messages<F>(messages: &[Given<F>]) -> Result<()> {
         return Err(Error::Invalid(format!("there are more than {MAX_FILES} images and files")));
     }
     for given in messages {
-        if !given.files.is_empty() && given.role != Role::User {
-            return Err(Error::invalid("only a user's message can hold an image or a file"));
+        if !given.files.is_empty() && !matches!(given.role, Role::User | Role::Tool) {
+            return Err(Error::invalid(
+                "only a user's message or a tool's output can hold an image or a file",
+            ));
         }
         if given.tool_calls.len() > MAX_TOOLS {
             return Err(Error::Invalid(format!("a message has more than {MAX_TOOLS} tool calls")));

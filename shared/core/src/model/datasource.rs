@@ -8,7 +8,7 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Definition, Fallback, Tenant, Timestamp, check_label};
+use super::{Definition, Fallback, Tenant, Timestamp, check_label, write_only};
 use crate::{Error, FileId, Result};
 
 const MAX_ROWS: u32 = 100_000;
@@ -22,12 +22,12 @@ const MAX_CODE_SOURCES: usize = 2000;
 #[serde(default, deny_unknown_fields)]
 pub struct DatasourceSpec {
     /// `postgres://`, `mysql://`, `mariadb://`, `sqlite://` or `oracle://`. It is stored encrypted and never shown.
-    #[serde(skip_serializing)]
-    #[schema(value_type = String, write_only, required)]
+    #[serde(skip_serializing_if = "write_only::always", serialize_with = "write_only::null")]
+    #[schema(value_type = String, write_only, required, default = json!(null))]
     pub url: Option<SecretString>,
     /// Where reads go, if it is given.
-    #[serde(skip_serializing)]
-    #[schema(value_type = Option<String>, write_only)]
+    #[serde(skip_serializing_if = "write_only::always", serialize_with = "write_only::null")]
+    #[schema(value_type = Option<String>, write_only, default = json!(null))]
     pub replica_url: Option<SecretString>,
     pub mode: Mode,
     /// Whether a user token may ask it.

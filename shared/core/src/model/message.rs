@@ -55,6 +55,9 @@ pub struct MessageDetails {
     pub cost_usd: Option<f64>,
     /// How many of the earliest turns were left out, because the history was too long for the model.
     pub trimmed_turns: Option<usize>,
+    /// On a question: the id that its client gave it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub client_id: Option<String>,
     /// What was left out of the request or the reply, or changed, because of what the model takes.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<Warning>,
@@ -161,6 +164,15 @@ pub struct NewMessage {
     pub tool_calls: Vec<ToolCall>,
     /// For the role `tool`: the call that this answers.
     pub tool_call_id: Option<String>,
+    /// Makes this an edit. That user message and all after it are deleted in the same commit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replaces: Option<MessageId>,
+    /// Your own id for the message, which is kept with it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub client_id: Option<String>,
+    /// Reply with the chat's events, until the ask has ended or is `waiting`.
+    #[serde(default, skip_serializing_if = "super::write_only::always")]
+    pub stream: bool,
 }
 
 fn asks_by_default() -> bool {
@@ -168,6 +180,20 @@ fn asks_by_default() -> bool {
 }
 
 impl NewMessage {
+    pub fn question(content: String) -> Self {
+        Self {
+            content,
+            attachments: Vec::new(),
+            schema: None,
+            ask: true,
+            role: Role::User,
+            tool_calls: Vec::new(),
+            tool_call_id: None,
+            replaces: None,
+            client_id: None,
+            stream: false,
+        }
+    }
     pub fn check(&self) -> Result<()> {
         if self.attachments.is_empty() && self.tool_calls.is_empty() {
             check_label("content", Some(&self.content), MAX_MESSAGE_BYTES)?;
@@ -179,11 +205,14 @@ impl NewMessage {
             schema::check("schema", wanted)?;
         }
         check_label("tool_call_id", self.tool_call_id.as_deref(), 200)?;
+        check_label("client_id", self.client_id.as_deref(), 200)?;
         if self.ask && self.role != Role::User {
             return Err(Error::invalid("role: only a user message can ask; add \"ask\": false to store it"));
         }
         let misplaced = [
             ("schema", self.schema.is_some() && !self.ask, "that asks"),
+            ("replaces", self.replaces.is_some() && !self.ask, "that asks"),
+            ("stream", self.stream && !self.ask, "that asks"),
             ("attachments", !self.attachments.is_empty() && self.role != Role::User, "with the role user"),
             (
                 "tool_calls",

@@ -21,6 +21,7 @@ mod sql_ask;
 mod step;
 mod tenant;
 mod tool;
+mod write_only;
 
 pub use ask::{Ask, AskError, AskErrorCode, AskStatus};
 

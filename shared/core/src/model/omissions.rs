@@ -24,7 +24,7 @@ pub struct Omissions {
     pub too_many_tokens: Option<usize>,
     #[serde(skip_serializing_if = "is_default")]
     pub files: Vec<FileId>,
-    /// This many turns go without their files, and likewise for the next three.
+    /// This many turns go without their files, and likewise for the next four.
     #[serde(skip_serializing_if = "is_default")]
     pub files_before: usize,
     #[serde(skip_serializing_if = "is_default")]
@@ -33,6 +33,8 @@ pub struct Omissions {
     pub reasoning_before: usize,
     #[serde(skip_serializing_if = "is_default")]
     pub unanswered_before: usize,
+    #[serde(skip_serializing_if = "is_default")]
+    pub turns_before: usize,
     /// When the provider last refused something.
     #[serde(skip_serializing_if = "is_default")]
     pub refused_at: Option<Timestamp>,

@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 use super::{
     Definition, check_label,
     provider_secrets::{json_text, parse_headers, project_of},
+    write_only,
 };
 use crate::{Error, Result, outbound};
 
@@ -18,7 +19,7 @@ use crate::{Error, Result, outbound};
 pub struct ProviderSpec {
     pub kind: Kind,
     /// Encrypted at rest, and never shown again.
-    #[serde(skip_serializing)]
+    #[serde(skip_serializing_if = "write_only::always", serialize_with = "write_only::null")]
     #[schema(value_type = Option<String>, write_only)]
     pub api_key: Option<SecretString>,
     /// Means what it means to the vendor's own SDK. Null for the vendor's usual address.
@@ -37,20 +38,25 @@ pub struct ProviderSpec {
     /// For `bedrock`, where it is `us-east-1` by default, and for `vertex`, where it is `global`.
     pub region: Option<String>,
     /// For `bedrock`, with `secret_access_key` and perhaps `session_token`, in place of `api_key`.
-    #[serde(skip_serializing)]
+    #[serde(skip_serializing_if = "write_only::always", serialize_with = "write_only::null")]
     #[schema(value_type = Option<String>, write_only)]
     pub access_key_id: Option<SecretString>,
-    #[serde(skip_serializing)]
+    #[serde(skip_serializing_if = "write_only::always", serialize_with = "write_only::null")]
     #[schema(value_type = Option<String>, write_only)]
     pub secret_access_key: Option<SecretString>,
-    #[serde(skip_serializing)]
+    #[serde(skip_serializing_if = "write_only::always", serialize_with = "write_only::null")]
     #[schema(value_type = Option<String>, write_only)]
     pub session_token: Option<SecretString>,
     /// For the kinds that speak OpenAI's formats. Left out, askd chooses for each call.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub api: Option<Api>,
     /// More request headers, such as a gateway's. They are kept secret like the key.
-    #[serde(default, skip_serializing, deserialize_with = "json_text")]
+    #[serde(
+        default,
+        skip_serializing_if = "write_only::always",
+        serialize_with = "write_only::null",
+        deserialize_with = "json_text"
+    )]
     #[schema(value_type = Option<BTreeMap<String, String>>, write_only)]
     pub headers: Option<SecretString>,
     /// False keeps askd from asking this provider to cache prompts.
@@ -60,7 +66,12 @@ pub struct ProviderSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub project: Option<String>,
     /// For `vertex`, in place of `api_key`: a service account's key file.
-    #[serde(default, skip_serializing, deserialize_with = "json_text")]
+    #[serde(
+        default,
+        skip_serializing_if = "write_only::always",
+        serialize_with = "write_only::null",
+        deserialize_with = "json_text"
+    )]
     #[schema(value_type = Option<Object>, write_only)]
     pub credentials: Option<SecretString>,
     /// The cloud identity of the machine that askd runs on. No JSON can set it, so no tenant's provider has it.

@@ -11,10 +11,10 @@ const MAX_FALLBACKS: usize = 5;
 pub const MAX_TOOLS: usize = 128;
 
 /// Declares a struct that has the chat settings beside fields of its own. serde's `flatten` would
-/// do that too, but its errors do not name the field.
+/// do that too, but its errors do not name the field. With `+ schema` after its name, it has that setting too.
 #[macro_export]
 macro_rules! with_chat_settings {
-    ($(#[$attribute:meta])* $visibility:vis struct $name:ident { $($own:tt)* }) => {
+    ($(#[$attribute:meta])* $visibility:vis struct $name:ident $(+ $schema:ident)? { $($own:tt)* }) => {
         $(#[$attribute])*
         $visibility struct $name {
             /// Found from `model` if absent.
@@ -30,6 +30,12 @@ macro_rules! with_chat_settings {
             pub tools: Option<Vec<String>>,
             /// The name of a database to answer from.
             pub datasource: Option<String>,
+            $(
+                /// A JSON schema for every answer whose question brings none.
+                #[serde(skip_serializing_if = "Option::is_none")]
+                #[schema(value_type = Option<Object>)]
+                pub $schema: Option<serde_json::Value>,
+            )?
             $($own)*
         }
 
@@ -43,6 +49,7 @@ macro_rules! with_chat_settings {
                     fallbacks: self.fallbacks.clone(),
                     tools: self.tools.clone(),
                     datasource: self.datasource.clone(),
+                    schema: None$(.or(self.$schema.clone()))?,
                 }
             }
         }
@@ -52,14 +59,14 @@ macro_rules! with_chat_settings {
 with_chat_settings! {
     /// A chat's own settings lie over its assistant's.
     #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
-    pub struct ChatSettings {}
+    pub struct ChatSettings + schema {}
 }
 
 with_chat_settings! {
     /// Saved chat settings. A change applies to the next ask of every chat that refers to them.
     #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
     #[serde(deny_unknown_fields)]
-    pub struct Assistant {
+    pub struct Assistant + schema {
         /// Sent ahead of the chat's own instructions.
         pub instructions: Option<String>,
     }
@@ -89,6 +96,9 @@ impl ChatSettings {
                 return Err(Error::Invalid(format!("{field} is past the limit of {most}")));
             }
         }
+        if let Some(wanted) = &self.schema {
+            crate::schema::check("schema", wanted)?;
+        }
         if self.fallbacks.iter().flatten().any(|fallback| *fallback == Fallback::default()) {
             return Err(Error::invalid("fallbacks: each needs a provider, a model or both"));
         }
@@ -110,6 +120,7 @@ impl ChatSettings {
             fallbacks: self.fallbacks.or(base.fallbacks),
             tools: self.tools.or(base.tools),
             datasource: self.datasource.or(base.datasource),
+            schema: self.schema.or(base.schema),
         }
     }
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Definition, QueryPreview, Timestamp, check_label};
+use super::{Definition, QueryPreview, Timestamp, check_label, write_only};
 use crate::{Error, Result, RunId, outbound, schema};
 
 /// The most of a tool's output that a model gets.
@@ -28,7 +28,7 @@ pub struct ToolSpec {
     /// Where the worker posts each call. Without it, the client runs the tool.
     pub url: Option<String>,
     /// Signs those posts. If absent, one is made and shown once.
-    #[serde(skip_serializing)]
+    #[serde(skip_serializing_if = "write_only::always", serialize_with = "write_only::null")]
     #[schema(value_type = Option<String>, write_only)]
     pub secret: Option<SecretString>,
     /// Who must say yes before each call.
@@ -157,6 +157,9 @@ pub struct Pending {
     #[schema(value_type = Object)]
     pub arguments: Value,
     pub needs: Need,
+    /// Who must approve it, if that is what it needs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub approver: Option<Approver>,
     #[schema(value_type = String, format = DateTime)]
     pub expires_at: Timestamp,
 }
@@ -193,7 +196,14 @@ impl OpenCall {
 
     pub(crate) fn pending(&self) -> Option<Pending> {
         let askd_llm::ToolCall { id, name, arguments } = self.call.clone();
-        Some(Pending { id, name, arguments, needs: self.need()?, expires_at: self.expires_at })
+        Some(Pending {
+            approver: self.approver,
+            id,
+            name,
+            arguments,
+            needs: self.need()?,
+            expires_at: self.expires_at,
+        })
     }
 }
 
@@ -206,6 +216,17 @@ pub struct ToolResult {
 }
 
 impl ToolResult {
+    const DENIED: &str = "The call was denied, and was not run.";
+
+    pub(crate) fn denial(reason: Option<&str>) -> Self {
+        let reason = reason.map(|reason| format!(" The reason given: {reason:.1000}")).unwrap_or_default();
+        Self::error(format!("{}{reason}", Self::DENIED))
+    }
+
+    /// Whether this is the text of the result that a denied call gets.
+    pub fn is_denial(content: &str) -> bool {
+        content.strip_prefix("Error: ").is_some_and(|why| why.starts_with(Self::DENIED))
+    }
     /// Cuts `content` to the limit, and fills it if it is blank, which providers refuse.
     pub fn new(mut content: String, is_error: bool) -> Self {
         if content.len() > MAX_TOOL_OUTPUT_BYTES {

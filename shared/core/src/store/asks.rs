@@ -127,6 +127,13 @@ impl TenantStore<'_> {
         with_answers(self.db, rows.all(self.db).await?).await?.pop().ok_or(Error::NotFound("ask"))
     }
 
+    /// Returns the chat's asks that have not ended, in their order.
+    pub async fn open_asks(&self, chat: &Chat) -> Result<Vec<Ask>> {
+        let open = sql("SELECT * FROM asks WHERE chat_id = $1 AND finished_at IS NULL ORDER BY turn");
+        let rows: Vec<AskRow> = open.bind(chat.key.chat).all(self.db).await?;
+        Ok(rows.into_iter().map(|row| row.ask).collect())
+    }
+
     /// Lists asks, newest first.
     pub async fn asks(&self, filter: AskFilter<'_>, page: PageRequest<AskId>) -> Result<Page<Ask>> {
         let rows = sql("SELECT * FROM asks WHERE tenant_id = $1 AND id < $2 AND task IS NULL")

@@ -29,7 +29,8 @@ impl FromRow for EndedTask {
     fn from_row(row: &Row) -> Result<Self> {
         let error = row.get::<Option<Json<_>>>("error")?.map(|error| Err(error.0));
         let answer = row.get::<Option<String>>("content")?.zip(row.get("details")?);
-        let outcome = error.or(answer.map(|(content, Json(details))| Ok(Answered { content, details })));
+        let outcome = error
+            .or(answer.map(|(content, Json(details))| Ok(Answered { content, reasoning: None, details })));
         Ok(Self { chat: row.get("chat_id")?, task: row.get::<Json<_>>("task")?.0, outcome })
     }
 }
@@ -81,18 +82,19 @@ impl BatchTx {
     pub async fn add_results(&mut self, results: &[BatchResult]) -> Result<()> {
         let id = self.batch.id;
         let prompts = self.batch.spec.prompts.len() as i64;
-        let values = results.iter().map(|BatchResult { number, prompt, outcome }| {
+        let values = results.iter().map(|BatchResult { number, prompt, outcome, warnings }| {
             vec![
                 id.into_arg(),
                 number.into_arg(),
                 prompt.into_arg(),
                 outcome.as_ref().ok().into_arg(),
                 outcome.as_ref().err().map(Json).into_arg(),
+                (!warnings.is_empty()).then_some(Json(warnings)).into_arg(),
             ]
         });
         insert_rows(
             &mut self.tx,
-            "batch_results (batch_id, number, prompt, content, error)",
+            "batch_results (batch_id, number, prompt, content, error, warnings)",
             values.collect(),
         )
         .await?;

@@ -23,6 +23,7 @@ pub(crate) struct BatchResult {
     pub number: i64,
     pub prompt: u32,
     pub outcome: Result<String, AskError>,
+    pub warnings: Vec<askd_llm::Warning>,
 }
 
 impl FromRow for Batch {
@@ -62,7 +63,8 @@ impl FromRow for BatchResult {
             Some(Json(error)) => Err(error),
             None => Ok(row.get("content")?),
         };
-        Ok(Self { number: row.get("number")?, prompt: row.get("prompt")?, outcome })
+        let warnings = row.get::<Option<Json<_>>>("warnings")?.map(|warnings| warnings.0).unwrap_or_default();
+        Ok(Self { number: row.get("number")?, prompt: row.get("prompt")?, outcome, warnings })
     }
 }
 

@@ -15,7 +15,7 @@ use crate::{
 
 /// Reads go to the database at once. Writes wait for the commit, so reads do not see them.
 pub(super) struct ChatTx<'a> {
-    db: &'a Db,
+    pub db: &'a Db,
     /// This is there when the chat's row is locked. Without it, the commit fails if anyone else came first.
     lock: Option<Tx>,
     writes: Vec<Sql<'static>>,

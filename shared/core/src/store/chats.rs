@@ -3,10 +3,9 @@
 use super::{Store, TenantStore, chat_tx::ChatTx, tenants::CHATS_PER_DELETE};
 use crate::{
     ChatId, ChatKey, Error, Result,
-    db::{FromRow, Json, Row, Sql, sql},
-    model::{
-        Chat, ChatHead, ChatKind, ChatSpec, MAX_MESSAGE_BYTES, Page, PageRequest, Timestamp, check_label,
-    },
+    db::{FromRow, Json, Row, Sql, Tx, sql},
+    model::{Chat, ChatHead, ChatKind, ChatSpec, MAX_MESSAGE_BYTES, Timestamp, check_label},
+    secrets,
 };
 
 impl FromRow for Chat {
@@ -80,34 +79,55 @@ pub(super) fn insert_chat(chat: &Chat) -> Sql<'static> {
     .bind(chat.text_bytes)
 }
 
+/// A chat that is yet to be made.
+#[derive(Default)]
+pub struct NewChat {
+    pub spec: ChatSpec,
+    pub instructions: Option<String>,
+    /// A name by which [`TenantStore::chat_known_as`] will find it. It must say whose name it is, if that matters.
+    pub alias: Option<String>,
+}
+
 impl TenantStore<'_> {
     pub async fn create_chat(&self, spec: ChatSpec, instructions: Option<String>) -> Result<Chat> {
+        let tx = self.begin_chat(NewChat { spec, instructions, alias: None }, None)?;
+        Ok(tx.commit().await?.0)
+    }
+
+    /// Begins the commit that makes a listed chat. It fails if the chat's alias is taken.
+    pub(super) fn begin_chat(
+        &self,
+        NewChat { spec, instructions, alias }: NewChat,
+        lock: Option<Tx>,
+    ) -> Result<ChatTx<'_>> {
         spec.check()?;
         check_label("instructions", instructions.as_deref(), MAX_MESSAGE_BYTES)?;
-        let chat = Chat::new(self.tenant, spec, ChatKind::Listed);
-        let Some(instructions) = instructions else {
-            self.db.execute(insert_chat(&chat)).await?;
-            return Ok(chat);
-        };
-        let mut tx = ChatTx::create(self.db, None, chat);
-        tx.add_instructions(instructions)?;
-        Ok(tx.commit().await?.0)
+        let mut tx = ChatTx::create(self.db, lock, Chat::new(self.tenant, spec, ChatKind::Listed));
+        if let Some(instructions) = instructions {
+            tx.add_instructions(instructions)?;
+        }
+        if tx.chat.spec.title.is_some() {
+            tx.index_title();
+        }
+        if let Some(alias) = alias {
+            let insert =
+                sql("INSERT INTO chat_aliases (tenant_id, alias, chat_id) SELECT $1, $2, $3 WHERE TRUE");
+            tx.write(
+                insert.bind(self.tenant).bind(&secrets::hash(alias.as_bytes())[..]).bind(tx.chat.key.chat),
+            );
+        }
+        Ok(tx)
+    }
+
+    pub async fn chat_known_as(&self, alias: &str) -> Result<Option<Chat>> {
+        let select = sql(
+            "SELECT c.* FROM chat_aliases a JOIN chats c ON c.id = a.chat_id WHERE a.tenant_id = $1 AND alias = $2",
+        );
+        select.bind(self.tenant).bind(&secrets::hash(alias.as_bytes())[..]).optional(self.db).await
     }
 
     pub async fn chat(&self, id: ChatId) -> Result<Chat> {
         select_chat(self.key(id)).optional(self.db).await?.ok_or(Error::NotFound("chat"))
-    }
-
-    /// Lists the tenant's chats, newest first.
-    pub async fn chats(&self, user: Option<&str>, page: PageRequest<ChatId>) -> Result<Page<Chat>> {
-        let rows = sql("SELECT * FROM chats WHERE tenant_id = $1 AND id < $2 AND kind = 'listed'")
-            .bind(self.tenant)
-            .bind(page.after.unwrap_or(ChatId::MAX))
-            .then_if("AND end_user = ?", user)
-            .then("ORDER BY id DESC LIMIT ?", page.rows_to_fetch())
-            .all(self.db)
-            .await?;
-        Ok(page.page(rows, |chat: &Chat| chat.key.chat))
     }
 
     /// `instructions`, when given, replaces all the chat's system messages.
@@ -118,8 +138,15 @@ impl TenantStore<'_> {
         instructions: Option<Option<String>>,
     ) -> Result<Chat> {
         let mut tx = ChatTx::lock(self.db, self.key(id)).await?;
-        tx.chat.spec = change(tx.chat.spec.clone())?;
+        let before = tx.chat.spec.clone();
+        tx.chat.spec = change(before.clone())?;
         tx.chat.spec.check()?;
+        if (&tx.chat.spec.title, &tx.chat.spec.user) != (&before.title, &before.user) {
+            tx.index_title();
+        }
+        if tx.chat.spec.user != before.user {
+            tx.index_all_messages().await?;
+        }
         tx.has_new_spec = true;
         if let Some(instructions) = instructions {
             check_label("instructions", instructions.as_deref(), MAX_MESSAGE_BYTES)?;

@@ -71,7 +71,7 @@ impl Store {
         self.meta(name).await?.ok_or_else(|| Error::internal("a fact about the deployment was not stored"))
     }
 
-    async fn meta(&self, name: &str) -> Result<Option<String>> {
+    pub(super) async fn meta(&self, name: &str) -> Result<Option<String>> {
         let found = sql("SELECT value FROM meta WHERE name = $1").bind(name).optional(&self.db).await?;
         Ok(found.map(|(value,)| value))
     }

@@ -177,8 +177,10 @@ impl Store {
 
 impl ChatTx<'_> {
     pub fn attach(&mut self, file: FileId) {
-        let insert =
-            sql("INSERT INTO chat_files (chat_id, file_id) SELECT $1, $2 WHERE TRUE ON CONFLICT DO NOTHING");
+        // A copied message may name a file that has been deleted since.
+        let insert = sql(
+            "INSERT INTO chat_files (chat_id, file_id) SELECT $1, id FROM files WHERE id = $2 ON CONFLICT DO NOTHING",
+        );
         self.write(insert.bind(self.chat.key.chat).bind(file));
     }
 }

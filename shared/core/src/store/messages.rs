@@ -127,6 +127,27 @@ impl TenantStore<'_> {
         select_history(ask).all(self.db).await.map(in_order)
     }
 
+    /// Returns the messages of one turn, in order.
+    pub async fn turn(&self, chat: &Chat, turn: i64) -> Result<Vec<Message>> {
+        let select = sql("SELECT * FROM messages WHERE chat_id = $1 AND turn = $2 ORDER BY position");
+        select.bind(chat.key.chat).bind(turn).all(self.db).await
+    }
+
+    /// Finds the question that a client knows by this id, which is its `client_id` or else askd's own.
+    pub async fn question_known_as(&self, chat: &Chat, id: &str) -> Result<Option<Message>> {
+        let field = format!("\"client_id\":{}", crate::to_json(&id));
+        // A text that `replace` changes has the field in it. Unlike LIKE, that needs no escapes.
+        let select = sql("SELECT * FROM messages WHERE chat_id = $1 AND role = 'user'
+                          AND (id = $2 OR replace(details, $3, '') <> details) ORDER BY turn DESC LIMIT 1");
+        select
+            .bind(chat.key.chat)
+            .bind(id.parse::<MessageId>().ok())
+            .bind(field)
+            .bulky()
+            .optional(self.db)
+            .await
+    }
+
     /// Adds a system message, after removing the others if `replace` is set.
     pub async fn instruct(&self, chat: ChatId, content: String, replace: bool) -> Result<Message> {
         check_label("content", Some(&content), MAX_MESSAGE_BYTES)?;
@@ -175,6 +196,7 @@ impl ChatTx<'_> {
         .bind(message.echo.as_ref().map(Json));
         self.write(insert);
         self.chat.count_in(message);
+        self.index_message(message);
         if message.role != Role::System {
             self.events.push(Event::created(message));
         }
@@ -196,6 +218,7 @@ impl ChatTx<'_> {
             .bind(answer.echo.as_ref().map(Json));
         self.write(update);
         self.chat.count_in(answer);
+        self.index_message(answer);
     }
 
     pub fn delete_message(&mut self, message: &Message) {
@@ -203,6 +226,7 @@ impl ChatTx<'_> {
         let tombstone =
             sql("INSERT INTO deleted_messages (chat_id, revision, id) SELECT $1, $2, $3 WHERE TRUE");
         self.write(tombstone.bind(message.chat_id).bind(self.revision()).bind(message.id));
+        self.unindex_message(message);
         self.chat.count_out(message);
         self.events.push(Event::MessageDeleted { message_id: message.id });
     }

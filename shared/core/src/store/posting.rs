@@ -7,9 +7,9 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Claim, Committed, TenantStore, asks::AskRow, chat_tx::ChatTx, hooks};
+use super::{Claim, Committed, NewChat, TenantStore, asks::AskRow, chat_tx::ChatTx, hooks};
 use crate::{
-    AskId, ChatId, Error, MessageId, Result,
+    AskId, ChatId, ClaimId, Error, MessageId, Result,
     db::sql,
     model::{
         Ask, AskOverrides, AskStatus, Chat, File, Message, NewMessage, Progress, ProviderRef, Role, now,
@@ -32,6 +32,8 @@ pub struct NewAsk {
     pub max_tokens: Option<u32>,
     pub max_queued: Option<NonZeroU32>,
     pub progress: Progress,
+    /// This is for an ask that brings none of its own.
+    pub schema: Option<Value>,
 }
 
 impl NewAsk {
@@ -75,6 +77,13 @@ pub struct Posted {
     pub ask: Option<Ask>,
 }
 
+/// What a post leaves to be announced.
+pub(crate) struct Stored {
+    pub committed: Committed,
+    /// These are the claims on the asks that an edit has cancelled.
+    pub cancelled: Vec<ClaimId>,
+}
+
 pub(crate) enum Cancellation {
     Done(Box<Ask>, Committed),
     /// The ask is running, and its worker holds the text so far.
@@ -91,7 +100,7 @@ impl TenantStore<'_> {
         new: &NewMessage,
         checked: &Result<CheckedMessage>,
         idempotency: Option<&Idempotency>,
-    ) -> Result<(Posted, Option<Committed>)> {
+    ) -> Result<(Posted, Option<Stored>)> {
         ChatTx::run(self.db, chat, |mut tx| async move {
             if let Some(idempotency) = idempotency
                 && let Some(first) = tx.first_result(idempotency).await?
@@ -99,23 +108,32 @@ impl TenantStore<'_> {
                 tx.release().await?;
                 return Ok((first, None));
             }
-            let CheckedMessage { files, ask: new_ask } = checked.as_ref().map_err(Error::clone)?;
-            let mut message = Message::new(chat.key.chat, new.role, new.content.clone());
-            message.details.tool_call_id.clone_from(&new.tool_call_id);
-            message.details.tool_calls.clone_from(&new.tool_calls);
-            message.details.attachments.clone_from(files);
-            message.ask_id = new_ask.is_some().then(AskId::generate);
-            tx.add_given(&mut message, idempotency).await?;
-
-            let ask = message.accepted_ask();
-            if let Some(ask) = &ask
-                && let Some(new_ask) = new_ask
-            {
-                tx.open_ask(ask.clone(), new_ask, new.schema.clone(), None).await?;
-            }
-            Ok((Posted { message, ask }, Some(tx.commit().await?.1)))
+            let checked = checked.as_ref().map_err(Error::clone)?;
+            let cancelled = match new.replaces {
+                Some(question) => tx.cut_off_at(question).await?,
+                None => Vec::new(),
+            };
+            let posted = tx.add_posted(new, checked, idempotency).await?;
+            Ok((posted, Some(Stored { committed: tx.commit().await?.1, cancelled })))
         })
         .await
+    }
+
+    /// Makes a chat and stores its first message, in one commit.
+    pub(crate) async fn post_first(
+        &self,
+        chat: NewChat,
+        new: &NewMessage,
+        checked: &CheckedMessage,
+        idempotency: Option<&Idempotency>,
+    ) -> Result<(Chat, Posted, Committed)> {
+        // The count of queued asks is checked under the tenant's lock.
+        let is_counted = checked.ask.as_ref().is_some_and(|ask| ask.max_queued.is_some());
+        let lock = if is_counted { Some(self.db.begin().await?) } else { None };
+        let mut tx = self.begin_chat(chat, lock)?;
+        let posted = tx.add_posted(new, checked, idempotency).await?;
+        let (chat, committed) = tx.commit().await?;
+        Ok((chat, posted, committed))
     }
 
     pub(crate) async fn cancel(&self, chat: ChatId, id: AskId) -> Result<Cancellation> {
@@ -169,6 +187,27 @@ impl TenantStore<'_> {
 }
 
 impl ChatTx<'_> {
+    async fn add_posted(
+        &mut self,
+        new: &NewMessage,
+        checked: &CheckedMessage,
+        idempotency: Option<&Idempotency>,
+    ) -> Result<Posted> {
+        let mut message = Message::new(self.chat.key.chat, new.role, new.content.clone());
+        message.details.tool_call_id.clone_from(&new.tool_call_id);
+        message.details.tool_calls.clone_from(&new.tool_calls);
+        message.details.attachments.clone_from(&checked.files);
+        message.details.client_id.clone_from(&new.client_id);
+        message.ask_id = checked.ask.is_some().then(AskId::generate);
+        self.add_given(&mut message, idempotency).await?;
+
+        let ask = message.accepted_ask();
+        if let Some((ask, new_ask)) = ask.as_ref().zip(checked.ask.as_ref()) {
+            self.open_ask(ask.clone(), new_ask, new.schema.clone(), None).await?;
+        }
+        Ok(Posted { message, ask })
+    }
+
     /// Stores a client's message. A user's begins a turn.
     pub async fn add_given(
         &mut self,
@@ -225,7 +264,7 @@ impl ChatTx<'_> {
             estimated_tokens: new_ask.estimate(usize::try_from(self.chat.text_bytes).unwrap_or(0)),
             claim: None,
             cancel_requested: false,
-            schema,
+            schema: schema.or_else(|| new_ask.schema.clone()),
             progress: new_ask.progress.clone(),
             task: None,
             overrides: overrides.map(Box::new),

@@ -60,7 +60,7 @@ pub(super) async fn insert_tasks(
         let chat = ChatId::generate();
         let ask = AskId::generate();
         let (user, schema, overrides) = match input {
-            TaskInput::Text(_) => (spec.user.as_deref(), schema, None),
+            TaskInput::Text(_) => (spec.user.as_deref(), schema.or(new_ask.schema.as_ref()), None),
             TaskInput::Completion(own) => (own.user.as_deref(), own.schema.as_ref(), Some(Json(&own.terms))),
         };
         let said = input.messages(chat, instructions);

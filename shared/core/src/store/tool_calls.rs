@@ -22,6 +22,11 @@ pub enum Response {
         is_yes: bool,
         by_user: bool,
     },
+    /// A no, with a reason for the model.
+    Denial {
+        reason: String,
+        by_user: bool,
+    },
 }
 
 impl TenantStore<'_> {
@@ -46,9 +51,10 @@ impl TenantStore<'_> {
             (Need::Result, Response::Result(result)) => {
                 tx.close_call(&mut row, call_id, result);
             }
-            (Need::Approval, Response::Approval { by_user: true, .. })
-                if call.approver == Some(Approver::Tenant) =>
-            {
+            (
+                Need::Approval,
+                Response::Approval { by_user: true, .. } | Response::Denial { by_user: true, .. },
+            ) if call.approver == Some(Approver::Tenant) => {
                 return Err(Error::Forbidden("this call takes the tenant's approval, not the user's".into()));
             }
             (Need::Approval, Response::Approval { is_yes: true, .. }) => {
@@ -57,7 +63,10 @@ impl TenantStore<'_> {
                 call.expires_at = now() + Duration::from_secs_f64(call.client_seconds.unwrap_or(0.0));
             }
             (Need::Approval, Response::Approval { .. }) => {
-                tx.close_call(&mut row, call_id, ToolResult::error("The call was denied, and was not run."));
+                tx.close_call(&mut row, call_id, ToolResult::denial(None));
+            }
+            (Need::Approval, Response::Denial { reason, .. }) => {
+                tx.close_call(&mut row, call_id, ToolResult::denial(Some(&reason)));
             }
             (need, _) => {
                 return Err(Error::Conflict(format!(

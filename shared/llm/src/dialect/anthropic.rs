@@ -177,9 +177,9 @@ fn read_summary(
 ) -> Result<(), Error> {
     reply.name_model(message["model"].as_str());
 
-    // The counts are running totals, and each event may carry only some of them.
+    // The counts are running totals, and each event may carry only some of them, or zeros for the others.
     let mut latest = |name: &str| {
-        if counts[name].is_u64() {
+        if count(&counts[name]).is_some_and(|tokens| tokens > 0) {
             decoder.counts[name] = counts[name].clone();
         }
         count(&decoder.counts[name]).unwrap_or(0)

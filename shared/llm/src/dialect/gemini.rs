@@ -54,7 +54,7 @@ pub(super) fn request(fitted: &Fitted) -> (String, Value) {
             "seed": params.seed,
 
             "thinkingConfig": params.reasoning_effort.as_deref().map(thinking),
-            "responseMimeType": request.schema.as_ref().map(|_| "application/json"),
+            "responseMimeType": (request.schema.is_some() || fitted.uses_json_mode).then_some("application/json"),
             "responseJsonSchema": request.schema,
         })),
     });

@@ -6,6 +6,8 @@ use serde_json::Value;
 
 /// A gateway wraps the error of the provider behind it, which may be a gateway too.
 const MAX_WRAPPINGS: usize = 3;
+const REASONS: [&str; 8] =
+    ["message", "Message", "msg", "status_msg", "detail", "error_message", "error_msg", "title"];
 const MAX_PARAMETER_BYTES: usize = 200;
 
 #[derive(Default)]
@@ -37,13 +39,13 @@ impl Report {
             return Some(faults);
         }
         let json = json.get(0).unwrap_or(json);
-        let places = ["/error", "/response/error", "/choices/0/error", "/x_groq/error", "/base_resp"];
+        let places =
+            ["/error", "/response/error", "/choices/0/error", "/x_groq/error", "/base_resp", "/errors/0"];
         let found = || places.into_iter().filter_map(|place| json.pointer(place));
         let details = found().find(|details| details.is_object()).unwrap_or(json);
         self.read_labels(details);
 
-        let named =
-            ["message", "Message", "msg", "status_msg", "detail", "error_message"].map(|name| &details[name]);
+        let named = REASONS.map(|name| &details[name]);
         let reason = named.into_iter().chain(found()).find(|reason| is_set(reason))?;
         let reason = self.unwrapped(reason, wrappings);
         let cause = &details["metadata"]["raw"];
@@ -66,8 +68,9 @@ impl Report {
             self.labels += " ";
             self.labels += label;
         }
-        let status =
-            ["status_code", "code", "status"].into_iter().find_map(|field| status_in(&details[field]));
+        let status = ["status_code", "statusCode", "code", "status"]
+            .into_iter()
+            .find_map(|field| status_in(&details[field]));
         self.status = self.status.or(status);
         let parameter = details["param"].as_str().filter(|name| name.len() <= MAX_PARAMETER_BYTES);
         self.parameter = parameter.map(String::from).or(self.parameter.take());
@@ -112,15 +115,24 @@ pub(crate) fn is_reported(json: &Value) -> bool {
     let is_labelled = ["object", "type"]
         .iter()
         .any(|name| json[name].as_str().is_some_and(|kind| kind.eq_ignore_ascii_case("error")));
-    let has_code = ["code", "status_code"]
+    let has_code = ["code", "status_code", "statusCode", "error_code", "status"]
         .iter()
-        .any(|name| is_set(&json[name]) && json[name] != 200 && json[name] != "200");
-    let has_reason = ["message", "msg", "detail"].iter().any(|name| json[name].is_string());
+        .any(|name| json[name].as_u64().is_some_and(|code| code != 0 && code != 200));
+    let has_reason = REASONS.iter().any(|name| json[name].is_string());
+    // A keep-alive may have a message too, so a message alone is an error only if it says so.
+    let says_so = |text: &str| {
+        super::has_any(&text.to_lowercase(), &["error", "fail", "time", "unavailable", "exceed", "denied"])
+    };
+    let is_complaint = json["message"].as_str().is_some_and(|text| json["code"].is_string() || says_so(text));
     let has_answer = is_set(&json["choices"]) || is_set(&json["data"]);
     is_labelled
         || is_set(&json["error"])
         || is_set(&json["x_groq"]["error"])
         || is_set(&json["choices"][0]["error"])
         || is_set(&json["base_resp"]["status_code"])
-        || (!has_answer && ((has_code && has_reason) || is_set(&json["detail"])))
+        || (!has_answer
+            && ((has_code && has_reason)
+                || is_complaint
+                || is_set(&json["detail"])
+                || is_set(&json["errors"])))
 }

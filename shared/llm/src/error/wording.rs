@@ -32,6 +32,11 @@ const TOO_LONG: &[&str] = &[
     "maximum model length",
     "max_model_len",
     "max_seq_len",
+    "prompt token count",
+    "max_tokens must be at least 1, got -",
+    "more than max tokens",
+    "max message tokens",
+    "'messages': array too long",
     "tokens per request",
     "`inputs` must have less than",
     "`inputs` tokens",
@@ -73,6 +78,7 @@ const REFUSED_BY_EXCEPTION: &[&str] = &[
     "unsupported",
     "unknown parameter",
     "failed to load image",
+    "cannot use",
     "missing data required for image",
 ];
 
@@ -110,6 +116,7 @@ pub(super) fn classify(status: Option<u16>, report: &Report, should_retry: Optio
         return ErrorKind::ContextTooLong;
     }
     match status {
+        Some(403) if is_about_content(&reason) => ErrorKind::Rejected,
         Some(401 | 403) => ErrorKind::Auth,
         Some(408) => ErrorKind::Timeout,
         Some(413) => ErrorKind::ContextTooLong,
@@ -132,16 +139,33 @@ pub(super) fn is_about_unknown_model(reason: &str) -> bool {
         "invalid model",
         "not a valid model",
         "identifier is invalid",
-        "model is not supported",
+        "model is not supported.",
         "decommissioned",
         "has been deprecated",
         "retired",
         "shut down",
-        "no longer",
+        "no longer available",
         "end of its life",
     ];
+    // LiteLLM ends every error with the name of the model.
+    let reason = reason.split("received model group").next().unwrap_or(reason);
     // Anthropic's whole message is the word "model" and the id.
     reason.starts_with("model: ") || (has_any(reason, &["model", "deployment"]) && has_any(reason, GONE))
+}
+
+pub(super) fn is_about_content(reason: &str) -> bool {
+    let words = [
+        "flagged",
+        "moderation",
+        "filtered",
+        "content filter",
+        "content policy",
+        "content management",
+        "inappropriate",
+        "sensitive",
+        "inspection",
+    ];
+    has_any(reason, &words)
 }
 
 pub(super) fn is_about_files(reason: &str) -> bool {

@@ -153,8 +153,22 @@ impl Fitted {
         if !profile.takes(Feature::Stop) && params.stop.take().is_some_and(|stop| !stop.is_empty()) {
             left_out.push(("stop", "does not take it"));
         }
+        if !profile.takes(Feature::Verbosity)
+            && params.verbosity.take().is_some_and(|wanted| wanted != "medium")
+        {
+            left_out.push(("verbosity", "does not take it"));
+        }
+        let takes_summary = self.format == Format::Responses
+            && profile.takes(Feature::ReasoningSummary)
+            && profile.takes(Feature::ReasoningEffort);
+        if !takes_summary && params.reasoning_summary.take().is_some_and(|wanted| wanted != "auto") {
+            left_out.push(("reasoning_summary", "does not take it over this API"));
+        }
         if !profile.takes(Feature::Seed) && params.seed.take().is_some() {
             left_out.push(("seed", "does not take it"));
+        }
+        if params.extra.as_mut().and_then(|extra| extra.shift_remove("n")).is_some_and(|count| count != 1) {
+            left_out.push(("extra.n", "would be paid for answers that askd does not keep"));
         }
         left_out.into_iter().for_each(|(name, why)| self.warn_left_out(name, why));
     }

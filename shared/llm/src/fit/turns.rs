@@ -1,11 +1,17 @@
 //! Fits the roles of a conversation to a model whose chat template is strict about them.
 
 use super::Fitted;
-use crate::{Feature, Message, dialect::OPENING, profile::Quirk};
+use crate::{
+    Feature, Message,
+    dialect::{Format, OPENING},
+    profile::Quirk,
+};
 
 impl Fitted {
     pub(super) fn fit_turns(&mut self) {
-        if !self.profile.takes(Feature::SystemRole) && !self.request.instructions.is_empty() {
+        // Only chat completions can be made of instructions alone.
+        let needs_user = self.request.messages.is_empty() && self.format != Format::Chat;
+        if (needs_user || !self.profile.takes(Feature::SystemRole)) && !self.request.instructions.is_empty() {
             let instructions = std::mem::take(&mut self.request.instructions).join("\n\n");
             match self.request.messages.first_mut() {
                 Some(Message::User { text, .. }) => *text = format!("{instructions}\n\n{text}"),

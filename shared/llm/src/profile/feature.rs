@@ -45,6 +45,7 @@ pub enum Feature {
     RepeatedRoles,
     ChatApi,
     ResponsesApi,
+    Verbosity,
 }
 
 /// A set of features.

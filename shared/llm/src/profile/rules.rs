@@ -27,24 +27,25 @@ const LOW_TO_MAX: Fact = Efforts(&["low", "medium", "high", "xhigh", "max"]);
 #[rustfmt::skip]
 pub(super) const RULES: &[(Selector, &[Fact])] = &[
     // Wire formats.
-    (ANY, &[Lacks(&[JsonMode])]),
-    (ANY.speaking(Format::Responses), &[NO_PENALTIES, Lacks(&[Seed, Stop])]),
+    (ANY, &[Lacks(&[Verbosity])]),
+    (ANY.speaking(Format::Responses), &[NO_PENALTIES, Lacks(&[Seed, Stop]), Takes(Verbosity)]),
     (ANY.speaking(Format::Gemini), &[NO_PENALTIES]),
     (ANY.speaking(Format::Anthropic), &[
-        NO_PENALTIES, Lacks(&[Seed]), Has(NeedsMaxTokens), Has(ClosedSchemas),
+        NO_PENALTIES, Lacks(&[Seed, JsonMode]), Has(NeedsMaxTokens), Has(ClosedSchemas),
         Thinks(Thinking::Budget), Caches(Caching::Marks),
     ]),
     (ANY.speaking(Format::Bedrock), &[
-        NO_PENALTIES, NO_EFFORT, Lacks(&[Seed]), Has(NeedsMaxTokens), Has(ClosedSchemas),
+        NO_PENALTIES, NO_EFFORT, Lacks(&[Seed, JsonMode]), Has(NeedsMaxTokens), Has(ClosedSchemas),
     ]),
 
     // Vendors.
-    (ANY.on(&[Openai, Azure]), &[Has(NewMaxTokensName), Caches(Caching::Key)]),
-    (ANY.on(&[Ollama, Lmstudio, OpenaiCompatible]), &[Has(TakesPastReasoning)]),
+    (ANY.on(&[Openai, Azure]), &[Takes(Verbosity), Has(NewMaxTokensName), Caches(Caching::Key)]),
+    (ANY.on(&[Openai, Azure, Ollama, Lmstudio, OpenaiCompatible]), &[Has(TakesPastReasoning)]),
+    (ANY.on(&[Lmstudio]), &[Lacks(&[JsonMode])]),
     (ANY.on(&[Ollama]), &[Has(TakesPastReasoningField)]),
     (ANY.on(&[Bedrock]).named(&["amazon.nova"]), &[Caches(Caching::Marks)]),
     (ANY.on(&[Deepseek]), &[
-        Lacks(&[Schema]), Takes(JsonMode),
+        Lacks(&[Schema]),
         Has(NeedsPastReasoning), Has(ReasonsByDefault), Has(NoForcedToolWhileReasoning),
     ]),
     (ANY.on(&[Deepseek]).named(&["deepseek-chat"]), &[HasNot(ReasonsByDefault)]),
@@ -61,6 +62,7 @@ pub(super) const RULES: &[(Selector, &[Fact])] = &[
         NO_PENALTIES, Takes(ReasoningEffort), Thinks(Thinking::Budget), Caches(Caching::Marks),
         Has(NoSamplingWhileReasoning), Has(NoForcedToolWhileReasoning),
     ]),
+    (CLAUDE, &[Lacks(&[JsonMode])]),
     (CLAUDE.since(3, 0).before(3, 7), &[NO_EFFORT]),
     (CLAUDE.since(3, 0).before(3, 5).on(&[Bedrock]), &[Caches(Caching::Automatic)]),
     (CLAUDE.since(3, 0).before(4, 1), &[Lacks(&[Schema])]),
@@ -83,12 +85,12 @@ pub(super) const RULES: &[(Selector, &[Fact])] = &[
     (GEMINI.before(3, 0).named(&["-pro"]), &[LOW_TO_HIGH]),
     (GEMINI.since(3, 0).before(3, 1).named(&["-pro"]), &[Efforts(&["low", "high"])]),
     (GEMINI.since(3, 0).before(3, 7).named(&["-flash"]), &[Efforts(&["minimal", "low", "medium", "high"])]),
-    (ANY.on(&[Gemini, Vertex]).named(&["gemma-3"]), &[NO_EFFORT, Lacks(&[SystemRole, Schema])]),
+    (ANY.on(&[Gemini, Vertex]).named(&["gemma-3"]), &[NO_EFFORT, Lacks(&[SystemRole, Schema, JsonMode])]),
 
     // OpenAI's models.
-    (GPT.since(3, 0).before(5, 0), &[NO_EFFORT, Lacks(&[EncryptedReasoning])]),
+    (GPT.since(3, 0).before(5, 0), &[NO_EFFORT, Lacks(&[EncryptedReasoning, Verbosity])]),
     (GPT.since(5, 0), &[
-        Lacks(&[Stop]), Has(ReasonsByDefault), Has(NoSamplingWhileReasoning),
+        Lacks(&[Stop]), Takes(Verbosity), Has(ReasonsByDefault), Has(NoSamplingWhileReasoning),
         Efforts(&["minimal", "low", "medium", "high"]),
     ]),
     (GPT.since(5, 1), &[Efforts(&["none", "low", "medium", "high"])]),
@@ -105,7 +107,7 @@ pub(super) const RULES: &[(Selector, &[Fact])] = &[
     (GPT.since(5, 2).named(&["-codex"]), &[Efforts(&["low", "medium", "high", "xhigh"])]),
     (GPT.since(5, 0).before(5, 1).named(&["-chat"]), &[NO_EFFORT, HasNot(ReasonsByDefault)]),
     (GPT.since(5, 1).named(&["-chat"]), &[Has(ReasonsByDefault), Efforts(&["medium"])]),
-    (O_SERIES, &[Lacks(&[Stop]), Has(ReasonsByDefault), Has(NoSamplingWhileReasoning), LOW_TO_HIGH]),
+    (O_SERIES, &[Lacks(&[Stop, Verbosity]), Has(ReasonsByDefault), Has(NoSamplingWhileReasoning), LOW_TO_HIGH]),
     (GPT.on(&[Openai, Azure]).named(&["-pro", "-codex"]), &[Lacks(&[ChatApi])]),
     (O_SERIES.on(&[Openai, Azure]).named(&["-pro", "-deep-research"]), &[Lacks(&[ChatApi])]),
     (ANY.on(&[Openai]).named(&["codex-mini", "computer-use"]), &[Lacks(&[ChatApi])]),

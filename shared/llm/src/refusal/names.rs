@@ -87,10 +87,11 @@ const NAMES: &[(Feature, &[&str])] = &[
     (StreamOptions, &["streamoptions", "includeusage"]),
     (Streaming, &["stream", "streaming"]),
     (Store, &["store"]),
+    (Verbosity, &["verbosity"]),
     (EncryptedReasoning, &["include"]),
 ];
 
-/// These are ordinary words too, so they count only in quotes or in a complaint about something unknown.
+/// These are ordinary words too, so they count only in quotes or in a complaint about a parameter.
 const ORDINARY: &[&str] = &["stop", "seed", "strict", "stream", "streaming", "store", "include", "effort"];
 
 /// These count only if no parameter is named.
@@ -113,12 +114,7 @@ const HINTS: &[(Feature, &[&str])] = &[
 ];
 
 /// Returns the feature among those `sent` that a complaint is about.
-pub(super) fn blamed(
-    sent: Features,
-    parameter: Option<&str>,
-    reason: &str,
-    is_unknown: bool,
-) -> Option<Feature> {
+pub(super) fn blamed(sent: Features, parameter: Option<&str>, reason: &str) -> Option<Feature> {
     let first_with = |table: &[(Feature, &[&str])], matches: &dyn Fn(&[&str]) -> bool| {
         table
             .iter()
@@ -128,8 +124,12 @@ pub(super) fn blamed(
     let parameter = parameter.unwrap_or_default().to_lowercase();
     let is_in_quotes =
         |word: &str| ['\'', '"', '`'].iter().any(|quote| reason.contains(&format!("{quote}{word}{quote}")));
+    let is_about_parameter = has_any(
+        reason,
+        &["param", "argument", "field", "property", "not permitted", "to stream", "with stream", "streaming"],
+    );
     let is_meant = |word: &&str| {
-        !ORDINARY.contains(word) || is_unknown || reason.starts_with(word) || is_in_quotes(word)
+        !ORDINARY.contains(word) || is_about_parameter || reason.starts_with(word) || is_in_quotes(word)
     };
     // A complaint names what is wrong before it names what to use instead.
     let mut words = words_in(&parameter).chain(words_in(reason).filter(is_meant));
@@ -159,10 +159,14 @@ pub(crate) fn features_in(fitted: &Fitted, body: &Value, may_change_api: bool) -
         (TopP, params.top_p.is_some()),
         (Stop, params.stop.is_some()),
         (Seed, params.seed.is_some()),
+        (Verbosity, params.verbosity.is_some()),
         (PresencePenalty, params.presence_penalty.is_some()),
         (FrequencyPenalty, params.frequency_penalty.is_some()),
         (ReasoningEffort, params.reasoning_effort.is_some()),
-        (ReasoningSummary, *format != Format::Chat && fitted.is_reasoning()),
+        (
+            ReasoningSummary,
+            *format != Format::Chat && (fitted.is_reasoning() || params.reasoning_summary.is_some()),
+        ),
         (EncryptedReasoning, *format == Format::Responses),
         (PastReasoning, request.messages.iter().any(has_past_reasoning)),
         (MaxTokens, params.max_tokens.is_some() && !has_new_name),

@@ -70,6 +70,11 @@ fn an_error_after_some_text_fails_in_every_shape() {
         json!({"choices": [], "x_groq": {"error": "boom"}}),
         json!({"choices": null, "base_resp": {"status_code": 1000, "status_msg": "boom"}}),
         json!("upstream went boom"),
+        json!({"statusCode": 500, "message": "boom"}),
+        json!({"message": "Internal error: boom"}),
+        json!({"error_code": 336100, "error_msg": "boom"}),
+        json!({"status": 500, "title": "boom"}),
+        json!({"errors": [{"message": "boom"}], "success": false}),
     ] {
         assert!(after_text(event.clone()).unwrap_err().message.ends_with("boom"), "{event}");
     }
@@ -216,6 +221,17 @@ fn an_unopened_think_tag_ends_reasoning_unless_it_is_talked_about() {
         assert_eq!(separated(text), Some(("Hm.".into(), "{}".into())), "{text}");
     }
     for text in [
+        "It is **Rome**\n</think>\n\nA",
+        "Output:\n</think>\n\nA",
+        "A city </think>A",
+        "One ` only.\n</think>\nA",
+    ] {
+        assert_eq!(separated(text).unwrap().1, "A", "{text}");
+    }
+    for text in [
+        "Use \"</think>\\n\" to stop.",
+        "They are <b></think></b> and more",
+        r#"{"log":"done.</think>Hello"}"#,
         "Close it with </think> and go on.",
         "Use `</think>` there.",
         "The tag is:\n</think>\nThat ends it.",
@@ -292,4 +308,33 @@ fn a_response_reads_the_same_from_any_of_its_three_copies() {
     let failed = json!({"type": "response.failed", "response": {"error": {"code": "server_error", "message": "boom"}}});
     assert!(stream(Format::Responses, &[failed]).unwrap_err().message.ends_with("boom"));
     assert_eq!(stream(Format::Responses, &deltas), Err(Error::cut()));
+}
+
+#[test]
+fn responses_calls_stay_apart_without_an_index_and_none_is_lost() {
+    let call = |name| json!({"type": "function_call", "call_id": name, "name": name, "arguments": json!({"for": name}).to_string()});
+    let added = |name| json!({"type": "response.output_item.added", "item": call(name)});
+    let arguments = |name| json!({"type": "response.function_call_arguments.delta", "item_id": name, "delta": call(name)["arguments"]});
+    let done = json!({"type": "response.output_item.done", "item": call("a")});
+    let end =
+        json!({"type": "response.completed", "response": {"output": [call("a"), call("b"), call("c")]}});
+    let reply =
+        stream(Format::Responses, &[added("a"), arguments("a"), added("b"), arguments("b"), done, end])
+            .unwrap();
+    let calls: Value =
+        reply.tool_calls.iter().map(|call| json!([call.name, call.arguments["for"]])).collect();
+    assert_eq!(calls, json!([["a", "a"], ["b", "b"], ["c", "c"]]));
+}
+
+#[test]
+fn text_and_names_are_whole_however_a_server_numbers_or_parts_them() {
+    let choice = |index, text| json!({"choices": [{"index": index, "delta": {"content": text}}]});
+    assert_eq!(stream(Format::Chat, &[choice(0, "a"), choice(1, "b"), choice(2, "c")]).unwrap().text, "abc");
+    assert_eq!(stream(Format::Chat, &[choice(0, ""), choice(0, "a"), choice(1, "b")]).unwrap().text, "a");
+    let both = json!({"choices": [{"delta": {"content": ""}, "message": {"content": "A"}, "finish_reason": "stop"}]});
+    assert_eq!(stream(Format::Chat, &[both]).unwrap().text, "A");
+    let name = |piece| delta(json!({"tool_calls": [{"index": 0, "function": {"name": piece}}]}));
+    assert_eq!(stream(Format::Chat, &[name("get_"), name("city")]).unwrap().tool_calls[0].name, "get_city");
+    let no_call = after_text(json!({"choices": [{"delta": {}, "finish_reason": "tool_calls"}]})).unwrap();
+    assert_eq!((no_call.finish_reason, no_call.warnings.len()), (Some(FinishReason::Stop), 1));
 }

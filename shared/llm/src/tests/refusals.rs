@@ -122,3 +122,22 @@ fn a_strict_template_gets_one_user_message_in_place_of_several() {
     assert_eq!(body["messages"], json!([{"role": "user", "content": "S\n\nQ\n\nQ2"}]));
     assert_eq!(json!([body["max_tokens"], body["max_completion_tokens"]]), json!([null, 9]));
 }
+
+#[test]
+fn a_word_in_passing_is_not_taken_for_a_refusal_of_its_own() {
+    let sent = sent_with_everything(Kind::OpenaiCompatible);
+    for (status, message, expected) in [
+        (400, "This model is not supported for image input.", "file"),
+        (400, "Invalid image: file not found. Received Model Group=gpt", "file"),
+        (400, "unrecognized data stream contents when reading image file", "file"),
+        (400, "`temperature` is no longer supported for this model.", "temperature"),
+        (400, "The output limit was reached. Please try again with higher max_tokens.", "Rejected"),
+        (400, "max_tokens must be at least 1, got -186.", "ContextTooLong"),
+        (403, "Your input was flagged", "Rejected"),
+        (500, "Cannot use tools with stream", "streaming"),
+    ] {
+        assert_eq!(meaning(&refused(status, message).without(["x"]), &sent), expected, "{message}");
+    }
+    let one_schema = refused(400, "The provided JSON schema contains features not supported by xgrammar.");
+    assert!(matches!(sent.refusal_in(&one_schema).unwrap().scope, Scope::Settings(_)));
+}

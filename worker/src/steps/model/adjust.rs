@@ -1,14 +1,16 @@
 //! Finds another way to ask, after a provider has refused a request for good.
 
-use askd_core::model::RetryAdjustments;
+use askd_core::{
+    model::{AskErrorCode, RetryAdjustments},
+    store::Outcome,
+};
 use askd_llm::{Error, ErrorKind, Refusal, Sent};
 
 use super::history::SentHistory;
 
 /// A request that needs more changes than this is not going to be taken.
 const MAX_REFUSALS: usize = 16;
-/// With this much room left for the answer, it is better to lower its limit than to lose history.
-const AMPLE_ROOM: u32 = 16_384;
+
 const MIN_RESULT_BYTES: usize = 256;
 
 /// Returns `None` if nothing is left to try. Each way asks for less than the last, so there is an end to them.
@@ -26,22 +28,33 @@ pub fn after(
     if let Some(refusal) = sent.refusal_in(error) {
         return without(refusal);
     }
+    let at_files = || guess(history.next_guesses.at_files.filter(|_| error.is_about_files()));
     match error.kind {
-        ErrorKind::ContextTooLong => {
-            let room = sent.room_in(error);
-            let is_ample = |room: &Refusal| room.limit >= Some(AMPLE_ROOM);
-            room.filter(is_ample)
-                .and_then(without)
-                .or_else(|| guess(history.next_guess_at_files.filter(|_| error.is_about_files())))
-                .or_else(|| shorter(history, last))
-                .or_else(|| without(room.or(sent.half_the_limit(error))?))
-        }
+        ErrorKind::ContextTooLong => sent
+            .ample_room_in(error)
+            .and_then(without)
+            .or_else(at_files)
+            .or_else(|| shorter(history, last))
+            .or_else(|| without(sent.room_in(error).or(sent.half_the_limit(error))?)),
+        ErrorKind::RateLimited | ErrorKind::Quota => None,
+        _ if error.is_about_content() => guess(history.next_guesses.at_content),
+        _ if error.is_about_files() => at_files(),
         ErrorKind::Rejected if error.is_about_unknown_model() => None,
-        ErrorKind::Rejected if error.is_about_files() => guess(history.next_guess_at_files),
-        ErrorKind::Rejected => guess(history.next_guess),
+        ErrorKind::Rejected => guess(history.next_guesses.at_anything),
         // A 500 that outlasts every attempt may be a chat template's way to refuse.
-        ErrorKind::Unavailable if error.status == Some(500) => guess(history.next_guess),
+        ErrorKind::Unavailable if error.status == Some(500) => guess(history.next_guesses.at_anything),
         _ => None,
+    }
+}
+
+/// A filter or the model itself can also refuse in a reply that looks like any other. What it objects to may be an
+/// earlier question, which it has refused before.
+pub fn after_reply(outcome: Outcome, history: &SentHistory, last: &RetryAdjustments) -> Outcome {
+    match (&outcome, history.next_guesses.at_unanswered) {
+        (Outcome::Failed(error), Some(guess)) if error.code == AskErrorCode::Refused => {
+            Outcome::Again(RetryAdjustments { guess, ..last.clone() })
+        }
+        _ => outcome,
     }
 }
 

@@ -165,7 +165,10 @@ async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply,
     let usage = call::usage_of(&reply, &end, input_bytes);
     context.permit.tokens = Some(usage.total());
     let call = call::ledger_entry(&context.claimed, &plan, usage, &reply, &end);
-    let may_replace_text = matches!(end, CallEnd::Finished) && context.claimed.policy().may_take_text_back;
+    // No reader is sent text that a schema has yet to make sense of, unless that reader can take it back.
+    let is_held_back = context.claimed.schema().is_some() && !askd_core::schema::starts_as_json(&reply.text);
+    let may_replace_text =
+        matches!(end, CallEnd::Finished) && (context.claimed.policy().may_take_text_back || is_held_back);
     let replaces_draft = may_replace_text && sent.separate_reasoning(&mut reply);
 
     let outcome = match end {
@@ -174,6 +177,7 @@ async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply,
             core.providers.remember_refusals(context.claimed.chat.key.tenant, &plan, refusals).await;
             let (mut outcome, output) = outcome::of_reply(&reply, &context.claimed, &toolbox);
             details.output = output;
+            outcome = adjust::after_reply(outcome, &history, &context.claimed.progress().approach);
             for hook in &mut hooks {
                 outcome = hook.review(core, &context.claimed, &reply, &mut details, outcome).await;
             }

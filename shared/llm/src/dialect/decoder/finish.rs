@@ -4,7 +4,6 @@ use crate::{Error, FinishReason, Reply, Warning, WarningCode, error::has_any};
 
 const UNSET: &[&str] = &["", "null", "none", "unspecified", "finish_reason_unspecified"];
 
-/// Whether the answer ended with tool calls is told from the calls, because many servers say `stop` even then.
 const WHOLE: &[&str] = &[
     "stop",
     "stop_sequence",
@@ -20,11 +19,10 @@ const WHOLE: &[&str] = &[
     "done",
     "normal",
     "success",
-    "tool_calls",
-    "tool_call",
-    "tool_use",
-    "function_call",
 ];
+
+/// The calls themselves tell whether there are any, because many servers say `stop` even then.
+const CALLED: &[&str] = &["tool_calls", "tool_call", "tool_use", "function_call"];
 
 /// This list and the next two hold parts of words.
 const FAILED: &[&str] = &[
@@ -69,6 +67,8 @@ fn meaning(word: &str) -> Result<Option<FinishReason>, Error> {
     let lower = word.to_ascii_lowercase();
     Ok(if WHOLE.contains(&&*lower) {
         Some(FinishReason::Stop)
+    } else if CALLED.contains(&&*lower) {
+        Some(FinishReason::ToolCalls)
     } else if has_any(&lower, FAILED) {
         return Err(Error::new(
             crate::ErrorKind::Unavailable,
@@ -107,7 +107,7 @@ impl Reply {
 
     /// Some servers end every stream with one more `stop`, which must not hide that the answer was cut short.
     fn keep_finish(&mut self, reason: FinishReason) {
-        if matches!(self.finish_reason, None | Some(FinishReason::Stop)) {
+        if matches!(self.finish_reason, None | Some(FinishReason::Stop | FinishReason::ToolCalls)) {
             self.finish_reason = Some(reason);
         }
     }

@@ -49,6 +49,7 @@ pub(super) fn request(fitted: &Fitted) -> (String, Value) {
         "presence_penalty": params.presence_penalty,
         "frequency_penalty": params.frequency_penalty,
         "reasoning_effort": params.reasoning_effort,
+        "verbosity": params.verbosity,
         max_tokens_name(profile): params.max_tokens,
         "tool_choice": choice,
         "parallel_tool_calls": parallel_tool_calls(fitted),

@@ -8,21 +8,28 @@ use serde_json::{Value, json};
 use super::NOT_KEPT;
 use crate::{
     Error, FinishReason, Reply,
-    dialect::{Decoder, decoder::add_source, items, openai::read_usage, without_nulls},
+    dialect::{
+        Decoder,
+        decoder::{MAX_BLOCKS, add_source},
+        items,
+        openai::read_usage,
+        without_nulls,
+    },
     error::is_set,
 };
 
 pub fn read(decoder: &mut Decoder, event: &Value, reply: &mut Reply) -> Result<(), Error> {
-    let index = event["output_index"].as_u64().unwrap_or(0);
+    let index = index_of(decoder, event);
     let delta = event["delta"].as_str().unwrap_or_default();
     let Some(kind) = event["type"].as_str() else {
         // A reply that is not streamed is the response itself.
         return if event["output"].is_array() { read_end(decoder, event, reply) } else { Ok(()) };
     };
-    if event["output_index"].is_u64() || !delta.is_empty() {
-        decoder.item_starts.entry(index).or_insert((reply.text.len(), reply.reasoning.len()));
+    if index.is_some() || !delta.is_empty() {
+        decoder.item_starts.entry(index.unwrap_or(0)).or_insert((reply.text.len(), reply.reasoning.len()));
         decoder.signs_of_work += 1;
     }
+    let index = index.unwrap_or(0);
     match kind.trim_start_matches("response.") {
         "output_text.delta" => reply.text += delta,
         "refusal.delta" => reply.refusal += delta,
@@ -49,16 +56,30 @@ pub fn read(decoder: &mut Decoder, event: &Value, reply: &mut Reply) -> Result<(
     Ok(())
 }
 
+/// Returns the place of the item that an event is about. llama.cpp gives only ids, and a call has two.
+fn index_of(decoder: &mut Decoder, event: &Value) -> Option<u64> {
+    if let Some(index) = event["output_index"].as_u64() {
+        return Some(index);
+    }
+    let ids = [&event["item_id"], &event["item"]["id"], &event["item"]["call_id"]];
+    let ids: Vec<_> = ids.into_iter().filter_map(Value::as_str).collect();
+    let known = ids.iter().find_map(|id| decoder.item_indexes.get(*id)).copied();
+    let index = known.unwrap_or(decoder.item_starts.len() as u64);
+    for id in &ids {
+        if decoder.item_indexes.insert((*id).into(), index).is_none() {
+            decoder.held_bytes += id.len() + 1;
+        }
+    }
+    (!ids.is_empty()).then_some(index)
+}
+
 fn read_end(decoder: &mut Decoder, response: &Value, reply: &mut Reply) -> Result<(), Error> {
     reply.name_model(response["model"].as_str());
     read_usage(&response["usage"], reply);
     if is_set(&response["error"]) {
         return Err(Error::in_stream(json!({"error": response["error"]}).to_string().as_bytes()));
     }
-    // The list may lack items that were streamed, so its places cannot be matched with those of finished items.
-    if decoder.blocks.is_empty() {
-        read_output(decoder, &response["output"], reply);
-    }
+    read_output(decoder, &response["output"], reply);
     match response["status"].as_str() {
         Some("incomplete") => match response["incomplete_details"]["reason"].as_str() {
             None => reply.finish_reason = Some(FinishReason::Length),
@@ -71,14 +92,23 @@ fn read_end(decoder: &mut Decoder, response: &Value, reply: &mut Reply) -> Resul
     Ok(())
 }
 
-/// Reads the items of a response of which none has been reported as done.
+/// Reads those of a response's items that have not come before. The list may lack items that were streamed, so
+/// its places say nothing: a call is known by its id, and text by there being some already.
 fn read_output(decoder: &mut Decoder, output: &Value, reply: &mut Reply) {
-    let was_streamed = !reply.text.is_empty();
-    for (index, item) in (0..).zip(items(output)) {
-        if was_streamed && item["type"] == "message" {
-            read_sources(item, reply);
-        } else {
-            read_item(decoder, index, item, reply);
+    let has_text = !reply.text.is_empty();
+    let has_reasoning = !reply.reasoning.is_empty() || !decoder.blocks.is_empty();
+    for item in items(output).take(MAX_BLOCKS + 1) {
+        let streamed_call =
+            decoder.calls.iter().find(|(_, call)| item["call_id"] == *call.id).map(|(&index, _)| index);
+        match (item["type"].as_str(), streamed_call) {
+            (_, Some(index)) => read_item(decoder, index, item, reply),
+            (Some("message"), _) if has_text => read_sources(item, reply),
+            (Some("reasoning"), _) if has_reasoning => {}
+            _ => {
+                let next =
+                    decoder.item_starts.last_key_value().map_or(0, |(&last, _)| last.saturating_add(1));
+                read_item(decoder, next, item, reply);
+            }
         }
     }
 }

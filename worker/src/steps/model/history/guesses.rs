@@ -18,12 +18,25 @@ pub struct Guesses {
     all: Vec<Guess>,
     /// The guesses before this place are about files.
     files_end: usize,
+    /// The place of the guess at unanswered questions.
+    unanswered: Option<usize>,
+    /// The guesses from this place on leave out turns that were answered, which only a filter is a reason for.
+    answered_start: usize,
+}
+
+/// The place of the next guess of each kind, if there is one.
+#[derive(Default)]
+pub struct NextGuesses {
+    pub at_anything: Option<usize>,
+    pub at_files: Option<usize>,
+    pub at_unanswered: Option<usize>,
+    pub at_content: Option<usize>,
 }
 
 impl Guesses {
     pub fn new(known: Omissions, earlier: &[Turn], has_schema: bool) -> Self {
         let count = earlier.len();
-        let sent = || earlier.iter().skip(known.trimmed_turns);
+        let sent = || earlier.iter().skip(known.trimmed_turns.max(known.turns_before));
         let is_new_suspect = |turn: &&Turn| !turn.is_answered() && turn.place >= known.unanswered_before;
         let with_files = || {
             sent().filter(|turn| {
@@ -36,7 +49,7 @@ impl Guesses {
         let unproved: Vec<_> =
             with_files().filter(is_new_suspect).flat_map(Turn::files).filter(is_sent).collect();
 
-        let mut guesses = Self { all: Vec::new(), files_end: 0 };
+        let mut guesses = Self { all: Vec::new(), files_end: 0, unanswered: None, answered_start: 0 };
         guesses.add(known.clone(), false);
         let without = |files: &[&File]| {
             let ids = known.files.iter().copied().chain(files.iter().map(|file| file.id));
@@ -54,6 +67,7 @@ impl Guesses {
         guesses.add(known.clone(), has_schema);
         if sent().any(|turn| is_new_suspect(&turn)) {
             everything.unanswered_before = count;
+            guesses.unanswered = Some(guesses.all.len());
             guesses.add(Omissions { unanswered_before: count, ..known.clone() }, false);
         }
         if sent().any(|turn| turn.place >= known.tool_rounds_before && turn.has_provider_parts()) {
@@ -65,6 +79,10 @@ impl Guesses {
             everything.files_before = count;
         }
         guesses.add(everything, has_schema);
+        guesses.answered_start = guesses.all.len();
+        if sent().any(|turn| turn.place >= known.turns_before && turn.is_answered()) {
+            guesses.add(Omissions { turns_before: count, ..known.clone() }, false);
+        }
         guesses
     }
 
@@ -75,17 +93,22 @@ impl Guesses {
         }
     }
 
-    /// Returns the guess at `place`, or the last one if there are fewer.
+    /// Returns the guess at `place`. Beyond the last, that is the one which leaves out every suspect.
     pub fn take(mut self, place: usize) -> Guess {
-        self.all.swap_remove(place.min(self.all.len() - 1))
+        self.all.swap_remove(if place < self.all.len() { place } else { self.answered_start - 1 })
     }
 
-    pub fn after(&self, place: usize) -> Option<usize> {
-        place.checked_add(1).filter(|&next| next < self.all.len())
-    }
-
-    pub fn at_files_after(&self, place: usize) -> Option<usize> {
-        self.after(place).filter(|&next| next < self.files_end)
+    pub fn after(&self, place: usize) -> NextGuesses {
+        let before = |end: usize| place.checked_add(1).filter(|&next| next < end);
+        let at_unanswered = self.unanswered.filter(|&unanswered| unanswered > place);
+        let at_answered = (place < self.answered_start && self.answered_start < self.all.len())
+            .then_some(self.answered_start);
+        NextGuesses {
+            at_anything: before(self.answered_start),
+            at_files: before(self.files_end),
+            at_unanswered,
+            at_content: at_unanswered.or(at_answered),
+        }
     }
 }
 

@@ -37,22 +37,27 @@ impl<'a> TurnRenderer<'a> {
         let mut rendered = Vec::with_capacity(turn.messages.len());
         for (place, message) in turn.messages.iter().enumerate() {
             match message.role {
-                Role::User => rendered.push(self.question(message, turn).await?),
+                Role::User => rendered.push(self.with_files(message.content.clone(), message, turn).await?),
                 // Providers refuse an empty message.
                 Role::Assistant
                     if message.content.trim().is_empty() && message.details.tool_calls.is_empty() => {}
                 Role::Assistant => {
                     rendered.extend(round(message, &turn.messages[place + 1..], self.plan, self.keeps_ids))
                 }
-                // A result goes with its call, and providers refuse one that has none.
+                // A result goes with its call, and providers refuse one that has none. Few take a file in it, so
+                // its files follow the round as the user's.
+                Role::Tool if !message.details.attachments.is_empty() => {
+                    let call = message.details.tool_call_id.as_deref().unwrap_or_default();
+                    let text = format!("The result of the tool call {call} has these files.");
+                    rendered.push(self.with_files(text, message, turn).await?);
+                }
                 Role::Tool | Role::System => {}
             }
         }
         Ok(rendered)
     }
 
-    async fn question(&mut self, message: &Message, turn: &Turn) -> Result<ModelMessage> {
-        let mut text = message.content.clone();
+    async fn with_files(&mut self, mut text: String, message: &Message, turn: &Turn) -> Result<ModelMessage> {
         let mut attachments = Vec::new();
         for file in &message.details.attachments {
             let bytes = match self.read(file, turn).await? {

@@ -64,7 +64,8 @@ fn keep_last(turns: &mut Vec<Turn>, count: Option<usize>) {
 fn room_for_prompt(plan: &Plan, too_many_tokens: Option<usize>) -> usize {
     let in_window = plan.facts.context_window.map(|window| {
         let usual = plan.facts.max_output_tokens.unwrap_or(u32::MAX).min(window / 4).min(32_000);
-        window.saturating_sub(plan.params.max_tokens.unwrap_or(usual)) as usize
+        window.saturating_sub(plan.params.max_tokens.filter(|&limit| limit < window).unwrap_or(usual))
+            as usize
     });
     in_window
         .into_iter()

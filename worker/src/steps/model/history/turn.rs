@@ -71,6 +71,10 @@ impl Turn {
 
     /// Takes out what the provider has refused.
     pub fn omit(&mut self, omissions: &Omissions) {
+        if self.place < omissions.turns_before {
+            self.messages.clear();
+            return self.warn_of_refusal("Earlier questions and their answers");
+        }
         if self.place < omissions.unanswered_before && !self.is_answered() {
             self.messages.clear();
             self.warn_of_refusal("Earlier questions that have no answer");

@@ -6,7 +6,7 @@ use askd_core::{
 };
 use serde_json::json;
 
-use crate::openai::{
+use crate::compat::openai::{
     content,
     fields::Fields,
     options::{self, Layout},
@@ -18,7 +18,7 @@ pub fn read(mut body: Fields) -> Result<(String, Completion)> {
     body.only("logprobs", false)?;
     body.only("logit_bias", json!({}))?;
     body.only("modalities", json!(["text"]))?;
-    body.only("verbosity", "medium")?;
+
     body.only("stream", false)?;
     body.ignore(options::WITHOUT_EFFECT);
     body.ignore(&["store", "metadata", "prediction"]);
@@ -26,6 +26,7 @@ pub fn read(mut body: Fields) -> Result<(String, Completion)> {
     let mut overrides = options::overrides(&mut body, Layout::Nested)?;
     let params = &mut overrides.settings.params;
     params.max_tokens = body.take("max_completion_tokens")?.or(body.take("max_tokens")?);
+    params.verbosity = body.take("verbosity")?;
     params.seed = body.take("seed")?;
     params.reasoning_effort = body.take("reasoning_effort")?;
     params.stop =
@@ -50,7 +51,7 @@ fn message(mut message: Fields) -> Result<Given> {
         Role::Tool => given.tool_call_id = Some(message.require("tool_call_id")?),
         Role::Assistant => {
             given.content += &message.take::<String>("refusal")?.unwrap_or_default();
-            message.ignore(&["annotations", "parsed", "reasoning_content"]);
+            message.ignore(&["annotations", "parsed", "reasoning_content", "reasoning"]);
             for mut call in message.objects("tool_calls", MAX_TOOLS)? {
                 call.only("type", "function")?;
                 call.ignore(&["index"]);

@@ -6,7 +6,7 @@ use askd_core::{
     model::{FileSource, Given, Role},
 };
 use askd_llm::ToolCall;
-use base64::{Engine, engine::general_purpose::STANDARD_PAD_INDIFFERENT};
+
 use serde_json::Value;
 
 use super::fields::Fields;
@@ -45,7 +45,7 @@ pub fn read(message: &mut Fields, name: &str, role: Role) -> Result<Given> {
             other => return Err(part.error("type", format!("askd does not support `{other:.50}`"))),
         }
         // What an SDK adds to an answer comes back when the answer is passed in again.
-        part.ignore(&["annotations", "logprobs", "parsed", "cache_control"]);
+        part.ignore(&["annotations", "logprobs", "parsed", "cache_control", "prompt_cache_breakpoint"]);
         part.finish()?;
     }
     Ok(Given { files, ..Given::text(role, texts.join("\n")) })
@@ -67,16 +67,8 @@ fn file(part: &mut Fields, data_field: &str) -> Result<FileSource> {
         return Ok(FileSource::Stored(id));
     }
     let data: String = part.require(data_field)?;
-    if data.starts_with("http://") || data.starts_with("https://") {
-        return Ok(FileSource::Url(data));
-    }
-    let encoded = data
-        .strip_prefix("data:")
-        .and_then(|rest| rest.split_once(";base64,"))
-        .map_or(&*data, |(_, rest)| rest);
-    let bytes = STANDARD_PAD_INDIFFERENT.decode(encoded.replace(|c: char| c.is_ascii_whitespace(), ""));
-    let bytes = bytes.map_err(|_| part.error(data_field, "it is neither a URL nor base64"))?;
-    Ok(FileSource::Inline { filename, bytes })
+    crate::compat::file_source(filename, data)
+        .ok_or_else(|| part.error(data_field, "it is neither a URL nor base64"))
 }
 
 /// Reads a tool call from the fields `name` and `arguments`.

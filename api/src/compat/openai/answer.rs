@@ -3,22 +3,22 @@
 use std::time::Duration;
 
 use askd_core::{
-    AskId, Closed, Error, KeptOpen, Result, TargetChat,
-    model::{Ask, AskStatus, Chat, ChatKind, Completion, Event, Message, MessageStatus},
+    AskId, Error, KeptOpen, Result, TargetChat,
+    model::{Ask, AskStatus, Chat, ChatKind, Completion, Message},
+    schema::starts_as_json,
 };
 use futures_util::FutureExt;
 
 use crate::{
     Api,
     auth::Caller,
+    compat::turn::{LiveTurn, Update, interrupted},
     error::{ApiError, ApiResult},
-    routes::{Feed, Item},
     server::Disconnected,
 };
 
 /// This is longer than the SDKs wait, so the client gives up first.
 const WAIT_TIMEOUT: Duration = Duration::from_secs(3600);
-pub const HEARTBEAT: &str = ": heartbeat\n\n";
 
 /// A completion that has been posted. Dropping it deletes an ephemeral chat, which also stops the provider
 /// call.
@@ -90,109 +90,65 @@ impl Pending {
     }
 
     pub async fn follow(self, caller: &Caller, has_schema: bool) -> Following {
-        // An ephemeral chat's log holds nothing but this ask, and is cheaper to read than a snapshot.
-        let after = match self.chat.kind {
-            ChatKind::Ephemeral => caller.core.events.log_start(self.chat.key).await,
-            _ => None,
-        };
-        let feed = Feed::open(caller, &self.chat, after).await;
-        Following { pending: self, feed, has_schema, draft: None }
+        let turn = LiveTurn::follow(caller, &self.chat, self.ask.clone()).await;
+        Following { pending: self, turn, has_schema }
     }
 }
 
 pub struct Following {
     pending: Pending,
-    feed: Feed,
+    turn: LiveTurn,
     has_schema: bool,
-    draft: Option<Box<Message>>,
 }
 
 pub enum AnswerUpdate<'a> {
-    /// The streaming message has grown. It holds all its text so far.
-    Grew(&'a Message),
+    /// The streaming message has grown. `text` is as much of its text so far as may be sent.
+    Grew {
+        draft: &'a Message,
+        text: &'a str,
+    },
     Ended(Box<Ask>),
     Heartbeat,
 }
 
 impl Following {
     pub async fn next(&mut self) -> Result<AnswerUpdate<'_>> {
-        let tenant = self.pending.chat.key.tenant;
-        let id = self.pending.ask.id;
-        let store = self.pending.api.core.store.tenant(tenant);
         loop {
-            let event = match self.feed.next().await {
-                Item::Event(entry) => entry.event()?,
-                // While Redis is down, only the database can tell that the ask has ended.
-                Item::Heartbeat => {
-                    return Ok(match store.ask(id).await {
-                        Ok(ask) if ask.status.has_ended() => AnswerUpdate::Ended(ask.into()),
-                        _ => AnswerUpdate::Heartbeat,
-                    });
-                }
-                Item::Closed(Closed::ChatDeleted) => return Err(Error::NotFound("response")),
-                Item::Expired | Item::Closed(_) => return Err(interrupted()),
-            };
-            match event {
-                Event::AskUpdated { ask } if ask.id == id && ask.status.has_ended() => {
-                    self.pending.has_ended = true;
-                    return Ok(AnswerUpdate::Ended(ask));
-                }
-                Event::Snapshot { asks, .. }
-                    if !asks.iter().any(|ask| ask.id == id && !ask.status.has_ended()) =>
-                {
-                    return Ok(AnswerUpdate::Ended(store.ask(id).await?.into()));
-                }
-                Event::Snapshot { messages, .. } => {
-                    self.draft = messages.into_iter().find(|message| is_draft_of(id, message)).map(Box::new)
-                }
-                Event::MessageCreated { message } if is_draft_of(id, &message) => {
-                    // A catch-up may repeat this event, which must not reset the text so far.
-                    let is_known = self.draft.as_ref().is_some_and(|draft| draft.id == message.id);
-                    if !is_known {
-                        self.draft = Some(message);
-                    }
-                }
-                Event::MessageDelta { message_id, text: Some(more), .. } => {
-                    if let Some(draft) = &mut self.draft
-                        && draft.id == message_id
-                    {
-                        draft.content += &more;
-                    }
-                }
-                _ => continue,
+            match self.turn.next().await {
+                Ok(Update::Heartbeat) => return Ok(AnswerUpdate::Heartbeat),
+                Ok(Update::Changed) => {}
+                Err(Error::NotFound(_)) => return Err(Error::NotFound("response")),
+                Err(error) => return Err(error),
             }
-            // What may turn out to be JSON in a Markdown fence is held back, to be sent without the fence.
-            let is_held = |text: &str| text.is_empty() || (self.has_schema && may_be_fenced(text));
-            if self.draft.as_ref().is_some_and(|draft| !is_held(&draft.content)) {
-                return self.draft.as_deref().map(AnswerUpdate::Grew).ok_or_else(interrupted);
+            if self.turn.ask.status.has_ended() {
+                self.pending.has_ended = true;
+                return Ok(AnswerUpdate::Ended(self.turn.ask.clone().into()));
+            }
+            if self
+                .turn
+                .draft()
+                .is_some_and(|draft| draft.reasoning.is_some() || !self.sendable(draft).is_empty())
+            {
+                let draft = self.turn.draft().ok_or_else(interrupted)?;
+                return Ok(AnswerUpdate::Grew { draft, text: self.sendable(draft) });
             }
         }
     }
-}
 
-fn is_draft_of(ask: AskId, message: &Message) -> bool {
-    message.ask_id == Some(ask) && message.status == MessageStatus::Streaming
-}
-
-fn may_be_fenced(text: &str) -> bool {
-    text.trim_start().chars().next().is_none_or(|first| first == '`')
+    /// JSON that has a Markdown fence or reasoning before it is held back, to be sent without that.
+    fn sendable<'a>(&self, draft: &'a Message) -> &'a str {
+        if self.has_schema && !starts_as_json(&draft.content) { "" } else { &draft.content }
+    }
 }
 
 /// Returns an answer's text in a form that the SDKs can parse: structured output loses its Markdown fence.
 pub fn text_of(content: &str, details: &askd_core::model::MessageDetails) -> String {
     match &details.output {
-        Some(output) if may_be_fenced(content) => output.to_string(),
+        Some(output) if !starts_as_json(content) => output.to_string(),
         _ => content.into(),
     }
 }
 
 pub fn response_id(ask: AskId) -> String {
     ask.to_string().replace("ask_", "resp_")
-}
-
-fn interrupted() -> Error {
-    Error::Unavailable {
-        service: "this connection",
-        cause: "it was closed before the answer was whole".into(),
-    }
 }

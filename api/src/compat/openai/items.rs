@@ -2,7 +2,7 @@
 //! one for each of its tool calls.
 
 use askd_core::{
-    Error, MessageId, Result,
+    AskId, Error, MessageId, Result,
     model::{Chat, File, Given, MAX_MESSAGES, Message, MessageStatus, Order, PageRequest, Role},
     store::MAX_CHAT_BYTES,
 };
@@ -20,6 +20,12 @@ pub async fn read(caller: &Caller, body: &mut Fields, name: &str) -> Result<Vec<
     let mut messages: Vec<Given> = Vec::new();
     let mut referred_bytes = 0;
     for mut item in body.objects(name, MAX_MESSAGES)? {
+        // Only the model that wrote some reasoning could read it, and an item holds just its summary.
+        if item.peek("id").as_str().is_some_and(|id| id.starts_with("rs_"))
+            || item.peek("type") == "reasoning"
+        {
+            continue;
+        }
         let is_reference = item.peek("type") == "item_reference"
             || (item.peek("type").is_null() && item.peek("role").is_null());
         if is_reference && let Some(id) = item.take::<String>("id")? {
@@ -60,8 +66,7 @@ pub async fn read(caller: &Caller, body: &mut Fields, name: &str) -> Result<Vec<
                 let output = content::read(&mut item, "output", Role::Tool)?;
                 messages.push(Given { tool_call_id: Some(item.require("call_id")?), ..output });
             }
-            // Only the model that wrote a reasoning item could read it, and askd gives out none.
-            Some("reasoning") => continue,
+
             Some(other) => return Err(item.error("type", format!("askd does not support `{other:.50}`"))),
         }
         item.ignore(&["id", "status", "phase"]);
@@ -97,13 +102,16 @@ pub async fn of_chat(caller: &Caller, chat: &Chat) -> Result<Vec<Value>> {
 pub fn of_message(message: &Message) -> Vec<Value> {
     let Message { id, role, content, details, .. } = message;
     match role {
-        Role::Tool => vec![json!({
-            "type": "function_call_output", "id": id, "status": "completed", "call_id": details.tool_call_id, "output": content,
-        })],
+        Role::Tool => {
+            let output = if details.attachments.is_empty() { json!(content) } else { input_parts(message) };
+            vec![
+                json!({"type": "function_call_output", "id": id, "status": "completed", "call_id": details.tool_call_id, "output": output}),
+            ]
+        }
         Role::User | Role::System => {
-            let text = (!content.is_empty()).then(|| json!({"type": "input_text", "text": content}));
-            let parts: Value = text.into_iter().chain(details.attachments.iter().map(file_part)).collect();
-            vec![json!({"type": "message", "id": id, "status": "completed", "role": role, "content": parts})]
+            vec![
+                json!({"type": "message", "id": id, "status": "completed", "role": role, "content": input_parts(message)}),
+            ]
         }
         Role::Assistant => {
             let is_whole =
@@ -116,6 +124,20 @@ pub fn of_message(message: &Message) -> Vec<Value> {
             said.into_iter().chain(details.tool_calls.iter().map(|call| call_item(*id, call))).collect()
         }
     }
+}
+
+fn input_parts(Message { content, details, .. }: &Message) -> Value {
+    let text = (!content.is_empty()).then(|| json!({"type": "input_text", "text": content}));
+    text.into_iter().chain(details.attachments.iter().map(file_part)).collect()
+}
+
+/// The id is made from the ask's, so that it stays the same if an attempt fails while the model is thinking.
+pub fn reasoning_item(ask: AskId, summary: Value) -> Value {
+    json!({"type": "reasoning", "id": ask.to_string().replace("ask_", "rs_"), "summary": summary})
+}
+
+pub fn summary_part(text: &str) -> Value {
+    json!({"type": "summary_text", "text": text})
 }
 
 pub fn assistant_item(id: MessageId, status: &str, parts: Value) -> Value {

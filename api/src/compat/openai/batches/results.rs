@@ -8,7 +8,7 @@ use bytes::Bytes;
 use futures_util::StreamExt;
 use serde_json::json;
 
-use crate::openai::{chat, embeddings, error};
+use crate::compat::openai::{chat, embeddings, error};
 
 /// Writes the result files. The first request to see that a batch has ended calls this. If two do, the later
 /// one's files are deleted.

@@ -46,9 +46,9 @@ pub fn read(mut body: Fields) -> Result<ParsedRequest> {
     let texts = match body.peek("input") {
         Value::String(_) => vec![body.require("input")?],
         input if input[0].is_number() || input[0].is_array() => {
-            return Err(
-                body.error("input", "askd takes texts, not token ids, which differ from model to model")
-            );
+            let is_one = input[0].is_number();
+            let inputs = if is_one { vec![body.require("input")?] } else { body.require("input")? };
+            super::token_ids::texts_of(&inputs).map_err(|why| body.error("input", why))?
         }
         _ => body.require("input")?,
     };

@@ -10,12 +10,12 @@ use serde_json::{Value, json};
 
 use super::object::{Head, answer_of, finish_reason, tool_calls, usage};
 use crate::{
-    error::ApiResult,
-    openai::{
-        answer::{self, AnswerUpdate, Following, HEARTBEAT},
+    compat::openai::{
+        answer::{self, AnswerUpdate, Following},
         error, notes,
     },
-    routes::event_stream,
+    error::ApiResult,
+    routes::{HEARTBEAT, event_stream},
 };
 
 /// The HTTP status is held back this long for the first text, so that a provider's refusal can still set it.
@@ -26,6 +26,7 @@ struct Chunks {
     text_frame: TextFrame,
     shows_usage: bool,
     sent_bytes: usize,
+    sent_reasoning: usize,
     following: Following,
 }
 
@@ -53,8 +54,14 @@ impl TextFrame {
 
 pub async fn respond(head: Head, shows_usage: bool, following: Following) -> ApiResult<Response> {
     let role = chunk(&head, json!({"role": "assistant", "content": ""}), None);
-    let chunks =
-        Some(Chunks { text_frame: TextFrame::new(&head), head, shows_usage, sent_bytes: 0, following });
+    let chunks = Some(Chunks {
+        text_frame: TextFrame::new(&head),
+        head,
+        shows_usage,
+        sent_bytes: 0,
+        sent_reasoning: 0,
+        following,
+    });
     let mut frames = stream::try_unfold(chunks, async |chunks| match chunks {
         Some(chunks) => chunks.next().await.map(Some),
         None => Ok(None),
@@ -80,15 +87,21 @@ impl Chunks {
             let more = text.get(sent..).filter(|more| !more.is_empty());
             more.map(|more| self.text_frame.with(more)).unwrap_or_default()
         };
-        let Answered { content, details } = match self.following.next().await? {
+        let mut more_reasoning = |reasoning: Option<&str>| {
+            let more =
+                reasoning.and_then(|all| all.get(self.sent_reasoning..)).filter(|more| !more.is_empty());
+            self.sent_reasoning += more.map_or(0, str::len);
+            more.map(|more| chunk(head, json!({"reasoning_content": more}), None)).unwrap_or_default()
+        };
+        let Answered { content, reasoning, details } = match self.following.next().await? {
             AnswerUpdate::Heartbeat => return Ok((HEARTBEAT.into(), Some(self))),
-            AnswerUpdate::Grew(draft) => {
-                self.sent_bytes = sent.max(draft.content.len());
-                return Ok((more(&draft.content), Some(self)));
+            AnswerUpdate::Grew { draft, text } => {
+                self.sent_bytes = sent.max(text.len());
+                return Ok((more_reasoning(draft.reasoning.as_deref()) + &more(text), Some(self)));
             }
             AnswerUpdate::Ended(ask) => answer_of(*ask)?,
         };
-        let mut frames = more(&answer::text_of(&content, &details));
+        let mut frames = more_reasoning(reasoning.as_deref()) + &more(&answer::text_of(&content, &details));
         for (index, mut call) in tool_calls(&details).into_iter().enumerate() {
             call["index"] = index.into();
             frames += &chunk(head, json!({"tool_calls": [call]}), None);

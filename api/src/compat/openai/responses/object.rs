@@ -4,7 +4,7 @@ use askd_core::model::{Ask, AskError, AskStatus};
 use askd_llm::FinishReason;
 use serde_json::{Value, json};
 
-use crate::openai::{answer, error, items, notes};
+use crate::compat::openai::{answer, error, items, notes};
 
 pub fn show(ask: &Ask, settings: &Value) -> Value {
     let details = ask.answer.as_ref().map(|answer| &answer.details);
@@ -32,6 +32,8 @@ pub fn show(ask: &Ask, settings: &Value) -> Value {
             "output_tokens_details": {"reasoning_tokens": usage.reasoning_tokens},
         })
     });
+    let reasoning = ask.answer.as_ref().and_then(|answer| answer.reasoning.as_deref());
+    let reasoning = reasoning.map(|text| items::reasoning_item(ask.id, json!([items::summary_part(text)])));
     let mut response = json!({
         "id": answer::response_id(ask.id),
         "object": "response",
@@ -40,7 +42,7 @@ pub fn show(ask: &Ask, settings: &Value) -> Value {
         "status": status,
         "incomplete_details": cut_short.map(|reason| json!({"reason": reason})),
         "error": error,
-        "output": ask.answer.iter().flat_map(items::of_message).collect::<Value>(),
+        "output": reasoning.into_iter().chain(ask.answer.iter().flat_map(items::of_message)).collect::<Value>(),
         "usage": usage,
     });
     for (name, value) in settings.as_object().into_iter().flatten() {

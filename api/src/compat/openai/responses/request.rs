@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::{
     auth::Caller,
-    openai::{
+    compat::openai::{
         fields::Fields,
         items,
         options::{self, Layout},
@@ -42,13 +42,16 @@ pub async fn read(caller: &Caller, mut body: Fields) -> Result<ParsedRequest> {
     };
     if let Some(mut reasoning) = body.object("reasoning")? {
         overrides.settings.params.reasoning_effort = reasoning.take("effort")?;
-        reasoning.only("summary", "auto")?;
+        overrides.settings.params.reasoning_summary =
+            reasoning.take("summary")?.or(reasoning.take("generate_summary")?);
+        // This steers only which of OpenAI's stored reasoning is used.
+        reasoning.ignore(&["context"]);
         reasoning.finish()?;
     }
     let mut schema = None;
     if let Some(mut text) = body.object("text")? {
         schema = options::schema(text.object("format")?, Layout::Flat)?;
-        text.only("verbosity", "medium")?;
+        overrides.settings.params.verbosity = text.take("verbosity")?;
         text.finish()?;
     }
     let is_stored = body.take("store")? != Some(false);
@@ -106,7 +109,8 @@ fn settings_of(body: &Fields) -> Value {
         Some("json_schema") => json!({"name": "answer", "description": null, "strict": false}),
         _ => json!({"type": "text"}),
     };
-    settings["text"] = json!({"format": with_defaults(format, blank_format), "verbosity": "medium"});
+    let verbosity = body.peek("text")["verbosity"].as_str().unwrap_or("medium");
+    settings["text"] = json!({"format": with_defaults(format, blank_format), "verbosity": verbosity});
     settings["service_tier"] = "default".into();
     settings
 }

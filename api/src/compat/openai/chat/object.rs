@@ -8,14 +8,14 @@ use askd_llm::{FinishReason, Usage};
 use serde_json::{Value, json};
 
 use crate::{
+    compat::openai::{answer, content, notes},
     error::{ApiError, ApiResult},
-    openai::{answer, content, notes},
 };
 
 pub fn answer_of(ask: Ask) -> ApiResult<Answered> {
     match (ask.status, ask.answer, ask.error) {
         (AskStatus::Completed, Some(answer), _) => {
-            Ok(Answered { content: answer.content, details: answer.details })
+            Ok(Answered { content: answer.content, reasoning: answer.reasoning, details: answer.details })
         }
         (AskStatus::Failed, _, Some(error)) => Err(ApiError::CallFailed(error)),
         _ => Err(Error::Conflict("the ask was cancelled".into()).into()),
@@ -30,11 +30,15 @@ pub struct Head {
 }
 
 impl Head {
-    pub fn whole(&self, Answered { content, details }: &Answered) -> Value {
+    pub fn whole(&self, Answered { content, reasoning, details }: &Answered) -> Value {
         let text = answer::text_of(content, details);
         let has_only_calls = text.is_empty() && !details.tool_calls.is_empty();
         let text = if has_only_calls { None } else { Some(text) };
         let mut message = json!({"role": "assistant", "content": text, "refusal": null, "annotations": notes::chat_annotations(details)});
+        // OpenAI has no such field, but this is where other servers put it, and where libraries look.
+        if let Some(reasoning) = reasoning {
+            message["reasoning_content"] = json!(reasoning);
+        }
         if !details.tool_calls.is_empty() {
             message["tool_calls"] = tool_calls(details).into();
         }
