@@ -119,8 +119,9 @@ fn start_logging(environment: &Environment, default_level: &str) -> Result<()> {
     // PostgreSQL's notices, such as "already exists, skipping", would otherwise show at `info`, and so would
     // apalis's own start and stop.
     // The Redis client logs each of its many tries to reach a dead node. askd says once that the node is lost.
+    // The MCP client logs what tenants' servers send. Its errors reach the tenant as results.
     let filter = format!(
-        "sqlx=warn,apalis_core=warn,redis=off,{}",
+        "sqlx=warn,apalis_core=warn,redis=off,rmcp=off,{}",
         environment.text("RUST_LOG").unwrap_or(default_level)
     );
     let logs = tracing_subscriber::fmt()

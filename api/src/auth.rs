@@ -4,7 +4,7 @@ use std::{num::NonZeroU32, sync::Arc, time::Duration};
 
 use askd_core::{
     AskId, ChatId, Core, Error, FileId, KeyId, KeyLookup, ReaderAuth,
-    model::{Ask, Chat, ChatKind, ChatSpec, File, Tenant, now},
+    model::{Ask, Chat, ChatKind, ChatSpec, File, Tenant, Visitor, now},
     secrets,
     store::{FileAccess, TenantStore},
 };
@@ -172,6 +172,16 @@ impl Caller {
 
     pub fn scope(&self) -> Option<&Scope> {
         self.token.as_ref()?.scope.as_ref()
+    }
+
+    /// Anyone can become a visitor, so a visitor may store nothing that no budget bounds.
+    pub fn refuse_visitor(&self, action: &str) -> ApiResult<()> {
+        match self.scope() {
+            Some(Scope::User { name, .. }) if Visitor::of(Some(name)).is_some() => {
+                Err(ApiError::forbidden(&format!("a visitor may not {action}")))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub fn reader_auth(&self) -> ReaderAuth {

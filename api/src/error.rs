@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use askd_core::{
     Error,
-    model::{AskError, AskErrorCode},
+    model::{AskError, AskErrorCode, Period, now},
 };
 use askd_sql::ErrorKind;
 use axum::{
@@ -30,6 +30,9 @@ pub enum ApiError {
     NoSuchPath(String),
     MethodNotAllowed(String),
     RateLimited(Duration),
+    TooManyVisitors(Duration),
+    /// An MCP server that the request waited for has failed, for this reason.
+    McpFailed(String),
     /// A provider call that the request waited for has failed.
     CallFailed(AskError),
 }
@@ -79,7 +82,7 @@ impl ApiError {
             }
             Self::Core(error @ Error::NotFound(_)) => (Status::NOT_FOUND, "not_found", error.to_string()),
             Self::Core(Error::Invalid(message)) => (Status::UNPROCESSABLE_ENTITY, "invalid_request", message),
-            Self::Core(error @ Error::BudgetSpent(_)) => {
+            Self::Core(error @ (Error::BudgetSpent(_) | Error::UserBudgetSpent(_))) => {
                 (Status::PAYMENT_REQUIRED, "budget_spent", error.to_string())
             }
             Self::Core(Error::Sql(askd_sql::Error { kind, message })) => {
@@ -95,7 +98,9 @@ impl ApiError {
                 (Status::UNPROCESSABLE_ENTITY, code, message)
             }
             Self::Core(error @ Error::FileLost(_)) => (Status::GONE, "file_lost", error.to_string()),
-            Self::Core(error @ Error::ClaimLost) => (Status::CONFLICT, "conflict", error.to_string()),
+            Self::Core(error @ (Error::ClaimLost | Error::BudgetReserved(_))) => {
+                (Status::CONFLICT, "conflict", error.to_string())
+            }
             Self::Core(Error::Conflict(message)) => (Status::CONFLICT, "conflict", message),
             Self::Core(error @ Error::QueueFull(_)) => {
                 (Status::TOO_MANY_REQUESTS, "queue_full", error.to_string())
@@ -126,6 +131,15 @@ impl ApiError {
             ),
             Self::NoSuchPath(message) => (Status::NOT_FOUND, "not_found", message),
             Self::MethodNotAllowed(message) => (Status::METHOD_NOT_ALLOWED, "method_not_allowed", message),
+            Self::McpFailed(why) => (
+                Status::BAD_GATEWAY,
+                "mcp_server_failed",
+                format!("the MCP server could not be listed, because {why}"),
+            ),
+            Self::TooManyVisitors(_) => {
+                let message = "more new visitors have come than public.new_visitors_per_minute allows; try again shortly";
+                (Status::TOO_MANY_REQUESTS, "rate_limited", message.into())
+            }
             Self::RateLimited(_) => {
                 let message = "this user is past the rate that the tenant's user_writes_per_minute allows";
                 (Status::TOO_MANY_REQUESTS, "rate_limited", message.into())
@@ -139,7 +153,13 @@ impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let mut parts = Response::new(()).into_parts().0;
         match &self {
-            Self::RateLimited(wait) => {
+            Self::Core(Error::BudgetSpent(_)) => {
+                parts.headers.insert(header::RETRY_AFTER, seconds_left_of(Period::Month).into());
+            }
+            Self::Core(Error::UserBudgetSpent(budget)) => {
+                parts.headers.insert(header::RETRY_AFTER, seconds_left_of(budget.period).into());
+            }
+            Self::RateLimited(wait) | Self::TooManyVisitors(wait) => {
                 parts.headers.insert(header::RETRY_AFTER, (wait.as_secs() + 1).into());
             }
             Self::Core(Error::QueueFull(_) | Error::Unavailable { .. }) => {
@@ -159,4 +179,8 @@ impl IntoResponse for ApiError {
         let reply = ErrorReply { error: ErrorDetails { code, message } };
         (status, parts.headers, parts.extensions, Json(reply)).into_response()
     }
+}
+
+fn seconds_left_of(period: Period) -> i64 {
+    (period.end() - now()).num_seconds() + 1
 }

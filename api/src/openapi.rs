@@ -22,6 +22,7 @@ use crate::error::ErrorReply;
         Event,
         AskStatus,
         Order,
+        askd_core::model::DeliveryStatus,
         askd_core::store::ChatOrder,
         askd_llm::Capability,
         askd_core::ResultFormat

@@ -2,7 +2,7 @@
 
 use askd_core::{ChatId, Error, KeyId, model::now, secrets::Keyring};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::error::{ApiError, ApiResult};
 
@@ -32,20 +32,29 @@ pub fn session(key: KeyId, keyring: &Keyring) -> Option<String> {
     token.sign(keyring).ok()
 }
 
+pub fn sign(claims: &impl Serialize, keyring: &Keyring) -> ApiResult<String> {
+    let key = EncodingKey::from_secret(keyring.token_keys().next().unwrap_or_default());
+    let signed = key.and_then(|key| jsonwebtoken::encode(&Header::default(), claims, &key));
+    Ok(signed.map_err(Error::internal)?)
+}
+
+/// Returns the claims if askd has signed them. Their expiry is for the caller to check.
+pub fn read_signed<T: DeserializeOwned>(text: &str, keyring: &Keyring) -> Option<T> {
+    let mut validation = Validation::new(Algorithm::HS256);
+    validation.validate_exp = false;
+    let decode =
+        |key| jsonwebtoken::decode::<T>(text, &DecodingKey::from_secret(key).ok()?, &validation).ok();
+    Some(keyring.token_keys().find_map(decode)?.claims)
+}
+
 impl Token {
     pub fn sign(&self, keyring: &Keyring) -> ApiResult<String> {
-        let key = EncodingKey::from_secret(keyring.token_keys().next().unwrap_or_default());
-        let signed = key.and_then(|key| jsonwebtoken::encode(&Header::default(), self, &key));
-        Ok(signed.map_err(Error::internal)?)
+        sign(self, keyring)
     }
 
     pub fn verify(text: &str, keyring: &Keyring) -> ApiResult<Self> {
-        let mut validation = Validation::new(Algorithm::HS256);
-        validation.validate_exp = false;
-        let decode =
-            |key| jsonwebtoken::decode::<Self>(text, &DecodingKey::from_secret(key).ok()?, &validation).ok();
-        let decoded = keyring.token_keys().find_map(decode);
-        let token = decoded.ok_or(ApiError::Unauthorized("the token is not valid"))?.claims;
+        let token: Self =
+            read_signed(text, keyring).ok_or(ApiError::Unauthorized("the token is not valid"))?;
         if token.exp <= now().timestamp() {
             return Err(ApiError::Unauthorized("the token has expired"));
         }

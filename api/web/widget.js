@@ -3,12 +3,13 @@
  *
  *     <script src="https://askd.example.com/widget.js" data-token="fetchAskdToken" defer></script>
  *
- * `data-token` names a global function that fetches a user token from the site's own back end. Without one, nothing is granted.
+ * `data-token` names a global function that fetches a user token from the site's own back end. A site
+ * with no back end gives `data-tenant` and a public `data-assistant` instead.
  */
 (() => {
   const script = /** @type {HTMLScriptElement} */ (document.currentScript);
   const base = new URL(".", script.src);
-  const { token = "askdToken", title = "Ask us", assistant, greeting, theme } = script.dataset;
+  const { token = "askdToken", title = "Ask us", assistant, tenant, greeting, theme } = script.dataset;
   const stateKey = `askd:open:${base}`;
 
   const host = document.createElement("askd-widget");
@@ -50,7 +51,17 @@
       if (typeof fetchToken !== "function") throw new Error(`this page has no function ${token}`);
       return fetchToken();
     };
-    const options = { base, root, credential, title, assistant, greeting, theme, close: () => show(false) };
+    const options = {
+      base,
+      root,
+      credential,
+      title,
+      assistant,
+      tenant,
+      greeting,
+      theme,
+      close: () => show(false),
+    };
     panel ??= import(`${base}web/widget/panel.js`).then((module) => module.mount(options));
     panel.catch(() => (panel = undefined));
     (await panel)(isOpen, byUser);

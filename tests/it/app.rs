@@ -1,6 +1,10 @@
 //! What most tests start from: a running askd, a tenant, and a scripted provider.
 
-use askd_testkit::{Call, Chat, Client, Deployment, Mode, Process, Provider, Reader, RedisGroup, eventually};
+use askd_testkit::{
+    Call, Chat, Client, Deployment, Mode, Process, Provider, Reader, RedisGroup, eventually, text,
+};
+use base64::{Engine, prelude::BASE64_STANDARD};
+use hmac::{Hmac, KeyInit, Mac};
 use serde_json::{Value, json};
 
 pub const PROVIDER_KEY: &str = "sk-scripted-0123456789";
@@ -78,6 +82,15 @@ impl App {
         fields["kind"] = kind.into();
         fields["base_url"] = self.provider.url.trim_end_matches("/v1").into();
         self.tenant.put(&format!("/v1/providers/{name}"), fields).await.expect(200);
+    }
+
+    /// A dollar for 1,000 tokens in, a tenth of that when cached, and two dollars for 1,000 out.
+    pub async fn set_prices(&self) {
+        let prices = json!({"input": 1000, "cached_input": 100, "output": 2000});
+        self.tenant
+            .patch("/v1/providers/main", json!({"models": {"scripted": {"prices": prices}}}))
+            .await
+            .expect(200);
     }
 
     /// Checks that the ask completes, and gives its answer.
@@ -189,4 +202,17 @@ impl EventStream {
 /// Gives the codes of an answer's warnings.
 pub fn warning_codes(answer: &Value) -> Value {
     answer["warnings"].as_array().into_iter().flatten().map(|warning| warning["code"].clone()).collect()
+}
+
+pub fn assert_signed(post: &Call, secret: &Value) {
+    let key = BASE64_STANDARD.decode(text(secret).strip_prefix("whsec_").unwrap()).unwrap();
+    let signed = format!("{}.{}.{}", post.header("webhook-id"), post.header("webhook-timestamp"), post.body);
+    let signature =
+        Hmac::<sha2::Sha256>::new_from_slice(&key).unwrap().chain_update(signed).finalize().into_bytes();
+    assert_eq!(post.header("webhook-signature"), format!("v1,{}", BASE64_STANDARD.encode(signature)));
+}
+
+/// Gives the tools' results that a call to the model holds.
+pub fn tool_results(call: &Call) -> Vec<String> {
+    call.lines().into_iter().filter_map(|line| Some(line.strip_prefix("tool: ")?.into())).collect()
 }

@@ -13,22 +13,13 @@ on_both!(
     a_spent_budget_refuses_posts_and_fails_what_was_queued
 );
 
-/// A dollar for 1,000 tokens in, a tenth of that when cached, and two dollars for 1,000 out.
-async fn set_prices(app: &App) {
-    let prices = json!({"input": 1000, "cached_input": 100, "output": 2000});
-    app.tenant
-        .patch("/v1/providers/main", json!({"models": {"scripted": {"prices": prices}}}))
-        .await
-        .expect(200);
-}
-
 async fn usage(app: &App, query: &str) -> Value {
     app.tenant.get(&format!("/v1/usage{query}")).await.expect(200)
 }
 
 async fn every_call_is_one_row_whatever_becomes_of_it(mode: Mode) {
     let mut app = App::with_env(mode, &[("ASKD_LEASE_SECONDS", "1")]).await;
-    set_prices(&app).await;
+    app.set_prices().await;
     let ask = app.tenant.chat(json!({"user": "ada"})).await.ask("Q").await;
     app.provider.next_call().await.refuse(503, &[], json!({}));
     let call = app.provider.next_call().await;
@@ -97,7 +88,7 @@ async fn an_unknown_price_is_null(mode: Mode) {
 
 async fn a_spent_budget_refuses_posts_and_fails_what_was_queued(mode: Mode) {
     let app = App::start(mode).await;
-    set_prices(&app).await;
+    app.set_prices().await;
     app.change_tenant(json!({"limits": {"monthly_budget_usd": 1}})).await;
     let first = app.mid_answer().await;
     let queued = first.chat.ask("Q2").await;

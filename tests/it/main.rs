@@ -2,11 +2,18 @@
 //!
 //! A test that needs PostgreSQL and Redis is ignored unless asked for. `scripts/test` asks.
 
-/// Runs each named test against both deployments.
+/// Runs each named test against both deployments. With `#[ignore]`, the embedded runs must be asked for too.
 macro_rules! on_both {
+    (#[ignore = $reason:literal] $($name:ident),* $(,)?) => {
+        on_both!(@with [ignore = $reason] $($name),*);
+    };
     ($($name:ident),* $(,)?) => {
+        on_both!(@with [cfg(test)] $($name),*);
+    };
+    (@with $embedded:tt $($name:ident),*) => {
         mod embedded {$(
             #[tokio::test]
+            #$embedded
             async fn $name() {
                 super::$name(askd_testkit::Mode::Embedded).await;
             }
@@ -29,6 +36,7 @@ mod bad_input;
 mod batch_files;
 mod batches;
 mod buckets;
+mod budgets;
 mod caching;
 mod cancelling;
 mod chats;
@@ -40,11 +48,13 @@ mod doctor;
 mod draining;
 mod editing;
 mod embeddings;
+mod erasure;
 mod events;
 mod failover;
 mod files;
 mod group_commits;
 mod limits;
+mod mcp;
 mod models;
 mod odd_replies;
 mod openai;
@@ -69,6 +79,9 @@ mod tokens;
 mod too_costly;
 mod tools;
 mod upgrading;
+mod user_limits;
+mod visitors;
 mod walls;
+mod webhooks;
 mod wide;
 mod work;

@@ -1,11 +1,10 @@
 //! Tools: the worker's, the client's, and those that need a yes.
 
-use askd_testkit::{Call, Chat, Client, Mode, Provider, Reply, Signal, eventually, text};
-use base64::{Engine, prelude::BASE64_STANDARD};
-use hmac::{Hmac, KeyInit, Mac};
+use askd_testkit::{Chat, Client, Mode, Provider, Reply, Signal, eventually, text};
+
 use serde_json::{Value, json};
 
-use crate::app::{App, cancel};
+use crate::app::{App, assert_signed, cancel, tool_results};
 
 on_both! {
     parallel_calls_are_signed_run_together_and_go_back_in_order,
@@ -42,10 +41,6 @@ async fn ask_for_weather(app: &App, chat: &Chat, cities: &[&str]) -> String {
     ask
 }
 
-fn results(call: &Call) -> Vec<String> {
-    call.lines().into_iter().filter_map(|line| Some(line.strip_prefix("tool: ")?.into())).collect()
-}
-
 async fn respond(client: &Client, ask: &str, route: &str, body: Value) -> Reply {
     client.post(&format!("/v1/asks/{ask}/{route}"), body).await
 }
@@ -63,11 +58,8 @@ async fn parallel_calls_are_signed_run_together_and_go_back_in_order(mode: Mode)
     let [oslo, rome] = posts;
     let expected = json!({"tool_call_id": "Oslo", "name": "weather", "arguments": {"city": "Oslo"}, "chat_id": chat.id, "user": "ada", "metadata": {"plan": "pro"}});
     assert_eq!(oslo.body, expected);
-    let key = BASE64_STANDARD.decode(text(&saved["secret"]).strip_prefix("whsec_").unwrap()).unwrap();
-    let signed = format!("{}.{}.{}", oslo.header("webhook-id"), oslo.header("webhook-timestamp"), oslo.body);
-    let signature =
-        Hmac::<sha2::Sha256>::new_from_slice(&key).unwrap().chain_update(signed).finalize().into_bytes();
-    assert_eq!(oslo.header("webhook-signature"), format!("v1,{}", BASE64_STANDARD.encode(signature)));
+
+    assert_signed(&oslo, &saved["secret"]);
     assert_ne!(oslo.header("webhook-id"), rome.header("webhook-id"));
     assert_eq!(app.tenant.ask(&ask).await["step"], "tools");
 
@@ -76,7 +68,7 @@ async fn parallel_calls_are_signed_run_together_and_go_back_in_order(mode: Mode)
     oslo.reply(200, "Cold");
     let call = app.provider.next_call().await;
     assert_eq!(
-        (results(&call), &call.body["tools"][0]["function"]["parameters"]),
+        (tool_results(&call), &call.body["tools"][0]["function"]["parameters"]),
         (vec!["Cold".into(), "Hot".into()], &city())
     );
     call.answer("Mixed");
@@ -123,8 +115,8 @@ async fn whatever_goes_wrong_with_a_call_goes_back_to_the_model(mode: Mode) {
     );
 
     let call = app.provider.next_call().await;
-    assert_eq!(results(&call).len(), cases.len());
-    for (result, (.., expected)) in results(&call).iter().zip(cases) {
+    assert_eq!(tool_results(&call).len(), cases.len());
+    for (result, (.., expected)) in tool_results(&call).iter().zip(cases) {
         assert!(
             result.contains(expected) && result.len() < 101_000 && !result.contains('Ã'),
             "`{expected}` is not in {result:.200}"
@@ -152,7 +144,7 @@ async fn a_finished_call_is_not_repeated_after_a_crash(mode: Mode) {
         (&unfinished.body, unfinished.header("idempotency-key"))
     );
     again.reply(200, "Done");
-    assert_eq!(results(&app.provider.next_call().await), ["Done"; 2]);
+    assert_eq!(tool_results(&app.provider.next_call().await), ["Done"; 2]);
     assert!(!server.has_call().await);
 }
 
@@ -178,7 +170,7 @@ async fn a_clients_call_waits_without_a_slot_and_across_a_restart(mode: Mode) {
     respond(&ada, &ask, "tool_results", result("Oslo")).await.expect_error(409, "not among");
     respond(&ada, &ask, "tool_results", result("Rome")).await.expect(200);
     let call = app.provider.next_call().await;
-    assert_eq!(results(&call), [r#"{"degrees":3}"#; 2]);
+    assert_eq!(tool_results(&call), [r#"{"degrees":3}"#; 2]);
     call.answer("A");
     assert_eq!(app.tenant.outcome(&ask).await["attempt"], 1);
 }
@@ -205,7 +197,7 @@ async fn an_approval_takes_the_right_persons_yes(mode: Mode) {
         respond(approver, &ask, "approvals", verdict("Oslo", false)).await.expect(200);
         post.reply(200, "Hot");
         let call = app.provider.next_call().await;
-        assert_eq!(results(&call), ["Error: The call was denied, and was not run.", "Hot"]);
+        assert_eq!(tool_results(&call), ["Error: The call was denied, and was not run.", "Hot"]);
         call.answer("A");
     }
     assert!(!server.has_call().await);
@@ -259,7 +251,7 @@ async fn rounds_are_limited_and_a_retry_keeps_them(mode: Mode) {
 
     app.tenant.post(&format!("/v1/asks/{ask}/retry"), json!({})).await.expect(202);
     let call = app.provider.next_call().await;
-    assert_eq!(results(&call).len(), 20);
+    assert_eq!(tool_results(&call).len(), 20);
 
     // A round that the provider refuses is left out of later turns, once it has refused one of those too.
     call.refuse(400, &[], json!({}));

@@ -13,7 +13,7 @@ on_both!(
     an_allowed_network_is_open_to_all
 );
 
-const OPEN: &[&str] = &["GET /healthz", "GET /readyz"];
+const OPEN: &[&str] = &["GET /healthz", "GET /readyz", "POST /v1/visitors"];
 const CHAT_TOKEN_MAY: &[&str] = &[
     "GET /v1/chats/{id}",
     "GET /v1/chats/{id}/messages",
@@ -33,6 +33,7 @@ const USER_TOKEN_MAY_ALSO: &[&str] = &[
     "POST /v1/chats",
     "PATCH /v1/chats/{id}",
     "DELETE /v1/chats/{id}",
+    "POST /v1/chats/{id}/fork",
     "POST /v1/chats/{id}/messages",
     "POST /v1/asks/{id}/cancel",
     "POST /v1/asks/{id}/retry",
@@ -48,6 +49,12 @@ impl Victim {
     async fn new(app: &App) -> Self {
         app.tenant.put("/v1/assistants/victims", json!({})).await.expect(200);
         app.tenant.put("/v1/tools/victims", json!({"description": "Private"})).await.expect(200);
+        let nowhere = "http://127.0.0.1:1/";
+        app.tenant.put("/v1/mcp_servers/victims", json!({"url": nowhere})).await.expect(200);
+        app.tenant
+            .put("/v1/webhooks/victims", json!({"url": nowhere, "events": ["ask.completed"]}))
+            .await
+            .expect(200);
         let chat = app.tenant.chat(json!({"user": "ada"})).await;
         app.exchange(&chat, "Private", "Private").await;
         let key = &app.deployment.admin().all(&format!("/v1/tenants/{}/keys?", app.tenant_id)).await[0];
@@ -73,6 +80,10 @@ impl Victim {
             ("chats", chat.id),
             ("files", text(&app.tenant.upload("a.txt", b"Private").await.expect(201)["id"])),
             ("tools", "victims".into()),
+            ("mcp_servers", "victims".into()),
+            ("webhooks", "victims".into()),
+            ("users", "ada".into()),
+            ("deliveries", text(&app.tenant.all("/v1/webhooks/victims/deliveries?").await[0]["id"])),
             (
                 "batches",
                 text(&app.tenant.post("/v1/batches", json!({"items": ["Private"]})).await.expect(202)["id"]),
@@ -100,6 +111,7 @@ fn body_for(template: &str) -> Value {
         Some("messages" | "instructions") => json!({"content": "x"}),
         Some("tool_results") => json!({"tool_call_id": "x", "content": "x"}),
         Some("query" | "check") => json!({"sql": "SELECT 1"}),
+        Some("call") => json!({"tool": "x"}),
         Some("retrieve") => json!({"question": "x"}),
         Some("approvals") => json!({"tool_call_id": "x", "approve": true}),
         _ => json!({}),
@@ -145,6 +157,8 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             expect("a made-up key", &stranger.with_key("askd_nonesuch"), &[401]).await;
             let as_outsider: &[u16] =
                 match (template.contains('{') && method != "PUT" || template.contains("{id}"), &*method) {
+                    // It erases its own user of that name.
+                    (true, _) if template.starts_with("/v1/users") => &[204],
                     (true, _) => &[404],
                     // Its own list, or its own new object.
                     (false, "GET") => &[200],
@@ -172,7 +186,7 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             walked += 1;
         }
     }
-    assert!(walked >= 77, "only {walked} routes");
+    assert!(walked >= 95, "only {walked} routes");
     assert_eq!(app.tenant.all(&victim.path("/v1/chats/{id}/messages?")).await.len(), 6);
     app.tenant.get("/v1/assistants/victims").await.expect(200);
 }

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
+import { startModel } from "./askd.js";
 import { ask, button, downloaded, newPage, openApp, reply, seen, submitDialog } from "./browser.js";
 
 const visit = (page, name) => page.getByRole("link", { name, exact: true }).click();
@@ -205,4 +206,23 @@ test("with no model, the demo's examples still give results", async (t) => {
   await button(page, "Ask the demo database").click();
   await page.getByRole("button", { name: /AS revenue/ }).click();
   await page.getByAltText("Chart of revenue by month").waitFor();
+});
+
+test("a webhook is added, and a delivery that was refused is seen and sent again", async (t) => {
+  const { page, model, client } = await openApp(t);
+  const receiver = await startModel(t);
+  await visit(page, "Webhooks");
+  await button(page, "Add webhook").click();
+  await submitDialog(page, { Name: "main", URL: receiver.url, "ask.completed": true });
+  await seen(page.getByRole("dialog"), "whsec_");
+  await button(page, "Done").click();
+  await client.start("Q");
+  (await model.next()).answer("A");
+  (await receiver.next()).reply(500, {});
+  await visit(page, "main");
+  await seen(page, "the receiver answered 500");
+  (await receiver.next()).reply(200, {});
+  await seen(page, "delivered");
+  await button(page, "Send again").click();
+  assert.equal((await receiver.next()).body.data.answer.content, "A");
 });

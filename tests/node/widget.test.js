@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 
 import { freePort, listen, run, startAskd } from "./askd.js";
-import { ask, button, newPage, reply, seen } from "./browser.js";
+import { ask, button, newPage, openApp, reply, seen, submitDialog } from "./browser.js";
 
 /** The example site, on another origin than askd. */
 async function startHost(t, { url, key }, env = {}) {
@@ -96,4 +96,45 @@ test("the widget and the web app work under a path prefix, behind a proxy that p
   await page.getByRole("link", { name: "ada: Hello?" }).click();
   call.answer("lo.");
   await seen(reply(page), "Hello.");
+});
+
+test("one script tag from the web app lets visitors ask, each in a chat of their own", async (t) => {
+  const { page, model, admin, client } = await openApp(t);
+  const provider = { kind: "openai_compatible", base_url: `${model.url}/v1`, default_model: "m" };
+  await client.request("PUT", "v1/providers/priced", {
+    ...provider,
+    models: { m: { prices: { input: 1, output: 1 } } },
+  });
+  await client.request("PUT", "v1/assistants/help", { provider: "priced" });
+  await page.getByRole("link", { name: "Assistants" }).click();
+  const setBudget = async (dollars) => {
+    await button(page, "Edit help").click();
+    await page.getByText("More settings").click();
+    await submitDialog(page, { "Daily budget for visitors, in dollars": dollars });
+  };
+  await setBudget("5");
+  await button(page, "Script tag").click();
+  const tag = await page.getByRole("dialog").locator("code").textContent();
+  await button(page, "Done").click();
+  const site = await listen(
+    t,
+    createServer((_, response) => response.writeHead(200, { "content-type": "text/html" }).end(tag)),
+  );
+  await admin.request("PATCH", `v1/tenants/${(await client.request("GET", "v1/tenant")).id}`, {
+    allowed_origins: [site],
+  });
+
+  model.answerAll((call) => call.answer(`You said ${call.body.messages.length} things`));
+  for (const visitor of [await newPage(t), await newPage(t)]) {
+    await visitor.goto(site);
+    await button(visitor, "Ask us").click();
+    await ask(visitor, "Hello");
+    await seen(reply(visitor), "You said 1 things");
+    await visitor.reload();
+    await seen(reply(visitor), "You said 1 things");
+    assert.equal(await button(visitor, "Attach files").count(), 0);
+  }
+  assert.equal(new Set((await client.list("v1/chats")).map(({ user }) => user)).size, 2);
+  await setBudget("");
+  await button(page, "Script tag").waitFor({ state: "detached" });
 });

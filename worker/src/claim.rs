@@ -1,8 +1,10 @@
 //! One claim on an ask: claim it, take one step, and store how that step ended.
 
+use std::time::Duration;
+
 use askd_core::{
     Error, Result,
-    model::{Ask, AskError, AskErrorCode},
+    model::{Ask, AskError, AskErrorCode, AskStatus, now},
     store::{Claim, Claimed, Ending, Outcome},
     wire_name,
 };
@@ -46,6 +48,7 @@ async fn claim_and_step(
     let ending = match steps::run(&mut context).await {
         Ok(ending) => ending,
         Err(Error::ClaimLost) => return Ok(()),
+        Err(Error::BudgetReserved(setting)) => wait_for_budget(context.claimed.ask(), setting),
         Err(error) => failure(claim, error),
     };
     end(worker, &context.claimed, ending).boxed().await
@@ -64,12 +67,23 @@ pub async fn fail_after_panic(worker: &Worker, claim: Claim, cause: String) {
     }
 }
 
+/// The longer an ask has waited, the less often it looks, so that many waiting asks cost little.
+fn wait_for_budget(ask: &Ask, setting: &'static str) -> Ending {
+    const SHORTEST: Duration = Duration::from_millis(100);
+    const LONGEST: Duration = Duration::from_secs(3);
+    let waited = (now() - ask.created_at).to_std().unwrap_or_default();
+    let pause = (waited / 4).clamp(SHORTEST, LONGEST).mul_f64(rand::random_range(0.5..1.5));
+    Outcome::WaitsForBudget { setting, at: now() + pause }.into()
+}
+
 /// Turns a step's error into the one that its ask fails with.
 fn failure(claim: Claim, error: Error) -> Ending {
     let error = match error {
         Error::Invalid(cause) => AskError::new(AskErrorCode::Misconfigured, cause),
         Error::Sql(error) => AskError::new(AskErrorCode::DatasourceUnavailable, error.message),
-        Error::BudgetSpent(_) => AskError::new(AskErrorCode::BudgetSpent, error.to_string()),
+        Error::BudgetSpent(_) | Error::UserBudgetSpent(_) => {
+            AskError::new(AskErrorCode::BudgetSpent, error.to_string())
+        }
         Error::NotFound(noun) => {
             AskError::new(AskErrorCode::Internal, format!("the {noun} that this ask needs is missing"))
         }
@@ -100,7 +114,7 @@ async fn end(worker: &Worker, claimed: &Claimed, ending: Ending) -> Result<()> {
 }
 
 fn log_end(claimed: &Claimed, ask: &Ask) {
-    if ask.error.is_none() && !features::logs_success(claimed) {
+    if ask.error.is_none() && (!features::logs_success(claimed) || ask.status == AskStatus::Queued) {
         return;
     }
     tracing::info!(

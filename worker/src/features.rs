@@ -11,7 +11,7 @@ use askd_core::{
 use futures_util::FutureExt;
 use tokio::{sync::Notify, task::JoinSet};
 
-use crate::{Worker, batches, datasource, steps::model::CallHook, upkeep::log_failure};
+use crate::{Worker, batches, datasource, steps::model::CallHook, upkeep::log_failure, webhooks};
 
 /// These wake the features' background jobs before their next look at the database is due.
 #[derive(Default)]
@@ -19,6 +19,7 @@ pub struct Wakeups {
     /// A batch has begun, or one of its tasks has ended.
     pub batch_moved: Notify,
     pub index_requested: Notify,
+    pub delivery_added: Notify,
 }
 
 /// Starts the features' background jobs.
@@ -29,6 +30,16 @@ pub fn spawn(worker: &Arc<Worker>, background: &mut JoinSet<()>) {
     if !worker.is_guest() {
         background.spawn(datasource::index_all(worker.clone()));
         background.spawn(index_older_text(worker.core.clone()));
+        background.spawn(remove_past_spending(worker.core.clone()));
+        background.spawn(webhooks::deliver_all(worker.clone()));
+    }
+}
+
+async fn remove_past_spending(core: Core) {
+    const INTERVAL: Duration = Duration::from_secs(24 * 3600);
+    loop {
+        tokio::time::sleep(INTERVAL).await;
+        log_failure(core.store.remove_past_user_spending().await);
     }
 }
 
@@ -67,6 +78,8 @@ pub async fn call_hooks(
 pub async fn claim_ended(worker: &Worker, claimed: &Claimed, ask: &Ask) {
     if let Some(batch) = claimed.batch() {
         batches::task_moved(worker, claimed.chat.key.tenant, batch, ask).await;
+    } else if worker.core.store.tenant(claimed.chat.key.tenant).is_known_to_have_webhooks() {
+        worker.wakeups.delivery_added.notify_one();
     }
 }
 
@@ -86,9 +99,12 @@ pub fn hear(worker: &Worker, notice: Notice) {
 
 /// Removes what the features have left behind. The sweeper calls this now and then.
 pub async fn remove_old_data(core: &Core) {
+    log_failure(core.store.release_stray_reservations().await);
+    log_failure(core.users.finish_erasures().await);
     log_failure(core.files.remove_unfinished().await);
     log_failure(core.batches.remove_leftovers().await);
     log_failure(core.completions.remove_strays().await);
     log_failure(core.store.tidy_runs().await);
     log_failure(core.store.remove_expired_answers().await);
+    log_failure(webhooks::trim_all(core).await);
 }

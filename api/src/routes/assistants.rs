@@ -1,6 +1,6 @@
 //! Assistants: saved chat settings.
 
-use askd_core::model::{Assistant, ChatSpec, Named, Page};
+use askd_core::model::{Assistant, ChatSpec, Named, Page, Visitor};
 use axum::{Json, http::StatusCode};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
@@ -31,7 +31,7 @@ async fn put_assistant(
     Path(name): Path<String>,
     Body(assistant): Body<Assistant>,
 ) -> ApiResult<Json<Named<Assistant>>> {
-    check_names(&caller, &assistant).await?;
+    check_names(&caller, &name, &assistant).await?;
     Ok(Json(caller.store().put_definition(&name, assistant).await?))
 }
 
@@ -48,7 +48,7 @@ async fn update_assistant(
     Body(patch): Body<Patch>,
 ) -> ApiResult<Json<Named<Assistant>>> {
     let current = collections::get::<Assistant>(&caller, &name).await?;
-    check_names(&caller, &patch.apply(&current.spec)?).await?;
+    check_names(&caller, &name, &patch.apply(&current.spec)?).await?;
     let change = |current| collections::patched(current, &patch);
     Ok(Json(caller.store().update_definition(&name, change).await?))
 }
@@ -81,7 +81,14 @@ async fn delete_assistant(Owner(caller): Owner, Path(name): Path<String>) -> Api
     Ok(StatusCode::NO_CONTENT)
 }
 
-async fn check_names(caller: &Caller, assistant: &Assistant) -> ApiResult<()> {
+async fn check_names(caller: &Caller, name: &str, assistant: &Assistant) -> ApiResult<()> {
     let chat = ChatSpec { settings: assistant.settings(), ..ChatSpec::default() };
-    Ok(caller.core.planner.check_names(&caller.tenant, &chat).await?)
+    caller.core.planner.check_names(&caller.tenant, &chat).await?;
+    // What would refuse every visitor is better said now.
+    if assistant.public.is_some() {
+        let chat = ChatSpec { user: Some(Visitor::new_name(name)), ..chat };
+        caller.core.planner.plan(&caller.tenant, &chat).await?;
+        caller.core.datasources.check_open_to_users(&caller.tenant, &chat).await?;
+    }
+    Ok(())
 }

@@ -65,6 +65,7 @@ impl ChatRequest {
             params,
             fallbacks,
             tools,
+            mcp_servers,
             datasource,
             schema,
         } = settings;
@@ -76,6 +77,7 @@ impl ChatRequest {
             params,
             fallbacks,
             tools,
+            mcp_servers,
             datasource,
             schema,
             message: None,
@@ -204,6 +206,7 @@ async fn fork_chat(
     Body(request): Body<ForkRequest>,
 ) -> ApiResult<(StatusCode, Json<ChatReply>)> {
     let chat = caller.chat(id).await?;
+    caller.refuse_visitor("fork a chat")?;
     let fork = caller.store().fork(&chat, request.message_id).await?;
     Ok((StatusCode::CREATED, Json(ChatReply::for_caller(&caller, fork))))
 }
@@ -296,7 +299,7 @@ async fn update_chat(
     Ok(Json(ChatReply::for_caller(&caller, chat)))
 }
 
-/// Delete a chat. An answer being written is stopped.
+/// Delete a chat, and the files that only it used. An answer being written is stopped.
 #[utoipa::path(
     delete, path = "/v1/chats/{id}", tag = "chats", security(("key" = []), ("user_token" = [])),
     responses((status = 204)),

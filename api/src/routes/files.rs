@@ -1,6 +1,9 @@
 //! Files.
 
-use askd_core::{FileId, model::File};
+use askd_core::{
+    FileId,
+    model::{File, Page},
+};
 use axum::{
     Json,
     extract::Request,
@@ -8,20 +11,21 @@ use axum::{
     response::IntoResponse,
 };
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use utoipa::ToSchema;
+use serde::Deserialize;
+use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
     Api,
     auth::{Caller, Owner},
     error::ApiResult,
-    extract::Path,
+    extract::{Paging, Path, Query},
     upload,
 };
 
 pub fn routes() -> OpenApiRouter<Api> {
     OpenApiRouter::new()
-        .routes(routes!(upload_file))
+        .routes(routes!(upload_file, list_files))
         .routes(routes!(get_file, delete_file))
         .routes(routes!(download_file))
 }
@@ -40,8 +44,32 @@ struct Upload {
     request_body(content = Upload, content_type = "multipart/form-data"), responses((status = 201, body = File)),
 )]
 async fn upload_file(caller: Caller, request: Request) -> ApiResult<(StatusCode, Json<File>)> {
+    caller.refuse_visitor("upload files")?;
     let (file, _) = upload::receive(&caller, request, None).await?;
     Ok((StatusCode::CREATED, Json(file)))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct FileQuery {
+    /// Only those that this user's tokens uploaded.
+    user: Option<String>,
+    #[param(minimum = 1, maximum = 1000, default = 100)]
+    limit: Option<usize>,
+    cursor: Option<String>,
+}
+
+/// List the tenant's files, newest first.
+#[utoipa::path(
+    get, path = "/v1/files", tag = "files", security(("key" = [])),
+    params(FileQuery), responses((status = 200, body = Page<File>)),
+)]
+async fn list_files(
+    Owner(caller): Owner,
+    Query(FileQuery { user, limit, cursor }): Query<FileQuery>,
+) -> ApiResult<Json<Page<File>>> {
+    Ok(Json(caller.store().files_of(user.as_deref(), Paging { limit, cursor }.request()?).await?))
 }
 
 /// Read a file's name, type and size.

@@ -63,6 +63,9 @@ pub(super) fn check_role(caller: &Caller, message: &NewMessage) -> ApiResult<()>
     if !caller.is_owner() && message.role != Role::User {
         return Err(ApiError::forbidden("role: a token may post only user messages"));
     }
+    if !message.ask {
+        caller.refuse_visitor("post a message that asks nothing")?;
+    }
     Ok(())
 }
 

@@ -13,6 +13,7 @@ mod events;
 mod files;
 mod keys;
 mod knowledge;
+mod mcp_servers;
 mod messages;
 mod models;
 mod operations;
@@ -25,7 +26,10 @@ mod tokens;
 pub mod tool_calls;
 mod tools;
 mod usage;
+mod users;
+mod visitors;
 mod web;
+mod webhooks;
 
 use axum::{
     Router,
@@ -57,9 +61,13 @@ pub fn all() -> Router<Api> {
         .merge(batches::routes())
         .merge(embeddings::routes())
         .merge(tokens::routes())
+        .merge(visitors::routes())
+        .merge(users::routes())
         .merge(providers::routes())
         .merge(assistants::routes())
         .merge(tools::routes())
+        .merge(mcp_servers::routes())
+        .merge(webhooks::routes())
         .merge(datasources::routes())
         .merge(knowledge::routes())
         .merge(queries::routes())

@@ -12,17 +12,16 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
     Api,
-    auth::Admin,
+    auth::{Admin, Owner},
     error::ApiResult,
     extract::{Body, Paging, Patch, Path, Query},
 };
 
 pub fn routes() -> OpenApiRouter<Api> {
-    OpenApiRouter::new().routes(routes!(create_tenant, list_tenants)).routes(routes!(
-        get_tenant,
-        update_tenant,
-        delete_tenant
-    ))
+    OpenApiRouter::new()
+        .routes(routes!(get_own_tenant))
+        .routes(routes!(create_tenant, list_tenants))
+        .routes(routes!(get_tenant, update_tenant, delete_tenant))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -92,4 +91,10 @@ async fn update_tenant(
 async fn delete_tenant(_: Admin, State(api): State<Api>, Path(id): Path<TenantId>) -> ApiResult<StatusCode> {
     api.core.tenants.delete(id).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// Read the tenant whose key this is, with its id and its limits.
+#[utoipa::path(get, path = "/v1/tenant", tag = "tenants", security(("key" = [])), responses((status = 200, body = Tenant)))]
+async fn get_own_tenant(Owner(caller): Owner) -> Json<Tenant> {
+    Json(Tenant::clone(&caller.tenant))
 }

@@ -3,14 +3,19 @@
 /** @import { Field } from "./form.js" */
 
 /** @typedef {{ id: string, provider: string, name: string | null, capabilities: string[] | null }} Model */
-/** @typedef {{ models: Model[], providers: string[], ownProviders: string[], datasources: { name: string, examples: string[] }[], assistants: string[], tools: string[] }} Choices */
+/** @typedef {{ models: Model[], providers: string[], ownProviders: string[], datasources: { name: string, examples: string[] }[], assistants: string[], tools: string[], mcpServers: string[] }} Choices */
 
 /** @param {import("../client.js").Client} client @returns {Promise<Choices>} */
 export async function loadChoices(client) {
-  const lists = ["models?available=true", "providers", "datasources", "assistants", "tools"].map((path) =>
-    client.list(`v1/${path}`),
-  );
-  const [models, providers, datasources, assistants, tools] = await Promise.all(lists);
+  const lists = [
+    "models?available=true",
+    "providers",
+    "datasources",
+    "assistants",
+    "tools",
+    "mcp_servers",
+  ].map((path) => client.list(`v1/${path}`));
+  const [models, providers, datasources, assistants, tools, mcpServers] = await Promise.all(lists);
   const names = (/** @type {{ name: string }[]} */ items) => items.map(({ name }) => name);
   return {
     models,
@@ -18,6 +23,7 @@ export async function loadChoices(client) {
     providers: [...new Set([...names(providers), ...models.map((model) => model.provider)])],
     ownProviders: names(providers),
     assistants: names(assistants),
+    mcpServers: names(mcpServers),
     tools: [...new Set([...names(tools), "current_time"])],
   };
 }
@@ -52,6 +58,13 @@ export function settingFields(choices) {
       options: choices.datasources.map(({ name }) => name),
     },
     { name: "tools", label: "Tools", type: "checks", options: choices.tools },
+    {
+      name: "mcp_servers",
+      label: "MCP servers",
+      type: "checks",
+      options: choices.mcpServers,
+      when: () => choices.mcpServers.length > 0,
+    },
     { name: "params.temperature", label: "Temperature", type: "number", advanced: true },
     { name: "params.max_tokens", label: "Most tokens in an answer", type: "number", advanced: true },
     {

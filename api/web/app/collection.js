@@ -13,6 +13,7 @@ import { page } from "./page.js";
 /**
  * @typedef {object} Collection
  * @property {string} noun Such as "provider".
+ * @property {string} [route] Its name in the API and in the address, if that is not the noun with an "s".
  * @property {import("../ui/icons.js").IconName} icon
  * @property {string} purpose What one is for, in a sentence or two.
  * @property {string} consequence What follows from deleting one.
@@ -22,6 +23,9 @@ import { page } from "./page.js";
  * @property {(saved: any, isNew: boolean) => void} [onSaved]
  * @property {boolean} [hasPages] Whether each has a page of its own.
  */
+
+/** @param {Collection} kind */
+const routeOf = ({ route, noun }) => route ?? `${noun}s`;
 
 /** Opens the dialog that changes `item`, or adds one. @param {Client} client @param {Collection} kind @param {any} item @param {() => unknown} done */
 export async function edit(client, kind, item, done) {
@@ -38,9 +42,9 @@ export async function edit(client, kind, item, done) {
     fields: item ? fields : [nameField, ...fields],
     value: item,
     async save({ name = item?.name, ...changed }) {
-      const path = `v1/${kind.noun}s/${encodeURIComponent(name)}`;
+      const path = `v1/${routeOf(kind)}/${encodeURIComponent(name)}`;
       // PUT would replace it without a word.
-      if (!item && (await client.list(`v1/${kind.noun}s`)).some((known) => known.name === name))
+      if (!item && (await client.list(`v1/${routeOf(kind)}`)).some((known) => known.name === name))
         throw new Error(`There already is one called ${name}.`);
       const saved = await client.request(item ? "PATCH" : "PUT", path, changed);
       await done();
@@ -60,7 +64,10 @@ export function collectionPage(client, kind) {
 
   /** @param {any} item @returns {Child[]} */
   function row(item) {
-    const remove = async () => (await client.request("DELETE", `v1/${noun}s/${item.name}`), list.reload());
+    const remove = async () => (
+      await client.request("DELETE", `v1/${routeOf(kind)}/${item.name}`),
+      list.reload()
+    );
     const actions = [
       kind.actions?.(item, client),
       iconButton("edit", `Edit ${item.name}`, () => edit(client, kind, item, list.reload)),
@@ -69,14 +76,14 @@ export function collectionPage(client, kind) {
     const name = h(
       "strong",
       {},
-      kind.hasPages ? h("a", { href: `#/${noun}s/${item.name}` }, item.name) : item.name,
+      kind.hasPages ? h("a", { href: `#/${routeOf(kind)}/${item.name}` }, item.name) : item.name,
     );
     return [name, ...Object.values(columns).map((cell) => cell(item)), actions];
   }
 
   /** @type {ReturnType<typeof loading>} */
   const list = loading(async () => {
-    const items = await client.list(`v1/${noun}s`);
+    const items = await client.list(`v1/${routeOf(kind)}`);
     if (!items.length) return emptyState(kind.icon, `No ${noun}s yet`, kind.purpose);
     return [
       h("p", { class: "lead" }, kind.purpose),

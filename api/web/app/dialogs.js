@@ -54,10 +54,10 @@ export function confirmDeletion(what, consequence, submit, verb = "Delete") {
   dialog(`${verb} ${what}?`, h("p", {}, consequence), { label: verb, kind: "danger", submit });
 }
 
-/** @param {string} title @param {string} secret */
-export function showSecret(title, secret) {
+/** @param {string} title @param {string} secret @param {string} [advice] */
+export function showSecret(title, secret, advice = "Copy it now: it is not shown again.") {
   const content = [
-    h("p", {}, "Copy it now: it is not shown again."),
+    h("p", {}, advice),
     h(
       "div",
       { class: "secret" },

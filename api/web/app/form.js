@@ -11,6 +11,7 @@ import { h } from "../ui/dom.js";
  * @property {string} [hint]
  * @property {string} [placeholder]
  * @property {boolean} [required]
+ * @property {boolean} [isOptionalGroup] The object that it is in becomes null once all its fields are empty.
  * @property {boolean} [advanced] It is folded away.
  * @property {(values: Record<string, string>) => boolean} [when] Whether it is shown, given what the other fields hold.
  */
@@ -160,7 +161,13 @@ export function form(fields, value) {
       const isUntouched = JSON.stringify(now) === first && (!field.required || top in value);
       if (element.hidden || isUntouched) continue;
       const given = now instanceof File || !isBlank(now) ? now : null;
+
       changed[top] = inner ? { ...(changed[top] ?? value[top]), [inner]: given ?? undefined } : given;
+    }
+    for (const { field } of rows.filter((row) => row.field.isOptionalGroup)) {
+      const [top] = field.name.split(".");
+      const isEmptied = rows.every((row) => !row.field.name.startsWith(`${top}.`) || isBlank(row.read()));
+      if (isEmptied && top in changed) changed[top] = null;
     }
     return changed;
   }

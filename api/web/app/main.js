@@ -9,11 +9,13 @@ import { batchesPage } from "./pages/batches.js";
 import { chatPage } from "./pages/chat.js";
 import { datasourcePage } from "./pages/datasource.js";
 import { datasourcesPage } from "./pages/datasources.js";
+import { mcpServerPage, mcpServersPage } from "./pages/mcp-servers.js";
 import { modelsPage } from "./pages/models.js";
 import { providersPage } from "./pages/providers.js";
 import { signInPage } from "./pages/sign-in.js";
 import { toolsPage } from "./pages/tools.js";
 import { usagePage } from "./pages/usage.js";
+import { deliveriesPage, webhooksPage } from "./pages/webhooks.js";
 import { clientFor, signIn } from "./session.js";
 import { sidebar } from "./sidebar.js";
 import { applyTheme } from "./theme.js";
@@ -28,6 +30,8 @@ const PAGES = {
   batches: batchesPage,
   assistants: assistantsPage,
   tools: toolsPage,
+  mcp_servers: (visit) => (visit.path[0] ? mcpServerPage : mcpServersPage)(visit),
+  webhooks: (visit) => (visit.path[0] ? deliveriesPage : webhooksPage)(visit),
   providers: providersPage,
   models: modelsPage,
   usage: usagePage,

@@ -15,6 +15,8 @@ const LINKS = [
   ["batch", "Batches"],
   ["assistant", "Assistants"],
   ["tool", "Tools"],
+  ["plug", "MCP servers"],
+  ["bell", "Webhooks"],
   ["key", "Providers"],
   ["model", "Models"],
   ["chart", "Usage"],
@@ -40,7 +42,9 @@ export function sidebar(client) {
     h("ul", { class: "chat-list", "aria-label": "Chats" }),
     h("div", { class: "chat-more" }),
   ];
-  const links = LINKS.map(([name, label]) => h("a", { href: `#/${label.toLowerCase()}` }, icon(name), label));
+  const links = LINKS.map(([name, label]) =>
+    h("a", { href: `#/${label.toLowerCase().replace(" ", "_")}` }, icon(name), label),
+  );
   const newChat = h("a", { class: "button new-chat", href: "#/" }, icon("plus"), "New chat");
   const search = h("input", {
     type: "search",

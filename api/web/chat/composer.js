@@ -14,8 +14,9 @@ import { dictation } from "./dictation.js";
  * @param {Client} options.client
  * @param {(text: string, files: StoredFile[]) => Promise<void>} options.send If it throws, the text comes back.
  * @param {() => Promise<unknown>} options.stop
+ * @param {boolean} options.takesFiles
  */
-export function composer({ client, send, stop }) {
+export function composer({ client, send, stop, takesFiles }) {
   /** @type {Attachment[]} */
   let attachments = [];
   const input = h("textarea", {
@@ -37,7 +38,7 @@ export function composer({ client, send, stop }) {
   const actions = h(
     "div",
     { class: "composer-actions" },
-    iconButton("attach", "Attach files", () => picker.click()),
+    takesFiles && iconButton("attach", "Attach files", () => picker.click()),
     microphone?.button,
     stopButton,
     sendButton,

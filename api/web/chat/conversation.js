@@ -33,10 +33,20 @@ function titleOf(text) {
  * @param {string | null} options.chatId Null for one that begins with its first question.
  * @param {(title: string) => Promise<string>} options.createChat Gives its id.
  * @param {Node} options.welcome Shown while there are no messages.
+ * @param {boolean} [options.takesFiles]
  * @param {() => void} [options.onGone] Called if the chat does not exist.
  * @param {(message: Message) => unknown} [options.fork] With this, an answer offers to go on in a new chat.
  */
-export function conversation({ client, isOwner, chatId, createChat, welcome, onGone, fork }) {
+export function conversation({
+  client,
+  isOwner,
+  chatId,
+  createChat,
+  welcome,
+  onGone,
+  fork,
+  takesFiles = true,
+}) {
   const context = { client, isOwner, fork, formatter: new Formatter(client) };
   /** @type {Transcript | undefined} */
   let transcript;
@@ -64,7 +74,7 @@ export function conversation({ client, isOwner, chatId, createChat, welcome, onG
     for (const ask of openAsks().sort((a, b) => b.turn - a.turn))
       await client.request("POST", `v1/asks/${ask.id}/cancel`);
   };
-  const input = composer({ client, send, stop });
+  const input = composer({ client, send, stop, takesFiles });
   const element = h("section", { class: "conversation" }, scroller, status, input.element, announcer);
   const earlier = button("Show earlier messages", showEarlier, { kind: "quiet" });
 

@@ -6,13 +6,29 @@ import { emptyState, iconButton } from "../ui/controls.js";
 import { fill, h } from "../ui/dom.js";
 import { stored } from "../ui/storage.js";
 
+/** Gives the function that fetches an anonymous visitor's token. The site's storage keeps who that is.
+ * @param {URL} url @param {string} tenant @param {string} [assistant] */
+function asVisitor(url, tenant, assistant = "") {
+  const pass = stored(`visitor:${url}:${tenant}:${assistant}`);
+  const anonymous = new Client({ url, credential: "" });
+  return async () => {
+    const visitor = await anonymous.request("POST", "v1/visitors", {
+      tenant_id: tenant,
+      assistant,
+      pass: pass.get(),
+    });
+    pass.set(visitor.pass);
+    return visitor.token;
+  };
+}
+
 /**
  * Gives the function that opens and closes the panel.
  * @param {{ base: URL, root: ShadowRoot, credential: () => Promise<import("../client.js").Credential>, title: string,
- *   assistant?: string, greeting?: string, theme?: string, close: () => void }} options
+ *   assistant?: string, tenant?: string, greeting?: string, theme?: string, close: () => void }} options
  * @returns {Promise<(isOpen: boolean, takesFocus: boolean) => void>}
  */
-export async function mount({ base, root, credential, title, assistant, greeting, theme, close }) {
+export async function mount({ base, root, credential, title, assistant, tenant, greeting, theme, close }) {
   const sheets = ["base", "chat", "widget"].map((name) =>
     h("link", { rel: "stylesheet", href: `${base}web/styles/${name}.css` }),
   );
@@ -21,7 +37,10 @@ export async function mount({ base, root, credential, title, assistant, greeting
   );
   root.append(...sheets);
 
-  const client = new Client({ url: base, credential });
+  const client = new Client({
+    url: base,
+    credential: tenant ? asVisitor(base, tenant, assistant) : credential,
+  });
   // Only the chat's id is kept, in the host's own storage. If another user signs in, it is not found, and a new chat begins.
   const current = stored(`chat:${base}:${assistant ?? ""}`);
   const newChat = iconButton("plus", "New chat", () => (start(null), view?.focus()));
@@ -42,6 +61,7 @@ export async function mount({ base, root, credential, title, assistant, greeting
       client,
       chatId,
       isOwner: false,
+      takesFiles: !tenant,
       welcome: emptyState("assistant", greeting ?? "How can we help?", "Type your question below."),
       onGone: () => start(null),
       async createChat(title) {

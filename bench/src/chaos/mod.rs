@@ -4,6 +4,7 @@ mod checker;
 mod cluster;
 mod faults;
 mod model;
+mod product;
 mod user;
 
 use std::{
@@ -17,6 +18,7 @@ use askd_testkit::{Deployment, RedisGroup, RedisLayout};
 use faults::Fault;
 use futures_util::{StreamExt, stream};
 use model::Model;
+use product::Product;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
 use serde_json::json;
 use tokio::task::JoinSet;
@@ -61,14 +63,20 @@ pub async fn run(Arguments { asks, seed, cluster, managed, askd }: Arguments) ->
     tenant.put("/v1/providers/main", model.provider.spec("sk-chaos")).await.expect(200);
     let clients: Vec<_> = deployment.apis.iter().map(|(_, url)| tenant.at(url)).collect();
 
+    let product = Product::start(&deployment).await;
+
     let mut faults = Fault::all(cluster).repeat((asks as usize).div_ceil(ASKS_PER_ROUND));
     faults.shuffle(&mut random);
     let chats = asks as usize / QUESTIONS_PER_CHAT;
     let mut users = JoinSet::new();
+    let mut products_users = JoinSet::new();
     for (index, &fault) in faults.iter().enumerate() {
         // A share of the chats begins just ahead of each fault, so that every fault meets answers under way.
         for number in chats * index / faults.len()..chats * (index + 1) / faults.len() {
             users.spawn(User::converse(number, clients.clone(), StdRng::seed_from_u64(random.random())));
+        }
+        for number in index * 3..(index + 1) * 3 {
+            products_users.spawn(product.clone().serve_user(number, StdRng::seed_from_u64(random.random())));
         }
         tokio::time::sleep(Duration::from_millis(random.random_range(600..1500))).await;
         eprintln!("{:>6.1} s  {fault:?}", started.elapsed().as_secs_f64());
@@ -78,12 +86,18 @@ pub async fn run(Arguments { asks, seed, cluster, managed, askd }: Arguments) ->
     let users = users.join_all().await;
     let findings = stream::iter(users).map(|user| checker::check(user, &model)).buffer_unordered(100);
     let findings: Vec<_> = findings.collect().await;
+    products_users.join_all().await;
+    let (products_summary, products_violations) = product.check(&mut deployment).await;
     let mut outcomes = BTreeMap::<_, usize>::new();
     for status in findings.iter().flat_map(|found| &found.outcomes) {
         *outcomes.entry(status).or_default() += 1;
     }
-    let violations: Vec<_> =
-        findings.iter().flat_map(|found| found.violations.clone()).chain(model.violations()).collect();
+    let violations: Vec<_> = findings
+        .iter()
+        .flat_map(|found| found.violations.clone())
+        .chain(model.violations())
+        .chain(products_violations)
+        .collect();
     println!(
         "seed {seed}: {} asks accepted, {} faults, {} provider calls, {} snapshots, {:.0} s",
         outcomes.values().sum::<usize>(),
@@ -92,6 +106,7 @@ pub async fn run(Arguments { asks, seed, cluster, managed, askd }: Arguments) ->
         findings.iter().map(|found| found.snapshots).sum::<usize>(),
         started.elapsed().as_secs_f64(),
     );
+    println!("a second tenant: {products_summary}");
     for (outcome, count) in &outcomes {
         println!("{count:>7} {outcome}");
     }

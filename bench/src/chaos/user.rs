@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use askd_testkit::{Chat, Client, Reader, Reply, in_time, text};
 use rand::{RngExt, rngs::StdRng, seq::IndexedRandom};
-use reqwest::Method;
+use reqwest::{Method, RequestBuilder};
 use serde_json::{Value, json};
 use tokio::time::{sleep, timeout};
 
@@ -76,7 +76,6 @@ impl User {
     }
 }
 
-/// Tries random API processes until one takes the request. Any failure but a lost connection or a 503 panics.
 async fn post(
     clients: &[Client],
     random: &mut StdRng,
@@ -84,21 +83,27 @@ async fn post(
     idempotency_key: &str,
     body: Value,
 ) -> Value {
-    in_time(path, async {
+    let request = |client: &Client| {
+        let request = client.request(Method::POST, path).json(&body);
+        if idempotency_key.is_empty() { request } else { request.header("idempotency-key", idempotency_key) }
+    };
+    let reply = send(clients, random, request).await;
+    assert!(reply.status < 300, "{path}: {reply:?}");
+    reply.json
+}
+
+/// Tries random API processes, for as long as the connection is lost or the reply is a 503.
+pub async fn send(
+    clients: &[Client],
+    random: &mut StdRng,
+    request: impl Fn(&Client) -> RequestBuilder,
+) -> Reply {
+    in_time("a reply", async {
         loop {
-            let mut request =
-                clients.choose(random).expect("a client").request(Method::POST, path).json(&body);
-            if !idempotency_key.is_empty() {
-                request = request.header("idempotency-key", idempotency_key);
+            match Reply::try_of(request(clients.choose(random).expect("a client"))).await {
+                Ok(reply) if reply.status != 503 => return reply,
+                _ => sleep(RETRY_PAUSE).await,
             }
-            match Reply::try_of(request).await {
-                Ok(reply) if reply.status < 300 => return reply.json,
-                Ok(reply) => {
-                    reply.expect(503);
-                }
-                Err(_) => {}
-            }
-            sleep(RETRY_PAUSE).await;
         }
     })
     .await

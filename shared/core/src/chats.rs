@@ -59,12 +59,11 @@ impl Chats {
         Ok(())
     }
 
+    /// The files that only this chat used go with it.
     pub async fn delete(&self, chat: ChatKey) -> Result<()> {
-        let store = self.store.tenant(chat.tenant);
-        let files = store.inline_files_of(chat.chat).await?;
-        store.delete_chat(chat.chat).await?;
+        let files = self.store.tenant(chat.tenant).delete_chat_and_hide_files(chat.chat).await?;
         self.announce_deletion(chat).await;
-        self.files.remove_unused(chat.tenant, &files).await;
+        self.files.remove_hidden(chat.tenant, &files).await;
         Ok(())
     }
 

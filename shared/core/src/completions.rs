@@ -42,7 +42,11 @@ impl Completions {
         target: TargetChat<'_>,
     ) -> Result<(Chat, Ask)> {
         completion.check()?;
-        self.planner.check_budget(tenant).await?;
+        let user = match target {
+            TargetChat::New { .. } => &completion.user,
+            TargetChat::Existing(chat) => &chat.spec.user,
+        };
+        self.planner.check_budgets(tenant, user.as_deref()).await?;
         let plan = self.planner.plan(tenant, &completion.chat()).await?;
 
         let Completion { user, terms, schema, messages } = completion;

@@ -50,7 +50,7 @@ impl Embeddings {
     ) -> Result<Result<Embedded, AskError>> {
         check_texts(texts)?;
         chat.check()?;
-        self.planner.check_budget(tenant).await?;
+        self.planner.check_budgets(tenant, chat.user.as_deref()).await?;
         let plan = self.planner.plan(tenant, chat).await?;
         let store = self.store.tenant(tenant.id);
         let task = |texts| {

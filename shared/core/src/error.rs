@@ -1,5 +1,7 @@
 //! The ways in which an operation on the store, queue or log can fail.
 
+use crate::model::Budget;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -20,8 +22,14 @@ pub enum Error {
     TooLarge(String),
     #[error("the content of {0} is missing on the server; upload it or make it again")]
     FileLost(crate::FileId),
-    #[error("this tenant has spent its limits.monthly_budget_usd ({0}) for this month")]
+    #[error("{}", Budget::of_tenant(*.0))]
     BudgetSpent(f64),
+    /// One user's budget is spent, or that of an assistant's visitors.
+    #[error("{0}")]
+    UserBudgetSpent(Budget),
+    /// Calls under way may spend what is left of the budget that this setting gives, so the next must wait for them.
+    #[error("calls under way have reserved what is left of {0}")]
+    BudgetReserved(&'static str),
     #[error("this tenant already has limits.max_queued ({0}) asks waiting")]
     QueueFull(u32),
     /// A datasource, or the guard before it, has refused or failed.

@@ -25,6 +25,11 @@ macro_rules! id {
                 Self(Uuid::now_v7())
             }
 
+            /// Returns an id that sorts before every one made at or after `time`.
+            pub fn first_at(time: crate::model::Timestamp) -> Self {
+                Self(Uuid::from_u128(u128::try_from(time.timestamp_millis()).unwrap_or(0) << 80))
+            }
+
             /// Returns when the id was generated, in seconds since 1970.
             pub fn made_at(self) -> u64 {
                 self.0.get_timestamp().map_or(0, |time| time.to_unix().0)
@@ -92,6 +97,7 @@ id!(FileId, "file", "a file");
 id!(BatchId, "batch", "a batch");
 id!(RunId, "run", "a run");
 id!(ClaimId, "claim", "a claim");
+id!(DeliveryId, "delivery", "a delivery");
 id!(WorkerId, "worker", "a worker");
 
 /// A chat with its tenant: the only way to name a chat to the store, the log or the queue.
@@ -120,10 +126,5 @@ impl ChatId {
     /// Returns the id's last bits, which are random.
     pub(crate) fn random_bits(self) -> u32 {
         self.0.as_u128() as u32
-    }
-
-    /// Returns an id that sorts before every chat made at or after `time`.
-    pub(crate) fn first_at(time: crate::model::Timestamp) -> Self {
-        Self(Uuid::from_u128(u128::try_from(time.timestamp_millis()).unwrap_or(0) << 80))
     }
 }

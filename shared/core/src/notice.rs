@@ -10,6 +10,7 @@ use crate::{
     events::{Closed, Hub},
     providers::{ProviderCache, RefusalCache, Registry},
     redis::Redis,
+    store::Subscriptions,
 };
 
 pub(crate) const CHANNEL: &str = "notices";
@@ -27,7 +28,7 @@ pub enum Notice {
     ModelsChanged,
     /// These chats, which held a batch's tasks, have been deleted.
     TasksDeleted(Vec<ChatId>),
-    /// The tenant's settings, one of its providers, or what those are known to refuse.
+    /// The tenant's settings, its webhooks, one of its providers, or what those are known to refuse.
     TenantChanged(TenantId),
     TenantDeleted(TenantId),
 }
@@ -65,6 +66,7 @@ pub(crate) struct Listeners {
     pub registry: Arc<Registry>,
     pub providers: ProviderCache,
     pub refusals: RefusalCache,
+    pub subscriptions: Subscriptions,
     pub worker: broadcast::Sender<Notice>,
 }
 
@@ -86,6 +88,7 @@ impl Listeners {
                 self.directory.forget_tenant(tenant);
                 self.providers.forget(tenant);
                 self.refusals.forget(tenant);
+                self.subscriptions.forget(tenant);
             }
             Notice::TenantDeleted(tenant) => {
                 self.directory.forget_tenant(tenant);

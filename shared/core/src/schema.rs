@@ -11,7 +11,7 @@ use tokio::{
 
 use crate::{Error, Result};
 
-const MAX_SCHEMA_BYTES: usize = 64 << 10;
+pub(crate) const MAX_SCHEMA_BYTES: usize = 64 << 10;
 /// Nearly every check ends within this time, on the thread that wants it.
 const QUICK_TIME: Duration = Duration::from_millis(10);
 /// An honest check that is large, or that met a busy machine, ends within this. It waits for no other.

@@ -5,8 +5,9 @@ use std::{ops::Deref, sync::Arc};
 use tokio::sync::{Notify, broadcast};
 
 use crate::{
-    Asks, Batches, Bucket, Chats, Completions, Datasources, Directory, Embeddings, Events, Files, Notices,
-    Planner, Providers, Result, ServerProviders, Store, Tenants, Throttle, WorkerId,
+    Asks, Batches, Bucket, Chats, Completions, Datasources, Directory, Embeddings, Events, Files, Mcp,
+    Notices, Planner, Providers, Result, ServerProviders, Store, Tenants, Throttle, Users, Webhooks,
+    WorkerId,
     datasources::OpenSources,
     events::{Hub, Log},
     notice::Listeners,
@@ -29,9 +30,12 @@ pub struct Parts {
     pub datasources: Datasources,
     pub embeddings: Arc<Embeddings>,
     pub files: Arc<Files>,
+    pub mcp: Mcp,
     pub planner: Arc<Planner>,
     pub providers: Arc<Providers>,
     pub tenants: Arc<Tenants>,
+    pub users: Users,
+    pub webhooks: Webhooks,
 
     pub store: Store,
     pub directory: Directory,
@@ -139,6 +143,7 @@ impl Parts {
         let refusals = RefusalCache::default();
         let listeners = Listeners {
             refusals: refusals.clone(),
+            subscriptions: store.subscriptions().clone(),
             providers: provider_cache.clone(),
             hub: hub.clone(),
             registry: registry.clone(),
@@ -229,6 +234,14 @@ impl Parts {
             files: files.clone(),
             notices: notices.clone(),
         };
+        let mcp = Mcp::new(outbound.clone(), files.clone());
+        let users = Users {
+            store: store.clone(),
+            batches: batches.clone(),
+            chats: chats.clone(),
+            files: files.clone(),
+        };
+        let webhooks = Webhooks { store: store.clone(), notices: notices.clone() };
         Self {
             asks,
             batches,
@@ -237,9 +250,12 @@ impl Parts {
             datasources,
             embeddings,
             files,
+            mcp,
             planner,
             providers,
             tenants,
+            users,
+            webhooks,
             store,
             directory,
             events,

@@ -42,6 +42,11 @@ pub struct Sent {
 }
 
 impl Prepared {
+    /// Returns the bytes of the request's body.
+    pub fn size(&self) -> usize {
+        self.body.len()
+    }
+
     pub fn new(endpoint: &Endpoint, options: &EndpointOptions, request: Request) -> (Self, Sent) {
         let reply = (endpoint.kind == Kind::Echo).then(|| echo::reply(&request).into());
         let fitted = Fitted::new(endpoint.kind, options.api, request);
@@ -63,6 +68,11 @@ impl Prepared {
 }
 
 impl Sent {
+    /// Returns the limit on the reply that the provider was given.
+    pub fn max_tokens(&self) -> Option<u32> {
+        self.max_tokens
+    }
+
     /// Moves reasoning that ends with a tag, but began without one, out of a whole reply's text. Says whether
     /// there was any. Those who have followed the text as it grew must then be told to drop it.
     pub fn separate_reasoning(&self, reply: &mut Reply) -> bool {

@@ -28,6 +28,8 @@ pub enum WarningCode {
     OutputLeftOut,
     /// The provider ended the answer for a reason that askd does not know, so it may not be whole.
     UnknownFinish,
+    /// An MCP server could not be reached, or some of its tools could not be offered.
+    ToolsLeftOut,
     /// A code from a later version of askd.
     #[serde(other)]
     Other,

@@ -212,6 +212,10 @@ impl Call {
         let _ = self.steps.send(Step::Reply(response));
     }
 
+    pub fn reply_json(self, body: Value) {
+        let _ = self.steps.send(Step::Reply(refusal(200, &[("content-type", "application/json")], body)));
+    }
+
     pub fn header(&self, name: &str) -> &str {
         self.headers.get(name).map_or("", |value| value.to_str().unwrap())
     }

@@ -19,7 +19,7 @@ use super::prepare::RoutingInput;
 pub fn key(input: &RoutingInput, claimed: &Claimed, plan: &Plan) -> Option<String> {
     let spec = &input.source.spec;
     if spec.cache_seconds == 0
-        || !plan.tools.is_empty()
+        || plan.has_tools()
         || spec.models.judge.is_some()
         || claimed.schema().is_some()
     {

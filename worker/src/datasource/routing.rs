@@ -70,7 +70,7 @@ async fn ask_router(
     input.state.route = reading.as_ref().ok().map(|reading| reading.route);
     let claimed = &context.claimed;
     // To the router, a question for one of the chat's own tools is off topic.
-    let may_reply = plan.tools.is_empty() && claimed.schema().is_none();
+    let may_reply = !plan.has_tools() && claimed.schema().is_none();
     let ending = match reading.and_then(|reading| decide(reading, &candidates, may_reply)) {
         Ok(Decision::Query(compiled)) => query(input, claimed, compiled, &candidates, details(&call)).await,
         Ok(Decision::Reply(text)) => {

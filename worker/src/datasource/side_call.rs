@@ -8,7 +8,7 @@ use crate::{
     running::Signal,
     steps::{
         StepContext,
-        call::{CallEnd, ledger_entry, usage_of},
+        call::{CallEnd, ledger_entry, reserve, usage_of},
         model::failure,
     },
 };
@@ -32,6 +32,8 @@ pub async fn call(
     request.refusals = retry_transient(|| core.providers.refusals(tenant, plan)).await?;
     request.cache = context.worker.prefixes.plan_for_one_call(tenant, plan, &request);
     let input_bytes = request.size();
+    reserve(context, plan, input_bytes, request.params.max_tokens).await?;
+
     let whole_reply = async {
         let (reply, refusals) = plan.connection(&client).complete(request).await?;
         core.providers.remember_refusals(tenant, plan, &refusals).await;

@@ -1,4 +1,4 @@
-//! What every call to a provider has in common: its plan, how it ends, and its row in the ledger.
+//! What every call to a provider has in common: its plan, its reservation, how it ends, and its row in the ledger.
 
 use std::sync::Arc;
 
@@ -10,7 +10,10 @@ use askd_core::{
 };
 use askd_llm::{ErrorKind, Reply, Usage};
 
-use crate::running::Signal;
+use futures_util::FutureExt;
+
+use super::StepContext;
+use crate::{retry::pause_if_transient, running::Signal};
 
 pub enum CallEnd {
     Finished,
@@ -18,12 +21,31 @@ pub enum CallEnd {
     Stopped(Signal),
 }
 
-/// Plans the call that `claimed` is to make, unless its tenant's budget is spent.
+/// Plans the call that `claimed` is to make, unless one of its budgets is spent.
 pub async fn plan(core: &Core, claimed: &Claimed) -> Result<(Arc<Tenant>, Plan)> {
     let tenant = core.directory.tenant(claimed.chat.key.tenant).await?;
-    core.planner.check_budget(&tenant).await?;
-    let plan = core.planner.plan_claim(&tenant, claimed).await?;
+    let budgets = core.planner.check_budgets(&tenant, claimed.chat.spec.user.as_deref()).await?;
+    let mut plan = core.planner.plan_claim(&tenant, claimed).await?;
+    plan.budgets = budgets;
     Ok((tenant, plan))
+}
+
+/// Reserves the most that the call can cost. If it must wait for other calls, this fails with `BudgetReserved`.
+pub async fn reserve(
+    context: &mut StepContext<'_>,
+    plan: &Plan,
+    input_bytes: usize,
+    max_tokens: Option<u32>,
+) -> Result<()> {
+    if plan.budgets.is_empty() {
+        return Ok(());
+    }
+    let Some(usd) = plan.highest_cost(input_bytes, max_tokens) else { return Ok(()) };
+    let store = context.worker.core.store.tenant(context.claimed.chat.key.tenant);
+    while let Err(error) = store.reserve(&mut context.claimed, &plan.budgets, usd).boxed().await {
+        pause_if_transient(error).await?;
+    }
+    Ok(())
 }
 
 /// Returns the provider's count of tokens, or an estimate where it gave none.

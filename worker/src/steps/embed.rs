@@ -9,7 +9,7 @@ use askd_llm::{Reply, Usage};
 
 use super::{
     StepContext,
-    call::{CallEnd, ledger_entry},
+    call::{CallEnd, ledger_entry, reserve},
     model::failure,
 };
 use crate::retry::retry_transient;
@@ -51,12 +51,11 @@ pub async fn call(
     dimensions: Option<u32>,
 ) -> Result<EmbedCall> {
     let client = context.worker.core.outbound.client_for(plan.reach, &plan.endpoint)?;
+    let input_bytes = texts.iter().map(String::len).sum();
+    reserve(context, plan, input_bytes, Some(0)).await?;
     let model = plan.model.as_deref().unwrap_or_default();
     let (end, usage, vectors) = tokio::select! {
-        signal = context.signals.stop() => {
-            let input_bytes = texts.iter().map(String::len).sum();
-            (CallEnd::Stopped(signal), Usage::estimate(input_bytes, 0), Vec::new())
-        }
+        signal = context.signals.stop() => (CallEnd::Stopped(signal), Usage::estimate(input_bytes, 0), Vec::new()),
         embedded = plan.connection(&client).embed(model, texts, dimensions) => match embedded {
             Ok(embedded) => (CallEnd::Finished, embedded.usage, embedded.vectors),
             Err(error) => (CallEnd::Failed(error), Usage::default(), Vec::new()),

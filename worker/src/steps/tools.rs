@@ -68,6 +68,9 @@ async fn store_results(
 ) -> Result<()> {
     while let Some((call_id, result)) = results.recv().await {
         while let Err(error) = core.asks.add_result(claimed, &call_id, &result).await {
+            if !error.is_transient() {
+                core.files.remove_unused(claimed.chat.key.tenant, &result.files).await;
+            }
             pause_if_transient(error).await?;
         }
     }

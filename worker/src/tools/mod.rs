@@ -5,6 +5,7 @@
 
 mod built_in;
 mod kinds;
+mod mcp;
 mod tenant;
 mod webhook;
 
@@ -14,8 +15,9 @@ use askd_core::{
     schema,
     store::CallStart,
 };
-use askd_llm::{Tool as Declaration, ToolCall};
+use askd_llm::{Tool as Declaration, ToolCall, Warning};
 use futures_util::future::BoxFuture;
+use serde_json::Value;
 
 pub trait Tool: Send + Sync {
     /// Returns what the model is told of the tool.
@@ -27,12 +29,17 @@ pub trait Tool: Send + Sync {
         false
     }
 
+    /// Says how `arguments` depart from the declaration, if they do.
+    fn check(&self, arguments: &Value) -> Result<(), String> {
+        schema::validate(&self.declaration().parameters, arguments)
+    }
+
     /// Opens a call whose arguments match the declaration. A tool that waits says here for whom, and how long.
     fn open(&self, call: ToolCall) -> OpenCall {
         OpenCall::ready(call)
     }
 
-    /// Runs a call. It runs again if its worker dies before the result is stored.
+    /// Runs a call. It is asked to again if its worker dies before the result is stored, which `call.runs` shows.
     fn run<'a>(&'a self, context: CallContext<'a>, call: &'a OpenCall) -> BoxFuture<'a, ToolResult>;
 }
 
@@ -44,23 +51,27 @@ pub struct CallContext<'a> {
 }
 
 #[derive(Default)]
-pub struct Toolbox(Vec<Box<dyn Tool>>);
+pub struct Toolbox {
+    tools: Vec<Box<dyn Tool>>,
+    /// These name the tools that could not be offered.
+    pub warnings: Vec<Warning>,
+}
 
 impl Toolbox {
     /// Each of `tools` takes the place of an earlier one with the same name.
     fn add(&mut self, tools: Vec<Box<dyn Tool>>) {
         for tool in tools {
-            self.0.retain(|earlier| earlier.declaration().name != tool.declaration().name);
-            self.0.push(tool);
+            self.tools.retain(|earlier| earlier.declaration().name != tool.declaration().name);
+            self.tools.push(tool);
         }
     }
 
     pub fn remove_tools_that_wait(&mut self) {
-        self.0.retain(|tool| !tool.waits());
+        self.tools.retain(|tool| !tool.waits());
     }
 
     pub fn declarations(&self) -> Vec<Declaration> {
-        self.0.iter().map(|tool| tool.declaration().clone()).collect()
+        self.tools.iter().map(|tool| tool.declaration().clone()).collect()
     }
 
     /// Opens a model's call, or answers it at once if it cannot be run.
@@ -84,15 +95,14 @@ impl Toolbox {
         if !call.arguments.is_object() {
             return Err("The arguments are not a JSON object.".into());
         }
-        schema::validate(&tool.declaration().parameters, &call.arguments)
-            .map_err(|why| format!("The arguments are wrong, {why}"))?;
+        tool.check(&call.arguments).map_err(|why| format!("The arguments are wrong, {why}"))?;
         Ok(tool)
     }
 
     fn find(&self, name: &str) -> Result<&dyn Tool, String> {
-        let found = self.0.iter().find(|tool| tool.declaration().name == name);
+        let found = self.tools.iter().find(|tool| tool.declaration().name == name);
         found.map(Box::as_ref).ok_or_else(|| {
-            let known: Vec<_> = self.0.iter().map(|tool| &*tool.declaration().name).collect();
+            let known: Vec<_> = self.tools.iter().map(|tool| &*tool.declaration().name).collect();
             format!("There is no tool called `{name:.100}`. The tools are: [{}].", known.join(", "))
         })
     }

@@ -1,18 +1,17 @@
-//! Posts a call to a tenant's URL, signed as Standard Webhooks specifies.
+//! Posts a call to a tenant's URL.
 
 use std::time::Duration;
 
 use askd_core::{
-    model::{MAX_TOOL_OUTPUT_BYTES, OpenCall, ToolResult, ToolSpec, now},
+    model::{MAX_TOOL_OUTPUT_BYTES, OpenCall, ToolResult, ToolSpec},
     outbound::Reach,
 };
 use askd_tabular::decode_text;
-use base64::{Engine, prelude::BASE64_STANDARD};
-use hmac::{Hmac, KeyInit, Mac};
+
 use serde_json::json;
-use sha2::Sha256;
 
 use super::CallContext;
+use crate::signed_post;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -34,20 +33,10 @@ pub async fn call(
         "metadata": chat.spec.metadata,
     })
     .to_string();
-    let id = &open.idempotency_key;
-    let timestamp = now().timestamp();
     let key = spec.signing_key().map_err(|error| error.to_string())?;
-    let request = client
-        .post(url)
-        .header("content-type", "application/json")
-        .header("idempotency-key", id)
-        .header("webhook-id", id)
-        .header("webhook-timestamp", timestamp)
-        .header("webhook-signature", signature(&key, id, timestamp, &body))
-        .body(body);
 
     let exchange = async {
-        let mut response = send(request).await?;
+        let mut response = signed_post::post(&client, url, &key, &open.idempotency_key, body).await?;
         let mut output = Vec::new();
         while output.len() <= MAX_TOOL_OUTPUT_BYTES
             && let Some(chunk) = response.chunk().await?
@@ -67,31 +56,5 @@ pub async fn call(
         Ok(ToolResult::new(output.into(), false))
     } else {
         Err(format!("The tool answered {}: {output}", status.as_u16()))
-    }
-}
-
-/// A server may close a kept-alive connection just as it is used again. The call is then posted once more, and
-/// its idempotency key lets a server that did see the first post tell.
-async fn send(request: reqwest::RequestBuilder) -> reqwest::Result<reqwest::Response> {
-    let again = request.try_clone();
-    match (request.send().await, again) {
-        (Err(error), Some(again)) if error.is_request() && !error.is_connect() => again.send().await,
-        (sent, _) => sent,
-    }
-}
-
-fn signature(key: &[u8], id: &str, timestamp: i64, body: &str) -> String {
-    let mut mac = Hmac::<Sha256>::new_from_slice(key).expect("HMAC takes a key of any length");
-    mac.update(format!("{id}.{timestamp}.{body}").as_bytes());
-    format!("v1,{}", BASE64_STANDARD.encode(mac.finalize().into_bytes()))
-}
-
-#[cfg(test)]
-mod tests {
-    /// The expected value is what the `standardwebhooks` package for Python gives.
-    #[test]
-    fn the_signature_agrees_with_the_reference_library() {
-        let signature = super::signature(b"secret-for-tests", "msg_1", 1_800_000_000, "{}");
-        assert_eq!(signature, "v1,+lgplxpt+GSHExsRR/v+LUwGz3z5iO2lHx0sU4mej1A=");
     }
 }

@@ -86,7 +86,11 @@ async fn post_given(
 ) -> ApiResult<(Chat, Ask)> {
     // A tenant may be trusted with private addresses, but its end users are not.
     let reach = if caller.is_owner() { Reach::of(&caller.tenant) } else { Reach::Public };
-    let files = caller.core.files.store_inline(&caller.tenant, reach, given.files(caller).await?).await?;
+    let sources = given.files(caller).await?;
+    if !sources.is_empty() {
+        caller.refuse_visitor("attach files")?;
+    }
+    let files = caller.core.files.store_inline(&caller.tenant, reach, sources).await?;
     let attachments = files.iter().map(|file| file.id).collect();
     let posted =
         post(caller, target, NewMessage { attachments, ..replacing(stored, given.text(), given.id) }).await;

@@ -22,6 +22,27 @@ const FIELDS = [
     placeholder: "No limit",
   },
   {
+    name: "limits.user_concurrency",
+    label: "Most calls at once for each user",
+    type: "number",
+    placeholder: "No limit",
+    advanced: true,
+  },
+  {
+    name: "limits.user_daily_budget_usd",
+    label: "Daily budget for each user, in dollars",
+    type: "number",
+    placeholder: "No limit",
+    advanced: true,
+  },
+  {
+    name: "limits.user_monthly_budget_usd",
+    label: "Monthly budget for each user, in dollars",
+    type: "number",
+    placeholder: "No limit",
+    advanced: true,
+  },
+  {
     name: "allowed_origins",
     label: "Allowed origins",
     type: "lines",

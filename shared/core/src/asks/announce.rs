@@ -36,8 +36,9 @@ impl Asks {
     /// Adds asks to the queue. It does no harm to those that are there already.
     pub fn enqueue<'a>(&'a self, asks: &'a [Runnable]) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            let gates = self.gates_of(asks).await?;
-            self.queue.push(&gates, asks).await
+            let mut asks = asks.to_vec();
+            let gates = self.gates_of(&mut asks).await?;
+            self.queue.push(&gates, &asks).await
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The life of an ask. This file has what a client does to one: post, respond, retry, cancel and wait.
 //!
-//! - [`plan`] works out which provider and model answer it, and [`tool_names`] which tools it may list.
+//! - [`plan`] works out which provider and model answer it, [`tool_names`] which tools it may list, and
+//!   [`budgets`] what it may spend.
 //! - [`claims`] has what a worker does to it.
 //! - [`announce`] publishes a commit's events and enqueues the ask, under the limits that [`gates`] finds.
 //!
@@ -8,6 +9,7 @@
 //! sweeper enqueues the ask, and `events/reconcile.rs` publishes its events.
 
 mod announce;
+mod budgets;
 mod claims;
 mod gates;
 mod plan;
@@ -128,12 +130,12 @@ impl Asks {
             if !new.ask {
                 return Ok((CheckedMessage { files, ask: None }, None));
             }
-            self.planner.check_budget(tenant).await?;
+            self.planner.check_budgets(tenant, chat.user.as_deref()).await?;
             let plan = self.planner.plan(tenant, chat).await?;
             for file in &files {
                 plan.check_takes(file)?;
             }
-            Ok((CheckedMessage { files, ask: Some(plan.new_ask(tenant)) }, Some(plan.gates)))
+            Ok((CheckedMessage { files, ask: Some(plan.new_ask(tenant)) }, plan.gates))
         })
     }
 
@@ -152,11 +154,11 @@ impl Asks {
 
     /// Deletes the answer of a chat's latest ask, and runs the ask again.
     pub async fn retry(&self, tenant: &Tenant, chat: &Chat, id: AskId) -> Result<Ask> {
-        self.planner.check_budget(tenant).await?;
+        self.planner.check_budgets(tenant, chat.spec.user.as_deref()).await?;
         let plan = self.planner.plan(tenant, &chat.spec).await?;
         let (ask, committed) =
             self.store.tenant(tenant.id).retry(chat.key.chat, id, plan.new_ask(tenant)).await?;
-        self.announce_with(committed, Some(plan.gates)).await;
+        self.announce_with(committed, plan.gates).await;
         Ok(ask)
     }
 
@@ -166,7 +168,7 @@ impl Asks {
         match store.cancel(chat.chat, id).await? {
             Cancellation::AlreadyEnded => {}
             Cancellation::Done(ask, committed) => {
-                self.announce(committed).await;
+                self.announce(*committed).await;
                 return Ok(*ask);
             }
             Cancellation::Requested(claim) => {

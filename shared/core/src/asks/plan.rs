@@ -10,7 +10,9 @@ use futures_util::future::BoxFuture;
 use crate::{
     Error, Providers, Result, Source, Store,
     datasources::OpenSources,
-    model::{Assistant, ChatSettings, ChatSpec, Fallback, File, Progress, ProviderRef, Purpose, Tenant},
+    model::{
+        Assistant, Budget, ChatSettings, ChatSpec, Fallback, File, Progress, ProviderRef, Purpose, Tenant,
+    },
     outbound::Reach,
     providers::{Choice, Route},
     queue::Gate,
@@ -32,14 +34,22 @@ pub struct Plan {
     /// These are the assistant's instructions. The chat's own are among its messages.
     pub instructions: Option<String>,
     pub tools: Vec<String>,
+    pub mcp_servers: Vec<String>,
     pub schema: Option<serde_json::Value>,
     pub datasource: Option<Arc<Source>>,
     /// How many choices of provider and model the chat has, its fallbacks included.
     pub choices: usize,
-    pub(crate) gates: [Gate; 2],
+    /// The budgets that the call counts against. Only the plan of a claim has them.
+    pub budgets: Vec<Budget>,
+    /// This is `None` if the ask must also pass its user's gate, which `gates.rs` finds.
+    pub(crate) gates: Option<[Gate; 2]>,
 }
 
 impl Plan {
+    pub fn has_tools(&self) -> bool {
+        !self.tools.is_empty() || !self.mcp_servers.is_empty()
+    }
+
     /// Says whether the file can be sent to this model.
     pub fn takes(&self, file: &File) -> bool {
         let capability = |media| match media {
@@ -184,17 +194,16 @@ impl Planner {
             let wanted = wanted.ok_or_else(|| Error::invalid("fallbacks: the one in use was removed"))?;
             let Choice { provider, model, facts } =
                 self.providers.choose(tenant, &wanted, settings.assume_model_exists == Some(true)).await?;
-            let is_servers_money =
-                matches!(provider.name, ProviderRef::Server(_)) && provider.spec.kind.is_hosted();
-            if is_servers_money && facts.prices.is_none() && tenant.spec.limits.monthly_budget_usd.is_some() {
-                return Err(Error::invalid(
-                    "model: its price is not known, so it cannot be counted against monthly_budget_usd",
-                ));
-            }
+
             let Route { endpoint, options, reach } = self.providers.route(tenant, &provider)?;
             let prompt_cache = settings.params.prompt_cache.or(provider.spec.prompt_cache);
-            Ok(Plan {
-                gates: [Gate::of_tenant(tenant), provider.gate(tenant.id)],
+            let plan = Plan {
+                gates: tenant
+                    .spec
+                    .limits
+                    .user_concurrency
+                    .is_none()
+                    .then(|| [Gate::of_tenant(tenant), provider.gate(tenant.id)]),
                 streams: provider.spec.stream != Some(false) && facts.stream != Some(false),
                 choices: settings.choices().count(),
                 provider: provider.name,
@@ -202,6 +211,8 @@ impl Planner {
                 is_default_model: wanted.model.is_none(),
                 options,
                 tools: settings.tools.unwrap_or_default(),
+                mcp_servers: settings.mcp_servers.unwrap_or_default(),
+                budgets: Vec::new(),
                 schema: settings.schema,
                 datasource,
                 endpoint,
@@ -209,7 +220,9 @@ impl Planner {
                 model,
                 facts,
                 instructions,
-            })
+            };
+            plan.check_countable(tenant, chat.user.as_deref())?;
+            Ok(plan)
         })
     }
 
@@ -222,7 +235,7 @@ impl Planner {
 
     /// Plans the call that `claimed` would make with that choice of provider and model.
     pub async fn plan_choice(&self, tenant: &Tenant, claimed: &Claimed, choice: usize) -> Result<Plan> {
-        let overridden = claimed.overrides().map(|overrides| overrides.chat(None));
+        let overridden = claimed.overrides().map(|overrides| overrides.chat(claimed.chat.spec.user.clone()));
         let chat = overridden.as_ref().unwrap_or(&claimed.chat.spec);
         self.plan_call(tenant, chat, choice, claimed.progress().purpose()).await
     }
@@ -239,17 +252,9 @@ impl Planner {
         if let Some(name) = listed.iter().find(|&name| known.iter().all(|tool| tool.name != *name)) {
             return Err(Error::Invalid(format!("tools: there is none called `{name:.100}`")));
         }
+        self.check_mcp_servers(tenant, chat.settings.mcp_servers.as_deref().unwrap_or_default()).await?;
         self.sources.in_settings(tenant, &chat.settings).await?;
         Ok(())
-    }
-
-    pub async fn check_budget(&self, tenant: &Tenant) -> Result<()> {
-        match tenant.spec.limits.monthly_budget_usd {
-            Some(budget) if self.store.tenant(tenant.id).spent_this_month().await? >= budget => {
-                Err(Error::BudgetSpent(budget))
-            }
-            _ => Ok(()),
-        }
     }
 
     /// Returns the chat's settings laid over its assistant's, and the assistant's instructions.

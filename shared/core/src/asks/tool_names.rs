@@ -2,8 +2,8 @@
 
 use super::Planner;
 use crate::{
-    Result,
-    model::{Tenant, ToolSpec},
+    Error, Result,
+    model::{McpServerSpec, Tenant, ToolSpec},
 };
 
 /// The tools that every tenant has.
@@ -16,6 +16,14 @@ pub(crate) struct KnownTool {
 }
 
 impl Planner {
+    pub(super) async fn check_mcp_servers(&self, tenant: &Tenant, names: &[String]) -> Result<()> {
+        let known = self.store.tenant(tenant.id).definitions_named::<McpServerSpec>(names).await?;
+        match names.iter().find(|&name| known.iter().all(|server| server.name != *name)) {
+            Some(name) => Err(Error::Invalid(format!("mcp_servers: there is none called `{name:.100}`"))),
+            None => Ok(()),
+        }
+    }
+
     /// Looks up `names` in every kind of tool. A name that no kind knows is left out.
     pub(crate) async fn known_tools(&self, tenant: &Tenant, names: &[String]) -> Result<Vec<KnownTool>> {
         let mut known = Vec::new();

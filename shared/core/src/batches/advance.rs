@@ -101,7 +101,7 @@ fn pause(batch: &mut Batch, why: AskError) {
 }
 
 /// Turns ended tasks into results. Returns the questions that must be asked again by themselves.
-async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, TaskInput)>> {
+async fn gather(tx: &mut BatchTx<'_>, ended: Vec<EndedTask>) -> Result<Vec<(Task, TaskInput)>> {
     let chats: Vec<_> = ended.iter().map(|ended| ended.chat).collect();
     let mut results = Vec::new();
     let mut again = Vec::new();
@@ -160,7 +160,7 @@ async fn gather(tx: &mut BatchTx, ended: Vec<EndedTask>) -> Result<Vec<(Task, Ta
 
 /// Returns the next rows' questions, as far as the window has room. `pending` are about to be handed out too.
 async fn next_questions(
-    tx: &mut BatchTx,
+    tx: &mut BatchTx<'_>,
     rows_per_task: usize,
     pending: &[(Task, TaskInput)],
 ) -> Result<Vec<(Task, TaskInput)>> {
@@ -225,7 +225,7 @@ async fn next_questions(
 }
 
 async fn hand_out(
-    tx: &mut BatchTx,
+    tx: &mut BatchTx<'_>,
     tenant: &Tenant,
     plan: &Plan,
     questions: &[(Task, TaskInput)],
@@ -242,7 +242,7 @@ async fn hand_out(
 }
 
 /// Takes a stopped batch's tasks back. A pause lets those that have begun finish, since they are paid for.
-async fn withdraw(tx: &mut BatchTx) -> Result<Vec<ChatId>> {
+async fn withdraw(tx: &mut BatchTx<'_>) -> Result<Vec<ChatId>> {
     let is_cancelled = tx.batch.status == BatchStatus::Cancelled;
     let tasks = tx.unended_tasks().await?.into_iter().filter(|&(_, has_begun)| is_cancelled || !has_begun);
     let chats: Vec<_> = tasks.map(|(chat, _)| chat).collect();

@@ -92,7 +92,7 @@ impl Batches {
         }
         spec.chat().check()?;
         self.planner.check_names(tenant, &spec.chat()).await?;
-        self.planner.check_budget(tenant).await?;
+        self.planner.check_budgets(tenant, spec.user.as_deref()).await?;
 
         let plan = self.planner.plan(tenant, &spec.chat()).await?;
         if embeds {
@@ -103,6 +103,17 @@ impl Batches {
     }
 
     async fn refuse_tools_that_wait(&self, tenant: &Tenant, plan: &Plan) -> Result<()> {
+        let servers = self
+            .store
+            .tenant(tenant.id)
+            .definitions_named::<crate::model::McpServerSpec>(&plan.mcp_servers)
+            .await?;
+        if let Some(server) = servers.iter().find(|server| server.spec.approval.is_some()) {
+            return Err(Error::Invalid(format!(
+                "mcp_servers: `{}` waits for approvals, which a batch does not get",
+                server.name
+            )));
+        }
         let tools = self.planner.known_tools(tenant, &plan.tools).await?;
         match tools.iter().find(|tool| tool.waits) {
             Some(tool) => Err(Error::Invalid(format!(

@@ -21,7 +21,7 @@ use tokio::time::Instant;
 
 use crate::{
     Asks, BatchId, Directory, Files, Notice, Notices, Planner, Result, Store, TenantId, UPLOAD_TIME,
-    model::{Batch, BatchReport, BatchStatus, Counts, now},
+    model::{Batch, BatchReport, BatchStatus, now},
     queue::Queue,
     store::UsageSum,
 };
@@ -55,7 +55,7 @@ impl Default for LocalState {
 impl Batches {
     pub fn report(&self, batch: Batch) -> BoxFuture<'_, Result<BatchReport>> {
         Box::pin(async move {
-            let Batch { id, status, total, completed, failed, .. } = batch;
+            let Batch { id, status, .. } = batch;
             let usage = match self.local.usage.get(&id) {
                 Some((usage, until)) if status == BatchStatus::Running && Instant::now() < until => usage,
                 _ => {
@@ -66,17 +66,7 @@ impl Batches {
                     usage
                 }
             };
-            let cancelled = if status == BatchStatus::Cancelled { total - completed - failed } else { 0 };
-            Ok(BatchReport {
-                id,
-                kind: batch.spec.kind,
-                status,
-                error: batch.error,
-                counts: Counts { total, completed, failed, cancelled },
-                usage,
-                created_at: batch.created_at,
-                finished_at: batch.finished_at,
-            })
+            Ok(BatchReport::of(batch, usage))
         })
     }
 

@@ -181,4 +181,4 @@ macro_rules! words {
     )*};
 }
 
-words!(AskStatus, BatchStatus, ChatKind, MessageStatus, Origin, Role, RunOutcome);
+words!(crate::model::WebhookEvent, AskStatus, BatchStatus, ChatKind, MessageStatus, Origin, Role, RunOutcome);

@@ -108,6 +108,15 @@ impl Files {
         self.remove_file(tenant, id).await
     }
 
+    /// Whatever this fails to remove, the sweeper does.
+    pub(crate) async fn remove_hidden(&self, tenant: TenantId, files: &[FileId]) {
+        for &id in files {
+            if self.remove_file(tenant, id).await.is_err() {
+                return;
+            }
+        }
+    }
+
     pub async fn remove_unfinished(&self) -> Result<()> {
         // A place that fails is left alone until the next round, and holds up no other.
         let mut failures = HashMap::new();

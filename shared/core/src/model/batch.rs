@@ -170,6 +170,15 @@ impl Batch {
     }
 }
 
+impl BatchReport {
+    pub(crate) fn of(batch: Batch, usage: UsageSum) -> Self {
+        let Batch { id, status, error, total, completed, failed, created_at, finished_at, .. } = batch;
+        let cancelled = if status == BatchStatus::Cancelled { total - completed - failed } else { 0 };
+        let counts = Counts { total, completed, failed, cancelled };
+        Self { id, kind: batch.spec.kind, status, error, counts, usage, created_at, finished_at }
+    }
+}
+
 impl BatchSpec {
     pub(crate) fn chat(&self) -> ChatSpec {
         ChatSpec {

@@ -2,12 +2,14 @@
 
 mod ask;
 mod batch;
+mod budget;
 mod chat;
 mod completion;
 mod datasource;
 mod definition;
 mod event;
 mod file;
+mod mcp;
 mod message;
 mod omissions;
 mod page;
@@ -17,10 +19,13 @@ mod provider;
 mod provider_secrets;
 mod run;
 mod settings;
+mod signing;
 mod sql_ask;
 mod step;
 mod tenant;
 mod tool;
+mod visitor;
+mod webhook;
 mod write_only;
 
 pub use ask::{Ask, AskError, AskErrorCode, AskStatus};
@@ -29,6 +34,7 @@ pub use batch::{
     Batch, BatchKind, BatchReport, BatchSpec, BatchStatus, Counts, MAX_BATCH_ROWS, NewBatch, Prompt,
     ResultFiles, Task,
 };
+pub use budget::{Budget, Period, Spender};
 pub use chat::{Chat, ChatHead, ChatKind, ChatSpec};
 use chrono::{SubsecRound, Utc};
 pub use completion::{Answered, AskOverrides, Completion, FileSource, Given, MAX_MESSAGES, Request};
@@ -38,6 +44,7 @@ pub use definition::{Definition, Named};
 pub use event::Event;
 pub(crate) use file::check_attached_size;
 pub use file::{File, FileOrigin, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
+pub use mcp::{McpCall, McpServerSpec, McpTool};
 pub use message::{
     MAX_MESSAGE_BYTES, Message, MessageCursor, MessageDetails, MessageStatus, NewMessage, ProviderState, Role,
 };
@@ -55,6 +62,9 @@ pub use tool::{
     APPROVAL_SECONDS, Approver, MAX_TOOL_OUTPUT_BYTES, Need, OpenCall, Pending, QueryCall, ToolResult,
     ToolSpec,
 };
+
+pub use visitor::{PublicAccess, Visitor};
+pub use webhook::{Delivery, DeliveryStatus, WebhookEvent, WebhookSpec};
 
 pub use crate::deprecated::model::*;
 use crate::{Error, Result};

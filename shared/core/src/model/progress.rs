@@ -21,6 +21,9 @@ pub struct Progress {
     /// The current claim is for tools, and makes no call to a model.
     #[serde(skip_serializing_if = "is_default")]
     pub runs_tools: bool,
+    /// The setting of the budget that the ask last found reserved by other calls.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub awaited_budget: Option<String>,
     /// Only a question to a datasource has this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inquiry: Option<Box<SqlAskState>>,
@@ -68,7 +71,14 @@ pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 impl Progress {
     /// Returns the calls that a worker can run now.
     pub fn ready_calls(&self) -> impl Iterator<Item = &OpenCall> {
-        self.open_calls.iter().filter(|call| call.need().is_none() && !call.awaits_judge())
+        self.open_calls.iter().filter(|call| call.is_ready())
+    }
+
+    /// Notes that a worker is about to run the calls that are ready.
+    pub(crate) fn count_tool_runs(&mut self) {
+        for call in self.open_calls.iter_mut().filter(|call| call.is_ready()) {
+            call.runs += 1;
+        }
     }
 
     pub(crate) fn has_ready_calls(&self) -> bool {

@@ -4,10 +4,11 @@ use askd_llm::Params;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Definition, MAX_MESSAGE_BYTES, check_label};
+use super::{Definition, MAX_MESSAGE_BYTES, PublicAccess, check_label};
 use crate::{Error, Result};
 
 const MAX_FALLBACKS: usize = 5;
+const MAX_MCP_SERVERS: usize = 16;
 pub const MAX_TOOLS: usize = 128;
 
 /// Declares a struct that has the chat settings beside fields of its own. serde's `flatten` would
@@ -28,6 +29,9 @@ macro_rules! with_chat_settings {
             pub fallbacks: Option<Vec<$crate::model::Fallback>>,
             /// The names of the tools that the model may call.
             pub tools: Option<Vec<String>>,
+            /// The names of the MCP servers whose tools the model may call.
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub mcp_servers: Option<Vec<String>>,
             /// The name of a database to answer from.
             pub datasource: Option<String>,
             $(
@@ -48,6 +52,7 @@ macro_rules! with_chat_settings {
                     params: self.params.clone(),
                     fallbacks: self.fallbacks.clone(),
                     tools: self.tools.clone(),
+                    mcp_servers: self.mcp_servers.clone(),
                     datasource: self.datasource.clone(),
                     schema: None$(.or(self.$schema.clone()))?,
                 }
@@ -69,6 +74,9 @@ with_chat_settings! {
     pub struct Assistant + schema {
         /// Sent ahead of the chat's own instructions.
         pub instructions: Option<String>,
+        /// With this, visitors who are not signed in may ask it.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub public: Option<PublicAccess>,
     }
 }
 
@@ -91,6 +99,7 @@ impl ChatSettings {
         for (field, count, most) in [
             ("fallbacks", self.choices().count() - 1, MAX_FALLBACKS),
             ("tools", self.tools.iter().flatten().count(), MAX_TOOLS),
+            ("mcp_servers", self.mcp_servers.iter().flatten().count(), MAX_MCP_SERVERS),
         ] {
             if count > most {
                 return Err(Error::Invalid(format!("{field} is past the limit of {most}")));
@@ -119,6 +128,7 @@ impl ChatSettings {
             params: Params::over(self.params, base.params),
             fallbacks: self.fallbacks.or(base.fallbacks),
             tools: self.tools.or(base.tools),
+            mcp_servers: self.mcp_servers.or(base.mcp_servers),
             datasource: self.datasource.or(base.datasource),
             schema: self.schema.or(base.schema),
         }
@@ -130,6 +140,7 @@ impl Definition for Assistant {
 
     fn check(&self) -> Result<()> {
         check_label("instructions", self.instructions.as_deref(), MAX_MESSAGE_BYTES)?;
+        self.public.iter().try_for_each(PublicAccess::check)?;
         self.settings().check()
     }
 }

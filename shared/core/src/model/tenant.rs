@@ -5,7 +5,7 @@ use std::num::NonZeroU32;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{CallLimits, Timestamp, check_label};
+use super::{Budget, CallLimits, Spender, Timestamp, check_label};
 use crate::{Error, KeyId, Result, TenantId};
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -66,9 +66,31 @@ pub struct TenantLimits {
     /// Once this month's calls have cost this much, questions are refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub monthly_budget_usd: Option<f64>,
+    /// The same for each user's calls in a day.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub user_daily_budget_usd: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub user_monthly_budget_usd: Option<f64>,
+    /// The most calls at once for each user. Further asks wait.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<u32>, minimum = 1)]
+    pub user_concurrency: Option<NonZeroU32>,
 }
 
 impl TenantLimits {
+    /// Returns the budgets that a call for `user` counts against.
+    pub(crate) fn budgets(&self, user: Option<&str>) -> Vec<Budget> {
+        let mut budgets = Vec::from_iter(self.monthly_budget_usd.map(Budget::of_tenant));
+        if let Some(user) = user {
+            budgets.extend(Budget::by_period(
+                Spender::User(user.into()),
+                self.user_daily_budget_usd,
+                self.user_monthly_budget_usd,
+            ));
+        }
+        budgets
+    }
+
     pub fn on_calls(&self) -> CallLimits {
         let Self { concurrency, requests_per_minute, tokens_per_minute, .. } = *self;
         CallLimits { concurrency, requests_per_minute, tokens_per_minute }
@@ -98,9 +120,7 @@ impl TenantSpec {
         if self.retention_days.is_some_and(|days| days <= 0.0 || days > A_CENTURY) {
             return Err(Error::Invalid(format!("retention_days must be above 0 and at most {A_CENTURY}")));
         }
-        if self.limits.monthly_budget_usd.is_some_and(|budget| budget < 0.0) {
-            return Err(Error::invalid("limits.monthly_budget_usd must not be negative"));
-        }
+        self.limits.budgets(Some("anyone")).iter().try_for_each(Budget::check)?;
         // Browsers send an origin in exactly one form; any other would silently never match.
         let as_browsers_send_it = |origin: &String| {
             let host_only = |url: url::Url| url.has_host() && url.path().len() <= 1 && !origin.ends_with('/');

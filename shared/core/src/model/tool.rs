@@ -1,20 +1,19 @@
 //! Tools, and the calls to them that are still open.
 
-use base64::{Engine, prelude::BASE64_STANDARD};
-use secrecy::{ExposeSecret, SecretString};
+use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Definition, QueryPreview, Timestamp, check_label, write_only};
+use super::{Definition, File, McpCall, QueryPreview, Timestamp, check_label, signing, write_only};
 use crate::{Error, Result, RunId, outbound, schema};
 
 /// The most of a tool's output that a model gets.
 pub const MAX_TOOL_OUTPUT_BYTES: usize = 100_000;
 /// How long an approval is waited for, unless a tool says otherwise.
 pub const APPROVAL_SECONDS: f64 = 86_400.0;
-const SECRET_PREFIX: &str = "whsec_";
-const MAX_CALL_SECONDS: f64 = 600.0;
+
+pub(super) const MAX_CALL_SECONDS: f64 = 600.0;
 const MAX_WAIT_SECONDS: f64 = 30.0 * 86_400.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -71,20 +70,11 @@ impl ToolSpec {
 
     /// Makes a secret if the tool needs one and has none, and returns it.
     pub fn make_secret(&mut self) -> Option<String> {
-        if self.url.is_none() || self.secret.is_some() {
-            return None;
-        }
-        let secret = format!("{SECRET_PREFIX}{}", BASE64_STANDARD.encode(rand::random::<[u8; 32]>()));
-        self.secret = Some(secret.clone().into());
-        Some(secret)
+        self.url.as_ref().and_then(|_| signing::fill(&mut self.secret))
     }
 
-    /// As Standard Webhooks has it, the key is the base64 after `whsec_`. Any other secret is used as it stands.
     pub fn signing_key(&self) -> Result<Vec<u8>> {
-        let secret = self.secret.as_ref().map_or("", ExposeSecret::expose_secret);
-        let key =
-            secret.strip_prefix(SECRET_PREFIX).map_or(Ok(secret.into()), |key| BASE64_STANDARD.decode(key));
-        key.map_err(|_| Error::Invalid(format!("secret must be base64 after {SECRET_PREFIX}")))
+        signing::key(self.secret.as_ref())
     }
 }
 
@@ -102,7 +92,7 @@ impl Definition for ToolSpec {
         if let Some(url) = &self.url {
             outbound::parse_url("url", url)?;
         }
-        check_label("secret", self.secret.as_ref().map(ExposeSecret::expose_secret), 500)?;
+
         self.signing_key()?;
         let most_to_run = if self.url.is_some() { MAX_CALL_SECONDS } else { MAX_WAIT_SECONDS };
         let timeouts = [
@@ -139,6 +129,11 @@ pub struct OpenCall {
     pub expires_at: Timestamp,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub query: Option<QueryCall>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mcp: Option<McpCall>,
+    /// How many claims have set out to run it. Above 1, an earlier worker stopped with the call under way.
+    #[serde(default)]
+    pub runs: u32,
 }
 
 /// What is special about a call that runs SQL.
@@ -182,12 +177,18 @@ impl OpenCall {
             client_seconds: None,
             expires_at: super::now(),
             query: None,
+            mcp: None,
+            runs: 0,
         }
     }
 
     /// Returns `None` for a call that needs nobody outside askd.
     pub fn need(&self) -> Option<Need> {
         self.approver.map(|_| Need::Approval).or(self.client_seconds.map(|_| Need::Result))
+    }
+
+    pub(crate) fn is_ready(&self) -> bool {
+        self.need().is_none() && !self.awaits_judge()
     }
 
     pub fn awaits_judge(&self) -> bool {
@@ -213,6 +214,8 @@ pub struct ToolResult {
     pub content: String,
     pub is_error: bool,
     pub query: Option<Box<QueryPreview>>,
+    /// Images and the like, which are stored already.
+    pub files: Vec<File>,
 }
 
 impl ToolResult {
@@ -227,6 +230,7 @@ impl ToolResult {
     pub fn is_denial(content: &str) -> bool {
         content.strip_prefix("Error: ").is_some_and(|why| why.starts_with(Self::DENIED))
     }
+
     /// Cuts `content` to the limit, and fills it if it is blank, which providers refuse.
     pub fn new(mut content: String, is_error: bool) -> Self {
         if content.len() > MAX_TOOL_OUTPUT_BYTES {
@@ -241,6 +245,7 @@ impl ToolResult {
             },
             is_error,
             query: None,
+            files: Vec::new(),
         }
     }
 

@@ -12,10 +12,13 @@ local lanes = {}
 -- Returns the names of the lane's gates. The tenant's is first, and the provider's last.
 local function gates_of(lane)
   if not lanes[lane] then
-    local first = lane:find(' ', 1, true)
-    local second = lane:find(' ', first + 1, true)
-    lanes[lane] = { lane:sub(1, first - 1), lane:sub(first + 1, second and second - 1),
-      second and lane:sub(second + 1) }
+    local names, start = {}, 1
+    repeat
+      local space = lane:find(' ', start, true)
+      names[#names + 1] = lane:sub(start, space and space - 1)
+      start = space and space + 1
+    until not space
+    lanes[lane] = names
   end
   return lanes[lane]
 end
@@ -32,6 +35,11 @@ local function gate_of(name)
       struct.unpack(PACKED, redis.call('GET', gate_keys .. name) or UNKNOWN)
     gates[name] = { version = version, concurrency = concurrency, requests = requests, tokens = tokens,
       active = active, requests_paid_at = requests_paid_at, tokens_paid_at = tokens_paid_at, cool_until = cool_until }
+    -- A user's gate takes its limit from the one that all the tenant's users share.
+    local _, mark_end = name:find('/@', 1, true)
+    if mark_end and mark_end < #name then
+      gates[name].concurrency = gate_of(name:sub(1, mark_end)).concurrency
+    end
   end
   return gates[name]
 end

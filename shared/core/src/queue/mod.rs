@@ -6,7 +6,10 @@
 //! finds another gate shut is parked there until it opens. So an ask that waits for a limit holds no
 //! worker slot, costs no work, and stands in nobody's way.
 //!
-//! A batch's asks have a lane of their own, with a third gate. Those lanes form a second queue, which
+//! Where a tenant limits each user, a user's asks have a lane of their own, with the user's gate. Users' gates have no
+//! limits themselves, so an idle one need not be kept. They share those of one gate, which no lane passes.
+//!
+//! A batch's asks have a lane of their own, with a further gate. Those lanes form a second queue, which
 //! shares the gates with the first and is served after it.
 
 mod memory;
@@ -21,11 +24,16 @@ use crate::{
     AskId, BatchId, ChatKey, Result, Store, TenantId, WorkerId,
     model::{Batch, CallLimits, ProviderRef, Tenant, Timestamp, now},
     redis::Redis,
+    secrets,
     store::Runnable,
 };
 
 /// A rate may run ahead by this much of its allowance, which is a tenth of a minute's.
 const BURST: Duration = Duration::from_secs(6);
+
+/// These follow the tenant in a gate's name. `gates.lua` knows them too.
+const BATCH_MARK: &str = "/:";
+const USER_MARK: &str = "/@";
 
 /// The limits of one tenant, provider or batch.
 #[derive(Clone, Debug)]
@@ -39,6 +47,12 @@ pub struct Gate {
 impl Gate {
     pub(crate) fn of_tenant(tenant: &Tenant) -> Self {
         Self::new(tenant.id.to_string(), tenant.spec.limits.on_calls(), tenant.updated_at)
+    }
+
+    /// Returns the limits that the tenant's users each have.
+    pub(crate) fn of_each_user(tenant: &Tenant) -> Self {
+        let limits = CallLimits { concurrency: tenant.spec.limits.user_concurrency, ..CallLimits::default() };
+        Self::new(format!("{}{USER_MARK}", tenant.id), limits, tenant.updated_at)
     }
 
     pub(crate) fn of_provider(
@@ -62,14 +76,25 @@ impl Gate {
 }
 
 fn batch_gate(tenant: TenantId, batch: BatchId) -> String {
-    format!("{tenant}/:{batch}")
+    format!("{tenant}{BATCH_MARK}{batch}")
+}
+
+/// A name may hold anything, so the gate has its hash.
+fn user_gate(tenant: TenantId, user: &str) -> String {
+    format!("{tenant}{USER_MARK}{}", hex::encode(&secrets::hash(user.as_bytes())[..8]))
+}
+
+/// For a user's gate, returns the gate that has its limits.
+fn source_of_limits(gate: &str) -> Option<&str> {
+    let end = gate.find(USER_MARK)? + USER_MARK.len();
+    Some(&gate[..end])
 }
 
 /// The chat queue and the batch queue, in the order in which they are served.
 const QUEUES: [usize; 2] = [0, 1];
 
 fn queue_of(lane: &str) -> usize {
-    lane.matches(' ').count() - 1
+    lane.contains(BATCH_MARK).into()
 }
 
 /// How many jobs a worker can take.
@@ -107,10 +132,12 @@ impl Job {
     fn new(runnable: &Runnable) -> Self {
         let tenant = runnable.chat.tenant;
         let batch = runnable.batch.map(|batch| batch_gate(tenant, batch) + " ").unwrap_or_default();
+        let user =
+            runnable.limited_user.as_ref().map(|user| user_gate(tenant, user) + " ").unwrap_or_default();
         Self {
             chat: runnable.chat,
             ask: runnable.ask,
-            lane: format!("{tenant} {batch}{}", provider_gate(tenant, &runnable.provider)),
+            lane: format!("{tenant} {user}{batch}{}", provider_gate(tenant, &runnable.provider)),
             estimated_tokens: runnable.estimated_tokens,
         }
     }
@@ -205,7 +232,9 @@ impl Queue {
     pub fn taker(&self, worker: WorkerId, store: Store) -> Taker {
         let source = match &self.backend {
             Backend::Memory(queue) => Source::Memory(queue.clone()),
-            Backend::Redis(redis, _) => Source::Redis(redis::RedisTaker::new(redis.clone(), worker, store)),
+            Backend::Redis(redis, _) => {
+                Source::Redis(redis::RedisTaker::new(redis.clone(), worker, store).into())
+            }
         };
         Taker { source, work_waiting: self.work_waiting.clone() }
     }
@@ -230,7 +259,7 @@ pub struct Taker {
 
 enum Source {
     Memory(Arc<memory::MemoryQueue>),
-    Redis(redis::RedisTaker),
+    Redis(Box<redis::RedisTaker>),
 }
 
 impl Taker {

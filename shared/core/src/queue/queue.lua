@@ -29,9 +29,9 @@ end
 
 local QUEUES = { queue_named('chat'), queue_named('batch') }
 
--- A batch's lane has a third gate.
+-- A batch's lane has the batch's gate.
 local function queue_of(lane)
-  return QUEUES[#gates_of(lane) - 1]
+  return QUEUES[lane:find('/:', 1, true) and 2 or 1]
 end
 
 local function first_time(key)

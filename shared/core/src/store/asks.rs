@@ -42,6 +42,8 @@ pub struct Runnable {
     pub run_at: Timestamp,
     /// This sets its place in the queue, so that an ask which has begun goes ahead of later questions.
     pub asked_at: Timestamp,
+    /// The user whose own limit it waits for. This is filled in as it is enqueued.
+    pub limited_user: Option<String>,
 }
 
 pub struct AskFilter<'a> {
@@ -104,6 +106,7 @@ impl AskRow {
         Some(Runnable {
             run_at: self.run_at?,
             asked_at: self.ask.created_at,
+            limited_user: None,
             chat: self.chat(),
             ask: self.ask.id,
             batch: self.task.as_ref().and_then(|task| task.batch),

@@ -10,11 +10,13 @@ use super::{
 use crate::{
     BatchId, ChatId, Error, Result,
     db::{Bind, FromRow, Json, Row, Tx, insert_rows, sql},
-    model::{Answered, AskError, Batch, Task},
+    model::{Answered, AskError, Batch, BatchStatus, Task},
 };
 
-pub(crate) struct BatchTx {
+pub(crate) struct BatchTx<'a> {
+    store: TenantStore<'a>,
     tx: Tx,
+    status_at_start: BatchStatus,
     pub batch: Batch,
 }
 
@@ -35,15 +37,16 @@ impl FromRow for EndedTask {
     }
 }
 
-impl TenantStore<'_> {
-    pub(crate) async fn lock_batch(&self, id: BatchId) -> Result<BatchTx> {
+impl<'a> TenantStore<'a> {
+    pub(crate) async fn lock_batch(&self, id: BatchId) -> Result<BatchTx<'a>> {
         let mut tx = self.db.begin().await?;
         let batch = sql(VISIBLE).bind(self.tenant).then("AND id = ?", id).locking().optional(&mut tx).await?;
-        Ok(BatchTx { tx, batch: batch.ok_or(Error::NotFound("batch"))? })
+        let batch: Batch = batch.ok_or(Error::NotFound("batch"))?;
+        Ok(BatchTx { store: *self, tx, status_at_start: batch.status, batch })
     }
 }
 
-impl BatchTx {
+impl BatchTx<'_> {
     pub async fn ended_tasks(&mut self, limit: i64) -> Result<Vec<EndedTask>> {
         sql("SELECT a.chat_id, a.task, a.error, m.content, m.details
              FROM asks a LEFT JOIN messages m ON m.id = a.answer_id AND a.status = 'completed'
@@ -153,8 +156,10 @@ impl BatchTx {
         .bind(batch.next_row)
         .bind(batch.open_tasks)
         .bind(batch.finished_at)
-        .run(&mut self.tx)
-        .await?;
+        .run(&mut self.tx).await?;
+        if batch.status != self.status_at_start {
+            self.store.add_batch_deliveries(&mut self.tx, batch).await?;
+        }
         self.tx.commit().await?;
         Ok(self.batch)
     }

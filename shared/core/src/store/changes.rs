@@ -41,7 +41,7 @@ impl TenantStore<'_> {
 
     /// Makes the events that take a reader from revision `base` to the present, or `None` if there are too many.
     pub(crate) async fn changes_since(&self, chat: ChatId, base: i64) -> Result<Option<Committed>> {
-        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
+        let mut tx = ChatTx::lock(*self, chat).await?;
         let changed = |text| sql(text).bind(chat).bind(base).bind(MAX_CHANGES);
         let deleted =
             changed("SELECT id FROM deleted_messages WHERE chat_id = $1 AND revision > $2 LIMIT $3");

@@ -4,18 +4,19 @@
 //! the change found it. So changes to a chat have one order, and each acts on what is really there.
 
 use super::{
-    Runnable,
+    Runnable, TenantStore,
     chats::{insert_chat, select_chat},
+    hooks,
 };
 use crate::{
-    ChatKey, Error, Result,
-    db::{Commit, Db, Executor, Guarded, Json, Row, Sql, Tx, sql},
+    ChatId, Error, Result,
+    db::{Commit, Executor, Guarded, Json, Row, Sql, Tx, sql},
     model::{AskPolicy, Chat, ChatHead, Event, Timestamp, now},
 };
 
 /// Reads go to the database at once. Writes wait for the commit, so reads do not see them.
 pub(super) struct ChatTx<'a> {
-    pub db: &'a Db,
+    pub store: TenantStore<'a>,
     /// This is there when the chat's row is locked. Without it, the commit fails if anyone else came first.
     lock: Option<Tx>,
     writes: Vec<Sql<'static>>,
@@ -45,27 +46,28 @@ impl<'a> ChatTx<'a> {
     /// round trip. Any failure but an outage may come from a stale view, be it a conflict at the commit or a
     /// refusal. So `change` then runs once more under the chat's lock, and that result stands.
     pub async fn run<T, Change: Future<Output = Result<T>>>(
-        db: &'a Db,
+        store: TenantStore<'a>,
         seen: &Chat,
         change: impl Fn(Self) -> Change,
     ) -> Result<T> {
-        match change(Self::new(db, None, seen.clone())).await {
+        match change(Self::new(store, None, seen.clone())).await {
             Err(error) if !error.is_transient() => {
-                Box::pin(async { change(Self::lock(db, seen.key).await?).await }).await
+                Box::pin(async { change(Self::lock(store, seen.key.chat).await?).await }).await
             }
             outcome => outcome,
         }
     }
 
-    pub async fn lock(db: &'a Db, key: ChatKey) -> Result<Self> {
-        let mut tx = db.begin().await?;
-        let chat = select_chat(key).locking().optional(&mut tx).await?.ok_or(Error::NotFound("chat"))?;
-        Ok(Self::new(db, Some(tx), chat))
+    pub async fn lock(store: TenantStore<'a>, id: ChatId) -> Result<Self> {
+        let mut tx = store.db.begin().await?;
+        let chat =
+            select_chat(store.key(id)).locking().optional(&mut tx).await?.ok_or(Error::NotFound("chat"))?;
+        Ok(Self::new(store, Some(tx), chat))
     }
 
-    pub fn new(db: &'a Db, lock: Option<Tx>, chat: Chat) -> Self {
+    pub fn new(store: TenantStore<'a>, lock: Option<Tx>, chat: Chat) -> Self {
         Self {
-            db,
+            store,
             lock,
             writes: Vec::new(),
             chat,
@@ -77,8 +79,8 @@ impl<'a> ChatTx<'a> {
     }
 
     /// Begins the change that makes `chat`. It needs a transaction only to lock other rows.
-    pub fn create(db: &'a Db, lock: Option<Tx>, chat: Chat) -> Self {
-        Self { is_new: true, ..Self::new(db, lock, chat) }
+    pub fn create(store: TenantStore<'a>, lock: Option<Tx>, chat: Chat) -> Self {
+        Self { is_new: true, ..Self::new(store, lock, chat) }
     }
 
     /// Sends [`ChatTx::run`] to its second try, for a change that cannot do without the lock.
@@ -106,10 +108,20 @@ impl<'a> ChatTx<'a> {
 
     /// Also runs `read`, if that takes no further trip. [`Guarded::read`] says what form it must have.
     pub async fn commit_and_read(
-        self,
+        mut self,
         read: Option<Sql<'static>>,
     ) -> Result<(Chat, Committed, Option<Vec<Row>>)> {
-        let Self { db, lock, writes, mut chat, is_new, has_new_spec, events, runnable } = self;
+        hooks::before_commit(&mut self).await?;
+        let Self {
+            store: TenantStore { db, .. },
+            lock,
+            writes,
+            mut chat,
+            is_new,
+            has_new_spec,
+            events,
+            runnable,
+        } = self;
         let base = chat.revision;
         chat.revision += i64::from(!events.is_empty());
         chat.version += 1;
@@ -172,7 +184,7 @@ impl Executor for &mut ChatTx<'_> {
     async fn fetch(self, statement: &Sql<'_>) -> Result<Vec<Row>> {
         match &mut self.lock {
             Some(tx) => tx.fetch(statement).await,
-            None => self.db.fetch(statement).await,
+            None => self.store.db.fetch(statement).await,
         }
     }
 }

@@ -102,7 +102,7 @@ impl TenantStore<'_> {
     ) -> Result<ChatTx<'_>> {
         spec.check()?;
         check_label("instructions", instructions.as_deref(), MAX_MESSAGE_BYTES)?;
-        let mut tx = ChatTx::create(self.db, lock, Chat::new(self.tenant, spec, ChatKind::Listed));
+        let mut tx = ChatTx::create(*self, lock, Chat::new(self.tenant, spec, ChatKind::Listed));
         if let Some(instructions) = instructions {
             tx.add_instructions(instructions)?;
         }
@@ -137,7 +137,7 @@ impl TenantStore<'_> {
         change: impl FnOnce(ChatSpec) -> Result<ChatSpec>,
         instructions: Option<Option<String>>,
     ) -> Result<Chat> {
-        let mut tx = ChatTx::lock(self.db, self.key(id)).await?;
+        let mut tx = ChatTx::lock(*self, id).await?;
         let before = tx.chat.spec.clone();
         tx.chat.spec = change(before.clone())?;
         tx.chat.spec.check()?;

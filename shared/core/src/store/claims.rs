@@ -44,6 +44,7 @@ pub struct Claimed {
     draft: Option<Message>,
     /// The history, if it came back with the claim's commit and has not been taken.
     history: Option<Vec<Message>>,
+    pub(super) may_have_reservation: bool,
 }
 
 /// An ask and its chat, read together.
@@ -128,7 +129,8 @@ impl Store {
                             WHERE a.id = $1 AND a.chat_id = $2 AND c.tenant_id = $3");
             let seen = seen.bind(claim.ask).bind(claim.chat.chat).bind(claim.chat.tenant).optional(&self.db);
             let seen: Unclaimed = seen.await?.ok_or(Error::NotFound("ask"))?;
-            ChatTx::run(&self.db, &seen.chat, |tx| tx.claim(&seen, claim, worker)).await
+            ChatTx::run(self.tenant(seen.chat.key.tenant), &seen.chat, |tx| tx.claim(&seen, claim, worker))
+                .await
         };
         match outcome.await {
             Err(Error::NotFound(_)) => Ok(ClaimOutcome::Gone),
@@ -140,8 +142,9 @@ impl Store {
     pub async fn claimed(&self, claim: Claim) -> Result<Claimed> {
         let chat = self.tenant(claim.chat.tenant).chat(claim.chat.chat).await;
         let chat = chat.map_err(Error::missing_means_claim_lost)?;
-        let (row, draft) = ChatTx::new(&self.db, None, chat.clone()).read_claimed(claim).await?;
-        Ok(Claimed { claim, chat, row, draft, history: None })
+        let (row, draft) =
+            ChatTx::new(self.tenant(claim.chat.tenant), None, chat.clone()).read_claimed(claim).await?;
+        Ok(Claimed { claim, chat, row, draft, history: None, may_have_reservation: true })
     }
 
     /// Creates the streaming assistant message.
@@ -177,11 +180,21 @@ impl Store {
     ) -> Result<Committed> {
         let seen = &*claimed;
         let change = &change;
-        let changed = ChatTx::run(&self.db, &seen.chat, |mut tx| async move {
+        let changed = ChatTx::run(self.tenant(seen.chat.key.tenant), &seen.chat, |mut tx| async move {
             let (mut row, mut draft) = tx.current(seen).await?;
             change(&mut tx, &mut row, &mut draft);
             let (chat, committed) = tx.commit().await?;
-            Ok((Claimed { claim: seen.claim, chat, row, draft, history: None }, committed))
+            Ok((
+                Claimed {
+                    claim: seen.claim,
+                    chat,
+                    row,
+                    draft,
+                    history: None,
+                    may_have_reservation: seen.may_have_reservation,
+                },
+                committed,
+            ))
         });
         let (now_claimed, committed) = changed.await.map_err(Error::missing_means_claim_lost)?;
         *claimed = now_claimed;
@@ -214,7 +227,10 @@ impl ChatTx<'_> {
             self.commit_and_read(calls_model.then(|| select_history(&row.ask))).await?;
         let history =
             rows.map(|rows| rows.iter().map(Message::from_row).collect()).transpose()?.map(in_order);
-        Ok(ClaimOutcome::Claimed(Box::new(Claimed { claim, chat, row, draft: None, history }), committed))
+        Ok(ClaimOutcome::Claimed(
+            Box::new(Claimed { claim, chat, row, draft: None, history, may_have_reservation: false }),
+            committed,
+        ))
     }
 
     /// Returns the ask and its streaming message at this change's version of the chat.
@@ -239,6 +255,7 @@ impl ChatTx<'_> {
 impl AskRow {
     fn start_running(&mut self, claim: ClaimId, worker: WorkerId) {
         self.progress.runs_tools = self.progress.has_ready_calls();
+        self.progress.count_tool_runs();
         // An ask stays running between its steps, which are all one attempt.
         let resumes = std::mem::take(&mut self.progress.resumes);
         if self.ask.status == AskStatus::Queued && !resumes {

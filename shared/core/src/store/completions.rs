@@ -29,9 +29,9 @@ impl TenantStore<'_> {
         let mut tx = if is_new {
             // The count of queued asks is checked under the tenant's lock.
             let lock = if new_ask.max_queued.is_some() { Some(self.db.begin().await?) } else { None };
-            ChatTx::create(self.db, lock, chat)
+            ChatTx::create(*self, lock, chat)
         } else {
-            ChatTx::lock(self.db, chat.key).await?
+            ChatTx::lock(*self, chat.key.chat).await?
         };
         // Of the messages in its turn, an ask reads those that name it.
         let id = AskId::generate();
@@ -59,7 +59,7 @@ impl TenantStore<'_> {
         chat: ChatId,
         mut messages: Vec<Message>,
     ) -> Result<(Vec<Message>, Committed)> {
-        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
+        let mut tx = ChatTx::lock(*self, chat).await?;
         for message in &mut messages {
             tx.add_given(message, None).await?;
         }
@@ -80,7 +80,7 @@ impl TenantStore<'_> {
         seen: &Message,
         call_id: Option<&str>,
     ) -> Result<Committed> {
-        let mut tx = ChatTx::lock(self.db, self.key(seen.chat_id)).await?;
+        let mut tx = ChatTx::lock(*self, seen.chat_id).await?;
         let message = sql("SELECT * FROM messages WHERE id = $1").bind(seen.id).optional(&mut tx).await?;
         let mut message: Message = message.ok_or(Error::NotFound("message"))?;
         if message.status == MessageStatus::Streaming
@@ -117,7 +117,7 @@ impl TenantStore<'_> {
         id: AskId,
         change: impl FnOnce(&mut AskOverrides),
     ) -> Result<()> {
-        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
+        let mut tx = ChatTx::lock(*self, chat).await?;
         let mut overrides = tx.ask(id).await?.overrides.ok_or(Error::NotFound("ask"))?;
         change(&mut overrides);
         tx.write(sql("UPDATE asks SET terms = $2 WHERE id = $1").bind(id).bind(Json(&overrides)));

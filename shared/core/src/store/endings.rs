@@ -45,6 +45,11 @@ pub enum Outcome {
     },
     /// The ask runs again at once, perhaps under another provider's limits, and this attempt does not count.
     HandedBack(Option<ProviderRef>),
+    /// Calls under way have reserved what is left of this budget. The ask looks again at `at`, as the same attempt.
+    WaitsForBudget {
+        setting: &'static str,
+        at: Timestamp,
+    },
     /// The provider is given up on, and the next fallback gets its own attempts.
     FallsBack {
         error: AskError,
@@ -91,7 +96,7 @@ impl From<Outcome> for Ending {
 
 impl Store {
     pub(crate) async fn end_claim(&self, claimed: &Claimed, ending: &Ending) -> Result<(Ask, Committed)> {
-        let ended = ChatTx::run(&self.db, &claimed.chat, |mut tx| async move {
+        let ended = ChatTx::run(self.tenant(claimed.chat.key.tenant), &claimed.chat, |mut tx| async move {
             let (mut row, draft) = tx.current(claimed).await?;
             let outcome = allowed_outcome(ending, &row, row.policy(&tx.chat), draft.is_some());
             let draft = tx.unless_replaced(draft, ending);
@@ -102,6 +107,7 @@ impl Store {
             if let Some(call) = &ending.call {
                 tx.record(call);
             }
+            tx.settle(claimed);
             hooks::step_ended(&mut row.progress, ending);
             tx.apply(&mut row, outcome).await?;
             let (_, committed) = tx.commit().await?;
@@ -135,6 +141,7 @@ impl ChatTx<'_> {
 
     /// Moves the ask to the state that follows its step. `docs/architecture.md` draws these moves.
     async fn apply(&mut self, row: &mut AskRow, outcome: Outcome) -> Result<()> {
+        row.progress.awaited_budget = None;
         match outcome {
             Outcome::Completed => return self.end_ask(row, AskStatus::Completed).await,
             Outcome::Cancelled => return self.end_ask(row, AskStatus::Cancelled).await,
@@ -155,6 +162,12 @@ impl ChatTx<'_> {
                     row.provider = provider;
                 }
                 row.requeue_or_wait(AskStatus::Queued);
+                row.progress.resumes = true;
+            }
+            Outcome::WaitsForBudget { setting, at } => {
+                row.progress.awaited_budget = Some(setting.into());
+                row.requeue_or_wait(AskStatus::Queued);
+                row.run_at = Some(at);
                 row.progress.resumes = true;
             }
             Outcome::FallsBack { error, approach, provider } => {

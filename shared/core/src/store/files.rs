@@ -4,7 +4,7 @@ use super::{Store, TenantStore, chat_tx::ChatTx};
 use crate::{
     ChatId, Error, FileId, Result, TenantId,
     db::{FromRow, Row, sql},
-    model::{File, FileOrigin, Order, Page, PageRequest, Timestamp, now},
+    model::{ChatKind, File, FileOrigin, Order, Page, PageRequest, Timestamp, now},
 };
 
 /// Whose files a caller may read.
@@ -103,10 +103,58 @@ impl TenantStore<'_> {
         Ok(page.page(files.bind(page.rows_to_fetch()).all(self.db).await?, |file: &File| file.id))
     }
 
-    pub(crate) async fn inline_files_of(&self, chat: ChatId) -> Result<Vec<File>> {
-        let files = sql("SELECT f.* FROM chat_files JOIN files f ON f.id = file_id
-                         WHERE chat_id = $1 AND purpose = 'inline' AND size IS NOT NULL");
-        files.bind(chat).all(self.db).await
+    /// Lists the files, newest first, without those that came inside a message.
+    pub async fn files_of(&self, user: Option<&str>, page: PageRequest<FileId>) -> Result<Page<File>> {
+        let files = sql("SELECT * FROM files WHERE tenant_id = $1 AND id < $2 AND size IS NOT NULL AND COALESCE(purpose, '') <> 'inline'")
+            .bind(self.tenant)
+            .bind(page.after.unwrap_or(FileId::MAX))
+            .then_if("AND end_user = ?", user)
+            .then("ORDER BY id DESC LIMIT ?", page.rows_to_fetch());
+        Ok(page.page(files.all(self.db).await?, |file: &File| file.id))
+    }
+
+    /// Deletes a chat and, in the same commit, hides the files that only it used. Returns those.
+    pub(crate) async fn delete_chat_and_hide_files(&self, chat: ChatId) -> Result<Vec<FileId>> {
+        let mut tx = self.db.begin().await?;
+        let kind = sql("SELECT kind FROM chats WHERE tenant_id = $1 AND id = $2")
+            .bind(self.tenant)
+            .bind(chat)
+            .locking();
+        let (kind,): (ChatKind,) = kind.optional(&mut tx).await?.ok_or(Error::NotFound("chat"))?;
+        // Without these locks, two chats that go together would each leave their shared file to the other.
+        let attached = sql("SELECT id, purpose FROM files WHERE size IS NOT NULL AND batch_id IS NULL
+                            AND id IN (SELECT file_id FROM chat_files WHERE chat_id = $1) ORDER BY id");
+        let attached: Vec<(FileId, Option<String>)> = attached.bind(chat).locking().all(&mut tx).await?;
+        sql("DELETE FROM chats WHERE id = $1").bind(chat).bulky().run(&mut tx).await?;
+
+        let mut hidden = Vec::new();
+        for (id, purpose) in attached {
+            // OpenAI's clients expect a file to outlast the requests that name it.
+            let goes_with_chat = purpose.map_or(kind == ChatKind::Listed, |purpose| purpose == "inline");
+            let hide = sql("UPDATE files SET size = NULL WHERE id = $2 AND NOT EXISTS (SELECT 1 FROM chat_files WHERE file_id = $2)
+                            AND NOT EXISTS (SELECT 1 FROM definitions WHERE tenant_id = $1 AND collection = 'datasource' AND body LIKE $3)
+                            RETURNING 1");
+            let hide = hide.bind(self.tenant).bind(id).bind(format!("%{id}%"));
+            if goes_with_chat && hide.optional::<()>(&mut tx).await?.is_some() {
+                hidden.push(id);
+            }
+        }
+        tx.commit().await?;
+        Ok(hidden)
+    }
+
+    /// This also hides an upload that is still under way, which then cannot be finished.
+    pub(crate) async fn hide_files_of_user(&self, user: &str) -> Result<Vec<FileId>> {
+        let hide = sql(
+            "UPDATE files SET size = NULL, end_user = NULL, filename = 'erased' WHERE tenant_id = $1 AND end_user = $2 RETURNING id",
+        );
+        Ok(self
+            .db
+            .write(hide.bind(self.tenant).bind(user).bulky())
+            .await?
+            .into_iter()
+            .map(|(id,)| id)
+            .collect())
     }
 
     /// Hides an inline file that nothing uses. Returns false if it is not inline, or a chat or a batch still has it.
@@ -117,8 +165,9 @@ impl TenantStore<'_> {
     }
 
     pub(crate) async fn finish_file(&self, file: &File) -> Result<()> {
-        let update =
-            sql("UPDATE files SET filename = $2, content_type = $3, size = $4 WHERE id = $1 RETURNING 1");
+        let update = sql(
+            "UPDATE files SET filename = $2, content_type = $3, size = $4 WHERE id = $1 AND filename = '' RETURNING 1",
+        );
         let update =
             update.bind(file.id).bind(&file.filename).bind(&file.content_type).bind(file.size as i64);
         self.db.write(update).await?.pop().ok_or(Error::NotFound("file"))

@@ -1,13 +1,13 @@
 //! What features add to the commits of an ask. The rest of the store calls these at fixed points, for every ask.
 //!
-//! Only questions to a datasource use them today. Such a question has a state of its own in its progress,
+//! Webhooks add their deliveries. A question to a datasource has a state of its own in its progress,
 //! and each of its queries has a row in the audit that must change in the same commit as its tool call.
 
 use std::time::Duration;
 
 use super::{CallStart, Ending, asks::AskRow, chat_tx::ChatTx};
 use crate::{
-    Plan,
+    Plan, Result,
     model::{APPROVAL_SECONDS, Approver, OpenCall, Progress, RunOutcome, ToolResult, now},
 };
 
@@ -16,6 +16,11 @@ impl Progress {
     pub(crate) fn at_start(plan: &Plan) -> Self {
         Self { inquiry: plan.datasource.is_some().then(Box::default), ..Self::default() }
     }
+}
+
+/// The change is complete, and `tx.events` says what it does.
+pub(super) async fn before_commit(tx: &mut ChatTx<'_>) -> Result<()> {
+    tx.add_deliveries().await
 }
 
 /// An ask that had ended is to run again, from `progress`.

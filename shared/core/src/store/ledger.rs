@@ -5,7 +5,7 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{TenantStore, chat_tx::ChatTx};
+use super::{TenantStore, budgets, chat_tx::ChatTx};
 use crate::{
     AskId, BatchId, ClaimId, Result, TenantId,
     db::{FromRow, Row, Sql, sql},
@@ -16,7 +16,6 @@ const UNITS_PER_DOLLAR: f64 = 1e9;
 /// One call's cost is capped at a thousand dollars, because token counts may come from a tenant's own server
 /// and must not overflow the sums.
 const MAX_COST: i64 = 1_000_000_000_000;
-const SPENDING_SHARDS: u32 = 8;
 
 #[derive(Clone, Debug)]
 pub struct LedgerEntry {
@@ -114,23 +113,19 @@ impl FromRow for UsageRow {
     }
 }
 
-fn dollars(units: i64) -> f64 {
+pub(super) fn dollars(units: i64) -> f64 {
     units as f64 / UNITS_PER_DOLLAR
 }
 
-fn units(dollars: f64) -> i64 {
+pub(super) fn units(dollars: f64) -> i64 {
     ((dollars * UNITS_PER_DOLLAR).round() as i64).clamp(-MAX_COST, MAX_COST)
 }
 
-fn this_month() -> String {
-    now().date_naive().to_string()[.."2026-01".len()].into()
+pub(super) fn select_batch_usage(batch: BatchId) -> Sql<'static> {
+    sql(format!("SELECT {SUMS} FROM ledger WHERE batch_id = $1")).bind(batch).bulky()
 }
 
 impl LedgerEntry {
-    fn cost(&self) -> Option<i64> {
-        self.cost_usd.map(units)
-    }
-
     /// Builds the entry's `INSERT`. `ending` is the SQL that follows its `WHERE`.
     fn insert(&self, tenant: TenantId, ending: &str) -> Sql<'_> {
         sql(format!(
@@ -151,24 +146,10 @@ impl LedgerEntry {
         .bind(self.usage.cached_tokens)
         .bind(self.usage.reasoning_tokens)
         .bind(self.usage.estimated)
-        .bind(self.cost())
+        .bind(self.cost_usd.map(units))
         .bind(now().date_naive().to_string())
         .bind(now())
         .bind(self.batch).bind(self.usage.cache_write_tokens).bind(self.cache_savings_usd.map(units))
-    }
-
-    fn add_to_spending(&self, tenant: TenantId) -> Option<Sql<'static>> {
-        let upsert =
-            sql("INSERT INTO spending (tenant_id, month, shard, cost) SELECT $1, $2, $3, $4 WHERE TRUE
-                          ON CONFLICT (tenant_id, month, shard) DO UPDATE SET cost = spending.cost + $4");
-        // A statement may write a row only once. The order keeps two groups from a deadlock.
-        let upsert = upsert.in_groups(
-            "INSERT INTO spending (tenant_id, month, shard, cost)
-             SELECT $1, $2, $3, SUM($4) FROM members m GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
-             ON CONFLICT (tenant_id, month, shard) DO UPDATE SET cost = spending.cost + EXCLUDED.cost",
-        );
-        let cost = self.cost().filter(|&cost| cost > 0)?;
-        Some(upsert.bind(tenant).bind(this_month()).bind(rand::random_range(0..SPENDING_SHARDS)).bind(cost))
     }
 }
 
@@ -177,7 +158,7 @@ impl ChatTx<'_> {
     pub fn record(&mut self, entry: &LedgerEntry) {
         let tenant = self.chat.key.tenant;
         self.write(entry.insert(tenant, "TRUE ON CONFLICT DO NOTHING"));
-        if let Some(upsert) = entry.add_to_spending(tenant) {
+        for upsert in entry.add_to_spending(tenant) {
             self.write(upsert);
         }
     }
@@ -188,25 +169,26 @@ impl TenantStore<'_> {
     /// tenant is gone.
     pub async fn record(&self, entry: &LedgerEntry) -> Result<()> {
         let mut tx = self.db.begin().await?;
+        let mut entry = entry.clone();
+        // Erasing a user stops their calls, which then end up here.
+        if let Some(user) = &entry.user
+            && self.was_erased_during(entry.id, user, &mut tx).await?
+        {
+            entry.user = None;
+        }
         let ending = "EXISTS (SELECT 1 FROM tenants WHERE id = $2 AND name IS NOT NULL) ON CONFLICT DO NOTHING RETURNING 1";
         let is_new = entry.insert(self.tenant, ending).optional::<()>(&mut tx).await?.is_some();
-        if is_new && let Some(upsert) = entry.add_to_spending(self.tenant) {
-            upsert.run(&mut tx).await?;
+        if is_new {
+            for upsert in entry.add_to_spending(self.tenant) {
+                upsert.run(&mut tx).await?;
+            }
         }
+        budgets::release(entry.id).run(&mut tx).await?;
         tx.commit().await
     }
 
     pub(crate) async fn batch_usage(&self, batch: BatchId) -> Result<UsageSum> {
-        sql(format!("SELECT {SUMS} FROM ledger WHERE batch_id = $1")).bind(batch).bulky().one(self.db).await
-    }
-
-    /// Returns the dollars that the tenant has spent since the month began in UTC.
-    pub async fn spent_this_month(&self) -> Result<f64> {
-        let sum = sql(
-            "SELECT CAST(COALESCE(SUM(cost), 0) AS BIGINT) FROM spending WHERE tenant_id = $1 AND month = $2",
-        );
-        let (cost,) = sum.bind(self.tenant).bind(this_month()).one(self.db).await?;
-        Ok(dollars(cost))
+        select_batch_usage(batch).one(self.db).await
     }
 
     /// Returns the total, and `limit` rows from `offset` on, grouped by day, provider, model and user.

@@ -151,7 +151,7 @@ impl TenantStore<'_> {
     /// Adds a system message, after removing the others if `replace` is set.
     pub async fn instruct(&self, chat: ChatId, content: String, replace: bool) -> Result<Message> {
         check_label("content", Some(&content), MAX_MESSAGE_BYTES)?;
-        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
+        let mut tx = ChatTx::lock(*self, chat).await?;
         if replace {
             tx.clear_instructions().await?;
         }

@@ -4,6 +4,7 @@ mod answer_cache;
 mod asks;
 mod batch_tx;
 mod batches;
+mod budgets;
 mod changes;
 mod chat_list;
 mod chat_tx;
@@ -12,9 +13,11 @@ mod claims;
 mod completions;
 mod datasources;
 mod definitions;
+mod deliveries;
 mod deployment;
 mod edits;
 mod endings;
+mod erasure;
 mod files;
 mod hooks;
 mod keys;
@@ -26,6 +29,7 @@ mod posting;
 mod refusals;
 mod runs;
 mod search;
+mod subscriptions;
 mod tasks;
 mod tenants;
 mod tool_calls;
@@ -39,6 +43,7 @@ pub use chat_tx::Committed;
 pub use chats::NewChat;
 pub use claims::{Claim, ClaimOutcome, Claimed};
 pub use datasources::IndexJob;
+pub use deliveries::DueDelivery;
 pub use endings::{CallStart, Ending, Outcome};
 pub use files::FileAccess;
 pub use keys::NewKey;
@@ -50,6 +55,7 @@ pub(crate) use posting::Stored;
 pub(crate) use posting::{Cancellation, CheckedMessage, Idempotency, NewAsk};
 pub use runs::RunFilter;
 pub(crate) use runs::Start;
+pub(crate) use subscriptions::Subscriptions;
 pub(crate) use tasks::{TaskInput, TaskSetting};
 pub use tool_calls::Response;
 pub use upkeep::{Backlog, LiveWorker, RunningAsk};
@@ -65,6 +71,7 @@ use crate::{
 pub struct Store {
     db: Db,
     keyring: std::sync::Arc<Keyring>,
+    subscriptions: Subscriptions,
 }
 
 /// One tenant's part of the database. Another tenant's objects look like missing ones.
@@ -72,29 +79,34 @@ pub struct Store {
 pub struct TenantStore<'a> {
     db: &'a Db,
     keyring: &'a Keyring,
+    subscriptions: &'a Subscriptions,
     tenant: TenantId,
 }
 
 impl Store {
     /// Connects, migrates, and checks that `keyring` opens what the database holds.
     pub async fn open(database: &Database, connections: usize, keyring: Keyring) -> Result<Self> {
-        let store = Self { db: Db::open(database, connections).await?, keyring: keyring.into() };
+        let store = Self::new(Db::open(database, connections).await?, keyring);
         store.check_keyring().await?;
 
         Ok(store)
+    }
+
+    fn new(db: Db, keyring: Keyring) -> Self {
+        Self { db, keyring: keyring.into(), subscriptions: Subscriptions::default() }
     }
 
     /// Tries what [`Store::open`] would, and changes nothing. Without `keyring`, the root secret is not checked.
     pub async fn inspect(database: &Database, keyring: Option<Keyring>) -> Result<DatabaseFacts> {
         let (db, facts) = Db::inspect(database).await?;
         if let Some((db, keyring)) = db.zip(keyring).filter(|_| !facts.is_empty) {
-            Self { db, keyring: keyring.into() }.check_keyring_if_recorded().await?;
+            Self::new(db, keyring).check_keyring_if_recorded().await?;
         }
         Ok(facts)
     }
 
     pub fn tenant(&self, tenant: TenantId) -> TenantStore<'_> {
-        TenantStore { db: &self.db, keyring: &self.keyring, tenant }
+        TenantStore { db: &self.db, keyring: &self.keyring, subscriptions: &self.subscriptions, tenant }
     }
 
     pub fn keyring(&self) -> &Keyring {
@@ -103,7 +115,7 @@ impl Store {
 
     /// Returns the same store through a connection of its own, so that a lease never queues behind other work.
     pub fn with_own_connection(&self) -> Self {
-        Self { db: self.db.with_own_connection(), keyring: self.keyring.clone() }
+        Self { db: self.db.with_own_connection(), ..self.clone() }
     }
 
     pub async fn lock_server(&self, membership: Membership) -> Result<ServerLock> {

@@ -85,7 +85,7 @@ pub(crate) struct Stored {
 }
 
 pub(crate) enum Cancellation {
-    Done(Box<Ask>, Committed),
+    Done(Box<Ask>, Box<Committed>),
     /// The ask is running, and its worker holds the text so far.
     Requested(Claim),
     AlreadyEnded,
@@ -101,7 +101,7 @@ impl TenantStore<'_> {
         checked: &Result<CheckedMessage>,
         idempotency: Option<&Idempotency>,
     ) -> Result<(Posted, Option<Stored>)> {
-        ChatTx::run(self.db, chat, |mut tx| async move {
+        ChatTx::run(*self, chat, |mut tx| async move {
             if let Some(idempotency) = idempotency
                 && let Some(first) = tx.first_result(idempotency).await?
             {
@@ -137,7 +137,7 @@ impl TenantStore<'_> {
     }
 
     pub(crate) async fn cancel(&self, chat: ChatId, id: AskId) -> Result<Cancellation> {
-        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
+        let mut tx = ChatTx::lock(*self, chat).await?;
         let mut row = tx.ask(id).await?;
         if row.ask.status.has_ended() {
             tx.release().await?;
@@ -151,11 +151,11 @@ impl TenantStore<'_> {
         }
         row.ask.error = None;
         tx.end_ask(&mut row, AskStatus::Cancelled).await?;
-        Ok(Cancellation::Done(Box::new(row.ask), tx.commit().await?.1))
+        Ok(Cancellation::Done(Box::new(row.ask), Box::new(tx.commit().await?.1)))
     }
 
     pub(crate) async fn retry(&self, chat: ChatId, id: AskId, new_ask: NewAsk) -> Result<(Ask, Committed)> {
-        let mut tx = ChatTx::lock(self.db, self.key(chat)).await?;
+        let mut tx = ChatTx::lock(*self, chat).await?;
         let mut row = tx.ask(id).await?;
         if !row.ask.status.has_ended() {
             return Err(Error::Conflict("this ask has not ended; cancel it first".into()));

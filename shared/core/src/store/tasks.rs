@@ -119,6 +119,7 @@ pub(super) async fn insert_tasks(
             estimated_tokens,
             run_at: created_at,
             asked_at: created_at,
+            limited_user: None,
         });
     }
     insert_rows(tx, "chats (id, tenant_id, end_user, metadata, assistant, settings, turns, last_position, open_asks, kind, created_at, updated_at)", chats).await?;

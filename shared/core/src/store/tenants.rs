@@ -125,7 +125,7 @@ impl Store {
             "DELETE FROM files WHERE id IN (SELECT id FROM files WHERE tenant_id = $1 LIMIT 20) RETURNING 1",
         );
         while !self.db.write::<()>(some_files.clone().bind(id)).await?.is_empty() {}
-        for table in ["spending", "models", "refusals"] {
+        for table in ["spending", "user_spending", "deliveries", "models", "refusals"] {
             self.db.execute(sql(format!("DELETE FROM {table} WHERE tenant_id = $1")).bind(id)).await?;
         }
         self.db.execute(sql("DELETE FROM tenants WHERE id = $1").bind(id)).await

@@ -36,7 +36,7 @@ impl TenantStore<'_> {
         call_id: &str,
         response: Response,
     ) -> Result<(Ask, Committed)> {
-        let mut tx = ChatTx::lock(self.db, self.key(ask.chat_id)).await?;
+        let mut tx = ChatTx::lock(*self, ask.chat_id).await?;
         let mut row = tx.ask(ask.id).await?;
         let call = row
             .progress
@@ -111,7 +111,7 @@ impl Store {
 
     /// Fails an ask whose call has waited too long. Returns `None` if the call has been answered in the meantime.
     pub async fn expire(&self, chat: ChatKey, id: AskId) -> Result<Option<Committed>> {
-        let mut tx = ChatTx::lock(&self.db, chat).await?;
+        let mut tx = ChatTx::lock(self.tenant(chat.tenant), chat.chat).await?;
         let mut row = tx.ask(id).await?;
         let late = match row.ask.pending.iter().find(|call| call.expires_at <= now()) {
             Some(late) if row.ask.status == AskStatus::Waiting => late,
@@ -170,8 +170,7 @@ impl ChatTx<'_> {
     pub fn close_all_calls(&mut self, row: &mut AskRow) {
         for open in std::mem::take(&mut row.progress.open_calls) {
             hooks::call_abandoned(self, &open);
-            let may_have_run = open.need().is_none() && !open.awaits_judge();
-            let why = if may_have_run {
+            let why = if open.is_ready() {
                 "The call was interrupted, and may or may not have run."
             } else {
                 "The call was not run."
@@ -192,6 +191,10 @@ impl ChatTx<'_> {
         message.details.tool_call_id = Some(call.id.clone());
         message.details.is_error = Some(result.is_error);
         message.details.query = result.query;
+        for file in &result.files {
+            self.attach(file.id);
+        }
+        message.details.attachments = result.files;
         self.append(&mut message, None);
     }
 }

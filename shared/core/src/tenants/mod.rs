@@ -40,6 +40,7 @@ impl Tenants {
         let tenant = self.store.update_tenant(id, change).await?;
         self.notices.send(Notice::TenantChanged(id)).await;
         self.queue.update_gate(Gate::of_tenant(&tenant)).await;
+        self.queue.update_gate(Gate::of_each_user(&tenant)).await;
         Ok(tenant)
     }
 

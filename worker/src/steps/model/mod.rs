@@ -73,6 +73,8 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     }
     let client = core.outbound.client_for(setup.plan.reach, &setup.plan.endpoint)?;
 
+    call::reserve(context, &setup.plan, outgoing.request.size(), setup.sent.max_tokens()).await?;
+
     // From here on the job counts as a request against its gates, even if it takes no tokens.
     context.permit.tokens = Some(0);
     let prefixes = &context.worker.prefixes;
@@ -137,6 +139,7 @@ async fn prepare(
         claimed.task().map(|_| caching::prefix_hash(tenant.id, &plan, &request, request.cache.instructions));
     let (request, mut sent) = Prepared::new(&plan.endpoint, &plan.options, request);
     warnings.append(&mut sent.warnings);
+    warnings.append(&mut toolbox.warnings);
     let details = MessageDetails {
         provider: Some(plan.provider.name().into()),
         model: plan.model.clone(),

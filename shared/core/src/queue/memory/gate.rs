@@ -14,7 +14,7 @@ const MINUTE: i64 = 60_000_000;
 
 #[derive(Default)]
 pub(super) struct GateState {
-    limits: CallLimits,
+    pub limits: CallLimits,
     version: i64,
     active: u32,
     requests: Option<DefaultDirectRateLimiter>,
@@ -71,6 +71,10 @@ impl GateState {
             self.has_spare_request = true;
         }
         Admission::Open
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.active == 0 && self.parked.iter().all(|lanes| lanes.first_time().is_none())
     }
 
     pub fn enter(&mut self, tokens: u32, now: i64) {

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use schedule::Schedule;
 use tokio::time::Instant;
 
-use super::{Finished, Gate, Job, QUEUES, Taken, Wanted, queue_of};
+use super::{Finished, Gate, Job, QUEUES, Taken, Wanted, queue_of, source_of_limits};
 use crate::{AskId, ChatKey};
 
 pub(super) struct MemoryQueue {
@@ -107,22 +107,21 @@ impl State {
     /// Takes the lane's first job, or arranges for the lane to be looked at when that can be done.
     fn serve(&mut self, lane: String) -> Option<Job> {
         let queue = queue_of(&lane);
-        let waiting = self.lanes.get_mut(&lane)?;
-        let ready_at = waiting.first_time()?;
+        let ready_at = self.lanes.get(&lane)?.first_time()?;
         if ready_at > self.now {
             self.turns[queue].no_later_than(Turn::Lane(lane), ready_at);
             return None;
         }
         for name in lane.split(' ') {
-            let gate = self.gates.entry(name.into()).or_default();
-            match gate.admission(self.now) {
+            match self.admission(name) {
                 Admission::Open => continue,
                 Admission::Full => {}
                 Admission::ShutUntil(time) => self.turns[queue].no_later_than(Turn::Gate(name.into()), time),
             }
-            gate.parked[queue].no_later_than(lane.clone(), self.now);
+            self.gates.get_mut(name)?.parked[queue].no_later_than(lane.clone(), self.now);
             return None;
         }
+        let waiting = self.lanes.get_mut(&lane)?;
         let (chat, ask, estimated_tokens) = waiting.pop()?;
         if waiting.first_time().is_some() {
             self.line_up(lane.clone());
@@ -145,16 +144,17 @@ impl State {
 
     /// Takes the lane that has waited longest at the gate, if the gate is open.
     fn unpark(&mut self, queue: usize, name: &str) -> Option<String> {
-        let gate = self.gates.get_mut(name)?;
-        match gate.admission(self.now) {
+        match self.admission(name) {
             Admission::Full => None,
             Admission::ShutUntil(time) => {
                 self.turns[queue].no_later_than(Turn::Gate(name.into()), time);
                 None
             }
             Admission::Open => {
-                let lane = gate.parked[queue].pop()?;
+                let lane = self.gates.get_mut(name)?.parked[queue].pop();
                 self.reopen(name);
+                self.drop_if_idle(name);
+                let lane = lane?;
                 // A gate inside a tenant gives no turn of its own.
                 if !name.contains('/') {
                     return Some(lane);
@@ -174,6 +174,22 @@ impl State {
                 gate.cool(self.now + finished.cool_for.as_micros() as i64);
             }
             self.reopen(name);
+            self.drop_if_idle(name);
+        }
+    }
+
+    fn admission(&mut self, name: &str) -> Admission {
+        let shared =
+            source_of_limits(name).and_then(|source| self.gates.get(source)).map(|source| source.limits);
+        let gate = self.gates.entry(name.into()).or_default();
+        gate.limits = shared.unwrap_or(gate.limits);
+        gate.admission(self.now)
+    }
+
+    /// There is a gate for every user who has ever asked, unless they are dropped.
+    fn drop_if_idle(&mut self, name: &str) {
+        if source_of_limits(name).is_some() && self.gates.get(name).is_some_and(GateState::is_idle) {
+            self.gates.remove(name);
         }
     }
 
