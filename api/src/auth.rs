@@ -268,6 +268,9 @@ impl Caller {
             }
         }
         self.core.planner.check_names(&self.tenant, &spec).await?;
+        if Visitor::of(spec.user.as_deref()).is_some() {
+            self.core.planner.check_budgets(&self.tenant, spec.user.as_deref()).await?;
+        }
         self.check_may_ask(&spec).await?;
         Ok(spec)
     }

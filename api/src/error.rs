@@ -102,7 +102,7 @@ impl ApiError {
                 (Status::CONFLICT, "conflict", error.to_string())
             }
             Self::Core(Error::Conflict(message)) => (Status::CONFLICT, "conflict", message),
-            Self::Core(error @ Error::QueueFull(_)) => {
+            Self::Core(error @ (Error::QueueFull(_) | Error::UserQueueFull(_))) => {
                 (Status::TOO_MANY_REQUESTS, "queue_full", error.to_string())
             }
             Self::Core(Error::Unavailable { service, cause }) => {
@@ -162,7 +162,7 @@ impl IntoResponse for ApiError {
             Self::RateLimited(wait) | Self::TooManyVisitors(wait) => {
                 parts.headers.insert(header::RETRY_AFTER, (wait.as_secs() + 1).into());
             }
-            Self::Core(Error::QueueFull(_) | Error::Unavailable { .. }) => {
+            Self::Core(Error::QueueFull(_) | Error::UserQueueFull(_) | Error::Unavailable { .. }) => {
                 parts.headers.insert(header::RETRY_AFTER, 1.into());
             }
             Self::Unauthorized(_) => {

@@ -56,13 +56,19 @@ async fn erasing_a_user_leaves_only_amounts(mode: Mode) {
     assert_eq!(file_names(&app, &format!("user={USER}")).await, json!(["Private upload.txt"]));
     app.tenant.post("/v1/batches", json!({"user": USER, "items": ["Private item"]})).await.expect(202);
     let of_batch = app.provider.next_call().await;
+    let tenant = app.tenant.clone();
+    tokio::spawn(async move {
+        tenant.post("/v1/embeddings", json!({"model": "scripted", "user": USER, "input": ["Private"]})).await
+    });
+    let embedding = app.provider.next_call().await;
     let mut running = app.mid_answer_in(app.tenant.chat(json!({"user": USER})).await).await;
 
     app.elsewhere().await.delete(&format!("/v1/users/{USER}")).await.expect(204);
     running.call.closed().await;
     of_batch.closed().await;
+    embedding.closed().await;
     assert_eq!(running.reader.close_code().await, 4404);
-    eventually("the stopped calls' rows", async || app.deployment.count("SELECT COUNT(*) FROM ledger") == 5)
+    eventually("the stopped calls' rows", async || app.deployment.count("SELECT COUNT(*) FROM ledger") == 6)
         .await;
     let usage = app.tenant.get("/v1/usage").await.expect(200);
     assert!(usage["total"]["cost_usd"].as_f64().unwrap() > 0.075, "{usage}");

@@ -14,6 +14,7 @@ on_both! {
     a_call_under_way_in_a_crash_is_repeated_only_if_that_is_safe,
     a_call_waits_for_its_approval_and_ends_at_its_timeout,
     a_server_that_is_down_or_talks_nonsense_costs_only_its_calls,
+    a_server_that_hangs_keeps_no_connection,
 }
 
 struct PythonServer {
@@ -187,4 +188,15 @@ async fn a_server_that_is_down_or_talks_nonsense_costs_only_its_calls(mode: Mode
         assert_eq!(warning_codes(&app.answer_to(&ask).await), json!(["tools_left_out"]));
         app.tenant.get("/v1/mcp_servers/shop/tools").await.expect_error(502, "MCP server");
     }
+}
+
+async fn a_server_that_hangs_keeps_no_connection(mode: Mode) {
+    let app = App::start(mode).await;
+    let server = Provider::start().await;
+    app.tenant
+        .put("/v1/mcp_servers/shop", json!({"url": server.url, "timeout_seconds": 1}))
+        .await
+        .expect(200);
+    app.tenant.get("/v1/mcp_servers/shop/tools").await.expect_error(502, "timed out");
+    server.next_call().await.closed().await;
 }

@@ -36,6 +36,10 @@ async fn a_user_at_a_budget_is_told_which_and_until_when(mode: Mode) {
         let completion =
             json!({"model": "main/scripted", "user": "ada", "messages": [{"role": "user", "content": "Q"}]});
         app.tenant.post("/openai/v1/chat/completions", completion).await.expect_error(429, setting);
+        let conversation =
+            app.tenant.post("/openai/v1/conversations", json!({})).await.expect(200)["id"].clone();
+        let response = json!({"model": "main/scripted", "safety_identifier": "ada", "conversation": conversation, "input": "Q"});
+        app.tenant.post("/openai/v1/responses", response).await.expect_error(429, setting);
         app.tenant
             .post("/v1/batches", json!({"user": "ada", "items": ["Q"]}))
             .await
@@ -72,6 +76,11 @@ async fn a_users_asks_wait_for_each_other_and_delay_nobody_else(mode: Mode) {
         open.remove(0).answer("A");
         open.push(app.provider.next_call().await);
     }
+    app.change_tenant(json!({"limits": {"user_concurrency": 2, "max_queued": 4}})).await;
+    let last = app.tenant.chat(json!({"user": user})).await;
+    last.ask("Mine").await;
+    last.post(json!({"content": "Mine"})).await.expect_error(429, "user_concurrency");
+    app.exchange(&app.tenant.chat(json!({"user": "bo"})).await, "Other", "A").await;
     open.into_iter().for_each(|call| call.answer("A"));
     join_all(asks.iter().map(|ask| app.answer_to(ask))).await;
 }

@@ -48,12 +48,15 @@ async fn visitors_are_kept_apart_and_within_one_budget(mode: Mode) {
     first.post(&chat.path("/fork"), json!({})).await.expect_error(403, "visitor");
     chat.post(json!({"content": "Q", "ask": false})).await.expect_error(403, "visitor");
 
+    chat.post(json!({"content": "x".repeat(20_000)})).await.expect_error(422, "visitor");
+
     let running = app.mid_answer_in(chat).await;
     let others = second.chat(json!({})).await;
     let waiting = others.ask("Q").await;
     running.call.finish_with("stop", 1000, 0);
     assert_eq!(second.outcome(&waiting).await["error"]["code"], "budget_spent");
     others.post(json!({"content": "Q"})).await.expect_error(402, "public.daily_budget_usd");
+    second.post("/v1/chats", json!({})).await.expect(402);
     app.exchange(&app.tenant.chat(json!({"assistant": "help", "user": "ada"})).await, "Q", "A").await;
 
     app.tenant.patch("/v1/assistants/help", json!({"public": null})).await.expect(200);

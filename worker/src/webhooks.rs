@@ -148,7 +148,11 @@ async fn post(
 
 /// Each pause is about three times the one before. The last attempt is made when the time is up.
 fn next_attempt(delivery: &DueDelivery) -> Option<Timestamp> {
-    let pause = (FIRST_RETRY * 3u32.pow((delivery.attempts - 1).clamp(0, 10) as u32)).min(LONGEST_RETRY);
+    let pause = if delivery.attempts == 1 {
+        FIRST_RETRY
+    } else {
+        (delivery.age() * 2).clamp(FIRST_RETRY, LONGEST_RETRY)
+    };
     let next = now() + pause.mul_f64(rand::random_range(0.8..1.0));
     (now() < delivery.give_up_at).then_some(next.min(delivery.give_up_at))
 }

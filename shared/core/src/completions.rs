@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use crate::{
     AskId, Asks, ChatId, ChatKey, Chats, Error, Files, Plan, Planner, Result, Store, TenantId,
-    model::{Ask, Chat, ChatKind, Completion, File, Message, Tenant, check_tool_rounds, now},
+    model::{Ask, Chat, ChatKind, ChatSpec, Completion, File, Message, Tenant, check_tool_rounds, now},
 };
 
 /// The chats of ended requests are gathered for this long, and deleted in one commit.
@@ -42,6 +42,17 @@ impl Completions {
         target: TargetChat<'_>,
     ) -> Result<(Chat, Ask)> {
         completion.check()?;
+        // A conversation begins as nobody's. Its first user's budgets and erasure must cover it.
+        let adopted;
+        let target = match target {
+            TargetChat::Existing(chat) if chat.spec.user.is_none() && completion.user.is_some() => {
+                let adopt =
+                    |spec: ChatSpec| Ok(ChatSpec { user: spec.user.or(completion.user.clone()), ..spec });
+                adopted = self.chats.update(chat, adopt, None).await?;
+                TargetChat::Existing(&adopted)
+            }
+            other => other,
+        };
         let user = match target {
             TargetChat::New { .. } => &completion.user,
             TargetChat::Existing(chat) => &chat.spec.user,

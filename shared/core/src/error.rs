@@ -32,6 +32,10 @@ pub enum Error {
     BudgetReserved(&'static str),
     #[error("this tenant already has limits.max_queued ({0}) asks waiting")]
     QueueFull(u32),
+    #[error(
+        "this user already has {0} asks waiting for limits.user_concurrency; that lifts when one of them starts"
+    )]
+    UserQueueFull(u32),
     /// A datasource, or the guard before it, has refused or failed.
     #[error(transparent)]
     Sql(askd_sql::Error),

@@ -27,6 +27,7 @@ const DEFAULT_LIFE: Duration = Duration::from_secs(60);
 const LONGEST_LIFE: Duration = Duration::from_secs(3600);
 /// A server that could not be listed is not asked again for this long, so that few answers wait for it.
 const FAILURE_LIFE: Duration = Duration::from_secs(5);
+const SLOW_FAILURE: Duration = Duration::from_secs(1);
 const MAX_LISTS: u64 = 2000;
 const MAX_TOOLS_IN_LIST: usize = 1000;
 const MAX_LIST_BYTES: usize = 2 << 20;
@@ -34,6 +35,7 @@ const MAX_DESCRIPTION_CHARS: usize = 4096;
 
 /// The error says why the server could not be listed.
 type Listing = Result<Arc<[McpTool]>, String>;
+type Fetched = Result<(Arc<[McpTool]>, Duration), String>;
 
 /// This has the time when the server was saved, so a change to it takes effect at once.
 type ListKey = (TenantId, String, Timestamp);
@@ -45,6 +47,8 @@ pub struct Mcp {
 }
 
 struct Kept {
+    /// The last request failed slowly, so the next is made in the background.
+    is_hanging: bool,
     listing: Listing,
     until: Instant,
 }
@@ -63,38 +67,35 @@ impl Mcp {
     pub async fn tools(&self, tenant: &Tenant, server: &Named<McpServerSpec>) -> Listing {
         let wanted_at = Instant::now();
         let place = self.lists.get_with((tenant.id, server.name.clone(), server.updated_at), Arc::default);
-        let mut kept = place.lock().await;
+        let mut guard = place.clone().lock_owned().await;
         // Those who have waited for one request share its reply, even if that may not be kept.
-        if let Some(kept) = kept.as_ref().filter(|kept| wanted_at <= kept.until) {
+        if let Some(kept) = guard.as_ref().filter(|kept| wanted_at <= kept.until) {
             return kept.listing.clone();
         }
-        let (listing, life) = match self.fetch_tools(tenant, &server.spec).await {
-            Ok((tools, life)) => (Ok(tools), life),
-            Err(why) => (kept.take().and_then(|kept| kept.listing.ok()).ok_or(why), FAILURE_LIFE),
-        };
-        *kept = Some(Kept { listing: listing.clone(), until: Instant::now() + life });
-        listing
+        let fetch = self.fetch_tools(tenant, &server.spec);
+        if let Some(kept) = guard.as_mut().filter(|kept| kept.is_hanging) {
+            kept.until = Instant::now() + MAX_LIST_TIME + FAILURE_LIFE;
+            tokio::spawn(async move {
+                let started = Instant::now();
+                let fetched = fetch.await;
+                // The next answer to come gets it.
+                let _ = keep(&mut *place.lock().await, fetched, started);
+            });
+            return kept.listing.clone();
+        }
+        let started = Instant::now();
+        keep(&mut guard, fetch.await, started)
     }
 
     /// Asks the server itself. This also returns how long the list may be kept.
-    pub async fn fetch_tools(
+    pub fn fetch_tools(
         &self,
         tenant: &Tenant,
         spec: &McpServerSpec,
-    ) -> Result<(Arc<[McpTool]>, Duration), String> {
-        let server = self.server(tenant, spec)?;
-        let list = within(spec.timeout().min(MAX_LIST_TIME), server.list_tools()).await?;
-        if list.tools.len() > MAX_TOOLS_IN_LIST {
-            return Err(format!("it has more than the limit of {MAX_TOOLS_IN_LIST} tools"));
-        }
-        let size = |tool: &askd_mcp::Tool| {
-            tool.name.len() + tool.description.len() + tool.parameters.to_string().len()
-        };
-        if list.tools.iter().map(size).sum::<usize>() > MAX_LIST_BYTES {
-            return Err(format!("its list of tools is past the limit of {} MiB", MAX_LIST_BYTES >> 20));
-        }
-        let life = list.time_to_live.unwrap_or(DEFAULT_LIFE).min(LONGEST_LIFE);
-        Ok((list.tools.into_iter().map(usable).collect(), life))
+    ) -> impl Future<Output = Fetched> + use<> {
+        let server = self.server(tenant, spec);
+        let limit = spec.timeout().min(MAX_LIST_TIME);
+        async move { read_list(within(limit, server?.list_tools()).await?) }
     }
 
     /// Whatever goes wrong becomes an error result. The result's files are stored, and nothing holds them yet.
@@ -151,6 +152,29 @@ impl Mcp {
         let headers = spec.header_map().map_err(|error| error.for_tenant())?;
         Ok(Server { client, url: spec.url.clone(), headers })
     }
+}
+
+fn read_list(list: askd_mcp::ToolList) -> Fetched {
+    if list.tools.len() > MAX_TOOLS_IN_LIST {
+        return Err(format!("it has more than the limit of {MAX_TOOLS_IN_LIST} tools"));
+    }
+    let size =
+        |tool: &askd_mcp::Tool| tool.name.len() + tool.description.len() + tool.parameters.to_string().len();
+    if list.tools.iter().map(size).sum::<usize>() > MAX_LIST_BYTES {
+        return Err(format!("its list of tools is past the limit of {} MiB", MAX_LIST_BYTES >> 20));
+    }
+    let life = list.time_to_live.unwrap_or(DEFAULT_LIFE).min(LONGEST_LIFE);
+    Ok((list.tools.into_iter().map(usable).collect(), life))
+}
+
+fn keep(kept: &mut Option<Kept>, fetched: Fetched, started: Instant) -> Listing {
+    let is_hanging = fetched.is_err() && started.elapsed() >= SLOW_FAILURE;
+    let (listing, life) = match fetched {
+        Ok((tools, life)) => (Ok(tools), life),
+        Err(why) => (kept.take().and_then(|kept| kept.listing.ok()).ok_or(why), FAILURE_LIFE),
+    };
+    *kept = Some(Kept { listing: listing.clone(), is_hanging, until: Instant::now() + life });
+    listing
 }
 
 async fn within<T>(

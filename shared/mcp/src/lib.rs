@@ -5,6 +5,7 @@
 //! compiled here and not in the caller's crate.
 
 mod error;
+mod http;
 mod output;
 
 use std::{sync::Arc, time::Duration};
@@ -76,9 +77,11 @@ impl Server {
         let headers = self.headers.iter().map(|(name, value)| (name.clone(), value.clone())).collect();
         let config = StreamableHttpClientTransportConfig::with_uri(&*self.url)
             .custom_headers(headers)
-            .max_json_response_size(MAX_REPLY_BYTES)
-            .max_sse_event_size(MAX_REPLY_BYTES);
-        let transport = StreamableHttpClientTransport::with_client((*self.client).clone(), config);
+            // That would send a call a second time.
+            .reinit_on_expired_session(false);
+        let http = http::Http { client: self.client.clone(), abandoned: Default::default() };
+        let unless_connected = http.abandoned.clone().drop_guard();
+        let transport = StreamableHttpClientTransport::with_client(http, config);
         let lifecycle = ClientLifecycleMode::Auto {
             preferred_versions: vec![ProtocolVersion::LATEST],
             legacy_version: Some(ProtocolVersion::LATEST_WITH_INITIALIZE),
@@ -88,7 +91,9 @@ impl Server {
             ClientCapabilities::default(),
             Implementation::new("askd", env!("CARGO_PKG_VERSION")),
         );
-        Ok(client.serve_with_lifecycle(transport, lifecycle).await?)
+        let session = client.serve_with_lifecycle(transport, lifecycle).await?;
+        unless_connected.disarm();
+        Ok(session)
     }
 }
 

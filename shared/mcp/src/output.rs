@@ -52,5 +52,9 @@ fn is_said_in(texts: &[String], value: &Value) -> bool {
         value.as_str() == Some(text)
             || serde_json::from_str::<Value>(text).is_ok_and(|parsed| parsed == *value)
     };
-    texts.iter().any(|text| says(text, value) || wrapped.is_some_and(|inner| says(text, inner)))
+    let is_list_of_texts = |items: &Vec<Value>| {
+        items.len() == texts.len() && texts.iter().zip(items).all(|(text, item)| says(text, item))
+    };
+    wrapped.and_then(Value::as_array).is_some_and(|items| !items.is_empty() && is_list_of_texts(items))
+        || texts.iter().any(|text| says(text, value) || wrapped.is_some_and(|inner| says(text, inner)))
 }

@@ -10,13 +10,8 @@ use serde_json::{Map, Value, json};
 use super::fields::Fields;
 
 /// These fields are ignored, because they only steer OpenAI's own billing, caching and monitoring.
-pub const WITHOUT_EFFECT: &[&str] = &[
-    "service_tier",
-    "prompt_cache_key",
-    "prompt_cache_retention",
-    "prompt_cache_options",
-    "safety_identifier",
-];
+pub const WITHOUT_EFFECT: &[&str] =
+    &["service_tier", "prompt_cache_key", "prompt_cache_retention", "prompt_cache_options"];
 const MAX_METADATA_PAIRS: usize = 16;
 
 /// Says where a tool or a response format keeps its own fields.

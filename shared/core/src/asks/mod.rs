@@ -25,7 +25,7 @@ pub use tool_names::BUILT_IN_TOOLS;
 use crate::{
     AskId, ChatKey, Closed, Directory, Error, Events, Notice, Notices, Providers, ReaderAuth, Result, Store,
     TenantId,
-    model::{Ask, AskStatus, Chat, ChatSpec, NewMessage, Tenant, check_attached_size},
+    model::{Ask, AskStatus, Chat, ChatSpec, NewMessage, Tenant, Visitor, check_attached_size},
     queue::{Gate, Queue},
     store::{
         Cancellation, CheckedMessage, FileAccess, Idempotency, NewChat, Outcome, Posted, Response, Stored,
@@ -104,7 +104,7 @@ impl Asks {
         };
         match (first.await, alias) {
             (Err(error), Some(alias)) => {
-                let chat = store.chat_known_as(&alias).await?.ok_or(error)?;
+                let chat = store.chat_that_took(&alias).await?.ok_or(error)?;
                 let posted = self.post(tenant, &chat, new, access, idempotency_key).await?;
                 Ok((chat, posted))
             }
@@ -121,6 +121,8 @@ impl Asks {
         access: FileAccess<'a>,
     ) -> BoxFuture<'a, Result<(CheckedMessage, Option<[Gate; 2]>)>> {
         Box::pin(async move {
+            Visitor::of(chat.user.as_deref())
+                .map_or(Ok(()), |visitor| visitor.check_question(&new.content))?;
             let mut files = Vec::new();
             for &id in &new.attachments {
                 let file = self.store.tenant(tenant.id).file(id, access).await;

@@ -137,6 +137,7 @@ impl Plan {
             context_window: self.facts.context_window,
             max_tokens: self.params.max_tokens,
             max_queued: tenant.spec.limits.max_queued,
+            limits_users: tenant.spec.limits.user_concurrency.is_some(),
             progress: Progress::at_start(self),
             schema: self.schema.clone(),
         }

@@ -125,7 +125,13 @@ async fn gather(tx: &mut BatchTx<'_>, ended: Vec<EndedTask>) -> Result<Vec<(Task
                     task.rows.iter().zip(vectors).map(|(&row, vector)| result(row, Ok(vector.get().into()))),
                 );
             }
-            Some(Err(error)) if error.code.would_fail_every_ask() => pause(&mut tx.batch, error),
+            // Where each row names its own user, one user's budget stops only that user's rows.
+            Some(Err(error))
+                if error.code.would_fail_every_ask()
+                    && (tx.batch.spec.user.is_some() || !error.is_one_users()) =>
+            {
+                pause(&mut tx.batch, error)
+            }
             // One bad text must not fail the others that shared its call.
             Some(Err(error))
                 if task.rows.len() > 1

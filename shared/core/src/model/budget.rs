@@ -4,7 +4,7 @@ use std::fmt;
 
 use chrono::{Datelike, Days, Months, NaiveDate, NaiveTime, SecondsFormat};
 
-use super::{Timestamp, now};
+use super::{AskError, Timestamp, now};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -27,6 +27,15 @@ pub enum Spender {
 pub enum Period {
     Day,
     Month,
+}
+
+const USER_HAS_SPENT: &str = "this user has spent the";
+
+impl AskError {
+    /// The budgets share one code, so only the words tell a user's from the tenant's.
+    pub(crate) fn is_one_users(&self) -> bool {
+        self.message.starts_with(USER_HAS_SPENT)
+    }
 }
 
 impl Period {
@@ -96,7 +105,7 @@ impl fmt::Display for Budget {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let who = match self.spender {
             Spender::Tenant => "this tenant has spent its",
-            Spender::User(_) => "this user has spent the",
+            Spender::User(_) => USER_HAS_SPENT,
             Spender::Visitors(_) => "this assistant's visitors have spent its",
         };
         let period = match self.period {

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::{Budget, Spender};
 use crate::{Error, Result};
 
+const MAX_QUESTION_BYTES: usize = 16 << 10;
 const PREFIX: &str = "visitor:";
 
 /// Opens an assistant to anyone on the tenant's allowed origins. At least one budget must be given.
@@ -52,6 +53,16 @@ pub struct Visitor<'a> {
 impl<'a> Visitor<'a> {
     pub fn new_name(assistant: &str) -> String {
         format!("{PREFIX}{assistant}:{:032x}", rand::random::<u128>())
+    }
+
+    /// A question that is cancelled in time costs nothing, and is stored all the same.
+    pub(crate) fn check_question(self, content: &str) -> Result<()> {
+        if content.len() > MAX_QUESTION_BYTES {
+            return Err(Error::Invalid(format!(
+                "content is past a visitor's limit of {MAX_QUESTION_BYTES} bytes"
+            )));
+        }
+        Ok(())
     }
 
     pub fn of(user: Option<&'a str>) -> Option<Self> {

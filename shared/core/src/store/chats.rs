@@ -120,10 +120,22 @@ impl TenantStore<'_> {
     }
 
     pub async fn chat_known_as(&self, alias: &str) -> Result<Option<Chat>> {
+        self.select_by_alias(alias).optional(self.db).await
+    }
+
+    /// This is for after a conflict on the alias. On SQLite only a transaction sees a commit that is not yet durable.
+    pub(crate) async fn chat_that_took(&self, alias: &str) -> Result<Option<Chat>> {
+        let mut tx = self.db.begin().await?;
+        let chat = self.select_by_alias(alias).optional(&mut tx).await?;
+        tx.commit().await?;
+        Ok(chat)
+    }
+
+    fn select_by_alias(&self, alias: &str) -> Sql<'static> {
         let select = sql(
             "SELECT c.* FROM chat_aliases a JOIN chats c ON c.id = a.chat_id WHERE a.tenant_id = $1 AND alias = $2",
         );
-        select.bind(self.tenant).bind(&secrets::hash(alias.as_bytes())[..]).optional(self.db).await
+        select.bind(self.tenant).bind(&secrets::hash(alias.as_bytes())[..]).into_owned()
     }
 
     pub async fn chat(&self, id: ChatId) -> Result<Chat> {

@@ -28,6 +28,13 @@ pub struct DueDelivery {
     pub give_up_at: Timestamp,
 }
 
+impl DueDelivery {
+    /// Returns how long ago it was made, or last asked for again.
+    pub fn age(&self) -> Duration {
+        (now() - (self.give_up_at - RETRY_PERIOD)).to_std().unwrap_or_default()
+    }
+}
+
 impl FromRow for Delivery {
     fn from_row(row: &Row) -> Result<Self> {
         let next_attempt_at = row.get("next_attempt_at")?;

@@ -65,10 +65,11 @@ impl TenantStore<'_> {
             .collect())
     }
 
-    /// Returns some of them. A task is left to its batch or its request, which counts on it and soon deletes it.
+    /// Returns some of them. A batch's task is left to the batch, which counts on it.
     pub(crate) async fn chats_of_user(&self, user: &str) -> Result<Vec<ChatId>> {
         let select =
-            sql("SELECT id FROM chats WHERE tenant_id = $1 AND end_user = $2 AND kind <> 'task' LIMIT $3");
+            sql("SELECT id FROM chats WHERE tenant_id = $1 AND end_user = $2  
+                          AND NOT EXISTS (SELECT 1 FROM asks WHERE chat_id = chats.id AND batch_id IS NOT NULL) LIMIT $3");
         let rows = select.bind(self.tenant).bind(user).bind(CHATS_PER_DELETE).all(self.db).await?;
         Ok(rows.into_iter().map(|(id,)| id).collect())
     }

@@ -19,6 +19,9 @@ use crate::{
 /// What an answer is taken to cost until the provider has counted it, when no `max_tokens` is lower.
 const ASSUMED_OUTPUT_TOKENS: u32 = 256;
 
+/// No user's own line may take more than this share of `max_queued`.
+const USERS_TO_FILL_QUEUE: u32 = 4;
+
 pub struct Idempotency {
     pub key: String,
     pub request_hash: [u8; 32],
@@ -31,6 +34,8 @@ pub struct NewAsk {
     pub context_window: Option<u32>,
     pub max_tokens: Option<u32>,
     pub max_queued: Option<NonZeroU32>,
+    /// Whether a user's asks can pile up behind a limit of their own.
+    pub limits_users: bool,
     pub progress: Progress,
     /// This is for an ask that brings none of its own.
     pub schema: Option<Value>,
@@ -168,7 +173,7 @@ impl TenantStore<'_> {
         if later.optional::<()>(&mut tx).await?.is_some() {
             return Err(Error::Conflict("only a chat's latest ask can be retried".into()));
         }
-        tx.check_room(new_ask.max_queued).await?;
+        tx.check_room(&new_ask).await?;
         if let Some(answer) =
             sql("SELECT * FROM messages WHERE id = $1").bind(row.answer_id).optional(&mut tx).await?
         {
@@ -253,7 +258,7 @@ impl ChatTx<'_> {
         schema: Option<Value>,
         overrides: Option<AskOverrides>,
     ) -> Result<()> {
-        self.check_room(new_ask.max_queued).await?;
+        self.check_room(new_ask).await?;
         self.chat.open_asks += 1;
         self.insert_ask(&AskRow {
             run_at: (self.chat.open_asks == 1).then_some(ask.created_at),
@@ -285,8 +290,8 @@ impl ChatTx<'_> {
         Ok(Some(Posted { ask: message.accepted_ask(), message }))
     }
 
-    async fn check_room(&mut self, max_queued: Option<NonZeroU32>) -> Result<()> {
-        let Some(max_queued) = max_queued.map(NonZeroU32::get) else { return Ok(()) };
+    async fn check_room(&mut self, new_ask: &NewAsk) -> Result<()> {
+        let Some(max_queued) = new_ask.max_queued.map(NonZeroU32::get) else { return Ok(()) };
         self.require_lock()?;
         let tenant = self.chat.key.tenant;
         // Without this lock, posts to different chats would all see the same last free place.
@@ -296,6 +301,19 @@ impl ChatTx<'_> {
         );
         match last_place.bind(tenant).bind(max_queued - 1).optional(&mut *self).await? {
             Some(()) => Err(Error::QueueFull(max_queued)),
+            None if new_ask.limits_users => {
+                self.check_users_share(max_queued.div_ceil(USERS_TO_FILL_QUEUE)).await
+            }
+            None => Ok(()),
+        }
+    }
+
+    async fn check_users_share(&mut self, share: u32) -> Result<()> {
+        let Some(user) = self.chat.spec.user.clone() else { return Ok(()) };
+        let last_place = sql("SELECT 1 FROM asks a CROSS JOIN chats c WHERE a.tenant_id = $1 AND a.status = 'queued' AND a.task IS NULL
+                          AND c.id = a.chat_id AND c.end_user = $2 LIMIT 1 OFFSET $3");
+        match last_place.bind(self.chat.key.tenant).bind(user).bind(share - 1).optional(&mut *self).await? {
+            Some(()) => Err(Error::UserQueueFull(share)),
             None => Ok(()),
         }
     }

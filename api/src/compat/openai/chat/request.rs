@@ -38,7 +38,7 @@ pub fn read(mut body: Fields) -> Result<(String, Completion)> {
     }
     let schema = options::schema(body.object("response_format")?, Layout::Nested)?;
     let model = body.require("model")?;
-    let user = body.take("user")?;
+    let user = body.take("user")?.or(body.take("safety_identifier")?);
     body.finish()?;
     Ok((model, Completion { user, terms: overrides, schema, messages }))
 }

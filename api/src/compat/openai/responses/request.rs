@@ -70,7 +70,7 @@ pub async fn read(caller: &Caller, mut body: Fields) -> Result<ParsedRequest> {
     }
     settings["conversation"] = conversation.map(|id: ChatId| json!({"id": id})).into();
     overrides.memo = is_stored.then(|| settings.clone());
-    let user = body.take("user")?;
+    let user = body.take("user")?.or(body.take("safety_identifier")?);
     let messages = items::read(caller, &mut body, "input").await?;
     let completion = Completion { user, terms: overrides, schema, messages };
     let model = body.require("model")?;
