@@ -47,6 +47,12 @@ impl Environment {
         rest
     }
 
+    pub fn with(&self, name: &str, value: &str) -> Self {
+        let mut more = self.clone();
+        more.0.insert(name.into(), value.into());
+        more
+    }
+
     pub fn variables(&self) -> HashMap<String, String> {
         self.0.clone()
     }

@@ -10,6 +10,7 @@ mod providers;
 mod server;
 mod settings;
 mod tenants;
+mod traces;
 mod upkeep;
 
 use std::{io::IsTerminal, path::PathBuf, process::ExitCode};
@@ -63,6 +64,8 @@ enum Command {
     Tenant(tenants::Command),
     /// Stream an answer to the terminal. With no question, keep asking for one.
     Ask(client::ask::Arguments),
+    /// List recent asks, or tell what happened to one.
+    Asks(client::asks::Arguments),
     /// Answer a file of questions, and write its columns back with the answers beside them.
     Batch(client::batch::Ask),
     /// Embed a file of texts.
@@ -83,11 +86,18 @@ fn run(command: Command) -> Result<ExitCode> {
     let environment = Environment::load()?;
     let is_quiet = matches!(
         command,
-        Command::Ask(_) | Command::Batch(_) | Command::Embed(_) | Command::Eval(_) | Command::Doctor
+        Command::Ask(_)
+            | Command::Asks(_)
+            | Command::Batch(_)
+            | Command::Embed(_)
+            | Command::Eval(_)
+            | Command::Doctor
     );
     start_logging(&environment, if is_quiet { "error" } else { "info" })?;
     // This fails only if a provider is already installed.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    let is_server = matches!(command, Command::Serve { .. } | Command::Api | Command::Worker { .. });
+    let _exporter = if is_server { traces::start(&environment)? } else { None };
     let runtime = tokio::runtime::Runtime::new().context("could not start the runtime")?;
     let outcome = runtime.block_on(async {
         match command {
@@ -106,6 +116,7 @@ fn run(command: Command) -> Result<ExitCode> {
             Command::Batch(arguments) => return client::batch::ask(arguments, &environment).await,
             Command::Embed(arguments) => return client::batch::embed(arguments, &environment).await,
             Command::Eval(arguments) => return client::eval::run(arguments, &environment).await,
+            Command::Asks(arguments) => client::asks::run(arguments, &environment).await?,
             Command::Ask(arguments) => return client::ask::run(arguments, &environment).await,
         }
         Ok(ExitCode::SUCCESS)

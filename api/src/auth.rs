@@ -17,6 +17,7 @@ use futures_util::FutureExt;
 use crate::{
     Api, cors,
     error::{ApiError, ApiResult},
+    refusals,
     token::{Scope, Token},
 };
 
@@ -152,6 +153,7 @@ impl Caller {
 
     /// Checks the request's origin and, for a token, its right to write and its rate limit.
     async fn admit(self, parts: &Parts, only_reads: bool) -> ApiResult<Self> {
+        refusals::note_caller(self.tenant.id, self.user());
         cors::check_origin(&self.tenant, &parts.headers)?;
         let writes = self.tenant.spec.user_writes_per_minute;
         let reads = writes.saturating_mul(READS_PER_WRITE);
@@ -185,11 +187,19 @@ impl Caller {
     }
 
     pub fn reader_auth(&self) -> ReaderAuth {
-        let user = match self.scope() {
-            Some(Scope::User { name, .. }) => Some(name.clone()),
+        ReaderAuth { key: self.key, user: self.user().map(Into::into) }
+    }
+
+    fn user(&self) -> Option<&str> {
+        match self.scope() {
+            Some(Scope::User { name, .. }) => Some(name),
             _ => None,
-        };
-        ReaderAuth { key: self.key, user }
+        }
+    }
+
+    /// Returns the ask as this caller may see it.
+    pub fn shown(&self, ask: Ask) -> Ask {
+        if self.is_owner() { ask } else { ask.for_token() }
     }
 
     /// Returns how long the caller's token has left, or `None` for an API key.
@@ -206,6 +216,7 @@ impl Caller {
     pub async fn chat(&self, id: ChatId) -> ApiResult<Chat> {
         let chat = self.store().chat(id).await?;
         self.check_sees(&chat)?;
+        refusals::note_caller(self.tenant.id, chat.spec.user.as_deref());
         Ok(chat)
     }
 
@@ -235,7 +246,7 @@ impl Caller {
     pub async fn ask(&self, id: AskId) -> ApiResult<Ask> {
         let ask = self.store().ask(id).await?;
         self.check_may_see(Some(ask.chat_id), "ask").await?;
-        Ok(ask)
+        Ok(self.shown(ask))
     }
 
     /// Checks access to a resource that a token may see only through its chat. A refusal is reported as a
@@ -267,6 +278,7 @@ impl Caller {
                 ));
             }
         }
+        refusals::note_caller(self.tenant.id, spec.user.as_deref());
         self.core.planner.check_names(&self.tenant, &spec).await?;
         if Visitor::of(spec.user.as_deref()).is_some() {
             self.core.planner.check_budgets(&self.tenant, spec.user.as_deref()).await?;

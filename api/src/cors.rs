@@ -46,15 +46,16 @@ pub fn is_preflight(request: &Request) -> bool {
         && request.headers().contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
 }
 
-pub fn preflight(is_known_origin: bool) -> Response {
+pub fn preflight(is_known_origin: bool, headers: &HeaderMap) -> Response {
     if !is_known_origin {
-        return ApiError::OriginNotAllowed("this origin".into()).into_response();
+        return ApiError::OriginNotAllowed(foreign_origin(headers).unwrap_or("this origin").into())
+            .into_response();
     }
     let headers = [
         (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, PATCH, DELETE"),
         (
             header::ACCESS_CONTROL_ALLOW_HEADERS,
-            "authorization, content-type, idempotency-key, last-event-id, user-agent, x-askd-reset-step",
+            "authorization, content-type, idempotency-key, last-event-id, traceparent, tracestate, user-agent, x-askd-reset-step",
         ),
         (header::ACCESS_CONTROL_MAX_AGE, "600"),
     ];

@@ -20,7 +20,7 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-use crate::{Api, KeepAlive, cors, error::ApiError, keep_alive};
+use crate::{Api, KeepAlive, cors, error::ApiError, keep_alive, refusals};
 
 pub const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
@@ -106,7 +106,7 @@ async fn serve(api: Api, router: Router, stream: TcpStream, close: CancellationT
 async fn respond(api: &Api, router: Router, request: Request) -> Response {
     let origin = cors::known_origin(api, request.headers()).await;
     let response = if cors::is_preflight(&request) {
-        cors::preflight(origin.is_some())
+        refusals::watch(std::future::ready(cors::preflight(origin.is_some(), request.headers()))).await
     } else if request.uri().path_and_query().is_some_and(|target| target.as_str().contains("%00")) {
         ApiError::Malformed("the URL holds a NUL character".into()).into_response()
     } else if let Some(interval) = api.connections.keep_alive.interval_for(&request) {
@@ -131,6 +131,9 @@ async fn handle(api: Api, router: Router, mut request: Request) -> Response {
 }
 
 async fn route(router: Router, request: Request) -> Response {
-    let Ok(response) = TowerToHyperService::new(router).call(request).await;
-    response
+    refusals::watch(async {
+        let Ok(response) = TowerToHyperService::new(router).call(request).await;
+        response
+    })
+    .await
 }

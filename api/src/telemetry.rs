@@ -40,6 +40,25 @@ impl Metrics {
             "From the request to a provider until its first chunk"
         );
 
+        describe_counter!("askd_call_errors_total", "Failed calls, by provider and error code");
+        describe_histogram!(
+            "askd_call_first_chunk_seconds",
+            "From a call's start until its first chunk, by provider"
+        );
+        describe_histogram!("askd_call_seconds", "From a call's start until its end, by provider");
+        describe_gauge!(
+            "askd_oldest_call_seconds",
+            "How long this worker's oldest call to a model or a tool has been running"
+        );
+        describe_counter!(
+            "askd_asks_taken_back_total",
+            "Asks that this worker took back from one that had stopped"
+        );
+        describe_counter!("askd_refused_requests_total", "Requests that got a 4xx, by error code");
+        describe_counter!("askd_webhook_attempts_total", "Posts to webhooks, by outcome");
+        // An alert on a counter's increase misses its first step, unless it starts at 0.
+        metrics::counter!("askd_asks_taken_back_total").increment(0);
+
         // Samples pile up until they are folded into buckets, and nobody may ever scrape.
         let upkeep_handle = handle.clone();
         tokio::spawn(async move {

@@ -19,7 +19,7 @@
  *   reasoning: string | null, finish_reason: string | null, attachments: StoredFile[], tool_calls: ToolCall[],
  *   tool_call_id: string | null, is_error: boolean | null, model: string | null, cost_usd: number | null,
  *   usage: { input_tokens: number, output_tokens: number } | null, query?: QueryPreview, trace?: Trace,
- *   sources?: Source[], warnings?: { code: string, message: string }[] }} Message
+ *   created_at: string, sources?: Source[], warnings?: { code: string, message: string }[] }} Message
  * @typedef {{ id: string, turn: number, version: number, status: string, step: string | null,
  *   error: { code: string, message: string } | null, pending: (ToolCall & { needs: string })[] }} Ask
  * @typedef {string | { token: string, expires_at?: string }} Credential
@@ -278,9 +278,11 @@ export class Client {
       "GET",
       `v1/chats/${chatId}/messages?order=desc&cursor=${encodeURIComponent(cursor)}`,
     );
+    const failed = await this.list(`v1/asks?chat_id=${chatId}&status=failed`);
     // A snapshot may have replaced all since.
     if (transcript.earlierCursor !== cursor) return;
     transcript.add(page.data);
+    for (const ask of failed) if (!transcript.asks.has(ask.id)) transcript.asks.set(ask.id, ask);
     transcript.earlierCursor = page.next_cursor;
   }
 

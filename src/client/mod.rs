@@ -2,6 +2,7 @@
 
 mod approval;
 pub mod ask;
+pub mod asks;
 pub mod batch;
 mod database;
 pub mod eval;

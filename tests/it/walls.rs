@@ -157,14 +157,17 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             expect("a made-up key", &stranger.with_key("askd_nonesuch"), &[401]).await;
             let as_outsider: &[u16] =
                 match (template.contains('{') && method != "PUT" || template.contains("{id}"), &*method) {
-                    // It erases its own user of that name.
-                    (true, _) if template.starts_with("/v1/users") => &[204],
+                    // That is its own user of that name.
+                    (true, _) if template.starts_with("/v1/users") => &[200, 204],
                     (true, _) => &[404],
                     // Its own list, or its own new object.
                     (false, "GET") => &[200],
                     (false, _) => &[200, 201, 202, 400, 403, 422],
                 };
-            if template.starts_with("/v1/tenants") || ["/metrics", "/v1/deployment"].contains(&&**template) {
+            if template.starts_with("/v1/tenants")
+                || template.starts_with("/v1/deployment")
+                || template == "/metrics"
+            {
                 expect("a tenant's key", &app.tenant, &[403]).await;
             } else {
                 expect("the admin key", &app.deployment.admin(), &[403]).await;
@@ -186,7 +189,7 @@ async fn every_route_keeps_out_those_it_is_not_for(mode: Mode) {
             walked += 1;
         }
     }
-    assert!(walked >= 95, "only {walked} routes");
+    assert!(walked >= 104, "only {walked} routes");
     assert_eq!(app.tenant.all(&victim.path("/v1/chats/{id}/messages?")).await.len(), 6);
     app.tenant.get("/v1/assistants/victims").await.expect(200);
 }

@@ -116,8 +116,14 @@ def model() -> Iterator[Model]:
 
 
 @pytest.fixture
-def askd(model: Model, tmp_path: Path) -> Iterator[Askd]:
-    env = {"ASKD_DATA_DIR": str(tmp_path), "PORT": "0"}
+def settings() -> dict[str, str]:
+    """More variables for askd. A test file may put its own in place of this."""
+    return {}
+
+
+@pytest.fixture
+def askd(model: Model, settings: dict[str, str], tmp_path: Path) -> Iterator[Askd]:
+    env = {"ASKD_DATA_DIR": str(tmp_path), "PORT": "0"} | settings
     env |= {"ANTHROPIC_API_KEY": "sk-1", "ANTHROPIC_BASE_URL": model.url}
     env |= {"MISTRAL_API_KEY": "sk-2", "MISTRAL_BASE_URL": model.url}
     with subprocess.Popen(

@@ -14,6 +14,7 @@ use crate::{
     Worker,
     dispatcher::JobPermit,
     features,
+    observe::spans,
     retry::retry_transient,
     running::StopSignals,
     steps::{self, StepContext},
@@ -43,6 +44,7 @@ async fn claim_and_step(
     };
     worker.running.mark_claimed(claim.id);
     permit.mark_claimed();
+    spans::left_queue(&claimed);
 
     let mut context = StepContext { worker, claimed, permit, signals };
     let ending = match steps::run(&mut context).await {

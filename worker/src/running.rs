@@ -102,6 +102,10 @@ impl Running {
         }
     }
 
+    pub fn oldest(&self) -> Option<ClaimId> {
+        self.0.lock().keys().min().copied()
+    }
+
     pub fn contains(&self, claim: ClaimId) -> bool {
         self.0.lock().contains_key(&claim)
     }

@@ -34,7 +34,13 @@ impl LiveTurn {
             _ => None,
         };
         let feed = Feed::open(caller, chat, after).await;
-        Self { ask, messages: Vec::new(), core: caller.core.clone(), chat: chat.clone(), feed }
+        Self {
+            ask: caller.shown(ask),
+            messages: Vec::new(),
+            core: caller.core.clone(),
+            chat: chat.clone(),
+            feed,
+        }
     }
 
     pub fn draft(&self) -> Option<&Message> {
@@ -142,7 +148,7 @@ impl LiveTurn {
         let store = self.core.store.tenant(self.chat.key.tenant);
         let ask = store.ask(self.ask.id).await?;
         let messages = store.turn(&self.chat, ask.turn).await?;
-        self.ask = ask;
+        self.ask = self.feed.shown_ask(ask);
         self.keep_own(messages);
         Ok(())
     }

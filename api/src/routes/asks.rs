@@ -3,18 +3,19 @@
 use std::time::Duration;
 
 use askd_core::{
-    AskId, ChatId, ChatKey,
-    model::{Ask, AskStatus, Page},
-    store::AskFilter,
+    AskId, AskReport, ChatId, ChatKey, Error, TenantId,
+    model::{Ask, AskErrorCode, AskStatus, Call, Page, PageRequest},
+    store::AskSearch,
 };
 use axum::{Json, http::StatusCode};
+use chrono::{DateTime, Utc};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
     Api,
-    auth::Caller,
+    auth::{Caller, Owner},
     error::{ApiError, ApiResult},
     extract::{Paging, Path, Query},
     token::Scope,
@@ -26,6 +27,7 @@ pub fn routes() -> OpenApiRouter<Api> {
     OpenApiRouter::new()
         .routes(routes!(list_asks))
         .routes(routes!(get_ask))
+        .routes(routes!(list_calls))
         .routes(routes!(cancel_ask))
         .routes(routes!(retry_ask))
 }
@@ -33,33 +35,87 @@ pub fn routes() -> OpenApiRouter<Api> {
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-struct AskQuery {
+pub(super) struct AskQuery {
     status: Option<AskStatus>,
     chat_id: Option<ChatId>,
     #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
     cursor: Option<String>,
+    user: Option<String>,
+    /// Those that have failed in this way, or whose last attempt has.
+    error: Option<AskErrorCode>,
+    /// Those that called this provider last, or are to call it next. Not for a token.
+    provider: Option<String>,
+    /// Those posted from this time on.
+    since: Option<DateTime<Utc>>,
+    /// Those posted before this time.
+    until: Option<DateTime<Utc>>,
+    /// Adds each ask's user, provider and worker. Not for a token.
+    details: Option<bool>,
+    /// For the admin key.
+    pub tenant_id: Option<TenantId>,
+}
+
+impl AskQuery {
+    pub fn search(&self, tenant: Option<TenantId>) -> AskSearch<'_> {
+        let Self { status, error, since, until, .. } = *self;
+        let (user, provider) = (self.user.as_deref(), self.provider.as_deref());
+        AskSearch {
+            tenant,
+            status,
+            chat: self.chat_id,
+            user,
+            error,
+            provider,
+            since,
+            until,
+            is_for_token: false,
+        }
+    }
+
+    pub fn page(&self) -> ApiResult<PageRequest<AskId>> {
+        Paging { limit: self.limit, cursor: self.cursor.clone() }.request()
+    }
 }
 
 /// List asks, newest first. A token gets those of its own chats.
 #[utoipa::path(
     get, path = "/v1/asks", tag = "asks", security(("key" = []), ("user_token" = []), ("chat_token" = [])),
-    params(AskQuery), responses((status = 200, body = Page<Ask>)),
+    params(AskQuery), responses((status = 200, body = Page<AskReport>)),
 )]
-async fn list_asks(
-    caller: Caller,
-    Query(AskQuery { status, chat_id, limit, cursor }): Query<AskQuery>,
-) -> ApiResult<Json<Page<Ask>>> {
-    if let Some(chat) = chat_id {
+async fn list_asks(caller: Caller, Query(query): Query<AskQuery>) -> ApiResult<Json<Page<AskReport>>> {
+    if let Some(chat) = query.chat_id {
         caller.chat(chat).await?;
     }
-    let filter = match caller.scope() {
-        None => AskFilter { status, chat: chat_id, user: None },
-        Some(Scope::Chat(own)) => AskFilter { status, chat: Some(*own), user: None },
-        Some(Scope::User { name, .. }) => AskFilter { status, chat: chat_id, user: Some(name) },
+    if query.tenant_id.is_some_and(|tenant| tenant != caller.tenant.id) {
+        return Err(Error::NotFound("tenant").into());
+    }
+    let search = query.search(Some(caller.tenant.id));
+    let search = match caller.scope() {
+        None => search,
+        Some(_) if search.provider.is_some() => {
+            return Err(ApiError::forbidden("provider: a token may not see a chat's settings"));
+        }
+        Some(Scope::Chat(own)) if search.user.is_none() => AskSearch { chat: Some(*own), ..search },
+        Some(Scope::User { name, .. }) if search.user.is_none_or(|user| user == name) => {
+            AskSearch { user: Some(name), is_for_token: true, ..search }
+        }
+        Some(_) => return Err(ApiError::forbidden("user: a token may list only its own asks")),
     };
-    let page = Paging { limit, cursor }.request()?;
-    Ok(Json(caller.store().asks(filter, page).await?))
+    let reports = caller.core.inspector.find(&search, query.page()?).await?;
+    Ok(Json(reports.map(|report| shown(&caller, report, query.details))))
+}
+
+fn shown(
+    caller: &Caller,
+    AskReport { ask, waiting_for, details }: AskReport,
+    wants_details: Option<bool>,
+) -> AskReport {
+    AskReport {
+        ask: caller.shown(ask),
+        waiting_for,
+        details: details.filter(|_| wants_details == Some(true) && caller.is_owner()),
+    }
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -80,20 +136,54 @@ impl Wait {
     }
 }
 
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct ReadQuery {
+    /// Hold the reply for up to this many seconds, until the work has ended or needs something.
+    #[param(minimum = 0, maximum = 600)]
+    wait: Option<f64>,
+    /// Adds the ask's user, provider and worker. Not for a token.
+    details: Option<bool>,
+}
+
 /// Read an ask, or wait for its answer.
 #[utoipa::path(
     get, path = "/v1/asks/{id}", tag = "asks", security(("key" = []), ("user_token" = []), ("chat_token" = [])),
-    params(Wait), responses((status = 200, body = Ask)),
+    params(ReadQuery), responses((status = 200, body = AskReport)),
 )]
-async fn get_ask(caller: Caller, Path(id): Path<AskId>, Query(wait): Query<Wait>) -> ApiResult<Json<Ask>> {
-    let timeout = wait.timeout()?;
-    let ask = caller.ask(id).await?;
-    if timeout.is_zero() || ask.status.has_ended() {
-        return Ok(Json(ask));
+async fn get_ask(
+    caller: Caller,
+    Path(id): Path<AskId>,
+    Query(ReadQuery { wait, details }): Query<ReadQuery>,
+) -> ApiResult<Json<AskReport>> {
+    let timeout = Wait { wait }.timeout()?;
+    let mut ask = caller.ask(id).await?;
+    if !timeout.is_zero() && !ask.status.has_ended() {
+        // The wait must not outlast the caller's token.
+        let timeout = timeout.min(caller.expires_in().unwrap_or(timeout));
+        ask = caller.core.asks.wait(chat_of(&caller, &ask), id, caller.reader_auth(), timeout).await?;
     }
-    // The wait must not outlast the caller's token.
-    let timeout = timeout.min(caller.expires_in().unwrap_or(timeout));
-    Ok(Json(caller.core.asks.wait(chat_of(&caller, &ask), id, caller.reader_auth(), timeout).await?))
+    let report = if ask.status.has_ended() && details.is_none() {
+        AskReport { ask, waiting_for: None, details: None }
+    } else {
+        caller.core.inspector.report(Some(caller.tenant.id), id).await?
+    };
+    Ok(Json(shown(&caller, report, details)))
+}
+
+/// List an ask's calls to models and tools, oldest first. One that is under way has no `finished_at`.
+#[utoipa::path(
+    get, path = "/v1/asks/{id}/calls", tag = "asks", security(("key" = [])),
+    params(Paging), responses((status = 200, body = Page<Call>)),
+)]
+async fn list_calls(
+    Owner(caller): Owner,
+    Path(id): Path<AskId>,
+    Query(paging): Query<Paging>,
+) -> ApiResult<Json<Page<Call>>> {
+    let page = paging.request()?;
+    Ok(Json(page.page_of_all(caller.core.inspector.calls(Some(caller.tenant.id), id).await?)))
 }
 
 /// Stop an ask, keeping the text so far. One that has ended is left as it is.
@@ -103,7 +193,7 @@ async fn get_ask(caller: Caller, Path(id): Path<AskId>, Query(wait): Query<Wait>
 )]
 async fn cancel_ask(caller: Caller, Path(id): Path<AskId>) -> ApiResult<Json<Ask>> {
     let ask = caller.ask(id).await?;
-    Ok(Json(caller.core.asks.cancel(chat_of(&caller, &ask), id, caller.reader_auth()).await?))
+    Ok(Json(caller.shown(caller.core.asks.cancel(chat_of(&caller, &ask), id, caller.reader_auth()).await?)))
 }
 
 /// Answer a chat's latest question again.

@@ -113,7 +113,7 @@ async fn list_mcp_tools(
         offered: server.spec.offers(&tool.name) && tool.problem.is_none(),
         tool: tool.clone(),
     };
-    Ok(Json(page.page_by_offset(tools.iter().skip(page.after.unwrap_or(0) as usize).map(listed).collect())))
+    Ok(Json(page.page_of_all(tools.iter().map(listed))))
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -8,6 +8,7 @@ mod chats;
 mod collections;
 mod datasources;
 mod deployment;
+mod deployment_asks;
 mod embeddings;
 mod events;
 mod files;
@@ -17,6 +18,7 @@ mod mcp_servers;
 mod messages;
 mod models;
 mod operations;
+mod overview;
 mod providers;
 mod queries;
 mod rendering;
@@ -47,7 +49,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 use crate::{
     Api, compat,
     error::{ApiError, ApiResult},
-    openapi,
+    openapi, traces,
 };
 
 pub fn all() -> Router<Api> {
@@ -79,11 +81,18 @@ pub fn all() -> Router<Api> {
         .merge(keys::routes())
         .merge(operations::routes())
         .merge(deployment::routes())
+        .merge(deployment_asks::routes())
+        .merge(overview::routes())
         .split_for_parts();
     let docs = SwaggerUi::new("/docs").external_url_unchecked("/openapi.json", openapi::complete(document));
     // With a validator URL the page would call out to the internet.
     let docs = docs.config(Config::default().validator_url("none"));
-    with_fallbacks(router.merge(docs).merge(web::routes())).merge(compat::routes())
+    let router = with_fallbacks(router.merge(docs).merge(web::routes())).merge(compat::routes());
+    if askd_core::traces::are_enabled() {
+        router.route_layer(axum::middleware::from_fn(traces::trace_post))
+    } else {
+        router
+    }
 }
 
 pub fn operations_only() -> Router<Api> {

@@ -45,7 +45,9 @@ async fn give_result(
 ) -> ApiResult<Json<Ask>> {
     let result = result(&given.content, given.is_error);
     let ask = caller.ask(id).await?;
-    Ok(Json(caller.core.asks.respond(caller.tenant.id, &ask, &given.tool_call_id, result).await?))
+    Ok(Json(
+        caller.shown(caller.core.asks.respond(caller.tenant.id, &ask, &given.tool_call_id, result).await?),
+    ))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -82,5 +84,7 @@ async fn give_approval(
 ) -> ApiResult<Json<Ask>> {
     let approval = approval(&caller, given.approve, given.reason);
     let ask = caller.ask(id).await?;
-    Ok(Json(caller.core.asks.respond(caller.tenant.id, &ask, &given.tool_call_id, approval).await?))
+    Ok(Json(
+        caller.shown(caller.core.asks.respond(caller.tenant.id, &ask, &given.tool_call_id, approval).await?),
+    ))
 }

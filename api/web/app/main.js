@@ -2,6 +2,10 @@
 
 import { emptyState } from "../ui/controls.js";
 import { fill, h } from "../ui/dom.js";
+import { asksPage } from "./asks/list.js";
+import { overviewPage } from "./asks/overview.js";
+import { askPage } from "./asks/story.js";
+import { ADMIN, TENANT } from "./asks/words.js";
 import { page } from "./page.js";
 import { adminPage } from "./pages/admin.js";
 import { assistantsPage } from "./pages/assistants.js";
@@ -35,7 +39,9 @@ const PAGES = {
   providers: providersPage,
   models: modelsPage,
   usage: usagePage,
-  admin: adminPage,
+  overview: overviewPage,
+  asks: (visit) => asksOrAsk(visit, TENANT, visit.path[0]),
+  admin: (visit) => (visit.path[0] === "asks" ? asksOrAsk(visit, ADMIN, visit.path[1]) : adminPage(visit)),
 };
 
 const main = h("main", { tabindex: -1 });
@@ -58,6 +64,11 @@ function show(notice) {
   fill(main, visit ? build(visit) : signInPage({ wantsAdmin: name === "admin", isAlone: !side, notice }));
   fill(document.body, side?.element, main);
   /** @type {HTMLElement} */ (main.querySelector("[autofocus]") ?? main).focus();
+}
+
+/** @param {Visit} visit @param {import("./asks/words.js").Scope} scope @param {string} [id] */
+function asksOrAsk(visit, scope, id) {
+  return id ? askPage(visit, scope, id) : asksPage(visit, scope);
 }
 
 function notFound() {

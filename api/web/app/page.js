@@ -1,6 +1,6 @@
 /** What every page has: a bar with its title, and a way to keep itself up to date. */
 
-import { iconButton } from "../ui/controls.js";
+import { iconButton, loading } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
 
 /** @import { Child } from "../ui/dom.js" */
@@ -47,6 +47,22 @@ export async function poll(signal, pauseMs, step) {
     if (signal.aborted) return;
     if (!document.hidden) await step();
   }
+}
+
+/**
+ * An element that keeps itself up to date. It is drawn again only when that would show, so that focus and selection last.
+ * @template Data
+ * @param {AbortSignal} signal @param {number} pauseMs @param {() => Promise<Data>} load @param {(data: Data) => Child} draw
+ */
+export function live(signal, pauseMs, load, draw) {
+  let shown = h("div");
+  const view = loading(async () => {
+    const drawn = h("div", { class: "stack" }, draw(await load()));
+    if (!drawn.isEqualNode(shown)) shown = drawn;
+    return shown;
+  });
+  poll(signal, pauseMs, view.reload);
+  return view;
 }
 
 /** @param {[string, Child][]} figures Each with its label. */

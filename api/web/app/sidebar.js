@@ -11,6 +11,8 @@ import { switchTheme } from "./theme.js";
 
 /** @type {[import("../ui/icons.js").IconName, string][]} */
 const LINKS = [
+  ["pulse", "Overview"],
+  ["list", "Asks"],
   ["database", "Datasources"],
   ["batch", "Batches"],
   ["assistant", "Assistants"],

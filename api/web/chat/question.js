@@ -2,6 +2,7 @@
 
 import { button, download, iconButton } from "../ui/controls.js";
 import { fill, h } from "../ui/dom.js";
+import { moment } from "../ui/format.js";
 
 /** @import { Client, Message, StoredFile } from "../client.js" */
 
@@ -20,11 +21,16 @@ export function question(client, text, files) {
   );
 }
 
+/** It is shown only where a chat is being looked into. @param {Message} message */
+export const timeOf = ({ created_at }) =>
+  h("time", { class: "hint", datetime: created_at }, moment(created_at));
+
 /** @param {Client} client @param {Message} message */
 export function editableQuestion(client, message) {
   const element = h("div", { class: "asked" });
   const edit = iconButton("edit", "Edit question", showEditor);
-  const show = () => fill(element, question(client, message.content, message.attachments), edit);
+  const show = () =>
+    fill(element, question(client, message.content, message.attachments), timeOf(message), edit);
 
   function showEditor() {
     const text = h("textarea", { "aria-label": "Question", dir: "auto", rows: 3 }, message.content);

@@ -5,7 +5,7 @@ import { fill, h, memo } from "../ui/dom.js";
 import { counted, money } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
 import { markdown } from "./markdown.js";
-import { editableQuestion } from "./question.js";
+import { editableQuestion, timeOf } from "./question.js";
 import { answerResult } from "./result.js";
 import { sourceList, warningList } from "./sources.js";
 import { pendingCall, toolCall } from "./tool-calls.js";
@@ -51,13 +51,24 @@ function saying({ formatter }) {
 /** @param {Ask} ask @param {Message | undefined} last */
 function progressOf(ask, last) {
   if (ask.status === "queued")
-    return ask.error ? `${ask.error.message}. Trying again` : "Waiting for its turn";
+    return ask.error ? `${ask.error.message.replace(/\.$/, "")}. Trying again` : "Waiting for its turn";
   if (ask.status !== "running" || (last?.status === "streaming" && last.content)) return "";
   return STEPS[ask.step ?? ""] ?? "Working";
 }
 
-/** @param {Context} context @param {Message[]} said @param {Ask | undefined} retryable */
-function footer({ client, isOwner, fork }, said, retryable) {
+/**
+ * Only a chat's latest ask can run again. An earlier question that got no answer is asked anew, at the end.
+ * @param {Client} client @param {Ask} ask @param {Message | undefined} asked @param {boolean} isLast
+ */
+function retryOf(client, ask, asked, isLast) {
+  if (isLast) return () => client.request("POST", `v1/asks/${ask.id}/retry`);
+  if (!asked || ask.status !== "failed") return undefined;
+  return () =>
+    client.ask(asked.chat_id, asked.content, { attachments: asked.attachments.map(({ id }) => id) });
+}
+
+/** @param {Context} context @param {Message[]} said @param {Ask | undefined} ask @param {(() => unknown) | undefined} retry */
+function footer({ isOwner, fork }, said, ask, retry) {
   const last = said.at(-1);
   const tokens = said.reduce(
     (sum, { usage }) => sum + (usage ? usage.input_tokens + usage.output_tokens : 0),
@@ -70,7 +81,7 @@ function footer({ client, isOwner, fork }, said, retryable) {
     cancelled: "Stopped",
     length: "Cut off at the token limit",
   });
-  const ending = endings[retryable?.status === "cancelled" ? "cancelled" : (last?.finish_reason ?? "")];
+  const ending = endings[ask?.status === "cancelled" ? "cancelled" : (last?.finish_reason ?? "")];
   const facts = [
     ending,
     ...(isOwner ? [last?.model, tokens > 0 && counted(tokens, "token"), cost] : []),
@@ -79,9 +90,11 @@ function footer({ client, isOwner, fork }, said, retryable) {
     "div",
     { class: "turn-footer" },
     last?.content && copyButton("Copy answer", () => last.content),
-    retryable && iconButton("retry", "Retry", () => client.request("POST", `v1/asks/${retryable.id}/retry`)),
+    retry && iconButton("retry", "Retry", retry),
     last && fork && iconButton("fork", "Fork from here", () => fork(last)),
     h("span", {}, facts.join(" · ")),
+    last && timeOf(last),
+    isOwner && (ask?.id ?? last?.ask_id) && h("a", { href: `#/asks/${ask?.id ?? last?.ask_id}` }, "Timeline"),
   );
 }
 
@@ -128,7 +141,7 @@ export function turnView(context) {
       hasEnded &&
         (last || ask) &&
         once("footer", `${last?.id} ${ask?.version} ${isLast}`, () =>
-          footer(context, said, isLast ? ask : undefined),
+          footer(context, said, ask, ask && retryOf(context.client, ask, asked, isLast)),
         ),
     );
     fill(element, asked && once("question", asked.id, () => editableQuestion(context.client, asked)), reply);

@@ -32,6 +32,14 @@ export function h(tag, attributes = {}, ...children) {
   return element;
 }
 
+/** The same for a part of a drawing. @param {string} tag @param {Record<string, string | number>} attributes @param {Child[]} children */
+export function svg(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+  element.append(...nodes(children));
+  return element;
+}
+
 /** Gives `parent` exactly these children. One that is there already is not moved, and so keeps its focus and selection.
  * @param {Element} parent @param {Child[]} children */
 export function fill(parent, ...children) {

@@ -1,5 +1,7 @@
 /** Line drawings on a grid of 24. Each goes with a label, and is hidden from screen readers. */
 
+import { svg } from "./dom.js";
+
 const PATHS = {
   attach: "M19 11l-7.5 7.5a4.6 4.6 0 0 1-6.5-6.5l8-8a3 3 0 0 1 4.3 4.3l-8 8a1.4 1.4 0 0 1-2-2L14.5 7",
   assistant: "M12 3l2 6 6 2-6 2-2 6-2-6-6-2 6-2zM19 17v4M17 19h4",
@@ -17,12 +19,14 @@ const PATHS = {
   key: "M11 12a4 4 0 1 0-8 0 4 4 0 0 0 8 0h10v3M17 12v3",
   leave: "M10 4H5v16h5M10 12h10M16 8l4 4-4 4",
   link: "M14 4h6v6M20 4l-9 9M10 6H5v13h13v-5",
+  list: "M9 6h11M9 12h11M9 18h11M4 6h1M4 12h1M4 18h1",
   menu: "M4 7h16M4 12h16M4 17h16",
   microphone: "M9 6a3 3 0 0 1 6 0v5a3 3 0 0 1-6 0zM6 11a6 6 0 0 0 12 0M12 17v4",
   model: "M12 3l8 4.5v9L12 21l-8-4.5v-9zM4 7.5l8 4.5 8-4.5M12 12v9",
   play: "M7 5l12 7-12 7z",
   plug: "M9 3v5M15 3v5M6 8h12v3a6 6 0 0 1-12 0zM12 17v4",
   plus: "M12 5v14M5 12h14",
+  pulse: "M3 12h4l3-7 4 14 3-7h4",
   retry: "M5 12a7 7 0 1 0 2.5-5.4L5 9M5 4v5h5",
   send: "M12 19V5M6 11l6-6 6 6",
   settings: "M4 7h8M16 7h4M4 17h3M11 17h9M14 4v6M9 14v6",
@@ -37,13 +41,9 @@ const PATHS = {
 
 /** @param {IconName} name */
 export function icon(name) {
-  const [svg, path] = ["svg", "path"].map((tag) =>
-    document.createElementNS("http://www.w3.org/2000/svg", tag),
+  return svg(
+    "svg",
+    { viewBox: "0 0 24 24", class: "icon", "aria-hidden": "true" },
+    svg("path", { d: PATHS[name] }),
   );
-  Object.entries({ viewBox: "0 0 24 24", class: "icon", "aria-hidden": "true" }).forEach(([key, value]) =>
-    svg.setAttribute(key, value),
-  );
-  path.setAttribute("d", PATHS[name]);
-  svg.append(path);
-  return svg;
 }

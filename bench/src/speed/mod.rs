@@ -1,5 +1,6 @@
 //! The benchmark. `docs/performance.md` describes each workload.
 
+mod asks;
 mod batch;
 mod client;
 mod cluster;
@@ -53,6 +54,7 @@ enum Workload {
     Soak,
     Linear,
     Search,
+    Asks,
     Spread,
     Batch,
     Cluster,
@@ -97,6 +99,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
                 (Workload::Soak, Kind::Askd(mode)) => trial.soak(*mode).await,
                 (Workload::Linear, Kind::Askd(_)) => trial.linear().await?,
                 (Workload::Search, Kind::Askd(_)) => trial.search().await?,
+                (Workload::Asks, Kind::Askd(_)) => trial.asks().await?,
                 (Workload::Batch, Kind::Askd(_)) => trial.batch().await?,
                 (Workload::Spread, Kind::Askd(Mode::ScaledOut)) => trial.spread().await,
                 (Workload::Cluster, Kind::Askd(Mode::ScaledOut)) => trial.cluster().await,

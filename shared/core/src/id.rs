@@ -30,6 +30,11 @@ macro_rules! id {
                 Self(Uuid::from_u128(u128::try_from(time.timestamp_millis()).unwrap_or(0) << 80))
             }
 
+            /// Returns when the id was generated, to the millisecond.
+            pub fn time(self) -> crate::model::Timestamp {
+                chrono::DateTime::from_timestamp_millis((self.0.as_u128() >> 80) as i64).unwrap_or_default()
+            }
+
             /// Returns when the id was generated, in seconds since 1970.
             pub fn made_at(self) -> u64 {
                 self.0.get_timestamp().map_or(0, |time| time.to_unix().0)

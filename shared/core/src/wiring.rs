@@ -5,8 +5,8 @@ use std::{ops::Deref, sync::Arc};
 use tokio::sync::{Notify, broadcast};
 
 use crate::{
-    Asks, Batches, Bucket, Chats, Completions, Datasources, Directory, Embeddings, Events, Files, Mcp,
-    Notices, Planner, Providers, Result, ServerProviders, Store, Tenants, Throttle, Users, Webhooks,
+    Asks, Batches, Bucket, Chats, Completions, Datasources, Directory, Embeddings, Events, Files, Inspector,
+    Mcp, Notices, Planner, Providers, Result, ServerProviders, Store, Tenants, Throttle, Users, Webhooks,
     WorkerId,
     datasources::OpenSources,
     events::{Hub, Log},
@@ -30,6 +30,7 @@ pub struct Parts {
     pub datasources: Datasources,
     pub embeddings: Arc<Embeddings>,
     pub files: Arc<Files>,
+    pub inspector: Inspector,
     pub mcp: Mcp,
     pub planner: Arc<Planner>,
     pub providers: Arc<Providers>,
@@ -234,6 +235,7 @@ impl Parts {
             files: files.clone(),
             notices: notices.clone(),
         };
+        let inspector = Inspector { store: store.clone(), asks: asks.clone() };
         let mcp = Mcp::new(outbound.clone(), files.clone());
         let users = Users {
             store: store.clone(),
@@ -250,6 +252,7 @@ impl Parts {
             datasources,
             embeddings,
             files,
+            inspector,
             mcp,
             planner,
             providers,

@@ -64,7 +64,8 @@ async fn ask_router(
     let (reply, call) = side_call::call(context, plan, request(input, plan, &candidates)).await?;
     let reading = match reply {
         SideReply::Whole(reply) => read(&reply.text, threshold),
-        SideReply::Failed(error) => Err(MissReason::ModelError.because(error.message)),
+        // Tokens see the trace. The provider's own words are among the ask's calls.
+        SideReply::Failed(error) => Err(MissReason::ModelError.because(error.code.plain_words())),
         SideReply::Stopped(signal) => return Ok(Ending { call: Some(call), ..signal.during_call().into() }),
     };
     input.state.route = reading.as_ref().ok().map(|reading| reading.route);

@@ -4,11 +4,12 @@ use askd_core::{Plan, Result, model::AskError, store::LedgerEntry};
 use askd_llm::{Reply, Request};
 
 use crate::{
+    observe::spans,
     retry::retry_transient,
     running::Signal,
     steps::{
         StepContext,
-        call::{CallEnd, ledger_entry, reserve, usage_of},
+        call::{CallEnd, CallNotes, conclude, reserve, usage_of},
         model::failure,
     },
 };
@@ -34,6 +35,7 @@ pub async fn call(
     let input_bytes = request.size();
     reserve(context, plan, input_bytes, request.params.max_tokens).await?;
 
+    let notes = CallNotes::of_chat(spans::input_of(&request));
     let whole_reply = async {
         let (reply, refusals) = plan.connection(&client).complete(request).await?;
         core.providers.remember_refusals(tenant, plan, &refusals).await;
@@ -48,7 +50,7 @@ pub async fn call(
     };
     let usage = usage_of(&reply, &end, input_bytes);
     context.permit.tokens = Some(usage.total());
-    let call = ledger_entry(&context.claimed, plan, usage, &reply, &end);
+    let call = conclude(&context.claimed, plan, notes, usage, &reply, &end);
     let reply = match end {
         CallEnd::Finished => SideReply::Whole(Box::new(reply)),
         CallEnd::Stopped(signal) => SideReply::Stopped(signal),

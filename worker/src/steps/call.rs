@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use askd_core::{
     Core, Plan, Result,
-    model::{AskError, Tenant},
+    model::{AskError, CallTimes, Tenant, now},
     store::{Claimed, LedgerEntry},
     wire_name,
 };
@@ -13,7 +13,7 @@ use askd_llm::{ErrorKind, Reply, Usage};
 use futures_util::FutureExt;
 
 use super::StepContext;
-use crate::{retry::pause_if_transient, running::Signal};
+use crate::{observe, retry::pause_if_transient, running::Signal};
 
 pub enum CallEnd {
     Finished,
@@ -77,41 +77,58 @@ pub fn usage_of(reply: &Reply, end: &CallEnd, input_bytes: usize) -> Usage {
     }
 }
 
-pub fn ledger_entry(
+/// What is noted of a call while it is under way.
+pub struct CallNotes {
+    operation: &'static str,
+    /// The request's messages, if its span is to have them.
+    input: Option<String>,
+    pub times: CallTimes,
+}
+
+impl CallNotes {
+    pub fn of_chat(input: Option<String>) -> Self {
+        Self { operation: "chat", input, times: CallTimes::starting_at(now()) }
+    }
+
+    pub fn of_embeddings() -> Self {
+        Self { operation: "embeddings", ..Self::of_chat(None) }
+    }
+}
+
+/// Tells operators of a call that has ended, and returns its row for the ledger.
+pub fn conclude(
     claimed: &Claimed,
     plan: &Plan,
+    notes: CallNotes,
     usage: Usage,
     reply: &Reply,
     end: &CallEnd,
 ) -> LedgerEntry {
     let prices = plan.prices(&usage, reply.model.as_deref());
-    LedgerEntry {
+    let (outcome, failure) = match end {
+        CallEnd::Finished => ("completed".into(), None),
+        CallEnd::Stopped(Signal::Cancel) => ("cancelled".into(), None),
+        CallEnd::Stopped(_) => ("interrupted".into(), None),
+        CallEnd::Failed(error) => (wire_name(&AskError::from(error.clone()).code), Some(error)),
+    };
+    let call = LedgerEntry {
         id: claimed.claim.id,
         ask: Some(claimed.claim.ask),
         batch: claimed.batch(),
         user: claimed.chat.spec.user.clone(),
         provider: plan.provider.name().into(),
         model: plan.model.clone(),
-        outcome: count(&usage, end),
+        outcome,
         // What a router says that it charged is surer than the list price of the model that it chose.
         cost_usd: plan.cost(&usage).or(reply.cost_usd).or(prices.map(|prices| prices.cost(&usage))),
         cache_savings_usd: prices.map(|prices| prices.cache_savings(&usage)),
         usage,
-    }
-}
-
-/// Updates the metrics, and returns the ledger's word for how the call ended.
-fn count(usage: &Usage, end: &CallEnd) -> String {
-    metrics::counter!("askd_tokens_total", "kind" => "input").increment(usage.input_tokens.into());
-    metrics::counter!("askd_tokens_total", "kind" => "output").increment(usage.output_tokens.into());
-    match end {
-        CallEnd::Finished => "completed".into(),
-        CallEnd::Stopped(Signal::Cancel) => "cancelled".into(),
-        CallEnd::Stopped(_) => "interrupted".into(),
-        CallEnd::Failed(error) => {
-            let code = wire_name(&AskError::from(error.clone()).code);
-            metrics::counter!("askd_provider_errors_total", "code" => code.clone()).increment(1);
-            code
-        }
-    }
+        attempt: claimed.ask().attempt,
+        worker: claimed.worker(),
+        times: notes.times.finished(),
+        error: failure.map(|error| error.message.clone()),
+    };
+    observe::call_ended(claimed, &call, failure.and_then(|error| error.status));
+    observe::spans::model_call(claimed, plan, notes.operation, notes.input, reply, &call);
+    call
 }

@@ -9,7 +9,7 @@ use askd_llm::{Reply, Usage};
 
 use super::{
     StepContext,
-    call::{CallEnd, ledger_entry, reserve},
+    call::{CallEnd, CallNotes, conclude, reserve},
     model::failure,
 };
 use crate::retry::retry_transient;
@@ -53,6 +53,7 @@ pub async fn call(
     let client = context.worker.core.outbound.client_for(plan.reach, &plan.endpoint)?;
     let input_bytes = texts.iter().map(String::len).sum();
     reserve(context, plan, input_bytes, Some(0)).await?;
+    let notes = CallNotes::of_embeddings();
     let model = plan.model.as_deref().unwrap_or_default();
     let (end, usage, vectors) = tokio::select! {
         signal = context.signals.stop() => (CallEnd::Stopped(signal), Usage::estimate(input_bytes, 0), Vec::new()),
@@ -62,6 +63,6 @@ pub async fn call(
         },
     };
     context.permit.tokens = Some(usage.total());
-    let ledger_entry = ledger_entry(&context.claimed, plan, usage, &Reply::default(), &end);
+    let ledger_entry = conclude(&context.claimed, plan, notes, usage, &Reply::default(), &end);
     Ok(EmbedCall { end, vectors, ledger_entry })
 }

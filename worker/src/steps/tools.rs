@@ -4,12 +4,14 @@ use askd_core::{
     Core, Result,
     model::{OpenCall, ToolResult},
     store::{Claimed, Ending, Outcome},
+    traces::{self, Span},
 };
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use tokio::sync::mpsc;
 
 use super::StepContext;
 use crate::{
+    observe::spans,
     retry::{pause_if_transient, retry_transient},
     running::{Signal, StopSignals},
     tools::{CallContext, Toolbox},
@@ -19,6 +21,7 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     let core = &context.worker.core;
     let chat = context.claimed.chat.clone();
     let calls: Vec<_> = context.claimed.progress().ready_calls().cloned().collect();
+    let spans: Vec<_> = calls.iter().map(|open| spans::tool_started(&context.claimed, open)).collect();
     let tenant = retry_transient(|| core.directory.tenant(chat.key.tenant)).await?;
     let toolbox = retry_transient(|| Toolbox::for_calls(core, &tenant, &chat, &calls)).await?;
 
@@ -26,8 +29,9 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     // A signal stops only the calls. What has finished by then is still stored, and so is not run again.
     let (finished, results) = mpsc::unbounded_channel();
     let call_context = CallContext { core, tenant: &tenant, chat: &chat };
-    let running =
-        async { Ok(run_calls(&toolbox, call_context, &calls, &mut context.signals, finished).await) };
+    let running = async {
+        Ok(run_calls(&toolbox, call_context, calls.iter().zip(spans), &mut context.signals, finished).await)
+    };
     let storing = store_results(core, &mut context.claimed, results);
     match tokio::try_join!(running, storing)? {
         (Some(signal), ()) => signal.before_call(),
@@ -39,13 +43,17 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
 async fn run_calls(
     toolbox: &Toolbox,
     context: CallContext<'_>,
-    calls: &[OpenCall],
+    calls: impl Iterator<Item = (&OpenCall, Option<Span>)>,
     signals: &mut StopSignals,
     finished: mpsc::UnboundedSender<(String, ToolResult)>,
 ) -> Option<Signal> {
     let mut running = FuturesUnordered::new();
-    for open in calls {
-        running.push(async move { (open.call.id.clone(), toolbox.run(context, open).await) });
+    for (open, span) in calls {
+        running.push(async move {
+            let result = traces::within(span.as_ref(), toolbox.run(context, open)).await;
+            spans::tool_ended(span, &result);
+            (open.call.id.clone(), result)
+        });
     }
     loop {
         tokio::select! {

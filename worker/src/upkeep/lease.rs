@@ -16,7 +16,8 @@ impl Worker {
     pub(crate) async fn renew_lease(&self) -> Result<()> {
         let is_sole = self.settings.duty == WorkerScope::Sole;
         let expires_at = now() + self.settings.lease;
-        self.lease_store.renew_lease(self.core.worker_id, is_sole, expires_at).await?;
+        let slots = self.settings.concurrency.try_into().ok();
+        self.lease_store.renew_lease_with_slots(self.core.worker_id, is_sole, expires_at, slots).await?;
         *self.lease_expires_at.lock() = expires_at;
         Ok(())
     }
@@ -39,6 +40,8 @@ impl Worker {
         let mut check_at = Instant::now();
         loop {
             sleep(REDIS_CHECK_INTERVAL).await;
+            let age = self.running.oldest().map_or(0.0, |claim| (now() - claim.time()).as_seconds_f64());
+            metrics::gauge!("askd_oldest_call_seconds").set(age);
             // While no notice can arrive, this is the only way to hear of a cancel.
             if Instant::now() < check_at && self.core.notices.are_arriving() {
                 continue;

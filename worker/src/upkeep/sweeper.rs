@@ -78,7 +78,8 @@ impl Worker {
         let retry = Outcome::Retry { error, at: now(), max_attempts: self.settings.max_attempts };
         let outcome = if cancel_requested { Outcome::Cancelled } else { retry };
         if self.core.asks.take_back(claim, outcome).await?.is_some() {
-            tracing::warn!(tenant = %claim.chat.tenant, ask = %claim.ask, "took an ask back");
+            metrics::counter!("askd_asks_taken_back_total").increment(1);
+            tracing::warn!(tenant = %claim.chat.tenant, chat = %claim.chat.chat, ask = %claim.ask, "took an ask back");
         }
         Ok(())
     }

@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 use crate::error::{ApiError, Failure};
 
 /// Rewrites an error that a handler or an extractor has given in askd's shape.
-pub async fn reshape(mut response: Response) -> Response {
-    let Some(failure) = response.extensions_mut().remove::<Failure>() else { return response };
+pub async fn reshape(response: Response) -> Response {
+    let Some(failure) = response.extensions().get::<Failure>().cloned() else { return response };
     // The SDKs retry every 409, 429 and 5xx, and a model's call has had its attempts already.
     let is_worth_retrying = matches!(&*failure.code, "unavailable" | "queue_full" | "timeout");
     let (status, error) = translate(failure);

@@ -2,7 +2,10 @@
 
 use std::{pin::Pin, time::Duration};
 
-use askd_core::{Closed, Entry, Follower, model::Chat};
+use askd_core::{
+    Closed, Entry, Follower,
+    model::{Ask, Chat},
+};
 use tokio::time::{Instant, Sleep, sleep_until};
 
 use crate::{auth::Caller, telemetry::OpenSocket};
@@ -12,6 +15,7 @@ const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(15);
 
 pub struct Feed {
     pub follower: Follower,
+    is_for_token: bool,
     expires_at: Option<Instant>,
     /// This timer fires at the next heartbeat or when the token expires, whichever is first.
     timer: Pin<Box<Sleep>>,
@@ -30,6 +34,7 @@ impl Feed {
         let expires_at = caller.expires_in().map(|left| Instant::now() + left);
         Self {
             follower: caller.core.events.follow(chat, caller.reader_auth(), after).await,
+            is_for_token: !caller.is_owner(),
             expires_at,
             timer: Box::pin(sleep_until(next_deadline(expires_at))),
             _open_socket: OpenSocket::count(),
@@ -45,8 +50,21 @@ impl Feed {
                 let has_expired = self.expires_at.is_some_and(|end| end <= Instant::now());
                 if has_expired { Item::Expired } else { Item::Heartbeat }
             }
-            entry = self.follower.next() => entry.map_or_else(Item::Closed, Item::Event),
+            entry = self.follower.next() => entry.map_or_else(Item::Closed, |entry| Item::Event(self.shown(entry))),
         }
+    }
+
+    pub fn next_if_ready(&mut self) -> Option<Entry> {
+        self.follower.next_if_ready().map(|entry| self.shown(entry))
+    }
+
+    /// Returns an ask that was read from the database as this reader may see it.
+    pub fn shown_ask(&self, ask: Ask) -> Ask {
+        if self.is_for_token { ask.for_token() } else { ask }
+    }
+
+    fn shown(&self, entry: Entry) -> Entry {
+        if self.is_for_token { entry.for_token() } else { entry }
     }
 }
 

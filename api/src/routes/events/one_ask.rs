@@ -70,6 +70,12 @@ impl OneAsk {
     /// Returns an event with the ask as it is stored, if it has stopped. It is not from the log, and has no `seq`.
     async fn last_frame(&mut self) -> Option<Bytes> {
         let ask = self.core.store.tenant(self.tenant).ask(self.ask).await.ok().filter(has_stopped)?;
-        Some(format!("data: {}\n\n", serde_json::json!(Event::AskUpdated { ask: ask.into() })).into())
+        Some(
+            format!(
+                "data: {}\n\n",
+                serde_json::json!(Event::AskUpdated { ask: self.feed.shown_ask(ask).into() })
+            )
+            .into(),
+        )
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use askd_core::{Closed, Entry, Follower};
+use askd_core::{Closed, Entry};
 use axum::{
     extract::{
         WebSocketUpgrade,
@@ -66,19 +66,15 @@ async fn pump(socket: &mut WebSocket, mut feed: Feed) -> Option<CloseFrame> {
             }
             Item::Closed(why) => return Some(close_frame(why)),
         };
-        if let Err(why) = write(socket, message, &mut feed.follower).await? {
+        if let Err(why) = write(socket, message, &mut feed).await? {
             return Some(close_frame(why));
         }
     }
 }
 
 /// Writes `first` and whatever else is ready. Returns `None` if the client has gone.
-async fn write(
-    socket: &mut WebSocket,
-    first: Message,
-    follower: &mut Follower,
-) -> Option<Result<(), Closed>> {
-    let more: Vec<_> = std::iter::from_fn(|| follower.next_if_ready()).take(MAX_EVENTS_PER_WRITE).collect();
+async fn write(socket: &mut WebSocket, first: Message, feed: &mut Feed) -> Option<Result<(), Closed>> {
+    let more: Vec<_> = std::iter::from_fn(|| feed.next_if_ready()).take(MAX_EVENTS_PER_WRITE).collect();
     let send = async {
         socket.feed(first).await.ok()?;
         for entry in more {
@@ -90,7 +86,7 @@ async fn write(
     tokio::select! {
         biased;
         sent = send => sent.map(Ok),
-        why = follower.closed() => Some(Err(why)),
+        why = feed.follower.closed() => Some(Err(why)),
         () = async { sleep(WRITE_TIMEOUT).await } => Some(Err(Closed::TooSlow)),
     }
 }

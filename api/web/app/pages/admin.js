@@ -1,9 +1,11 @@
-/** For the admin key: the queue, the workers, and the tenants with their limits and keys. */
+/** For the admin key: the overview, the queue, the workers, and the tenants with their limits and keys. */
 
 import { badge, button, emptyState, iconButton, loading } from "../../ui/controls.js";
 import { fold, h } from "../../ui/dom.js";
 import { counted, number, when } from "../../ui/format.js";
 import { table } from "../../ui/table.js";
+import { overview } from "../asks/overview.js";
+import { ADMIN } from "../asks/words.js";
 import { confirmDeletion, formDialog, showSecret } from "../dialogs.js";
 import { page, poll, tiles } from "../page.js";
 import { LIMIT_FIELDS, describeLimits } from "./providers.js";
@@ -88,15 +90,17 @@ function keysOf(client, path) {
 }
 
 /** @param {import("../page.js").Visit} visit */
-export function adminPage({ client, signal }) {
+export function adminPage(visit) {
+  const { client, signal } = visit;
+  const figures = overview(visit, ADMIN);
   const deployment = loading(async () => {
-    /** @type {{ queue_depth: number, queue_age_seconds: number, workers: { id: string, running_asks: number, lease_expires_at: string }[] }} */
+    /** @type {{ queue_depth: number, queue_age_seconds: number, workers: { id: string, running_asks: number, slots: number | null, lease_expires_at: string }[] }} */
     const { queue_depth, queue_age_seconds, workers } = await client.request("GET", "v1/deployment");
     const running = workers.reduce((sum, worker) => sum + worker.running_asks, 0);
-    const rows = workers.map(({ id, running_asks, lease_expires_at }) => [
+    const rows = workers.map(({ id, running_asks, slots, lease_expires_at }) => [
       h("code", {}, id),
       new Date(lease_expires_at).toLocaleTimeString(),
-      number(running_asks),
+      slots ? `${number(running_asks)} of ${number(slots)}` : number(running_asks),
     ]);
     return [
       tiles([
@@ -155,5 +159,13 @@ export function adminPage({ client, signal }) {
     icon: "plus",
     kind: "primary",
   });
-  return page("Admin", add, deployment.element, h("h2", {}, "Tenants"), tenants.element);
+  return page(
+    "Admin",
+    [figures.period, h("a", { class: "button", href: "#/admin/asks" }, "All asks")],
+    figures.element,
+    h("h2", {}, "Queue and workers"),
+    deployment.element,
+    h("div", { class: "row spread" }, h("h2", {}, "Tenants"), add),
+    tenants.element,
+  );
 }

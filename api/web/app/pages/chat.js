@@ -1,7 +1,7 @@
 /** A chat, with its model, its datasource and its instructions. */
 
 import { conversation } from "../../chat/conversation.js";
-import { button, iconButton, toast } from "../../ui/controls.js";
+import { badge, button, iconButton, toast } from "../../ui/controls.js";
 import { fill, h } from "../../ui/dom.js";
 import { stored } from "../../ui/storage.js";
 import { loadChoices, settingFields } from "../choices.js";
@@ -102,6 +102,15 @@ export function chatPage({ client, path, query, signal }) {
 
   function draw() {
     if (settings.title) retitle(bar, settings.title);
+    view.element.classList.toggle("read-only", Boolean(settings.user));
+    if (settings.user) {
+      const asks = h(
+        "a",
+        { class: "button", href: `#/asks?${new URLSearchParams({ user: settings.user })}` },
+        "Their asks",
+      );
+      return fill(controls, badge(`${settings.user}'s chat, read-only`, "warn owner"), asks);
+    }
     const pick = (/** @type {object} */ changed) =>
       change(changed).catch((error) => (toast(bar, error), draw()));
     fill(
@@ -168,6 +177,16 @@ export function chatPage({ client, path, query, signal }) {
   }
 
   const view = conversation({ client, isOwner: true, chatId, createChat, welcome, fork });
+  // Until it is known whose chat this is, nothing can be typed into it.
+  if (chatId) {
+    view.element.classList.add("loading");
+    loaded
+      .catch(() => {})
+      .then(() => {
+        view.element.classList.remove("loading");
+        if (!signal.aborted && matchMedia("(hover: hover)").matches) view.focus();
+      });
+  }
   const onChat = (/** @type {Event} */ event) => {
     const { chat, isDeleted } = /** @type {CustomEvent} */ (event).detail;
     if (chat.id !== chatId) return;

@@ -8,7 +8,7 @@ import { table } from "../../ui/table.js";
 import { page, tiles } from "../page.js";
 
 /** @typedef {{ day: string, provider: string, model: string | null, calls: number, input_tokens: number, output_tokens: number,
- *   cost_usd: number | null, unpriced_calls: number, cache_savings_usd: number }} Usage */
+ *   cost_usd: number | null, unpriced_calls: number, cache_savings_usd: number, failed_calls: number }} Usage */
 
 /** @param {Usage[]} rows @param {(row: Usage) => number | null} part */
 const sum = (rows, part) => rows.reduce((total, row) => total + (part(row) ?? 0), 0);
@@ -17,7 +17,7 @@ const cost = (rows) =>
   rows.some((row) => row.cost_usd !== null) ? money(sum(rows, (row) => row.cost_usd)) : "Unknown";
 /** @param {Usage[]} rows */
 const figures = (rows) => [
-  ...["calls", "input_tokens", "output_tokens"].map((name) =>
+  ...["calls", "failed_calls", "input_tokens", "output_tokens"].map((name) =>
     number(sum(rows, (row) => row[/** @type {"calls"} */ (name)])),
   ),
   cost(rows),
@@ -60,7 +60,7 @@ export function usagePage({ client }) {
       ...figures(rows.filter((row) => nameOf(row) === name)),
     ]);
     const [headings, unpriced] = [
-      ["Calls", "Input tokens", "Output tokens", "Cost"],
+      ["Calls", "Failed calls", "Input tokens", "Output tokens", "Cost"],
       sum(rows, (row) => row.unpriced_calls),
     ];
     const saved = sum(rows, (row) => row.cache_savings_usd);

@@ -75,7 +75,7 @@ impl Asks {
         self.end_claim(&claimed, &ending).await
     }
 
-    async fn plan_of(&self, claimed: &Claimed) -> Result<Plan> {
+    pub(crate) async fn plan_of(&self, claimed: &Claimed) -> Result<Plan> {
         let tenant = self.directory.tenant(claimed.chat.key.tenant).await?;
         self.planner.plan_claim(&tenant, claimed).await
     }

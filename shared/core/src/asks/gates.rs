@@ -7,7 +7,7 @@ use crate::{Error, Result, queue::Gate, store::Runnable};
 
 impl Asks {
     /// A tenant or a batch that has been deleted has no gate. Its asks will find nothing to claim.
-    pub(super) async fn gates_of(&self, asks: &mut [Runnable]) -> Result<Vec<Gate>> {
+    pub(crate) async fn gates_of(&self, asks: &mut [Runnable]) -> Result<Vec<Gate>> {
         let mut gates = Vec::new();
         let mut limiting_users = HashSet::new();
         let lanes: HashSet<_> = asks.iter().map(|ask| (ask.chat.tenant, &ask.provider)).collect();

@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
-use askd_sql::{Access, Asker, Checked, ErrorKind, Rows};
+use askd_sql::{Access, Asker, Checked, Dialect, ErrorKind, Rows};
 use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep};
 
 use super::{Datasources, Source};
 use crate::{
     Error, Result,
-    model::{Run, RunOutcome, Tenant},
+    model::{Run, RunOutcome, Tenant, now},
     store::Start,
+    traces::{self, Span, SpanKind},
 };
 
 /// How long a finished query waits for askd's own database, rather than lose its outcome.
@@ -87,6 +88,7 @@ impl Datasources {
         run.executed_sql = Some(checked.sql.clone());
         run.writes = checked.access.writes();
         let database = if run.writes { source.writer().await? } else { source.reader() };
+        let dialect = source.schema().await?.dialect;
         match store.start_run(run).await? {
             Start::Now => {}
             Start::Never => return Err(Error::ClaimLost),
@@ -97,9 +99,16 @@ impl Datasources {
                 return Err(ErrorKind::Unsafe.because(why).into());
             }
         }
+        let span = query_span(source, run, dialect);
         let began = Instant::now();
         let rows = checked.run(database, &format!("run_id={}", run.run_id), source.spec.limits()).await;
         run.duration_ms = Some(began.elapsed().as_millis() as i64);
+        if let Some(span) = span {
+            match &rows {
+                Ok(rows) => span.set("db.response.returned_rows", rows.rows.len() as i64),
+                Err(error) => span.fail(format!("{:?}", error.kind)),
+            }
+        }
         if run.writes {
             // If this fails, the cached answers expire by themselves.
             let _ = store.forget_answers(&source.name).await;
@@ -122,4 +131,14 @@ impl Datasources {
         };
         Err(ErrorKind::Lost.because(why).into())
     }
+}
+
+fn query_span(source: &Source, run: &Run, dialect: Dialect) -> Option<Span> {
+    let span = Span::start(SpanKind::Client, None, now(), || format!("query {}", source.name))?;
+    span.set("db.system.name", dialect.product().to_lowercase());
+    span.set("askd.datasource", source.name.clone());
+    span.set("askd.run.id", run.run_id.to_string());
+    // A query has values from the question in it.
+    span.set_if("db.query.text", run.executed_sql.clone().filter(|_| traces::hold_text()));
+    Some(span)
 }

@@ -74,6 +74,11 @@ impl<'a> Sql<'a> {
         self.bind(value)
     }
 
+    /// Adds a clause that has no parameter of its own.
+    pub fn and(self, clause: &'static str) -> Self {
+        Self { text: format!("{} {clause}", self.text).into(), ..self }
+    }
+
     pub fn then_if(self, clause: &'static str, value: Option<impl Bind<'a>>) -> Self {
         match value {
             Some(value) => self.then(clause, value),

@@ -84,6 +84,15 @@ impl Entry {
         Ok(Event::MessageDelta { message_id, text, reasoning })
     }
 
+    /// Returns the event as a browser's token may see it. Few have an error, and only those are read.
+    pub fn for_token(self) -> Self {
+        if self.is_delta || !str::from_utf8(&self.json).is_ok_and(|json| json.contains("\"error\":{")) {
+            return self;
+        }
+        self.event()
+            .map_or_else(|_| self.clone(), |event| Unnumbered::new(&event.for_token()).numbered(self.seq))
+    }
+
     /// Writes a delta's JSON directly, without building the event first.
     pub(crate) fn delta(seq: u64, message: MessageId, part: Part, text: &str) -> Self {
         let mut json = Vec::with_capacity(120 + text.len());

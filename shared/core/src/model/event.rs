@@ -17,7 +17,7 @@ pub enum Event {
         messages: Vec<Message>,
         /// Gives the messages before these, with `order=desc`.
         earlier_cursor: Option<String>,
-        /// Those not ended, and the last.
+        /// Those not ended, the last, and those of these messages that failed or were cancelled.
         asks: Vec<Ask>,
     },
     /// Add the message, unless it is there.

@@ -3,10 +3,12 @@
 mod ask;
 mod batch;
 mod budget;
+mod call;
 mod chat;
 mod completion;
 mod datasource;
 mod definition;
+mod disclosure;
 mod event;
 mod file;
 mod mcp;
@@ -35,6 +37,7 @@ pub use batch::{
     ResultFiles, Task,
 };
 pub use budget::{Budget, Period, Spender};
+pub use call::{Call, CallError, CallTimes};
 pub use chat::{Chat, ChatHead, ChatKind, ChatSpec};
 use chrono::{SubsecRound, Utc};
 pub use completion::{Answered, AskOverrides, Completion, FileSource, Given, MAX_MESSAGES, Request};

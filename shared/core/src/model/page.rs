@@ -40,6 +40,10 @@ impl<Cursor: ToString> PageRequest<Cursor> {
 }
 
 impl PageRequest<u32> {
+    pub fn page_of_all<T>(&self, all: impl IntoIterator<Item = T>) -> Page<T> {
+        self.page_by_offset(all.into_iter().skip(self.after.unwrap_or(0) as usize).collect())
+    }
+
     /// Builds a page of a list that has no key to continue from, so its cursor counts rows. `rows` has one more
     /// than the page holds, if there is one.
     pub fn page_by_offset<T>(&self, rows: Vec<T>) -> Page<T> {

@@ -24,6 +24,9 @@ pub struct Progress {
     /// The setting of the budget that the ask last found reserved by other calls.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub awaited_budget: Option<String>,
+    /// The span of the request that posted the ask, if traces are on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trace_parent: Option<Box<crate::traces::Parent>>,
     /// Only a question to a datasource has this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inquiry: Option<Box<SqlAskState>>,

@@ -88,6 +88,22 @@ local function opening_time(gate)
   return opens_at
 end
 
+-- Returns the lane's first gate that is shut, the limit that shuts it, and how long that lasts.
+local function obstacle(lane)
+  for _, name in ipairs(gates_of(lane)) do
+    local gate = gate_of(name)
+    local opens_at = opening_time(gate)
+    if is_full(gate) then
+      return { name, 'concurrency', 0 }
+    elseif opens_at > now then
+      local limit = opens_at == gate.cool_until and 'cooling'
+        or opens_at == gate.tokens_paid_at - burst and 'tokens_per_minute' or 'requests_per_minute'
+      return { name, limit, math.ceil(opens_at - now) }
+    end
+  end
+  return false
+end
+
 -- Takes slots, requests and tokens from each of the lane's gates.
 local function charge(lane, slots, requests, tokens)
   for _, name in ipairs(gates_of(lane)) do

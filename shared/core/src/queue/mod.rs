@@ -13,11 +13,13 @@
 //! shares the gates with the first and is served after it.
 
 mod memory;
+mod obstacle;
 mod pusher;
 mod redis;
 
 use std::{sync::Arc, time::Duration};
 
+pub(crate) use obstacle::{Holder, Limit, Obstacle};
 use tokio::sync::Notify;
 
 use crate::{
@@ -226,6 +228,16 @@ impl Queue {
     pub fn forget_batch(&self, tenant: TenantId, batch: BatchId) {
         if let Backend::Memory(queue) = &self.backend {
             queue.forget(&batch_gate(tenant, batch));
+        }
+    }
+
+    /// Says, for each ask, which limit would stop it now. It changes nothing.
+    pub(crate) async fn obstacles(&self, asks: &[Runnable]) -> Result<Vec<Option<Obstacle>>> {
+        let jobs: Vec<_> = asks.iter().map(Job::new).collect();
+        match &self.backend {
+            _ if jobs.is_empty() => Ok(Vec::new()),
+            Backend::Memory(queue) => Ok(jobs.iter().map(|job| queue.obstacle(job)).collect()),
+            Backend::Redis(redis, _) => redis::obstacles(redis, &jobs).await,
         }
     }
 

@@ -263,6 +263,14 @@ function operations.push()
   return true
 end
 
+function operations.inspect()
+  local obstacles = {}
+  while more_args() do
+    obstacles[#obstacles + 1] = obstacle(arg())
+  end
+  return obstacles
+end
+
 -- A worker states all the slots that it holds. Its calls from before, which may still be on their
 -- way, name another session and are refused.
 function operations.register()

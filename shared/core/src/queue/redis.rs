@@ -5,7 +5,7 @@ use std::{collections::HashMap, num::NonZeroU32, sync::LazyLock, time::Duration}
 use redis::{Cmd, FromRedisValue};
 use tokio::time::{Instant, timeout};
 
-use super::{BURST, Finished, Gate, Job, Taken, Wanted, micros_between};
+use super::{BURST, Finished, Gate, Job, Obstacle, Taken, Wanted, micros_between};
 use crate::{
     Error, Result, Store, WorkerId,
     model::{Timestamp, now},
@@ -31,6 +31,19 @@ pub(super) async fn push(redis: &Redis, gates: &[Gate], jobs: &[(Job, Timestamp)
         }
     })
     .await
+}
+
+pub(super) async fn obstacles(redis: &Redis, jobs: &[Job]) -> Result<Vec<Option<Obstacle>>> {
+    let lanes: Vec<_> = jobs.iter().map(|job| &job.lane).collect();
+    let found: Vec<Option<(String, String, i64)>> = run(redis, "inspect", |command| {
+        command.arg(&lanes);
+    })
+    .await?;
+    let read = |(job, found): (&Job, Option<(String, String, i64)>)| {
+        let (gate, limit, opens_in) = found?;
+        Some(job.obstacle(&gate, serde_json::from_value(limit.into()).ok()?, opens_in))
+    };
+    Ok(jobs.iter().zip(found).map(read).collect())
 }
 
 /// A job as Redis returns it: its lane, and its other fields with spaces between.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::{TenantStore, chat_tx::ChatTx};
+use super::{AskSearch, TenantStore, ask_search::find_asks, chat_tx::ChatTx};
 use crate::{
     AskId, BatchId, ChatId, ChatKey, ClaimId, Error, MessageId, Result, TenantId, WorkerId,
     db::{Db, FromRow, Json, Row, sql},
@@ -139,17 +139,16 @@ impl TenantStore<'_> {
 
     /// Lists asks, newest first.
     pub async fn asks(&self, filter: AskFilter<'_>, page: PageRequest<AskId>) -> Result<Page<Ask>> {
-        let rows = sql("SELECT * FROM asks WHERE tenant_id = $1 AND id < $2 AND task IS NULL")
-            .bind(self.tenant)
-            .bind(page.after.unwrap_or(AskId::MAX))
-            .then_if("AND status = ?", filter.status)
-            .then_if("AND chat_id = ?", filter.chat)
-            .then_if(
-                "AND chat_id IN (SELECT id FROM chats WHERE tenant_id = $1 AND kind = 'listed' AND end_user = ?)",
-                filter.user,
-            )
-            .then("ORDER BY id DESC LIMIT ?", page.rows_to_fetch());
-        Ok(page.page(with_answers(self.db, rows.all(self.db).await?).await?, |ask| ask.id))
+        let AskFilter { status, chat, user } = filter;
+        let search = AskSearch {
+            tenant: Some(self.tenant),
+            status,
+            chat,
+            user,
+            is_for_token: true,
+            ..AskSearch::default()
+        };
+        Ok(find_asks(self.db, &search, page).await?.map(|found| found.ask))
     }
 }
 

@@ -98,6 +98,10 @@ impl TenantStore<'_> {
         Ok(dollars(self.spent(&Budget::of_tenant(0.0)).await?))
     }
 
+    pub async fn spent_by(&self, user: &str, period: Period) -> Result<f64> {
+        Ok(dollars(self.spent(&Budget { spender: Spender::User(user.into()), period, usd: 0.0 }).await?))
+    }
+
     pub(crate) async fn check_unspent(&self, budgets: &[Budget]) -> Result<()> {
         for budget in budgets {
             if dollars(self.spent(budget).await?) >= budget.usd {

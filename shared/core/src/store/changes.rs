@@ -26,11 +26,16 @@ impl TenantStore<'_> {
     pub(crate) async fn chat_state(&self, chat: &Chat) -> Result<ChatState> {
         let page = PageRequest { after: None, limit: SNAPSHOT_MESSAGES };
         let messages = self.messages(chat, false, Order::Desc, page).await?;
-        let asks = sql("SELECT * FROM asks
+        let first_turn = messages.data.last().map_or(0, |message| message.turn);
+        // An edit leaves asks whose question is gone.
+        let asks = sql("SELECT * FROM asks a
                         WHERE chat_id = $1
-                          AND (finished_at IS NULL OR turn = (SELECT MAX(turn) FROM asks WHERE chat_id = $1))
+                          AND (finished_at IS NULL OR turn = (SELECT MAX(turn) FROM asks WHERE chat_id = $1)
+                               OR (turn >= $2 AND status <> 'completed'
+                                   AND EXISTS (SELECT 1 FROM messages WHERE chat_id = $1 AND turn = a.turn)))
                         ORDER BY turn");
-        let asks = with_answers(self.db, asks.bind(chat.key.chat).all(self.db).await?).await?;
+        let asks =
+            with_answers(self.db, asks.bind(chat.key.chat).bind(first_turn).all(self.db).await?).await?;
         Ok(ChatState { messages, asks })
     }
 

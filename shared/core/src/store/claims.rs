@@ -14,8 +14,8 @@ use crate::{
     AskId, BatchId, ChatKey, ClaimId, Error, Result, WorkerId,
     db::{FromRow, Row, sql},
     model::{
-        Ask, AskOverrides, AskPolicy, AskStatus, Chat, Message, MessageDetails, MessageStatus, Progress,
-        Role, Step, Task, now,
+        Ask, AskOverrides, AskPolicy, AskStatus, CallTimes, Chat, Message, MessageDetails, MessageStatus,
+        Progress, Role, Step, Task, Timestamp, now,
     },
 };
 
@@ -45,6 +45,8 @@ pub struct Claimed {
     /// The history, if it came back with the claim's commit and has not been taken.
     history: Option<Vec<Message>>,
     pub(super) may_have_reservation: bool,
+    /// From when the ask could have run. Only the worker that made the claim knows.
+    pub ready_since: Option<Timestamp>,
 }
 
 /// An ask and its chat, read together.
@@ -99,6 +101,18 @@ impl Claimed {
         self.row.schema.as_ref()
     }
 
+    pub fn worker(&self) -> Option<WorkerId> {
+        self.row.claim.map(|(_, worker)| worker)
+    }
+
+    /// Returns what the database knows of the step's times.
+    pub(crate) fn times_so_far(&self) -> CallTimes {
+        CallTimes {
+            first_chunk_at: self.draft.as_ref().map(|draft| draft.created_at),
+            ..CallTimes::starting_at(self.claim.id.time())
+        }
+    }
+
     /// Guesses at a call whose worker is not there to report it. Running tools is no call to a provider.
     pub(crate) fn lost_call(&self, text: &str) -> Option<LedgerEntry> {
         if self.step() == Step::RunTools {
@@ -115,6 +129,10 @@ impl Claimed {
             usage: Usage { input_tokens: self.row.estimated_tokens, ..Usage::estimate(0, text.len()) },
             cost_usd: None,
             cache_savings_usd: None,
+            attempt: self.row.ask.attempt,
+            worker: self.worker(),
+            times: self.times_so_far().finished(),
+            error: None,
         })
     }
 }
@@ -144,7 +162,7 @@ impl Store {
         let chat = chat.map_err(Error::missing_means_claim_lost)?;
         let (row, draft) =
             ChatTx::new(self.tenant(claim.chat.tenant), None, chat.clone()).read_claimed(claim).await?;
-        Ok(Claimed { claim, chat, row, draft, history: None, may_have_reservation: true })
+        Ok(Claimed { claim, chat, row, draft, history: None, may_have_reservation: true, ready_since: None })
     }
 
     /// Creates the streaming assistant message.
@@ -192,6 +210,7 @@ impl Store {
                     draft,
                     history: None,
                     may_have_reservation: seen.may_have_reservation,
+                    ready_since: seen.ready_since,
                 },
                 committed,
             ))
@@ -209,6 +228,7 @@ impl ChatTx<'_> {
         } else {
             self.ask(claim.ask).await?
         };
+        let ready_since = row.run_at;
         // The claim is there already if an earlier try committed and its reply was lost.
         if row.claim != Some((claim.id, worker)) {
             let Some(runnable) = row.runnable() else {
@@ -228,7 +248,15 @@ impl ChatTx<'_> {
         let history =
             rows.map(|rows| rows.iter().map(Message::from_row).collect()).transpose()?.map(in_order);
         Ok(ClaimOutcome::Claimed(
-            Box::new(Claimed { claim, chat, row, draft: None, history, may_have_reservation: false }),
+            Box::new(Claimed {
+                claim,
+                chat,
+                row,
+                draft: None,
+                history,
+                may_have_reservation: false,
+                ready_since,
+            }),
             committed,
         ))
     }

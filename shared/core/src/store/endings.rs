@@ -107,6 +107,7 @@ impl Store {
             if let Some(call) = &ending.call {
                 tx.record(call);
             }
+            tx.record_unfinished_tools(&row, &outcome);
             tx.settle(claimed);
             hooks::step_ended(&mut row.progress, ending);
             tx.apply(&mut row, outcome).await?;

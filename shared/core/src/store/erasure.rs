@@ -79,7 +79,7 @@ impl TenantStore<'_> {
         const OWN: &str = "tenant_id = $1 AND end_user = $2";
         let run = |text: String| sql(text).bind(self.tenant).bind(user).bulky();
         let some_calls = run(format!(
-            "UPDATE ledger SET end_user = NULL WHERE id IN (SELECT id FROM ledger WHERE {OWN} LIMIT 5000) RETURNING 1"
+            "UPDATE ledger SET end_user = NULL, error = NULL WHERE id IN (SELECT id FROM ledger WHERE {OWN} LIMIT 5000) RETURNING 1"
         ));
         while !self.db.write::<()>(some_calls.clone()).await?.is_empty() {}
         for text in [

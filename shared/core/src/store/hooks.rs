@@ -9,12 +9,17 @@ use super::{CallStart, Ending, asks::AskRow, chat_tx::ChatTx};
 use crate::{
     Plan, Result,
     model::{APPROVAL_SECONDS, Approver, OpenCall, Progress, RunOutcome, ToolResult, now},
+    traces,
 };
 
 impl Progress {
     /// Returns the progress with which an ask begins.
     pub(crate) fn at_start(plan: &Plan) -> Self {
-        Self { inquiry: plan.datasource.is_some().then(Box::default), ..Self::default() }
+        Self {
+            inquiry: plan.datasource.is_some().then(Box::default),
+            trace_parent: traces::current(),
+            ..Self::default()
+        }
     }
 }
 

@@ -7,9 +7,9 @@ use utoipa::ToSchema;
 
 use super::{TenantStore, budgets, chat_tx::ChatTx};
 use crate::{
-    AskId, BatchId, ClaimId, Result, TenantId,
-    db::{FromRow, Row, Sql, sql},
-    model::now,
+    AskId, BatchId, ClaimId, Result, TenantId, WorkerId,
+    db::{FromRow, Json, Row, Sql, sql},
+    model::{CallTimes, now},
 };
 
 const UNITS_PER_DOLLAR: f64 = 1e9;
@@ -30,6 +30,11 @@ pub struct LedgerEntry {
     pub usage: Usage,
     pub cost_usd: Option<f64>,
     pub cache_savings_usd: Option<f64>,
+    pub attempt: i64,
+    pub worker: Option<WorkerId>,
+    pub times: CallTimes,
+    /// What the provider said, if the call failed.
+    pub error: Option<String>,
 }
 
 /// The sums for some calls.
@@ -51,6 +56,9 @@ pub struct UsageSum {
     pub estimated_calls: i64,
     /// Calls whose price is not known.
     pub unpriced_calls: i64,
+    /// Calls that ended in an error. One that was cancelled is not among them.
+    #[serde(default)]
+    pub failed_calls: i64,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -82,6 +90,7 @@ const SUMS: &str = "COUNT(*) AS calls,
     CAST(COALESCE(SUM(cache_write_tokens), 0) AS BIGINT) AS cache_write_tokens,
     CAST(COALESCE(SUM(cache_savings), 0) AS BIGINT) AS cache_savings,
     COUNT(*) FILTER (WHERE estimated) AS estimated_calls,
+    COUNT(*) FILTER (WHERE outcome NOT IN ('completed', 'cancelled', 'interrupted')) AS failed_calls,
     COUNT(*) - COUNT(cost) AS unpriced_calls";
 
 impl FromRow for UsageSum {
@@ -97,6 +106,7 @@ impl FromRow for UsageSum {
             cache_savings_usd: dollars(row.get("cache_savings")?),
             estimated_calls: row.get("estimated_calls")?,
             unpriced_calls: row.get("unpriced_calls")?,
+            failed_calls: row.get("failed_calls")?,
         })
     }
 }
@@ -131,8 +141,9 @@ impl LedgerEntry {
         sql(format!(
             "INSERT INTO ledger (id, tenant_id, ask_id, end_user, provider, model, outcome, input_tokens, output_tokens,
                                  cached_tokens, reasoning_tokens, estimated, cost, day, created_at, batch_id,
-                                 cache_write_tokens, cache_savings)
-             SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18 WHERE {ending}"
+                                 cache_write_tokens, cache_savings, attempt, worker_id, times, error)
+             SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, $22
+             WHERE {ending}"
         ))
         .bind(self.id)
         .bind(tenant)
@@ -149,7 +160,13 @@ impl LedgerEntry {
         .bind(self.cost_usd.map(units))
         .bind(now().date_naive().to_string())
         .bind(now())
-        .bind(self.batch).bind(self.usage.cache_write_tokens).bind(self.cache_savings_usd.map(units))
+        .bind(self.batch)
+        .bind(self.usage.cache_write_tokens)
+        .bind(self.cache_savings_usd.map(units))
+        .bind(self.attempt)
+        .bind(self.worker)
+        .bind(Json(&self.times))
+        .bind(self.error.as_deref())
     }
 }
 
@@ -175,6 +192,7 @@ impl TenantStore<'_> {
             && self.was_erased_during(entry.id, user, &mut tx).await?
         {
             entry.user = None;
+            entry.error = None;
         }
         let ending = "EXISTS (SELECT 1 FROM tenants WHERE id = $2 AND name IS NOT NULL) ON CONFLICT DO NOTHING RETURNING 1";
         let is_new = entry.insert(self.tenant, ending).optional::<()>(&mut tx).await?.is_some();

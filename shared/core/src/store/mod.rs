@@ -1,10 +1,12 @@
 //! All of askd's SQL. The database is the truth: the queue and the event log can be rebuilt from it.
 
 mod answer_cache;
+mod ask_search;
 mod asks;
 mod batch_tx;
 mod batches;
 mod budgets;
+mod calls;
 mod changes;
 mod chat_list;
 mod chat_tx;
@@ -25,6 +27,7 @@ mod knowledge;
 mod ledger;
 mod messages;
 mod models;
+mod overview;
 mod posting;
 mod refusals;
 mod runs;
@@ -35,6 +38,8 @@ mod tenants;
 mod tool_calls;
 mod upkeep;
 
+pub use ask_search::AskSearch;
+pub(crate) use ask_search::FoundAsk;
 pub use asks::{AskFilter, Runnable};
 pub(crate) use batch_tx::{BatchTx, EndedTask};
 pub(crate) use batches::{BatchResult, BatchRow};

@@ -58,6 +58,13 @@ impl Store {
             .await
     }
 
+    pub(crate) async fn tenants_with_budgets(&self) -> Result<Vec<Tenant>> {
+        sql(r#"SELECT * FROM tenants WHERE name IS NOT NULL AND settings LIKE '%"monthly_budget_usd":%'"#)
+            .bulky()
+            .all(&self.db)
+            .await
+    }
+
     pub async fn tenants_with_retention(&self) -> Result<Vec<Tenant>> {
         sql(r#"SELECT * FROM tenants WHERE name IS NOT NULL AND settings NOT LIKE '%"retention_days":null%'"#)
             .bulky()

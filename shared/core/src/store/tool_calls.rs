@@ -161,6 +161,7 @@ impl ChatTx<'_> {
     ) -> Option<OpenCall> {
         let place = row.progress.open_calls.iter().position(|open| open.call.id == call_id)?;
         let open = row.progress.open_calls.remove(place);
+        self.record_tool_result(row, &open, &result);
         self.append_result(&row.ask, &open.call, result);
         hooks::call_closed(self, &open);
         Some(open)

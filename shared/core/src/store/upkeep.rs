@@ -37,6 +37,8 @@ impl Backlog {
 pub struct LiveWorker {
     pub id: WorkerId,
     pub running_asks: i64,
+    /// How many it may run at once. Null for a worker of 0.1.0.
+    pub slots: Option<i64>,
     /// It is taken for dead unless it renews its lease by then.
     #[schema(value_type = String, format = DateTime)]
     pub lease_expires_at: Timestamp,
@@ -47,9 +49,19 @@ const RUNNING: &str = "SELECT tenant_id, chat_id, id, claim_id, cancel_requested
 impl Store {
     /// `is_sole` says that the worker's process holds the lock of a server without Redis.
     pub async fn renew_lease(&self, worker: WorkerId, is_sole: bool, expires_at: Timestamp) -> Result<()> {
-        let upsert = sql("INSERT INTO workers (id, is_sole, expires_at) VALUES ($1, $2, $3)
+        self.renew_lease_with_slots(worker, is_sole, expires_at, None).await
+    }
+
+    pub async fn renew_lease_with_slots(
+        &self,
+        worker: WorkerId,
+        is_sole: bool,
+        expires_at: Timestamp,
+        slots: Option<i64>,
+    ) -> Result<()> {
+        let upsert = sql("INSERT INTO workers (id, is_sole, expires_at, slots) VALUES ($1, $2, $3, $4)
                           ON CONFLICT (id) DO UPDATE SET expires_at = $3");
-        self.db.execute(upsert.bind(worker).bind(is_sole).bind(expires_at)).await
+        self.db.execute(upsert.bind(worker).bind(is_sole).bind(expires_at).bind(slots)).await
     }
 
     pub async fn end_lease(&self, worker: WorkerId) -> Result<()> {
@@ -77,9 +89,14 @@ impl Store {
 
     pub async fn live_workers(&self) -> Result<Vec<LiveWorker>> {
         let rows = sql(
-            "SELECT id, (SELECT COUNT(*) FROM asks WHERE worker_id = workers.id), expires_at FROM workers ORDER BY id",
+            "SELECT id, (SELECT COUNT(*) FROM asks WHERE worker_id = workers.id), expires_at, slots FROM workers ORDER BY id",
         );
-        let worker = |(id, running_asks, lease_expires_at)| LiveWorker { id, running_asks, lease_expires_at };
+        let worker = |(id, running_asks, lease_expires_at, slots)| LiveWorker {
+            slots,
+            id,
+            running_asks,
+            lease_expires_at,
+        };
         Ok(rows.bulky().all(&self.db).await?.into_iter().map(worker).collect())
     }
 

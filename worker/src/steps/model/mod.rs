@@ -14,7 +14,8 @@ mod relay;
 use askd_core::{
     Plan, Result,
     model::{
-        AskError, AskErrorCode, EndsWith, Message as StoredMessage, MessageDetails, Omissions, ProviderState,
+        AskError, AskErrorCode, CallTimes, EndsWith, Message as StoredMessage, MessageDetails, Omissions,
+        ProviderState, now,
     },
     store::{Claimed, Ending, Outcome},
 };
@@ -29,9 +30,9 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::{
     StepContext,
-    call::{self, CallEnd},
+    call::{self, CallEnd, CallNotes},
 };
-use crate::{Worker, features, retry::retry_transient, tools::Toolbox};
+use crate::{Worker, features, observe::spans, retry::retry_transient, tools::Toolbox};
 
 /// What is settled before the call, and needed again after it.
 struct Setup {
@@ -44,6 +45,7 @@ struct Setup {
     call_ids: Vec<String>,
     input_bytes: usize,
     details: MessageDetails,
+    notes: CallNotes,
 }
 
 /// What is needed only until the provider has taken the request.
@@ -64,7 +66,7 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     }
     // Only the first try gets this. One that follows an outage reads the history again.
     let history = Mutex::new(context.claimed.take_history());
-    let (setup, outgoing) = tokio::select! {
+    let (mut setup, outgoing) = tokio::select! {
         signal = context.signals.stop() => return signal.before_call(),
         prepared = retry_transient(|| prepare(context.worker, &context.claimed, history.lock().take())) => prepared?,
     };
@@ -78,7 +80,8 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
     // From here on the job counts as a request against its gates, even if it takes no tokens.
     context.permit.tokens = Some(0);
     let prefixes = &context.worker.prefixes;
-    let relay = Relay::new(core, &mut context.claimed, &setup.details);
+    setup.notes.times = CallTimes::starting_at(now());
+    let relay = Relay::new(core, &mut context.claimed, &setup.details, &mut setup.notes.times);
     let start = async {
         let Outgoing { request, _file_memory, shared_prefix } = *outgoing;
         let writer = match shared_prefix {
@@ -137,6 +140,7 @@ async fn prepare(
     let input_bytes = request.size();
     let prefix =
         claimed.task().map(|_| caching::prefix_hash(tenant.id, &plan, &request, request.cache.instructions));
+    let notes = CallNotes::of_chat(spans::input_of(&request));
     let (request, mut sent) = Prepared::new(&plan.endpoint, &plan.options, request);
     warnings.append(&mut sent.warnings);
     warnings.append(&mut toolbox.warnings);
@@ -148,7 +152,7 @@ async fn prepare(
         ..MessageDetails::default()
     };
     let shared_prefix = prefix.filter(|_| sent.caches_instructions);
-    let setup = Setup { plan, toolbox, hooks, sent, history, call_ids, input_bytes, details };
+    let setup = Setup { plan, toolbox, hooks, sent, history, call_ids, input_bytes, details, notes };
     Ok((Box::new(setup), Box::new(Outgoing { request, _file_memory: file_memory, shared_prefix })))
 }
 
@@ -162,12 +166,12 @@ fn call_ids_in(request: &Request) -> Vec<String> {
 
 /// Makes the step's ending from the reply, as far as it came.
 async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply, end: CallEnd) -> Ending {
-    let Setup { plan, toolbox, mut hooks, sent, history, call_ids, input_bytes, mut details } = setup;
+    let Setup { plan, toolbox, mut hooks, sent, history, call_ids, input_bytes, mut details, notes } = setup;
     let core = &context.worker.core;
     tidy_calls(&mut reply, &context.claimed, &call_ids);
     let usage = call::usage_of(&reply, &end, input_bytes);
     context.permit.tokens = Some(usage.total());
-    let call = call::ledger_entry(&context.claimed, &plan, usage, &reply, &end);
+    let call = call::conclude(&context.claimed, &plan, notes, usage, &reply, &end);
     // No reader is sent text that a schema has yet to make sense of, unless that reader can take it back.
     let is_held_back = context.claimed.schema().is_some() && !askd_core::schema::starts_as_json(&reply.text);
     let may_replace_text =

@@ -2,7 +2,11 @@
 
 use std::{pin::pin, time::Duration};
 
-use askd_core::{Core, DraftWriter, Error, Result, model::MessageDetails, store::Claimed};
+use askd_core::{
+    Core, DraftWriter, Error, Result,
+    model::{CallTimes, MessageDetails, now},
+    store::Claimed,
+};
 use askd_llm::{Call, Progress as StreamState, Reply};
 use futures_util::FutureExt;
 use tokio::time::{Instant, sleep_until};
@@ -20,19 +24,26 @@ pub struct Relay<'a> {
     claimed: &'a mut Claimed,
     details: &'a MessageDetails,
     started: Instant,
+    times: &'a mut CallTimes,
     /// This is there once the assistant message is.
     draft: Option<DraftWriter>,
     has_readers: bool,
 }
 
 impl<'a> Relay<'a> {
-    pub fn new(core: &'a Core, claimed: &'a mut Claimed, details: &'a MessageDetails) -> Self {
+    pub fn new(
+        core: &'a Core,
+        claimed: &'a mut Claimed,
+        details: &'a MessageDetails,
+        times: &'a mut CallTimes,
+    ) -> Self {
         Self {
             core,
             has_readers: claimed.policy().has_readers,
             claimed,
             details,
             started: Instant::now(),
+            times,
             draft: None,
         }
     }
@@ -66,6 +77,7 @@ impl<'a> Relay<'a> {
                     Err(error) => break CallEnd::Failed(error),
                 },
             }
+            self.note_first_chunk(call.reply());
             if awaits_retry || !self.is_behind(call.reply()) {
                 continue;
             }
@@ -80,6 +92,7 @@ impl<'a> Relay<'a> {
         };
 
         let reply = call.into_reply();
+        self.note_first_chunk(&reply);
         if matches!(end, CallEnd::Finished | CallEnd::Stopped(Signal::Cancel))
             && (self.draft.is_some() || self.is_behind(&reply))
         {
@@ -87,6 +100,12 @@ impl<'a> Relay<'a> {
             let _ = async { self.draft(&reply).await?.flush(&reply).await }.boxed().await;
         }
         (reply, end)
+    }
+
+    fn note_first_chunk(&mut self, reply: &Reply) {
+        if self.times.first_chunk_at.is_none() && reply.has_output() {
+            self.times.first_chunk_at = Some(now());
+        }
     }
 
     fn doubt_log(&mut self) {

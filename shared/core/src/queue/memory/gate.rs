@@ -7,7 +7,7 @@ use governor::{DefaultDirectRateLimiter, Quota, RateLimiter, clock::Clock};
 use super::schedule::Schedule;
 use crate::{
     model::CallLimits,
-    queue::{BURST, Gate},
+    queue::{BURST, Gate, Limit},
 };
 
 const MINUTE: i64 = 60_000_000;
@@ -32,7 +32,7 @@ pub(super) enum Admission {
     Open,
     /// The gate stays shut until a slot is given back.
     Full,
-    ShutUntil(i64),
+    ShutUntil(i64, Limit),
 }
 
 impl GateState {
@@ -59,14 +59,17 @@ impl GateState {
         }
         let opens_at = self.cool_until.max(self.tokens_paid_at - BURST.as_micros() as i64);
         if opens_at > now {
-            return Admission::ShutUntil(opens_at);
+            return Admission::ShutUntil(
+                opens_at,
+                if opens_at == self.cool_until { Limit::Cooling } else { Limit::TokensPerMinute },
+            );
         }
         if let Some(requests) = &self.requests
             && !self.has_spare_request
         {
             if let Err(not_until) = requests.check() {
                 let wait = not_until.wait_time_from(requests.clock().now());
-                return Admission::ShutUntil(now + wait.as_micros() as i64 + 1);
+                return Admission::ShutUntil(now + wait.as_micros() as i64 + 1, Limit::RequestsPerMinute);
             }
             self.has_spare_request = true;
         }

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use schedule::Schedule;
 use tokio::time::Instant;
 
-use super::{Finished, Gate, Job, QUEUES, Taken, Wanted, queue_of, source_of_limits};
+use super::{Finished, Gate, Job, Limit, Obstacle, QUEUES, Taken, Wanted, queue_of, source_of_limits};
 use crate::{AskId, ChatKey};
 
 pub(super) struct MemoryQueue {
@@ -89,6 +89,18 @@ impl MemoryQueue {
         Taken { jobs, next_in, was_interrupted: false }
     }
 
+    pub fn obstacle(&self, job: &Job) -> Option<Obstacle> {
+        let mut state = self.state_now();
+        job.gates().find_map(|gate| {
+            let admission = state.gates.contains_key(gate).then(|| state.admission(gate))?;
+            match admission {
+                Admission::Open => None,
+                Admission::Full => Some(job.obstacle(gate, Limit::Concurrency, 0)),
+                Admission::ShutUntil(time, limit) => Some(job.obstacle(gate, limit, time - state.now)),
+            }
+        })
+    }
+
     /// Drops a gate, those inside it, and the lanes that lead through it.
     pub fn forget(&self, gate: &str) {
         let mut state = self.state.lock();
@@ -116,7 +128,9 @@ impl State {
             match self.admission(name) {
                 Admission::Open => continue,
                 Admission::Full => {}
-                Admission::ShutUntil(time) => self.turns[queue].no_later_than(Turn::Gate(name.into()), time),
+                Admission::ShutUntil(time, _) => {
+                    self.turns[queue].no_later_than(Turn::Gate(name.into()), time)
+                }
             }
             self.gates.get_mut(name)?.parked[queue].no_later_than(lane.clone(), self.now);
             return None;
@@ -146,7 +160,7 @@ impl State {
     fn unpark(&mut self, queue: usize, name: &str) -> Option<String> {
         match self.admission(name) {
             Admission::Full => None,
-            Admission::ShutUntil(time) => {
+            Admission::ShutUntil(time, _) => {
                 self.turns[queue].no_later_than(Turn::Gate(name.into()), time);
                 None
             }
