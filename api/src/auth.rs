@@ -197,9 +197,13 @@ impl Caller {
         }
     }
 
+    pub fn sees_full_errors(&self) -> bool {
+        self.is_owner() || self.token.as_ref().is_some_and(|token| token.full_errors)
+    }
+
     /// Returns the ask as this caller may see it.
     pub fn shown(&self, ask: Ask) -> Ask {
-        if self.is_owner() { ask } else { ask.for_token() }
+        if self.sees_full_errors() { ask } else { ask.for_token() }
     }
 
     /// Returns how long the caller's token has left, or `None` for an API key.

@@ -16,6 +16,9 @@ pub struct Token {
     pub scope: Option<Scope>,
     /// The time of expiry, in seconds since 1970.
     pub exp: i64,
+    /// Whether a scoped token is shown errors as its key would be.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub full_errors: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -28,7 +31,7 @@ pub enum Scope {
 /// Makes the token for the sign-in link that `askd serve` prints. Unlike the key it expires, since such
 /// output ends up in logs.
 pub fn session(key: KeyId, keyring: &Keyring) -> Option<String> {
-    let token = Token { key, scope: None, exp: (now() + SESSION_TTL).timestamp() };
+    let token = Token { key, scope: None, exp: (now() + SESSION_TTL).timestamp(), full_errors: false };
     token.sign(keyring).ok()
 }
 

@@ -331,7 +331,8 @@ export class Client {
     if (!globalThis.WebSocket) return false;
     let token = await this.credential();
     // A key must not go into a URL.
-    if (!claims(token).scope) token = (await this.request("POST", "v1/tokens", { chat_id: chatId })).token;
+    if (!claims(token).scope)
+      token = (await this.request("POST", "v1/tokens", { chat_id: chatId, full_errors: true })).token;
     if (signal.aborted) return true;
     const socket = new WebSocket(new URL(`${path}&token=${token}`, this.url).href.replace(/^http/, "ws"));
     const done = new AbortController();

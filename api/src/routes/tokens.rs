@@ -38,6 +38,9 @@ struct TokenRequest {
     chat_id: Option<ChatId>,
     #[schema(minimum = 1, maximum = 86400, default = 900)]
     ttl_seconds: Option<u32>,
+    /// Shows it a provider's own errors, which can name your organisation. Set it for your own staff only.
+    #[serde(default)]
+    full_errors: bool,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -79,7 +82,12 @@ async fn create_token(
     };
     // A JWT expires on a whole second. Rounding up means that it never lives shorter than asked.
     let expires_at = (now() + TimeDelta::seconds(i64::from(ttl) + 1)).trunc_subsecs(0);
-    let claims = Token { key: caller.key, scope: Some(scope), exp: expires_at.timestamp() };
+    let claims = Token {
+        key: caller.key,
+        scope: Some(scope),
+        exp: expires_at.timestamp(),
+        full_errors: request.full_errors,
+    };
     let token = claims.sign(caller.core.store.keyring())?;
     Ok((StatusCode::CREATED, Json(CreatedToken { token, expires_at })))
 }

@@ -89,8 +89,8 @@ async fn admit_visitor(
     let key = store.keys(PageRequest { after: None, limit: 1 }).await?.data.pop().ok_or(NOT_PUBLIC)?;
     let expires_at = (now() + TOKEN_LIFE).trunc_subsecs(0);
     let scope = Scope::User { name: user.clone(), assistants: vec![request.assistant] };
-    let token =
-        Token { key: key.id, scope: Some(scope), exp: expires_at.timestamp() }.sign(core.store.keyring())?;
+    let token = Token { key: key.id, scope: Some(scope), exp: expires_at.timestamp(), full_errors: false }
+        .sign(core.store.keyring())?;
     let pass = Pass { tenant: tenant.id, visitor: user.clone(), exp: (now() + PASS_LIFE).timestamp() };
     let pass = token::sign(&pass, core.store.keyring())?;
     Ok((StatusCode::CREATED, Json(AdmittedVisitor { user, token, expires_at, pass })))

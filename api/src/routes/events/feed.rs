@@ -34,7 +34,7 @@ impl Feed {
         let expires_at = caller.expires_in().map(|left| Instant::now() + left);
         Self {
             follower: caller.core.events.follow(chat, caller.reader_auth(), after).await,
-            is_for_token: !caller.is_owner(),
+            is_for_token: !caller.sees_full_errors(),
             expires_at,
             timer: Box::pin(sleep_until(next_deadline(expires_at))),
             _open_socket: OpenSocket::count(),

@@ -36,7 +36,7 @@ function asksChart(periods) {
     role: "img",
     "aria-label": "Asks and failures over time",
   };
-  const legend = [when(periods[0].from), `Up to ${number(most)} in a bar; failures in red`, "Now"];
+  const legend = [when(periods[0].from), `Peak ${number(most)}; red failed`, "Now"];
   return h(
     "figure",
     {},
