@@ -7,5 +7,5 @@ files["**/prelude.lua"] = { ignore = { "211" } }
 files["**/gates.lua"] = { ignore = { "211" } }
 files["**/queue.lua"] = {
   globals = { "now", "changed" },
-  read_globals = { "gates_of", "gate_of", "version_of", "save_gates", "is_full", "opening_time", "charge" },
+  read_globals = { "gates_of", "gate_of", "version_of", "save_gates", "is_full", "opening_time", "charge", "obstacle" },
 }
