@@ -93,7 +93,7 @@ test("a batch is uploaded, followed and downloaded, and shows in the usage", asy
   assert.match(await downloaded(page, button(page, "CSV")), /Oslo,Norway.*\r\nRome,Italy/);
   await visit(page, "Usage");
   await page.getByAltText("Chart of tokens by day").waitFor();
-  await page.getByRole("row", { name: /scripted 2 2,000 400/ }).waitFor();
+  await page.getByRole("row", { name: /scripted 2 0 2,000 400/ }).waitFor();
 });
 
 test("providers, assistants, tools and tenants are added, changed and deleted", async (t) => {

@@ -204,7 +204,7 @@ for (const [version, ai] of Object.entries({ six, seven })) {
     await exchange(chat.sendMessage({ text: "Q2" }), (call) =>
       call.reply(401, { error: { message: "Bad key" } }),
     );
-    assert.match(chat.error.message, /Bad key/);
+    assert.match(chat.error.message, /^The assistant is not available at the moment\.$/);
   });
 }
 
