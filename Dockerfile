@@ -1,7 +1,7 @@
 FROM rust:1.95-bookworm AS build
 WORKDIR /src
 COPY . .
-RUN cargo build --release --locked --bin askd
+RUN cargo build --release --locked --bin askd --features oracle
 
 FROM debian:bookworm-slim
 # curl is for the health checks.

@@ -9,6 +9,7 @@ mod environment;
 mod providers;
 mod server;
 mod settings;
+mod sqlite_helper;
 mod tenants;
 mod traces;
 mod upkeep;
@@ -72,9 +73,15 @@ enum Command {
     Embed(client::batch::Embed),
     /// Measure how well questions to a database are served, against gold SQL.
     Eval(client::eval::Arguments),
+    /// Index a datasource, perhaps with a new context, and wait until that is done.
+    Index(client::index::Arguments),
 }
 
 fn main() -> ExitCode {
+    if sqlite_helper::is_this_process() {
+        return askd_sql::answer_sqlite_job();
+    }
+    askd_sql::run_sqlite_jobs_with(sqlite_helper::command);
     let command = Arguments::parse().command;
     run(command).unwrap_or_else(|error| {
         eprintln!("askd: {error:#}");
@@ -91,6 +98,7 @@ fn run(command: Command) -> Result<ExitCode> {
             | Command::Batch(_)
             | Command::Embed(_)
             | Command::Eval(_)
+            | Command::Index(_)
             | Command::Doctor
     );
     start_logging(&environment, if is_quiet { "error" } else { "info" })?;
@@ -116,6 +124,7 @@ fn run(command: Command) -> Result<ExitCode> {
             Command::Batch(arguments) => return client::batch::ask(arguments, &environment).await,
             Command::Embed(arguments) => return client::batch::embed(arguments, &environment).await,
             Command::Eval(arguments) => return client::eval::run(arguments, &environment).await,
+            Command::Index(arguments) => client::index::run(arguments, &environment).await?,
             Command::Asks(arguments) => client::asks::run(arguments, &environment).await?,
             Command::Ask(arguments) => return client::ask::run(arguments, &environment).await,
         }

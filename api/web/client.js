@@ -13,7 +13,7 @@
  * @typedef {{ run_id: string, datasource: string, sql: string, columns: string[], preview: unknown[][], row_count: number,
  *   truncated: boolean, affected_rows: number | null }} QueryPreview
  * @typedef {{ route: string | null, path: string, fallback: { reason: string, detail: string } | null,
- *   sources: { source: string, name: string, line: number | null }[] }} Trace
+ *   planned_in_one_call?: boolean, sources: { source: string, name: string, line: number | null }[] }} Trace
  * @typedef {{ url: string | null, title: string | null }} Source
  * @typedef {{ id: string, chat_id: string, ask_id: string | null, turn: number, position: number, role: string, status: string, content: string,
  *   reasoning: string | null, finish_reason: string | null, attachments: StoredFile[], tool_calls: ToolCall[],

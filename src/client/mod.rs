@@ -7,6 +7,7 @@ pub mod batch;
 mod database;
 pub mod eval;
 mod events;
+pub mod index;
 mod printer;
 
 use std::{path::Path, time::Duration};

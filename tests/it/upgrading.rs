@@ -1,6 +1,6 @@
 //! Upgrades from the last release's own program, which `ASKD_RELEASED` names. `scripts/check-upgrade` builds it.
 
-use askd_testkit::{Deployment, Mode, Signal, text};
+use askd_testkit::{Deployment, Engine, Mode, Signal, text};
 use serde_json::json;
 
 use crate::app::{App, MidAnswer, assert_answered};
@@ -46,6 +46,18 @@ async fn an_embedded_server_is_upgraded_and_rolled_back() {
         app.provider.next_call().await.answer("Hello");
         assert_answered(&mut answer.reader, &answer.ask, "Hello").await;
         assert_eq!(app.tenant.get(&format!("/v1/files/{file}/content")).await.expect(200), "Old");
+    }
+}
+
+/// This shows that the test of random schemas can fail: 0.1.0 judged a view by the words of its definition.
+#[tokio::test]
+#[ignore = "needs the last release's program"]
+async fn random_schemas_find_the_leaks_of_0_1_0() {
+    for engine in [Engine::Postgres, Engine::MariaDb, Engine::Sqlite] {
+        let (leaks, _) =
+            crate::sql::random_schemas::read_everything(start_released(Mode::Embedded).await, engine).await;
+        println!("{} leaks on {engine:?}", leaks.len());
+        assert!(leaks.iter().any(|leak| leak.contains("VIEW")), "{engine:?}");
     }
 }
 

@@ -71,7 +71,10 @@ impl Victim {
         )]);
         app.provider.next_call().await.answer("Private");
         let answer = &app.tenant.outcome(&ask).await["answer"];
+        let example =
+            app.tenant.post("/v1/datasources/victims/examples", body_for("examples")).await.expect(201);
         Self(HashMap::from([
+            ("examples", text(&example["id"])),
             ("datasources", "victims".into()),
             ("messages", text(&answer["id"])),
             ("runs", text(&answer["query"]["run_id"])),
@@ -111,6 +114,7 @@ fn body_for(template: &str) -> Value {
         Some("messages" | "instructions") => json!({"content": "x"}),
         Some("tool_results") => json!({"tool_call_id": "x", "content": "x"}),
         Some("query" | "check") => json!({"sql": "SELECT 1"}),
+        Some("examples") => json!({"question": "x", "sql": "SELECT 1"}),
         Some("call") => json!({"tool": "x"}),
         Some("retrieve") => json!({"question": "x"}),
         Some("approvals") => json!({"tool_call_id": "x", "approve": true}),

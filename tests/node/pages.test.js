@@ -51,6 +51,8 @@ test("a database answer shows its step, chart, table and sources, and its SQL is
   await page.reload();
   await page.locator(".badge", { hasText: "edited" }).waitFor();
   assert.equal(await downloaded(page, button(page, "Export CSV")), "\ufeffname\r\nCoffee\r\nTea\r\n");
+  await button(page, "Save as example").click();
+  await seen(page, "Saved as example");
   await page.getByLabel("Version").selectOption("1");
   await page.getByRole("cell", { name: "Brazil" }).waitFor();
 
@@ -72,6 +74,11 @@ test("a database answer shows its step, chart, table and sources, and its SQL is
   await visit(page, "schema");
   await page.getByLabel("Search the schema").fill("quant");
   assert.deepEqual(await page.locator("main summary strong").allInnerTexts(), ["order_items"]);
+  await visit(page, "examples");
+  await page.getByRole("row", { name: /in each country.*FROM categories/ }).waitFor();
+  await page.getByRole("button", { name: /^Delete How many/ }).click();
+  await button(page.getByRole("dialog"), "Delete").click();
+  await seen(page, "No examples yet");
   await visit(page, "audit");
   await page.getByLabel("Outcome").selectOption("refused");
   await page.getByRole("row", { name: /DELETE FROM orders.*refused/ }).waitFor();

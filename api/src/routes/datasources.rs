@@ -13,7 +13,7 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 use super::collections;
 use crate::{
     Api,
-    auth::Owner,
+    auth::{Caller, Owner},
     error::ApiResult,
     extract::{Body, Paging, Patch, Path, Query},
 };
@@ -26,20 +26,46 @@ pub fn routes() -> OpenApiRouter<Api> {
         .routes(routes!(refresh_schema))
 }
 
+#[derive(Serialize, ToSchema)]
+struct SavedDatasource {
+    #[serde(flatten)]
+    datasource: Named<DatasourceSpec>,
+    /// Each hidden column or filter that this save has dropped or changed. It is left out if there is none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    warnings: Vec<String>,
+}
+
+async fn finish_saving(
+    caller: &Caller,
+    earlier: Option<DatasourceSpec>,
+    datasource: Named<DatasourceSpec>,
+) -> ApiResult<Json<SavedDatasource>> {
+    let Named { name, spec, .. } = &datasource;
+    let warnings = earlier.map(|earlier| spec.protections_dropped_since(&earlier)).unwrap_or_default();
+    if !warnings.is_empty() {
+        let dropped = warnings.join(" ");
+        tracing::warn!(tenant = %caller.tenant.id, datasource = name, dropped, "a datasource was saved with fewer protections");
+    }
+    caller.core.datasources.request_index(caller.tenant.id, name, &SourceKind::ALL).await?;
+    Ok(Json(SavedDatasource { datasource, warnings }))
+}
+
 /// Create or replace a datasource. Its server need not be up; `/status` tries it.
 #[utoipa::path(
     put, path = "/v1/datasources/{name}", tag = "datasources", security(("key" = [])),
-    request_body = DatasourceSpec, responses((status = 200, body = Named<DatasourceSpec>)),
+    request_body = DatasourceSpec, responses((status = 200, body = SavedDatasource)),
 )]
 async fn put_datasource(
     Owner(caller): Owner,
     Path(name): Path<String>,
     Body(spec): Body<DatasourceSpec>,
-) -> ApiResult<Json<Named<DatasourceSpec>>> {
+) -> ApiResult<Json<SavedDatasource>> {
     caller.core.datasources.check(&caller.tenant, &spec).await?;
+    // A datasource whose secrets can no longer be opened must still be replaceable.
+    let earlier = caller.store().definition_without_secrets::<DatasourceSpec>(&name).await?;
     let saved = caller.store().put_definition(&name, spec).await?;
-    caller.core.datasources.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
-    Ok(Json(saved))
+    finish_saving(&caller, earlier, saved).await
 }
 
 /// Change a datasource.
@@ -47,13 +73,13 @@ async fn put_datasource(
 /// Takes any of the fields that `PUT` does. A new `url` takes `replica_url` again, or null.
 #[utoipa::path(
     patch, path = "/v1/datasources/{name}", tag = "datasources", security(("key" = [])),
-    request_body = Object, responses((status = 200, body = Named<DatasourceSpec>)),
+    request_body = Object, responses((status = 200, body = SavedDatasource)),
 )]
 async fn update_datasource(
     Owner(caller): Owner,
     Path(name): Path<String>,
     Body(patch): Body<Patch>,
-) -> ApiResult<Json<Named<DatasourceSpec>>> {
+) -> ApiResult<Json<SavedDatasource>> {
     let change = |spec: DatasourceSpec| {
         if patch.has("url") && !patch.has("replica_url") && spec.replica_url.is_some() {
             return Err(Error::invalid("replica_url must be given again, or null, when url changes"));
@@ -62,9 +88,12 @@ async fn update_datasource(
     };
     let changed = change(collections::get(&caller, &name).await?.spec)?;
     caller.core.datasources.check(&caller.tenant, &changed).await?;
-    let saved = caller.store().update_definition(&name, change).await?;
-    caller.core.datasources.request_index(caller.tenant.id, &name, &SourceKind::ALL).await?;
-    Ok(Json(saved))
+    let mut earlier = None;
+    let saved = caller
+        .store()
+        .update_definition(&name, |spec: DatasourceSpec| change(earlier.insert(spec).clone()))
+        .await?;
+    finish_saving(&caller, earlier, saved).await
 }
 
 /// List the tenant's datasources, by name.

@@ -4,7 +4,7 @@ use askd_core::{
     Error,
     model::{DatasourceSpec, IndexReport, check_label},
 };
-use askd_sql::{Dialect, Passage, Question, SourceKind};
+use askd_sql::{Dialect, Example, Passage, Question, SourceKind};
 use axum::{Json, http::StatusCode};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -117,12 +117,13 @@ struct Chunk {
     score: f32,
 }
 
-/// Both lists have the best first.
+/// Each list has the best first.
 #[derive(Serialize, ToSchema)]
 struct Retrieval {
     /// As `schema.table`. A small schema is here whole.
     tables: Vec<String>,
     chunks: Vec<Chunk>,
+    examples: Vec<Example>,
 }
 
 /// Find what a model would be shown for a question.
@@ -155,5 +156,6 @@ async fn retrieve(
     let found = knowledge.retrieve(Question { text: &question, earlier: "", vector: vector.as_deref() });
     let tables = found.tables.iter().map(|&place| knowledge.schema.tables[place].full_name()).collect();
     let chunks = found.passages.into_iter().map(|(passage, score)| Chunk { passage: passage.clone(), score });
-    Ok(Json(Retrieval { tables, chunks: chunks.collect() }))
+    let examples = knowledge.closest_examples(&question).into_iter().cloned().collect();
+    Ok(Json(Retrieval { tables, chunks: chunks.collect(), examples }))
 }

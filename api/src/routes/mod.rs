@@ -11,6 +11,7 @@ mod deployment;
 mod deployment_asks;
 mod embeddings;
 mod events;
+mod examples;
 mod files;
 mod keys;
 mod knowledge;
@@ -72,6 +73,7 @@ pub fn all() -> Router<Api> {
         .merge(webhooks::routes())
         .merge(datasources::routes())
         .merge(knowledge::routes())
+        .merge(examples::routes())
         .merge(queries::routes())
         .merge(runs::routes())
         .merge(models::routes())

@@ -85,7 +85,7 @@ struct SqlVersion {
 }
 
 /// Returns the runs of a message's SQL, oldest first.
-async fn runs_of(caller: &Caller, id: MessageId) -> ApiResult<Vec<Run>> {
+pub(super) async fn runs_of(caller: &Caller, id: MessageId) -> ApiResult<Vec<Run>> {
     let message = caller.store().message(id).await?;
     caller.check_may_see(Some(message.chat_id), "message").await?;
     match message.details.query {

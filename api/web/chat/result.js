@@ -106,6 +106,17 @@ export function answerResult({ client, isOwner, formatter }, messageId, query) {
       fill(source, editor.element);
       editor.input.focus();
     };
+    const saveExample = button(
+      "Save as example",
+      async () => {
+        await client.request("POST", `v1/datasources/${query.datasource}/examples`, {
+          message_id: messageId,
+          sql: shown.sql,
+        });
+        saveExample.replaceWith(badge("Saved as example", "good"));
+      },
+      { icon: "check", kind: "quiet" },
+    );
     const option = (/** @type {Version} */ { version, edited, outcome }) =>
       h(
         "option",
@@ -129,6 +140,7 @@ export function answerResult({ client, isOwner, formatter }, messageId, query) {
       isOwner && [
         iconButton("edit", "Edit SQL", edit),
         query.affected_rows === null && iconButton("retry", "Run again", () => run(shown.sql)),
+        query.affected_rows === null && shown.outcome === "ok" && saveExample,
       ],
       isOwner && (await openInLink(client, query.datasource, shown.sql)),
     );

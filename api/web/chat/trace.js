@@ -13,7 +13,7 @@ const PATHS = {
 };
 
 /** @param {import("../client.js").Trace} trace @param {boolean} hasQuery */
-export function tracePanel({ path, fallback, sources }, hasQuery) {
+export function tracePanel({ path, fallback, sources, planned_in_one_call }, hasQuery) {
   const source = (/** @type {(typeof sources)[0]} */ { source, name, line }) =>
     h(
       "li",
@@ -25,8 +25,8 @@ export function tracePanel({ path, fallback, sources }, hasQuery) {
     h(
       "p",
       {},
-      PATHS[path],
-      fallback && ` The grammar passed it on (${spaced(fallback.reason)}): ${fallback.detail}`,
+      path === "agent" && planned_in_one_call ? "The model wrote the SQL in its first call." : PATHS[path],
+      fallback && ` The first call passed it on (${spaced(fallback.reason)}): ${fallback.detail}`,
     ),
     h("ul", { class: "chips", "aria-label": "Sources" }, sources.map(source)),
   ];

@@ -101,6 +101,7 @@ id!(AskId, "ask", "an ask");
 id!(FileId, "file", "a file");
 id!(BatchId, "batch", "a batch");
 id!(RunId, "run", "a run");
+id!(ExampleId, "example", "an example");
 id!(ClaimId, "claim", "a claim");
 id!(DeliveryId, "delivery", "a delivery");
 id!(WorkerId, "worker", "a worker");

@@ -7,6 +7,7 @@ use chrono_tz::Tz;
 use crate::{
     Dialect, ErrorKind, Result, Schema,
     code::{self, CodeFile, Page},
+    examples::Examples,
     grammar::Entity,
     guard::parse,
     retrieval::{Passage, Passages, RetrievalSettings, SourceKind, TableIndex},
@@ -55,6 +56,7 @@ pub struct Knowledge {
     pub(crate) entities: Vec<Entity>,
     pub(crate) tables: TableIndex,
     pub(crate) passages: Passages,
+    pub(crate) examples: Examples,
     is_small: bool,
 }
 
@@ -72,6 +74,7 @@ impl Knowledge {
             pages: code::pages(files),
             files: files.len(),
             passages: Passages::default(),
+            examples: Examples::default(),
             is_small: false,
             schema,
             warnings,

@@ -8,24 +8,22 @@ use url::Url;
 use crate::{Dialect, ErrorKind, Result};
 
 /// These options are meant for other programs, and change nothing here.
-const IGNORED_OPTIONS: &[&str] = &[
-    "application_name",
-    "channel_binding",
-    "charset",
-    "connect_timeout",
-    "encoding",
-    "pgbouncer",
-    "pool",
-    "reconnect",
-];
+const IGNORED_OPTIONS: &str = "
+    application_name channel_binding charset connect_timeout encoding pgbouncer pool reconnect
+    connection_limit pool_timeout socket_timeout statement_cache_size collation parsetime loc timeout timezone
+    applicationname useunicode characterencoding charactersetresults connectioncollation servertimezone connectiontimezone
+    uselegacydatetimecode usejdbccomplianttimezoneshift autoreconnect failoverreadonly maxreconnects connecttimeout sockettimeout
+    tcpkeepalive zerodatetimebehavior tinyint1isbit allowpublickeyretrieval allowmultiqueries rewritebatchedstatements
+    rewritebatchedinserts cacheprepstmts prepstmtcachesize prepstmtcachesqllimit useserverprepstmts preparethreshold usecursorfetch
+    defaultfetchsize nullcatalogmeanscurrent useaffectedrows createdatabaseifnotexist stringtype";
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Target {
     File(PathBuf),
     Server(Box<Server>),
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Server {
     /// A `mysql://` server may turn out to be MariaDB.
     pub dialect: Dialect,
@@ -39,7 +37,7 @@ pub struct Server {
     pub(crate) files: Files,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Tls {
     Never,
     IfOffered,
@@ -71,7 +69,8 @@ fn decoded(part: &str) -> Result<String> {
 
 impl Target {
     pub fn parse(text: &str) -> Result<Self> {
-        let (scheme, rest) = text.trim().split_once(':').unwrap_or_default();
+        let text = text.trim().trim_start_matches("jdbc:");
+        let (scheme, rest) = text.split_once(':').unwrap_or_default();
         let (dialect, port) = match &*scheme.to_lowercase() {
             "sqlite" | "sqlite3" => return Self::file(rest),
             "postgres" | "postgresql" => (Dialect::Postgres, 5432),
@@ -83,9 +82,7 @@ impl Target {
             }
         };
         // libpq allows a user with no host, which a URL does not.
-        let url = match Url::parse(text.trim())
-            .or_else(|_| Url::parse(&text.trim().replacen("@/", "@localhost/", 1)))
-        {
+        let url = match Url::parse(text).or_else(|_| Url::parse(&text.replacen("@/", "@localhost/", 1))) {
             Ok(url) if url.fragment().is_none() => url,
             Ok(_) => return invalid("it has a `#`; in a password, write that as %23"),
             Err(error) => {
@@ -208,7 +205,16 @@ impl Server {
             "sslrootcert" | "ssl_ca" => self.files.root_certificate = Some(value.into()),
             "sslcert" | "ssl_cert" => self.files.certificate = Some(value.into()),
             "sslkey" | "ssl_key" => self.files.key = Some(value.into()),
-            _ if IGNORED_OPTIONS.contains(&option) => {}
+            // These are JDBC's switches for TLS, which must not be ignored.
+            "usessl" | "requiressl" | "ssl" if value.eq_ignore_ascii_case("true") => {
+                self.tls = self.tls.max(Tls::Always)
+            }
+            "verifyservercertificate" if value.eq_ignore_ascii_case("true") => {
+                self.tls = self.tls.max(Tls::VerifyIssuer)
+            }
+            "usessl" if value.eq_ignore_ascii_case("false") => self.tls = Tls::Never,
+            "requiressl" | "ssl" | "verifyservercertificate" if value.eq_ignore_ascii_case("false") => {}
+            _ if IGNORED_OPTIONS.split_ascii_whitespace().any(|ignored| ignored == option) => {}
             _ => return invalid(format!("askd does not take its option `{option:.30}`")),
         }
         Ok(())

@@ -1,5 +1,6 @@
 //! `askd eval` measures how well a datasource's questions are served, against gold SQL.
 
+mod cases;
 mod compare;
 mod report;
 
@@ -11,7 +12,7 @@ use askd_core::{
     wire_name,
 };
 use askd_sql::Rows;
-use askd_tabular::decode_text;
+
 use futures_util::{StreamExt, stream};
 use indicatif::ProgressBar;
 use reqwest::Method;
@@ -19,8 +20,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use self::compare::holds;
-use super::{Client, SOME_FAILED};
+use self::{cases::Case, compare::holds};
+use super::{Client, SOME_FAILED, printer::printable};
 use crate::environment::Environment;
 
 /// Recall is judged on no more tables than this, however many were retrieved.
@@ -28,8 +29,8 @@ const TABLES_COUNTED: usize = 10;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// JSON Lines, each with a `question` and its gold `sql`.
-    file: PathBuf,
+    /// JSON Lines, each with a `question` and its gold `sql`. By default, the datasource's checked examples.
+    file: Option<PathBuf>,
     /// A URL, a SQLite file, or the name of a datasource.
     #[arg(long, value_name = "URL_OR_NAME")]
     database: String,
@@ -39,30 +40,15 @@ pub struct Arguments {
     /// Likewise, with this provider.
     #[arg(long)]
     provider: Option<String>,
+    /// Ask as this user, for a datasource whose filters need one.
+    #[arg(long)]
+    user: Option<String>,
     /// How many questions a model is given at once.
     #[arg(long, value_name = "N", default_value = "4")]
     concurrency: std::num::NonZeroUsize,
     /// Write a line of JSON for each question here.
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-}
-
-#[derive(Deserialize)]
-struct Case {
-    #[serde(skip)]
-    line: usize,
-    question: String,
-    sql: String,
-    #[serde(default)]
-    alternatives: Vec<String>,
-    /// The tables that the gold SQL reads. By default they are found from the SQL.
-    tables: Option<Vec<String>>,
-    instructions: Option<String>,
-    /// This names a group in the report. If a schema has the same name, `tables` are looked for in it.
-    #[serde(default, alias = "database")]
-    group: String,
-    /// A question for another engine is left out.
-    dialect: Option<String>,
 }
 
 #[derive(Default, Serialize)]
@@ -77,6 +63,8 @@ struct Finding {
     path: Option<String>,
     sql: Option<String>,
     error: Option<String>,
+    calls: u64,
+    prompt_tokens: u64,
     tokens: u64,
     cost_usd: Option<f64>,
 }
@@ -89,19 +77,7 @@ struct Evaluation<'a> {
 }
 
 pub async fn run(arguments: Arguments, environment: &Environment) -> Result<ExitCode> {
-    let bytes = std::fs::read(&arguments.file)
-        .with_context(|| format!("cannot read {}", arguments.file.display()))?;
-    let text = decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n");
-    let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
-    let cases = lines.map(|(number, line)| {
-        // The line is parsed through a `Value`, whose errors do not give line numbers of their own.
-        let case = askd_llm::text::parse_json(line.trim_matches('\u{feff}'))
-            .map_err(anyhow::Error::msg)
-            .and_then(|case| Ok(Case::deserialize(case)?));
-        case.map(|case| Case { line: number, ..case })
-            .with_context(|| format!("line {number} of {}", arguments.file.display()))
-    });
-    let cases = cases.collect::<Result<_>>()?;
+    let cases = arguments.file.as_deref().map(cases::from_file).transpose()?;
     let client = Client::connect(environment, None).await?;
     let findings = evaluate(&client, &arguments, cases).await;
     client.close().await;
@@ -112,15 +88,24 @@ pub async fn run(arguments: Arguments, environment: &Environment) -> Result<Exit
     }
     report::print(&findings);
     let has_errors = findings.iter().any(|finding| finding.error.is_some());
-    Ok(if has_errors { SOME_FAILED.into() } else { ExitCode::SUCCESS })
+    // The examples are known to be right, so a wrong answer to one is a regression.
+    let regressions =
+        findings.iter().filter(|finding| arguments.file.is_none() && finding.correct == Some(false));
+    let regressions =
+        regressions.inspect(|finding| eprintln!("askd: wrong: {}", printable(&finding.question))).count();
+    Ok(if has_errors || regressions > 0 { SOME_FAILED.into() } else { ExitCode::SUCCESS })
 }
 
-async fn evaluate(client: &Client, arguments: &Arguments, mut cases: Vec<Case>) -> Result<Vec<Finding>> {
+async fn evaluate(client: &Client, arguments: &Arguments, cases: Option<Vec<Case>>) -> Result<Vec<Finding>> {
     let datasource = client.datasource(&arguments.database, None).await?;
     let schema: Value = client
         .send(|| client.request(Method::GET, &format!("/v1/datasources/{datasource}/schema")))
         .await
         .with_context(|| format!("--database {datasource}"))?;
+    let mut cases = match cases {
+        Some(cases) => cases,
+        None => cases::from_examples(client, &datasource).await?,
+    };
     let family = |dialect: &str| dialect.replace("mariadb", "mysql");
     let all = cases.len();
     cases.retain(|case| {
@@ -179,7 +164,7 @@ impl Evaluation<'_> {
             None => {
                 self.post::<Tables>(&route("check"), json!({"sql": case.sql}))
                     .await
-                    .with_context(|| format!("the gold SQL on line {}", case.line))?
+                    .with_context(|| format!("the gold SQL on {}", case.place))?
                     .tables
             }
         };
@@ -187,7 +172,7 @@ impl Evaluation<'_> {
         let found: Tables = self
             .post(&route("retrieve"), json!({"question": case.question}))
             .await
-            .with_context(|| format!("line {}", case.line))?;
+            .with_context(|| case.place.clone())?;
         let retrieval_time = began.elapsed();
         let is_found = |gold: &String| {
             let (schema, name) =
@@ -210,9 +195,9 @@ impl Evaluation<'_> {
     }
 
     async fn ask(&self, case: &Case, finding: &mut Finding) -> Result<()> {
-        let Arguments { model, provider, .. } = self.arguments;
+        let Arguments { model, provider, user, .. } = self.arguments;
         let instructions = case.instructions.as_ref().filter(|text| !text.trim().is_empty());
-        let settings = json!({"datasource": self.datasource, "model": model, "provider": provider, "instructions": instructions});
+        let settings = json!({"datasource": self.datasource, "model": model, "provider": provider, "instructions": instructions, "user": user});
         let chat: Value = self.post("/v1/chats", settings).await?;
         let chat = format!("/v1/chats/{}", chat["id"].as_str().unwrap_or_default());
         let posted: Value = self.post(&format!("{chat}/messages"), json!({"content": case.question})).await?;
@@ -221,8 +206,10 @@ impl Evaluation<'_> {
             ask = self.get(&format!("/v1/asks/{}?wait=60", ask.id)).await?;
         }
         let total = &self.get::<Value>(&format!("/v1/usage?ask_id={}", ask.id)).await?["total"];
-        finding.tokens =
-            ["input_tokens", "output_tokens"].iter().filter_map(|kind| total[kind].as_u64()).sum();
+        let count = |name: &str| total[name].as_u64().unwrap_or_default();
+        finding.calls = count("calls");
+        finding.prompt_tokens = count("input_tokens");
+        finding.tokens = finding.prompt_tokens + count("output_tokens");
         finding.cost_usd = total["cost_usd"].as_f64();
         finding.error = ask.error.map(|error| error.message);
         let details = ask.answer.map(|answer| answer.details).unwrap_or_default();
@@ -235,7 +222,7 @@ impl Evaluation<'_> {
         finding.sql = details.query.map(|query| query.sql);
         let query_path = format!("/v1/datasources/{}/query", self.datasource);
         for sql in [&case.sql].into_iter().chain(&case.alternatives) {
-            match self.post::<Rows>(&query_path, json!({"sql": sql})).await {
+            match self.post::<Rows>(&query_path, json!({"sql": sql, "user": user})).await {
                 Ok(gold) => {
                     // The answer is correct if it matches any one of the gold queries.
                     let matches = rows.as_ref().is_some_and(|rows| holds(rows, &gold));

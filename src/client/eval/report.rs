@@ -11,7 +11,17 @@ pub(super) fn print(findings: &[Finding]) {
         groups.entry(&*finding.group).or_default().push(finding);
     }
     let asks = findings.iter().any(|finding| finding.path.is_some());
-    let headings = ["group", "questions", "table recall", "accuracy", "paths", "tokens", "cost"];
+    let headings = [
+        "group",
+        "questions",
+        "table recall",
+        "accuracy",
+        "paths",
+        "tokens",
+        "cost",
+        "calls each",
+        "prompt tokens each",
+    ];
     let columns = if asks { headings.len() } else { 3 };
     let rows = groups
         .into_iter()
@@ -37,7 +47,7 @@ pub(super) fn print(findings: &[Finding]) {
     }
 }
 
-fn summary(name: &str, group: &[&Finding]) -> [String; 7] {
+fn summary(name: &str, group: &[&Finding]) -> [String; 9] {
     let share = |verdicts: Vec<bool>| match (verdicts.iter().filter(|&&yes| yes).count(), verdicts.len()) {
         (_, 0) => "-".into(),
         (count, all) => format!("{:.1}% ({count}/{all})", 100.0 * count as f64 / all as f64),
@@ -46,6 +56,9 @@ fn summary(name: &str, group: &[&Finding]) -> [String; 7] {
     for path in group.iter().filter_map(|finding| finding.path.as_ref()) {
         *paths.entry(path).or_default() += 1;
     }
+    let mean = |count: fn(&Finding) -> u64| {
+        group.iter().map(|finding| count(finding)).sum::<u64>() as f64 / group.len() as f64
+    };
     let cost = group.iter().filter_map(|finding| finding.cost_usd).reduce(|sum, cost| sum + cost);
     [
         name.into(),
@@ -55,5 +68,7 @@ fn summary(name: &str, group: &[&Finding]) -> [String; 7] {
         paths.iter().map(|(path, count)| format!("{path} {count}")).collect::<Vec<_>>().join(", "),
         group.iter().map(|finding| finding.tokens).sum::<u64>().to_string(),
         cost.map_or("unknown".into(), |cost| format!("${cost:.4}")),
+        format!("{:.1}", mean(|finding| finding.calls)),
+        format!("{:.0}", mean(|finding| finding.prompt_tokens)),
     ]
 }

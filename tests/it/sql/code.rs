@@ -26,7 +26,8 @@ const FILES: &[(&str, &str)] = &[
            scope :unresolved, -> { where.not(state: :closed) }\n  scope :stuck, -> { unresolved.where(handled_by: nil).order(:id) }\n
            scope :recent, -> { where('created_at > ?', 1.day.ago) }\nend\n",
     ),
-    ("app/models/agent.rb", "class Agent < ApplicationRecord\n  self.table_name = \"staff\"\nend\n"),
+    ("app/models/agent.rb", "class Agent < ApplicationRecord\n  self.table_name = \"staff\"\n  has_many :tickets, foreign_key: :handled_by\n  has_many :remarks, through: :tickets, source: :notes\nend\n
+         class Note < ApplicationRecord\n  belongs_to :about, polymorphic: true\nend\n"),
     (
         "config/routes.rb",
         "Rails.application.routes.draw do\n  namespace :account do\n    resource :password, only: [:edit, :update]\n  end\n
@@ -77,13 +78,22 @@ async fn a_rails_app_lends_its_enums_scopes_associations_and_pages(mode: Mode) {
             )
             .await;
         assert!(
-            prompt.contains("tickets (primary")
-                && prompt.contains("priority (low | urgent)")
-                && prompt.contains("scopes: stuck, unresolved\n"),
+            prompt.contains("best match tickets.")
+                && prompt.contains("priority holds: 1=low, 4=urgent")
+                && prompt.contains("\"stuck\" means")
+                && !prompt.contains("\"recent\" means"),
             "{prompt}"
         );
         let query = &shop.conclude(&ask).await.1["query"];
         assert!(query["preview"] == ids && text(&query["sql"]).contains(sql), "{query}");
+    }
+    for (entity, field, rows) in [
+        ("staff", "remarks.id", json!([[1, 1], [1, null], [2, null]])),
+        ("notes", "about_ticket.priority", json!([[1, 4], [2, null]])),
+    ] {
+        let intent = json!({"primitive": "LIST", "entity": entity, "fields": ["id", field]});
+        let query = &shop.conclude(&shop.route("List them", meaning(intent)).await.0).await.1["query"];
+        assert_eq!(query["preview"], rows, "{query}");
     }
     assert_eq!(shop.retrieve("How many agents?").await["tables"][0], "main.staff");
 

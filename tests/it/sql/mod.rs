@@ -19,12 +19,17 @@ macro_rules! on_engines {
 }
 
 mod agent;
+mod changes;
 mod code;
 mod discovery;
 mod enforcement;
+mod examples;
 mod grammar;
 mod guard;
 mod indexing;
+mod leaks;
+mod operation;
+pub mod random_schemas;
 mod reach;
 mod results;
 mod routing;
@@ -50,6 +55,13 @@ const SHOP: &str = "
     INSERT INTO orders VALUES (1, 1, 2, 10.50, 'delete', 'small'), (2, 1, 1, 20.25, 'gift', 'large'),
                               (3, 2, 2, 99.75, 'SECRET-bo', 'small'), (4, 1, 3, 5.25, 'SECRET-void', NULL);";
 
+/// Ann is the user `1`. Each value that she must not see has `SECRET` in it.
+const TWO_USERS: &str = "
+    CREATE TABLE users (id INTEGER PRIMARY KEY, name VARCHAR(20), email VARCHAR(40), password_digest VARCHAR(20));
+    INSERT INTO users VALUES (1, 'ann', 'SECRET-ann@example.com', 'SECRET1'), (2, 'bob', 'SECRET-bob@example.com', 'SECRET2');
+    CREATE TABLE orders (id INTEGER PRIMARY KEY, user_id INTEGER, total INTEGER, note VARCHAR(20));
+    INSERT INTO orders VALUES (1, 1, 10, 'ann-order'), (2, 2, 20, 'SECRET-bob');";
+
 /// The settings that hide every `SECRET` from the user `1`.
 fn restrictions() -> Value {
     json!({
@@ -74,6 +86,32 @@ pub struct Shop {
 impl Shop {
     pub async fn start(engine: Engine, settings: Value) -> Self {
         Self::on(Mode::Embedded, engine, SHOP, settings).await
+    }
+
+    /// Starts on `TWO_USERS` and `more`, with addresses hidden and orders filtered by their user.
+    pub async fn of_two_users(engine: Engine, more: &str) -> Self {
+        let settings = json!({"hidden": ["users.email"], "default_filters": {"orders.user_id": "= :user"}});
+        Self::on(Mode::Embedded, engine, &format!("{TWO_USERS}{more}"), settings).await
+    }
+
+    /// Returns the status's one warning that starts with the name of this table or column.
+    pub async fn warning_about(&self, name: &str) -> String {
+        let all = self.get("status").await["warnings"].clone();
+        let is_about = |warning: &String| {
+            warning.split(' ').next().is_some_and(|first| first.ends_with(&format!(".{name}")))
+        };
+        all.as_array()
+            .unwrap()
+            .iter()
+            .map(text)
+            .find(is_about)
+            .unwrap_or_else(|| panic!("nothing about {name} in {all}"))
+    }
+
+    /// Expects the table to be unknown, and returns the warning that says why.
+    pub async fn why_hidden(&self, table: &str) -> String {
+        assert_eq!(self.refusal(&format!("SELECT * FROM {table}")).await, "unknown_table");
+        self.warning_about(table).await
     }
 
     pub async fn on(mode: Mode, engine: Engine, script: &str, settings: Value) -> Self {

@@ -9,6 +9,7 @@ on_both!(
     the_grammar_answers_through_the_guard_in_two_calls,
     whatever_the_grammar_misses_goes_to_the_agent_with_the_reason,
     small_talk_takes_one_call,
+    the_first_call_can_give_sql_which_meets_the_guard_and_the_audit,
     the_cache_gives_an_answer_only_to_the_same_question_in_the_same_setting,
 );
 
@@ -39,9 +40,9 @@ async fn the_grammar_answers_through_the_guard_in_two_calls(mode: Mode) {
     let call = shop.call().await;
     let prompt = call.lines().join("\n");
     for part in [
-        "orders (primary",
+        "best match orders.",
         "\"purchses\" is probably a typo for \"purchase\"",
-        "status_id (open | paid | void)",
+        "(1=\"open\", 2=\"paid\", 3=\"void\")",
         "user said: Hello",
         "assistant said: Hi",
     ] {
@@ -58,7 +59,7 @@ async fn the_grammar_answers_through_the_guard_in_two_calls(mode: Mode) {
     assert!(told.contains("[[1]]"), "the filter on the user must hold: {told}");
     assert_eq!(
         answer["trace"],
-        json!({"route": "data", "path": "grammar", "fallback": null, "sources": [{"source": "schema", "name": "main.orders", "line": null}]})
+        json!({"route": "data", "path": "grammar", "fallback": null, "planned_in_one_call": true, "sources": [{"source": "schema", "name": "main.orders", "line": null}]})
     );
     assert_eq!(shop.audits().await[0]["origin"], "grammar");
     let mut steps = Vec::new();
@@ -110,6 +111,66 @@ async fn whatever_the_grammar_misses_goes_to_the_agent_with_the_reason(mode: Mod
         "grammar"
     );
     shop.app.tenant.patch("/v1/datasources/shop", json!({"grammar": 7})).await.expect_error(422, "grammar");
+}
+
+async fn the_first_call_can_give_sql_which_meets_the_guard_and_the_audit(mode: Mode) {
+    let shop = start(mode, json!({})).await;
+    let giving = |sql: &str| json!({"route": "data", "confidence": 0.9, "intent": null, "sql": sql});
+    let (ask, prompt) =
+        shop.route("The share of large orders?", giving("SELECT avg(size = 'large') FROM orders")).await;
+    assert!(prompt.contains("SQLite") && prompt.contains("total DECIMAL"), "{prompt}");
+    let (told, answer) = shop.conclude(&ask).await;
+    assert!(told.contains("[[0.5]]"), "{told}");
+    assert_eq!(
+        (&answer["trace"]["planned_in_one_call"], &answer["trace"]["fallback"]),
+        (&json!(true), &Value::Null)
+    );
+    assert_eq!(
+        shop.app.tenant.get(&format!("/v1/usage?ask_id={ask}")).await.expect(200)["total"]["calls"],
+        2
+    );
+
+    let mut other_prompt = String::new();
+    for sql in ["DELETE FROM orders", "SELECT diary FROM users"] {
+        let ask;
+        (ask, other_prompt) = shop.route("Who keeps a journal?", giving(sql)).await;
+        let call = shop.call().await;
+        assert!(call.question().starts_with("Error: "), "{}", call.question());
+        execute(call, "SELECT name FROM users");
+        let trace = &shop.conclude(&ask).await.1["trace"];
+        assert_eq!(
+            (&trace["planned_in_one_call"], &trace["fallback"]["reason"]),
+            (&json!(false), &json!("sql_error"))
+        );
+    }
+    assert_eq!(shop.outcomes().await, ["ok", "refused", "ok", "failed", "ok"]);
+    let shared: String =
+        prompt.chars().zip(other_prompt.chars()).take_while(|(a, b)| a == b).map(|(a, _)| a).collect();
+    assert!(
+        ["users", "orders", "statuses"].iter().all(|table| shared.contains(&format!("\n{table}"))),
+        "{shared}"
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs the sqlite3 client"]
+async fn the_model_reads_a_whole_result_when_it_asks_to() {
+    let shop = start(Mode::Embedded, json!({})).await;
+    let sql = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 100) SELECT printf('%.500c', 'x') || 'end' FROM n";
+    let whole_rows_seen = async |read_all: bool| {
+        let reading = json!({"route": "data", "confidence": 1, "sql": sql, "read_all": read_all});
+        let (told, answer) = shop.conclude(&shop.route("Summarise the reviews", reading).await.0).await;
+        assert_eq!(answer["query"]["preview"].as_array().unwrap().len(), 20);
+        (told.matches("xend").count(), told.contains("You see"))
+    };
+    assert_eq!([whole_rows_seen(false).await, whole_rows_seen(true).await], [(0, true), (100, false)]);
+    shop.set(json!({"max_read_bytes": 5100})).await;
+    assert_eq!(whole_rows_seen(true).await, (10, true));
+    shop.app
+        .tenant
+        .patch("/v1/datasources/shop", json!({"max_read_bytes": 1}))
+        .await
+        .expect_error(422, "max_read_bytes");
 }
 
 async fn small_talk_takes_one_call(mode: Mode) {
@@ -220,8 +281,8 @@ async fn the_evaluation_counts_tables_right_rows_paths_and_tokens() {
     let report = terminal.stdout();
     let all: Vec<_> = report.lines().nth(2).unwrap().split('|').map(str::trim).collect();
     assert_eq!(
-        all[1..8],
-        ["all", "3", "100.0% (3/3)", "66.7% (2/3)", "agent 1, grammar 2", "126", "unknown"],
+        all[1..10],
+        ["all", "3", "100.0% (3/3)", "66.7% (2/3)", "agent 1, grammar 2", "126", "unknown", "2.3", "26"],
         "{report}"
     );
 

@@ -78,7 +78,7 @@ async fn a_schema_of_473_tables_takes_as_many_queries_as_one_of_11() {
         assert_eq!(schema["tables"].as_array().unwrap().len(), tables);
         counts.push(server.log().matches("DECLARE askd").count() - before);
     }
-    assert_eq!(counts, [7, 7]);
+    assert_eq!(counts, [10, 10]);
 }
 
 #[tokio::test]

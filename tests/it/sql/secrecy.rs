@@ -215,7 +215,8 @@ async fn a_view_shows_no_more_than_its_tables(engine: Engine) {
         json!([[1, "Ada", null], [2, "Bo", null]])
     );
     assert_eq!(shop.rows("SELECT count(*) FROM labels").await, json!([[3]]));
-    for view in ["renamed", "comments", "twice", "ahead", "faked", "summed", "theirs"] {
+    assert_eq!(shop.query("SELECT * FROM renamed").await.expect(200)["columns"], json!(["id", "deleted_at"]));
+    for view in ["comments", "twice", "ahead", "faked", "summed", "theirs"] {
         assert_eq!(shop.refusal(&format!("SELECT * FROM {view}")).await, "unknown_table");
         assert!(shop.get("status").await["warnings"].to_string().contains(&format!("{view} is hidden")));
     }
@@ -230,7 +231,7 @@ async fn a_view_shows_no_more_than_its_tables(engine: Engine) {
 
     shop.db.run(engine.pick(
         "CREATE FUNCTION all_users() RETURNS SETOF users LANGUAGE sql AS 'TABLE users'; CREATE VIEW sly AS SELECT diary FROM all_users()",
-        "CREATE VIEW sly (a, b, diary, password_hash, deleted_at) AS SELECT * FROM users",
+        "CREATE VIEW sly (a, b, diary, deleted_at) AS SELECT id, name, deleted_at, diary FROM users WHERE diary > ''",
         "CREATE VIRTUAL TABLE sly USING fts5(name, content='users')",
     ));
     shop.post("refresh", json!({})).await.expect(200);
@@ -239,7 +240,8 @@ async fn a_view_shows_no_more_than_its_tables(engine: Engine) {
     if engine == Engine::Sqlite {
         shop.db.run("CREATE VIEW starred AS SELECT * FROM posts, users");
         shop.set(json!({"default_filters": null})).await;
-        assert_eq!(shop.refusal("SELECT * FROM starred").await, "unknown_table");
+        let columns = shop.query("SELECT * FROM starred").await.expect(200)["columns"].to_string();
+        assert_eq!(columns.matches("diary").count(), 1, "{columns}");
     }
 }
 

@@ -133,8 +133,12 @@ impl CustomerDb {
 
     /// Returns what PostgreSQL has logged.
     pub fn log(&self) -> String {
-        let Server::Postgres(server) = &*self.server else { panic!("only PostgreSQL's log is kept") };
-        server.process.stderr()
+        self.postgres().process.stderr()
+    }
+
+    pub fn postgres(&self) -> &Postgres {
+        let Server::Postgres(server) = &*self.server else { panic!("this is not PostgreSQL") };
+        server
     }
 
     /// Counts the running statements that contain `mark`. SQLite has no server to ask.

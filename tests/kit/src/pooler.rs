@@ -25,7 +25,7 @@ impl Pooler {
         let pool_size = if mode == "transaction" { "default_pool_size = 5" } else { "" };
         let lines = [
             "[databases]",
-            &format!("postgres = host=127.0.0.1 port={}", postgres.port),
+            &format!("* = host=127.0.0.1 port={}", postgres.port),
             "[pgbouncer]",
             &format!("listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir ="),
             &format!("auth_type = trust\nauth_file = {}", users.display()),
@@ -43,6 +43,10 @@ impl Pooler {
     }
 
     pub fn url(&self) -> String {
-        format!("postgres://askd@127.0.0.1:{}/postgres", self.port)
+        self.url_of("postgres")
+    }
+
+    pub fn url_of(&self, database: &str) -> String {
+        format!("postgres://askd@127.0.0.1:{}/{database}", self.port)
     }
 }

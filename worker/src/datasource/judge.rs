@@ -36,7 +36,7 @@ pub async fn run(context: &mut StepContext<'_>) -> Result<Ending> {
         messages: vec![Message::user(sql)],
         ..Request::default()
     };
-    let (reply, call) = match side_call::call(context, &plan, request).await {
+    let (reply, call) = match side_call::call(context, &plan, request, 1).await {
         Err(Error::Invalid(cause)) => return Ok(failed(&cause)),
         called => called?,
     };

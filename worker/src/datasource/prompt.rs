@@ -63,11 +63,18 @@ impl SqlPromptContext {
             .extend(passages.map(|passage| {
                 format!("From {}, at line {}:\n{}", passage.name, passage.line, passage.text)
             }));
+        let own = || history.iter().filter(|message| message.turn == claimed.ask().turn);
+        let question = own()
+            .find(|message| message.role == Role::User)
+            .map(|message| message.content.clone())
+            .unwrap_or_default();
+        if state.path == AnswerPath::Agent && !state.planned_in_one_call {
+            instructions.extend(knowledge.describe_examples(&question));
+        }
         if !state.has_tries_left() {
             instructions.push(format!("{MAX_QUERY_TRIES} queries have failed, and no more will be run. Tell the user what went wrong."));
         }
 
-        let own = || history.iter().filter(|message| message.turn == claimed.ask().turn);
         // A write that was refused or denied counts too: its answer must not stand in for another try.
         let has_only_read = own().all(|message| {
             message.details.is_error != Some(true)
@@ -80,10 +87,7 @@ impl SqlPromptContext {
             shared_instructions,
             state,
             source,
-            question: own()
-                .find(|message| message.role == Role::User)
-                .map(|message| message.content.clone())
-                .unwrap_or_default(),
+            question,
             last_query: own().rev().find_map(|message| message.details.query.clone()),
             last_error: own()
                 .rfind(|message| message.details.is_error == Some(true))
@@ -125,6 +129,7 @@ impl SqlPromptContext {
                 }
                 CallStart::Open(open) if open.call.name == EXECUTE_QUERY => {
                     self.state.path = AnswerPath::Agent;
+                    self.state.planned_in_one_call = false;
                     open_query(&self.source, claimed, &self.question, open, Origin::Model).await
                 }
                 other => other,
@@ -191,8 +196,14 @@ pub async fn open_query(
 }
 
 /// The time of day is left out, or no provider could cache the prompt.
-pub fn today(spec: &DatasourceSpec) -> String {
-    format!("Today is {} in {}.", now().with_timezone(&spec.time_zone).format("%A, %Y-%m-%d"), spec.time_zone)
+pub fn engine_and_date(schema: &Schema, spec: &DatasourceSpec) -> String {
+    let product = schema.dialect.product();
+    let version = schema.version.split(['-', ' ']).next().unwrap_or_default();
+    let today = now().with_timezone(&spec.time_zone).format("%A, %Y-%m-%d");
+    format!(
+        "The database is {product} {version}, and its clock is in UTC. Write SQL for exactly that. Today is {today} in {}.",
+        spec.time_zone
+    )
 }
 
 fn facts(schema: &Schema, spec: &DatasourceSpec) -> String {
@@ -201,14 +212,9 @@ fn facts(schema: &Schema, spec: &DatasourceSpec) -> String {
         Mode::Ask => "You may change data when asked to. A person approves each change before it runs.",
         Mode::Full => "You may change data when asked to. A change takes effect at once.",
     };
-    let product = schema.dialect.product();
-    let version = schema.version.split(['-', ' ']).next().unwrap_or_default();
     let app =
         spec.app_url.as_ref().map(|url| format!(" The app's pages are under {url}")).unwrap_or_default();
-    format!(
-        "The database is {product} {version}, and its clock is in UTC. Write SQL for exactly that. {writes} {}{app}",
-        today(spec)
-    )
+    format!("{} {writes}{app}", engine_and_date(schema, spec))
 }
 
 /// The tables are in the schema's order and not the ranking's, so that a small schema is the same text for every question.

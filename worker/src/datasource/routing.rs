@@ -1,4 +1,5 @@
-//! One call tells what kind of question it is and, for one about the data, fills the grammar's slots.
+//! One call tells what kind of question it is and, for one about the data, plans its query: it fills the
+//! grammar's slots, or else gives SQL.
 
 use askd_core::{
     Core, Plan, Result,
@@ -7,7 +8,7 @@ use askd_core::{
     store::{Claimed, Ending, LedgerEntry, Outcome},
 };
 use askd_llm::{FinishReason, Message, Params, Request, ToolCall};
-use askd_sql::{Candidates, Compiled, Miss, MissReason, Reading, Route};
+use askd_sql::{Asker, Candidates, Miss, MissReason, Reading, Route};
 use serde_json::json;
 
 use super::{
@@ -15,7 +16,7 @@ use super::{
     prepare::RoutingInput,
     prompt,
     side_call::{self, SideReply},
-    tools::EXECUTE_QUERY,
+    tools::{EXECUTE_QUERY, READ_ALL},
 };
 use crate::{retry::retry_transient, steps::StepContext};
 
@@ -23,10 +24,16 @@ const EARLIER_MESSAGES: usize = 2;
 const MAX_EARLIER_CHARS: usize = 2000;
 
 enum Decision {
-    Query(Compiled),
+    Query(PlannedQuery),
     Reply(String),
     /// The question is about the app, and is answered from its code and the context.
     Explain,
+}
+
+struct PlannedQuery {
+    sql: String,
+    origin: Origin,
+    read_all: bool,
 }
 
 /// Returns `None` if it made no call, and the claim goes on to retrieval.
@@ -61,7 +68,8 @@ async fn ask_router(
     }
     let knowledge = input.knowledge.clone();
     let candidates = knowledge.candidates(input.question());
-    let (reply, call) = side_call::call(context, plan, request(input, plan, &candidates)).await?;
+    let (request, shared_instructions) = request(input, plan, &candidates);
+    let (reply, call) = side_call::call(context, plan, request, shared_instructions).await?;
     let reading = match reply {
         SideReply::Whole(reply) => read(&reply.text, threshold),
         // Tokens see the trace. The provider's own words are among the ask's calls.
@@ -73,7 +81,7 @@ async fn ask_router(
     // To the router, a question for one of the chat's own tools is off topic.
     let may_reply = !plan.has_tools() && claimed.schema().is_none();
     let ending = match reading.and_then(|reading| decide(reading, &candidates, may_reply)) {
-        Ok(Decision::Query(compiled)) => query(input, claimed, compiled, &candidates, details(&call)).await,
+        Ok(Decision::Query(planned)) => query(input, claimed, planned, &candidates, details(&call)).await,
         Ok(Decision::Reply(text)) => {
             reply_directly(&context.worker.core, input, claimed, text, details(&call)).await
         }
@@ -105,9 +113,11 @@ async fn reply_directly(
     Ending { text, details: Some(details), ..Outcome::Completed.into() }
 }
 
-fn request(input: &RoutingInput, plan: &Plan, candidates: &Candidates) -> Request {
-    let mut instructions = candidates.instructions();
-    instructions.push(prompt::today(&input.source.spec));
+/// Also returns how many of the instructions are the same for every question.
+fn request(input: &RoutingInput, plan: &Plan, candidates: &Candidates) -> (Request, usize) {
+    let mut instructions = candidates.shared_instructions();
+    instructions.push(prompt::engine_and_date(&input.knowledge.schema, &input.source.spec));
+    let shared_instructions = instructions.len();
     let own = input
         .history
         .iter()
@@ -117,10 +127,12 @@ fn request(input: &RoutingInput, plan: &Plan, candidates: &Candidates) -> Reques
         input.source.spec.instructions.iter().chain(&plan.instructions).cloned().chain(own).collect();
     if !own.is_empty() {
         instructions.push(format!(
-            "The assistant has these instructions. Heed what bears on the intent or on your reply:\n\n{}",
+            "The assistant has these instructions. Heed what bears on the query or on your reply:\n\n{}",
             own.join("\n\n")
         ));
     }
+
+    instructions.extend(candidates.own_instructions());
 
     let said = input.history.iter().rev().filter(|message| {
         matches!(message.role, Role::User | Role::Assistant) && message.details.tool_calls.is_empty()
@@ -141,13 +153,14 @@ fn request(input: &RoutingInput, plan: &Plan, candidates: &Candidates) -> Reques
     text += &format!("The question: {}", input.question().text);
     // The chat's limit on tokens and its stop words are meant for an answer, and would cut the JSON short.
     let params = Params { max_tokens: None, stop: None, ..plan.params.clone() };
-    Request {
+    let request = Request {
         instructions,
         messages: vec![Message::user(text)],
         schema: Some(Reading::json_schema()),
         params,
         ..Request::default()
-    }
+    };
+    (request, shared_instructions)
 }
 
 fn read(text: &str, threshold: f64) -> Result<Reading, Miss> {
@@ -166,13 +179,21 @@ fn read(text: &str, threshold: f64) -> Result<Reading, Miss> {
 }
 
 fn decide(reading: Reading, candidates: &Candidates, may_reply: bool) -> Result<Decision, Miss> {
-    match (reading.route, reading.intent, reading.reply.filter(|reply| may_reply && !reply.trim().is_empty()))
-    {
-        (Route::Data, Some(intent), _) => candidates.compile(&intent, now()).map(Decision::Query),
-        (Route::Data, None, _) => {
-            Err(MissReason::Unmatched.because("the model found no intent that says it"))
+    let Reading { route, intent, sql, read_all, reply, .. } = reading;
+    match (route, reply.filter(|reply| may_reply && !reply.trim().is_empty())) {
+        (Route::Data, _) => {
+            let compiled = match intent {
+                Some(intent) => candidates.compile(&intent, now()),
+                None => Err(MissReason::Unmatched.because("the model gave neither an intent nor SQL")),
+            };
+            let (sql, origin) = match (compiled, sql.filter(|sql| !sql.trim().is_empty())) {
+                (Ok(compiled), _) => (compiled.sql, Origin::Grammar),
+                (Err(_), Some(sql)) => (sql, Origin::Model),
+                (Err(miss), None) => return Err(miss),
+            };
+            Ok(Decision::Query(PlannedQuery { sql, origin, read_all }))
         }
-        (Route::Greeting | Route::OffTopic, _, Some(reply)) => Ok(Decision::Reply(reply)),
+        (Route::Greeting | Route::OffTopic, Some(reply)) => Ok(Decision::Reply(reply)),
         _ => Ok(Decision::Explain),
     }
 }
@@ -188,31 +209,35 @@ fn details(call: &LedgerEntry) -> MessageDetails {
     }
 }
 
-/// The compiled SQL goes in as a tool call, and so takes the same way as a model's own: the guard, the judge and the audit.
+/// The SQL goes in as a tool call, and so takes the same way as the agent's: the guard, the judge and the audit.
 async fn query(
     input: &mut RoutingInput,
     claimed: &Claimed,
-    compiled: Compiled,
+    PlannedQuery { sql, origin, read_all }: PlannedQuery,
     candidates: &Candidates<'_>,
     details: MessageDetails,
 ) -> Ending {
-    let call = ToolCall {
-        id: ToolCall::new_id(),
-        name: EXECUTE_QUERY.into(),
-        arguments: json!({"sql": compiled.sql}),
-    };
+    // If the guard refuses the SQL, that is noted when it is run.
+    let tables =
+        input.source.check(&sql, Asker::default()).await.map(|checked| checked.tables).unwrap_or_default();
+    let mut call =
+        ToolCall { id: ToolCall::new_id(), name: EXECUTE_QUERY.into(), arguments: json!({"sql": sql}) };
+    if read_all {
+        call.arguments[READ_ALL] = true.into();
+    }
     let start = prompt::open_query(
         &input.source,
         claimed,
         input.question().text,
         OpenCall::ready(call.clone()),
-        Origin::Grammar,
+        origin,
     )
     .await;
     input.state.tables =
-        compiled.tables.iter().map(|&place| input.knowledge.schema.tables[place].full_name()).collect();
+        tables.iter().map(|&place| input.knowledge.schema.tables[place].full_name()).collect();
     input.state.passages = candidates.passages.iter().copied().cloned().collect();
-    input.state.path = AnswerPath::Grammar;
+    input.state.path = if origin == Origin::Grammar { AnswerPath::Grammar } else { AnswerPath::Agent };
+    input.state.planned_in_one_call = true;
     input.state.stage = Stage::Answering;
     let details =
         MessageDetails { tool_calls: vec![call], finish_reason: Some(FinishReason::ToolCalls), ..details };

@@ -21,17 +21,19 @@ pub enum SideReply {
 }
 
 /// A call that fails is not tried again, because each of its callers has another way to go on.
+/// The first `shared_instructions` of the request are the same in other calls.
 pub async fn call(
     context: &mut StepContext<'_>,
     plan: &Plan,
     request: Request,
+    shared_instructions: usize,
 ) -> Result<(SideReply, LedgerEntry)> {
     let core = &context.worker.core;
     let tenant = context.claimed.chat.key.tenant;
     let client = core.outbound.client_for(plan.reach, &plan.endpoint)?;
     let mut request = plan.addressed(request);
     request.refusals = retry_transient(|| core.providers.refusals(tenant, plan)).await?;
-    request.cache = context.worker.prefixes.plan_for_one_call(tenant, plan, &request);
+    request.cache = context.worker.prefixes.plan_for_one_call(tenant, plan, &request, shared_instructions);
     let input_bytes = request.size();
     reserve(context, plan, input_bytes, request.params.max_tokens).await?;
 

@@ -9,7 +9,7 @@ use askd_core::{
 use askd_llm::Tool as Declaration;
 use askd_sql::Schema;
 use futures_util::{FutureExt, future::BoxFuture};
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::sync::Mutex;
 
 use crate::{
@@ -20,6 +20,7 @@ use crate::{
 const LIST_TABLES: &str = "list_tables";
 const DESCRIBE_TABLE: &str = "describe_table";
 pub const EXECUTE_QUERY: &str = "execute_query";
+pub const READ_ALL: &str = "read_all";
 const MAX_LISTED: usize = 500;
 
 struct DatabaseTool {
@@ -63,6 +64,13 @@ fn declarations() -> [Declaration; 3] {
             "required": if name == LIST_TABLES { vec![] } else { vec![argument] },
         }),
     };
+    let mut execute_query = tool(
+        EXECUTE_QUERY,
+        "Runs one SQL statement, and gives the first of its rows.",
+        "sql",
+        "The statement",
+    );
+    execute_query.parameters["properties"][READ_ALL] = json!({"type": "boolean", "description": "Gives all rows with their texts uncut, for when you must read each"});
     [
         tool(
             LIST_TABLES,
@@ -71,18 +79,13 @@ fn declarations() -> [Declaration; 3] {
             "Only those whose name holds this",
         ),
         tool(DESCRIBE_TABLE, "Gives a table's columns, keys and known values.", "table", "Its name"),
-        tool(
-            EXECUTE_QUERY,
-            "Runs one SQL statement, and gives the first of its rows.",
-            "sql",
-            "The statement",
-        ),
+        execute_query,
     ]
 }
 
 async fn run(context: CallContext<'_>, source: &Arc<Source>, open: &OpenCall) -> Result<ToolResult> {
     if let Some(query) = &open.query {
-        return retry_transient(|| execute(context, query)).await;
+        return retry_transient(|| execute(context, query, open.call.arguments[READ_ALL] == true)).await;
     }
     let knowledge = retry_transient(|| context.core.datasources.knowledge(source)).await?;
     let schema = &knowledge.schema;
@@ -109,22 +112,51 @@ fn list(schema: &Schema, search: &str) -> String {
 }
 
 /// The run names its datasource, so what was approved for one cannot run on another.
-async fn execute(CallContext { core, tenant, .. }: CallContext<'_>, query: &QueryCall) -> Result<ToolResult> {
+async fn execute(
+    CallContext { core, tenant, .. }: CallContext<'_>,
+    query: &QueryCall,
+    read_all: bool,
+) -> Result<ToolResult> {
     let mut run = core.store.tenant(tenant.id).run(query.run).await?;
     let source = core.datasources.get(tenant, &run.datasource).await?;
     let may_write = source.spec.mode == Mode::Full || source.spec.mode == Mode::Ask && query.is_approved;
     let rows = core.datasources.execute(tenant, &source, &mut run, may_write).await?;
     let query = QueryPreview::of(&run, &rows);
-    let mut content = json!({"run_id": query.run_id, "columns": query.columns, "rows": query.preview, "row_count": query.row_count});
+    let shown = if read_all { readable(&rows.rows, source.spec.read_limit()) } else { query.preview.clone() };
+    let mut content = json!({"run_id": query.run_id, "columns": query.columns, "rows": shown, "row_count": query.row_count});
     if let Some(count) = query.affected_rows {
         content["affected_rows"] = count.into();
     }
     if query.truncated {
         content["truncated"] = "The query has more rows than row_count. Use COUNT for how many.".into();
     }
-    if query.preview.len() < query.row_count {
-        content["note"] =
-            format!("You see only the first {} rows. The user sees them all.", query.preview.len()).into();
+    if shown != rows.rows {
+        let seen = if shown.len() < query.row_count {
+            format!("only the first {} rows", shown.len())
+        } else {
+            "long texts cut short".into()
+        };
+        let more = if read_all { "Say so if that matters" } else { "If you must read more, set read_all" };
+        content["note"] = format!("You see {seen}. The user sees everything. {more}.").into();
     }
     Ok(ToolResult { query: Some(query.into()), ..ToolResult::new(content.to_string(), false) })
+}
+
+/// Returns the first rows that fit in `max_bytes` of JSON. If not even one does, its texts are cut.
+fn readable(rows: &[Vec<Value>], max_bytes: usize) -> Vec<Vec<Value>> {
+    let mut bytes = 0;
+    let fit = rows.iter().take_while(|row| {
+        bytes += json!(row).to_string().len() + 1;
+        bytes <= max_bytes
+    });
+    match (fit.count(), rows.first()) {
+        (0, Some(first)) => {
+            let cut = |cell: &Value| match cell.as_str() {
+                Some(text) => text[..text.floor_char_boundary(max_bytes / first.len())].into(),
+                None => cell.clone(),
+            };
+            vec![first.iter().map(cut).collect()]
+        }
+        (count, _) => rows[..count].into(),
+    }
 }

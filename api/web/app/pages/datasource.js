@@ -1,4 +1,4 @@
-/** One datasource: its status and context, its schema, a place to run SQL, and its audit. */
+/** One datasource: its status and context, its schema, a place to run SQL, its examples, and its audit. */
 
 import { rowsView, sqlEditor } from "../../chat/result.js";
 import { button, loading, problem } from "../../ui/controls.js";
@@ -8,6 +8,7 @@ import { edit } from "../collection.js";
 import { page, poll, tiles } from "../page.js";
 import { auditLog } from "./audit.js";
 import { DATASOURCES } from "./datasources.js";
+import { exampleList } from "./examples.js";
 import { schemaBrowser } from "./schema.js";
 
 /** @import { Visit } from "../page.js" */
@@ -22,7 +23,7 @@ const PRODUCTS = {
 };
 
 /** @type {Record<string, (visit: Visit, path: string) => import("../../ui/dom.js").Child>} */
-const TABS = { overview, schema: schemaBrowser, query: sqlConsole, audit: auditLog };
+const TABS = { overview, schema: schemaBrowser, query: sqlConsole, examples: exampleList, audit: auditLog };
 
 /** @param {Visit} visit */
 export function datasourcePage(visit) {

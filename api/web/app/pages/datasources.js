@@ -1,6 +1,6 @@
 /** The list of datasources, and the form of one. */
 
-import { badge } from "../../ui/controls.js";
+import { badge, toast } from "../../ui/controls.js";
 import { h } from "../../ui/dom.js";
 import { spaced } from "../../ui/format.js";
 import { collectionPage } from "../collection.js";
@@ -19,8 +19,11 @@ export const DATASOURCES = {
     Context: ({ context }) => h("span", { class: "clamped" }, context),
   },
   actions: ({ name }) => h("a", { class: "button quiet", href: `#/?datasource=${name}` }, "Ask"),
-  // Its own page tries the connection.
-  onSaved: ({ name }, isNew) => isNew && (location.hash = `#/datasources/${name}`),
+  onSaved({ name, warnings }, isNew) {
+    if (warnings) toast(document.body, `Saved, with less protection. ${warnings.join(" ")}`);
+    // Its own page tries the connection.
+    if (isNew) location.hash = `#/datasources/${name}`;
+  },
   fields: (_, saved) => [
     {
       name: "url",

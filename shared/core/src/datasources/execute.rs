@@ -64,7 +64,7 @@ impl Datasources {
     }
 
     /// Puts `sql` through the guard, with a fresh schema if the tables that it reads have changed.
-    /// A column that was added since the schema was read would not have been hidden.
+    /// A new column or a replaced view could otherwise show what should be hidden.
     async fn check_afresh(
         &self,
         tenant: &Tenant,

@@ -4,7 +4,7 @@
 
 use std::{collections::HashSet, io::Cursor, path::Path, sync::Arc};
 
-use askd_sql::{CodeFiles, ErrorKind, Knowledge, SourceKind};
+use askd_sql::{CodeFiles, ErrorKind, Example, Knowledge, SourceKind};
 use futures_util::FutureExt;
 use parking_lot::Mutex;
 
@@ -29,9 +29,16 @@ impl Datasources {
             let schema = source.schema().await?;
             let files = store.code_files(&source.name).await?;
             let vectors = store.vectors(&source.name).await?;
+            let examples = store.all_examples(&source.name).await?;
             let source = source.clone();
             let build = move || {
                 let mut knowledge = Knowledge::new(schema, source.spec.notes(), &files);
+                knowledge.set_examples(
+                    examples
+                        .into_iter()
+                        .map(|saved| Example { question: saved.question, sql: saved.sql })
+                        .collect(),
+                );
                 if !vectors.is_empty() {
                     knowledge.set_vectors(|text| vectors.get(&source.vector_hash(text)).cloned());
                 }

@@ -1,5 +1,6 @@
 //! A tenant's datasources: which may be reached, their schemas, and the one way to run SQL on them.
 
+mod examples;
 mod execute;
 mod indexing;
 mod open;

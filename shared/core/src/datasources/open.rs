@@ -59,18 +59,29 @@ impl OpenSources {
                 reach: Reach::of(tenant),
             };
             let key = (tenant.id, name.to_owned());
-            if let Some(source) = self.open.get(&key).filter(|source| source.edition == edition) {
-                return Ok(source);
-            }
-            let fresh = Source::new(tenant.id, self.databases(tenant, &named.spec)?, named, edition);
+            let databases = match self.open.get(&key) {
+                Some(source) if source.edition == edition => return Ok(source),
+                // The connections are kept, so that their number has the same limit however often a setting changes.
+                Some(source)
+                    if source.edition.reach == edition.reach
+                        && source.spec.targets()? == named.spec.targets()? =>
+                {
+                    source.databases.clone()
+                }
+                _ => self.databases(tenant, &named.spec)?.into(),
+            };
+            let fresh = Source::new(self.store.clone(), tenant.id, databases, named, edition);
             let entry =
                 self.open.entry(key).or_insert_with_if(|| fresh.into(), |kept| kept.edition != edition);
+            // The cache would otherwise hold the earlier source, and its connections, until its next upkeep.
+            self.open.run_pending_tasks();
             Ok(entry.into_value())
         })
     }
 
     pub(super) fn forget(&self, tenant: TenantId, name: &str) {
         self.open.invalidate(&(tenant, name.to_owned()));
+        self.open.run_pending_tasks();
     }
 
     /// Returns the primary and then any replica, if the tenant may reach them.

@@ -10,7 +10,7 @@ use tokio::{
 };
 
 use crate::{
-    TenantId,
+    Store, TenantId,
     model::{DatasourceSpec, Fallback, Named, Purpose, Timestamp},
     outbound::Reach,
 };
@@ -34,7 +34,8 @@ pub struct Source {
     pub(super) tenant: TenantId,
     pub(super) edition: Edition,
     /// The primary, and then any replica.
-    databases: Vec<Database>,
+    pub(super) databases: Arc<[Database]>,
+    store: Store,
     /// The last attempt to read it, and when that ended.
     schema: Mutex<Option<(Result<Arc<Schema>>, Instant)>>,
     primary_is_foreign: OnceCell<()>,
@@ -60,8 +61,9 @@ pub(super) async fn blocking<T: Send + 'static>(
 
 impl Source {
     pub(super) fn new(
+        store: Store,
         tenant: TenantId,
-        databases: Vec<Database>,
+        databases: Arc<[Database]>,
         named: Named<DatasourceSpec>,
         edition: Edition,
     ) -> Self {
@@ -72,6 +74,7 @@ impl Source {
             tenant,
             edition,
             databases,
+            store,
             schema: Mutex::default(),
             primary_is_foreign: OnceCell::new(),
             knowledge: OnceCell::new(),
@@ -123,7 +126,14 @@ impl Source {
         Box::pin(async move {
             let catalog = catalog(self.reader()).await?;
             let policy = self.spec.policy();
-            let mut schema = blocking(move || Schema::new(catalog, &policy)).await?;
+            let store = self.store.tenant(self.tenant);
+            let unavailable = |error: crate::Error| ErrorKind::Unreachable.because(error.for_tenant());
+            let baseline = store.schema_baseline(&self.name).await.map_err(unavailable)?;
+            let earlier = baseline.clone();
+            let mut schema = blocking(move || Schema::since(&earlier, catalog, &policy)).await?;
+            if schema.baseline != baseline {
+                store.save_schema_baseline(&self.name, &schema.baseline).await.map_err(unavailable)?;
+            }
             schema.read_lookups(self.reader()).await;
             Ok(schema.into())
         })

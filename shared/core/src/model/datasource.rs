@@ -13,6 +13,8 @@ use crate::{Error, FileId, Result};
 
 const MAX_ROWS: u32 = 100_000;
 const MAX_RESULT_BYTES: usize = 8 << 20;
+/// This leaves room for the column names within the limit on a tool's output.
+const MAX_READ_BYTES: usize = 90_000;
 const MAX_TIMEOUT_SECONDS: f64 = 600.0;
 const MAX_TEXT_BYTES: usize = 512 << 10;
 const MAX_CACHE_SECONDS: u32 = 3600;
@@ -33,6 +35,9 @@ pub struct DatasourceSpec {
     /// Whether a user token may ask it.
     pub end_users: bool,
     pub max_rows: u32,
+    /// How much of a result the model may read when it asks for all of it. It is 90,000 by default, and at most.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_read_bytes: Option<usize>,
     pub statement_timeout_seconds: f64,
     /// Replaces the built-in instructions for the model.
     pub instructions: Option<String>,
@@ -78,6 +83,7 @@ impl Default for DatasourceSpec {
             mode: Mode::ReadOnly,
             end_users: false,
             max_rows: 500,
+            max_read_bytes: None,
             statement_timeout_seconds: 30.0,
             instructions: None,
             context: None,
@@ -214,6 +220,11 @@ impl DatasourceSpec {
         }
     }
 
+    /// Says in sentences which protections `earlier` had that this has not.
+    pub fn protections_dropped_since(&self, earlier: &Self) -> Vec<String> {
+        self.policy().dropped_since(&earlier.policy())
+    }
+
     pub(crate) fn notes(&self) -> Notes {
         Notes {
             context: self.context.clone().unwrap_or_default(),
@@ -233,6 +244,10 @@ impl DatasourceSpec {
         ))
     }
 
+    pub fn read_limit(&self) -> usize {
+        self.max_read_bytes.unwrap_or(MAX_READ_BYTES)
+    }
+
     pub(crate) fn limits(&self) -> Limits {
         let time = Duration::from_secs_f64(self.statement_timeout_seconds);
         Limits { rows: self.max_rows as usize, bytes: MAX_RESULT_BYTES, time }
@@ -250,6 +265,10 @@ impl Definition for DatasourceSpec {
                 "replica_url must be of the same kind as url".into(),
             ),
             (!(1..=MAX_ROWS).contains(&self.max_rows), format!("max_rows must be from 1 to {MAX_ROWS}")),
+            (
+                !(1000..=MAX_READ_BYTES).contains(&self.read_limit()),
+                format!("max_read_bytes must be from 1000 to {MAX_READ_BYTES}"),
+            ),
             (
                 !(0.01..=MAX_TIMEOUT_SECONDS).contains(&self.statement_timeout_seconds),
                 format!("statement_timeout_seconds must be from 0.01 to {MAX_TIMEOUT_SECONDS}"),

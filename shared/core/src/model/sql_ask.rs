@@ -17,6 +17,7 @@ pub struct SqlAskState {
     pub route: Option<Route>,
     pub path: AnswerPath,
     pub fallback: Option<Miss>,
+    pub planned_in_one_call: bool,
     /// What the model is shown: tables by their full names, and passages of the context and the code.
     pub tables: Vec<String>,
     pub passages: Vec<Passage>,
@@ -42,7 +43,7 @@ pub enum Stage {
 pub enum AnswerPath {
     /// A model filled in an intent, and askd wrote the SQL.
     Grammar,
-    /// A model was given the tools to write its own.
+    /// A model wrote its own.
     #[default]
     Agent,
     /// The question was not about the data.
@@ -58,6 +59,9 @@ pub struct Trace {
     pub path: AnswerPath,
     /// Why the grammar left it to the agent.
     pub fallback: Option<Miss>,
+    /// Whether the first call gave the query, as an intent or as SQL, and that query ran.
+    #[serde(default)]
+    pub planned_in_one_call: bool,
     pub sources: Vec<UsedSource>,
 }
 
@@ -93,6 +97,7 @@ impl SqlAskState {
         self.stage = Stage::Retrieving;
         self.path = AnswerPath::Agent;
         self.fallback = Some(miss);
+        self.planned_in_one_call = false;
     }
 
     /// Takes in the result of a query.
@@ -100,7 +105,7 @@ impl SqlAskState {
         self.failed_queries += u32::from(result.is_error);
         self.stage =
             if result.is_error && self.has_tries_left() { Stage::WritingSql } else { Stage::Answering };
-        if result.is_error && self.path == AnswerPath::Grammar {
+        if result.is_error && (self.path == AnswerPath::Grammar || self.planned_in_one_call) {
             self.fall_back(MissReason::SqlError.because(result.content.trim_start_matches("Error: ")));
         }
     }
@@ -120,6 +125,7 @@ impl SqlAskState {
             route: self.route,
             path: self.path,
             fallback: self.fallback.clone(),
+            planned_in_one_call: self.planned_in_one_call,
             sources: tables.chain(passages).collect(),
         }
     }

@@ -1,11 +1,11 @@
 //! What processes share about a datasource, beside its definition: when it was refreshed, and the job that indexes it.
 
-use askd_sql::SourceKind;
+use askd_sql::{Baseline, SourceKind};
 
 use super::{Store, TenantStore};
 use crate::{
     ClaimId, Result, TenantId,
-    db::{FromRow, Json, Row, sql},
+    db::{FromRow, Json, Row, Sql, sql},
     model::{IndexReport, IndexState, Timestamp, now},
 };
 
@@ -52,13 +52,32 @@ impl TenantStore<'_> {
 
     /// Makes every process read the schema and the index again.
     pub(crate) async fn mark_datasource_refreshed(&self, name: &str) -> Result<()> {
+        self.db.execute(self.refresh_mark(name)).await
+    }
+
+    pub(super) fn refresh_mark<'a>(&self, name: &'a str) -> Sql<'a> {
         let upsert =
             sql("INSERT INTO datasource_states (tenant_id, datasource, refreshed_at) VALUES ($1, $2, $3)
                           ON CONFLICT (tenant_id, datasource) DO UPDATE SET refreshed_at = $3");
-        self.db.execute(upsert.bind(self.tenant).bind(name).bind(now())).await
+        upsert.bind(self.tenant).bind(name).bind(now())
     }
 
-    /// Deletes the datasource's state, and with it the stored code and vectors.
+    pub(crate) async fn schema_baseline(&self, name: &str) -> Result<Baseline> {
+        let found = sql("SELECT body FROM schema_baselines WHERE tenant_id = $1 AND datasource = $2");
+        let found: Option<(Json<Baseline>,)> =
+            found.bind(self.tenant).bind(name).bulky().optional(self.db).await?;
+        Ok(found.map(|(Json(baseline),)| baseline).unwrap_or_default())
+    }
+
+    /// Does nothing if the datasource has been deleted meanwhile.
+    pub(crate) async fn save_schema_baseline(&self, name: &str, baseline: &Baseline) -> Result<()> {
+        let upsert = sql("INSERT INTO schema_baselines (tenant_id, datasource, body)
+                          SELECT tenant_id, datasource, $3 FROM datasource_states WHERE tenant_id = $1 AND datasource = $2
+                          ON CONFLICT (tenant_id, datasource) DO UPDATE SET body = $3");
+        self.db.execute(upsert.bind(self.tenant).bind(name).bind(Json(baseline)).bulky()).await
+    }
+
+    /// Deletes the datasource's state, and with it the stored code, vectors, examples and baseline.
     pub(crate) async fn delete_datasource_state(&self, name: &str) -> Result<()> {
         let delete = sql("DELETE FROM datasource_states WHERE tenant_id = $1 AND datasource = $2");
         self.db.execute(delete.bind(self.tenant).bind(name).bulky()).await

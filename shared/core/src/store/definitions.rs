@@ -42,6 +42,11 @@ impl TenantStore<'_> {
         sealed.map(|sealed| self.unseal(sealed)).transpose()
     }
 
+    pub async fn definition_without_secrets<T: Definition>(&self, name: &str) -> Result<Option<T>> {
+        let sealed: Option<Sealed<T>> = self.select_definition::<T>(name).optional(self.db).await?;
+        Ok(sealed.map(|sealed| sealed.named.spec))
+    }
+
     /// Returns the definitions among `names` that exist, with their secrets decrypted.
     pub async fn definitions_named<T: Definition>(&self, names: &[String]) -> Result<Vec<Named<T>>> {
         let names: Vec<_> = names.iter().collect::<std::collections::BTreeSet<_>>().into_iter().collect();

@@ -20,6 +20,7 @@ mod deployment;
 mod edits;
 mod endings;
 mod erasure;
+mod examples;
 mod files;
 mod hooks;
 mod keys;

@@ -2,12 +2,18 @@
 //!
 //! Each engine's queries are in `queries/`, and give the columns of the structs here, in order.
 
-use std::{collections::HashMap, time::Duration};
+use std::{
+    collections::HashMap,
+    hash::{DefaultHasher, Hash, Hasher},
+    time::Duration,
+};
 
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 
-use super::{Catalog, Column, ForeignKey, Routine, Table, TableKind, ValueKind, choices, conventions};
+use super::{
+    Callee, Catalog, Column, ForeignKey, Marks, Routine, Table, TableKind, ValueKind, choices, conventions,
+};
 use crate::{Access, Database, Dialect, ErrorKind, Job, Limits, Result};
 
 const LIMITS: Limits = Limits { rows: 500_000, bytes: 64 << 20, time: Duration::from_secs(60) };
@@ -57,6 +63,27 @@ struct KeyRow {
     target_column: Option<String>,
 }
 
+/// Something that bears on where a table's values come from.
+#[derive(Deserialize)]
+struct FactRow {
+    schema: String,
+    table: String,
+    kind: FactKind,
+    name: String,
+    detail: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum FactKind {
+    /// The name is a column's, and the detail its expression.
+    Generated,
+    /// The name is a table's, and the detail its schema.
+    Parent,
+    OwnFunction,
+    ExtensionFunction,
+}
+
 /// Returns the query that follows the line `-- name` in the engine's file. Not every engine has every query.
 fn query(dialect: Dialect, name: &str) -> Option<String> {
     let file = match dialect {
@@ -86,9 +113,13 @@ impl Database {
             self.family()
         };
 
+        // These are read first, so that a change made while the rest is read shows as a change later.
+        let marks = self.marks(dialect, None, LIMITS.time).await?;
         let mut tables = Tables::default();
-        for row in self.run_catalog_query(dialect, "tables").await? {
-            tables.add(row);
+        for name in ["tables", "materialised views"] {
+            for row in self.run_catalog_query(dialect, name).await? {
+                tables.add(row);
+            }
         }
         for row in self.run_catalog_query(dialect, "columns").await? {
             tables.add_column(row, dialect);
@@ -114,8 +145,19 @@ impl Database {
                 choices::apply_checks(table, &text, dialect);
             }
         }
-        let routines = self.run_catalog_query::<(String, u8, u8)>(dialect, "routines").await?;
+        let routines = self.run_catalog_query::<(String, u8)>(dialect, "routines").await?;
+        for row in self.run_catalog_query(dialect, "facts").await? {
+            tables.add_fact(row);
+        }
 
+        let all_tables = tables.list.clone();
+        for (schema, table, column) in
+            self.run_catalog_query::<(String, String, String)>(dialect, "unreadable").await?
+        {
+            if let Some(table) = tables.find(schema, table) {
+                table.columns.retain(|known| known.name != column);
+            }
+        }
         let mut tables = tables.list;
         tables.retain(|table| !table.columns.is_empty());
         let mut warnings = Vec::new();
@@ -135,18 +177,44 @@ impl Database {
                 .map(Into::into)
                 .collect(),
             tables,
+            all_tables,
+            marks,
             routines: routines
                 .into_iter()
-                .map(|(name, takes_row, gives_rows)| Routine {
-                    name: name.to_lowercase(),
-                    takes_row: takes_row > 0,
-                    gives_rows: gives_rows > 0,
-                })
+                .map(|(name, takes_row)| Routine { name: name.to_lowercase(), takes_row: takes_row > 0 })
                 .collect(),
             is_superuser: session.is_superuser > 0,
             can_write: session.can_write > 0,
             warnings,
         })
+    }
+
+    /// Returns the marks of the tables with these names, or of all.
+    pub(crate) async fn marks(
+        &self,
+        dialect: Dialect,
+        names: Option<&[&str]>,
+        time: Duration,
+    ) -> Result<Marks> {
+        let condition = match names {
+            Some(names) => format!(
+                "IN ({})",
+                names.iter().map(|name| dialect.literal(name)).collect::<Vec<_>>().join(", ")
+            ),
+            None => "IS NOT NULL".into(),
+        };
+        let sql = query(dialect, "marks").unwrap_or_default().replace("$is_wanted", &condition);
+        let mut marks = Marks::new();
+        for row in
+            self.read_within::<(String, String, Option<String>)>(sql, Limits { time, ..LIMITS }).await?
+        {
+            let mut hasher = DefaultHasher::new();
+            row.hash(&mut hasher);
+            // A sum does not depend on the order of the rows.
+            let mark = marks.entry(row.1).or_default();
+            *mark = mark.wrapping_add(hasher.finish());
+        }
+        Ok(marks)
     }
 
     async fn run_catalog_query<T: DeserializeOwned>(&self, dialect: Dialect, name: &str) -> Result<Vec<T>> {
@@ -157,8 +225,11 @@ impl Database {
     }
 
     pub(crate) async fn read_catalog<T: DeserializeOwned>(&self, sql: String) -> Result<Vec<T>> {
-        let found =
-            self.run(Job { sql, access: Access::Read, label: "schema".into(), limits: LIMITS }).await?;
+        self.read_within(sql, LIMITS).await
+    }
+
+    async fn read_within<T: DeserializeOwned>(&self, sql: String, limits: Limits) -> Result<Vec<T>> {
+        let found = self.run(Job { sql, access: Access::Read, label: "schema".into(), limits }).await?;
         if found.truncated {
             let Limits { rows, bytes, .. } = LIMITS;
             return Err(ErrorKind::Failed
@@ -235,6 +306,16 @@ impl Tables {
         });
     }
 
+    fn add_fact(&mut self, FactRow { schema, table, kind, name, detail }: FactRow) {
+        let Some(table) = self.find(schema, table) else { return };
+        match kind {
+            FactKind::Generated => table.generated.push((name, detail)),
+            FactKind::Parent => table.parents.push((detail.unwrap_or_default(), name)),
+            FactKind::OwnFunction => table.calls.push(Callee { name, is_from_extension: false }),
+            FactKind::ExtensionFunction => table.calls.push(Callee { name, is_from_extension: true }),
+        }
+    }
+
     fn add_key(&mut self, rows: &[KeyRow]) {
         let Some(table) = self.find(rows[0].schema.clone(), rows[0].table.clone()) else { return };
         let columns = rows.iter().map(|row| row.column.clone()).collect();
@@ -261,9 +342,15 @@ mod tests {
     #[test]
     fn every_query_parses_and_gives_the_columns_that_are_read() {
         for dialect in [Dialect::MySql, Dialect::Oracle] {
-            for (name, columns) in
-                [("session", 4), ("tables", 6), ("columns", 8), ("keys", 7), ("checks", 3), ("routines", 3)]
-            {
+            for (name, columns) in [
+                ("session", 4),
+                ("tables", 6),
+                ("columns", 8),
+                ("keys", 7),
+                ("checks", 3),
+                ("routines", 2),
+                ("facts", 5),
+            ] {
                 let parsed = Parser::parse_sql(dialect.parser(), &query(dialect, name).unwrap()).expect(name);
                 let [sqlparser::ast::Statement::Query(query)] = &parsed[..] else { panic!("{name}") };
                 assert_eq!(query.body.as_select().unwrap().projection.len(), columns, "{dialect:?} {name}");

@@ -4,6 +4,8 @@ mod choices;
 mod conventions;
 mod discover;
 
+use std::collections::HashMap;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -16,11 +18,17 @@ pub struct Catalog {
     /// The schemas in which the engine looks for an unqualified table name.
     pub search_path: Vec<String>,
     pub tables: Vec<Table>,
+    /// These are the same tables, with those tables and columns that the login may not read. A view can still show them.
+    pub(crate) all_tables: Vec<Table>,
+    pub(crate) marks: Marks,
     pub(crate) routines: Vec<Routine>,
     pub is_superuser: bool,
     pub can_write: bool,
     pub warnings: Vec<String>,
 }
+
+/// Maps each table's name to a number that changes with its definition.
+pub(crate) type Marks = HashMap<String, u64>;
 
 /// A function or procedure that the database's owner wrote.
 #[derive(Clone, Debug)]
@@ -28,7 +36,6 @@ pub(crate) struct Routine {
     pub name: String,
     /// Whether it takes a row as its argument, so that PostgreSQL would call it for `row.name`.
     pub takes_row: bool,
-    pub gives_rows: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
@@ -48,9 +55,24 @@ pub struct Table {
     pub polymorphic: Vec<String>,
     /// For a small table that others point to.
     pub lookup: Option<Lookup>,
-    /// A view's query, or the parent that a partition's rows are also in.
+    /// A view's query. SQLite gives the whole `CREATE` statement, of a table too.
     #[serde(skip)]
     pub(crate) definition: String,
+    /// Each generated column, with its expression if the engine tells it.
+    #[serde(skip)]
+    pub(crate) generated: Vec<(String, Option<String>)>,
+    /// The schema and name of each table that this one is a partition or a child of.
+    #[serde(skip)]
+    pub(crate) parents: Vec<(String, String)>,
+    /// The functions that PostgreSQL records a view as using, if they could read a table.
+    #[serde(skip)]
+    pub(crate) calls: Vec<Callee>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Callee {
+    pub name: String,
+    pub is_from_extension: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, ToSchema)]
@@ -143,6 +165,14 @@ impl ValueKind {
 }
 
 impl Column {
+    pub(crate) fn named(name: &str, type_name: &str, dialect: Dialect) -> Self {
+        Self {
+            name: name.into(),
+            type_name: type_name.into(),
+            kind: ValueKind::of(type_name, dialect),
+            ..Self::default()
+        }
+    }
     /// Returns false for the types that have no `=` in PostgreSQL, and so cannot be grouped, sorted or made distinct.
     pub(crate) fn can_be_compared(&self) -> bool {
         !["json", "xml", "point", "polygon", "line", "path", "box", "circle", "lseg"]
@@ -160,6 +190,17 @@ impl Table {
         format!("{}.{}", dialect.quote(&self.schema), dialect.quote(&self.name))
     }
 
+    /// Whether its rows come from other tables, as those of a view or of SQLite's full-text index do.
+    pub(crate) fn is_derived(&self) -> bool {
+        let start = self.definition.get(.."create virtual".len());
+        self.kind == TableKind::View
+            || start.is_some_and(|start| start.eq_ignore_ascii_case("create virtual"))
+    }
+
+    pub(crate) fn is_generated(&self, column: &str) -> bool {
+        self.generated.iter().any(|(name, _)| name == column)
+    }
+
     /// Finds a column by its name in any letter case. An exact match wins.
     pub fn column(&self, name: &str) -> Option<&Column> {
         let exact = self.columns.iter().find(|column| column.name == name);
@@ -174,12 +215,7 @@ impl Catalog {
     pub(crate) fn sketch(dialect: Dialect, tables: &[&str]) -> Self {
         let column = |text: &str| {
             let (name, type_name) = text.trim().split_once(' ').unwrap();
-            Column {
-                name: name.into(),
-                type_name: type_name.into(),
-                kind: ValueKind::of(type_name, dialect),
-                ..Column::default()
-            }
+            Column::named(name, type_name, dialect)
         };
         let table = |text: &&str| {
             let (name, columns) = text.split_once(':').unwrap();
@@ -193,6 +229,8 @@ impl Catalog {
             dialect,
             version: String::new(),
             search_path: vec!["app".into()],
+            all_tables: tables.clone(),
+            marks: Marks::new(),
             tables,
             routines: Vec::new(),
             is_superuser: false,

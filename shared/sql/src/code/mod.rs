@@ -7,7 +7,7 @@ mod ruby;
 mod scopes;
 
 pub use files::{CodeFile, CodeFiles};
-pub(crate) use models::Model;
+pub(crate) use models::{Model, Through};
 pub(crate) use routes::Page;
 
 pub(crate) fn models(files: &[CodeFile]) -> Vec<Model> {

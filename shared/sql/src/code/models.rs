@@ -19,6 +19,7 @@ pub struct Model {
     /// A constant inside a module of the class has that module's name in front, as in `Priority::HIGH`.
     constants: Vec<(String, Value)>,
     pub associations: Vec<Declared>,
+    pub throughs: Vec<Through>,
     /// Each scope's name, with the tokens of its body.
     pub(super) scopes: Vec<(String, Vec<String>)>,
 }
@@ -33,6 +34,16 @@ pub struct Declared {
     primary_key: Option<String>,
     /// The name that a polymorphic target knows its owner by.
     role: Option<String>,
+}
+
+/// An association that follows `via`, and then `source` from there.
+#[derive(Debug)]
+pub struct Through {
+    pub name: String,
+    pub via: String,
+    pub source: String,
+    /// The class to follow a polymorphic source to.
+    pub source_type: Option<String>,
 }
 
 /// The modules and the model that enclose a statement.
@@ -95,7 +106,9 @@ impl Model {
             }
             ["enum", rest @ ..] => self.read_enum(ruby::arguments(rest)),
             [kind @ ("belongs_to" | "has_many" | "has_one"), rest @ ..] => {
-                self.associations.extend(Declared::new(kind, &ruby::arguments(rest)))
+                let arguments = ruby::arguments(rest);
+                self.associations.extend(Declared::new(kind, &arguments));
+                self.throughs.extend(Through::new(&arguments));
             }
             ["scope", name, ",", "->" | "lambda", "{", body @ .., "}"]
             | ["scope", name, ",", "->", "(", ")", "{", body @ .., "}"] => self.scopes.push((
@@ -217,8 +230,22 @@ fn oriented(key: String, value: String) -> (String, String) {
     if key.parse::<i64>().is_ok() { (value, key) } else { (key, value) }
 }
 
+impl Through {
+    /// Returns `None` for any other kind of association, and for one with a scope.
+    fn new(arguments: &Arguments) -> Option<Self> {
+        let name = arguments.first().filter(|_| arguments.values.len() == 1)?;
+        Some(Self {
+            name: name.into(),
+            via: arguments.text("through")?.into(),
+            source: arguments.text("source").unwrap_or(name).into(),
+            source_type: arguments.text("source_type").map(Into::into),
+        })
+    }
+}
+
 impl Declared {
     /// Returns `None` if the association is not a plain join: it goes through another, has a scope, or is polymorphic.
+    /// The last kind is made from the other side, where `as` tells which models it can point to.
     fn new(kind: &str, arguments: &Arguments) -> Option<Self> {
         let name = arguments.first()?;
         let text = |option| arguments.text(option).map(String::from);

@@ -8,11 +8,14 @@ mod oracle;
 mod pool;
 mod postgres;
 mod sqlite;
+mod sqlite_process;
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
 use pool::Pool;
+use serde::{Deserialize, Serialize};
+pub use sqlite_process::{answer_sqlite_job, run_sqlite_jobs_with};
 use tokio::sync::Semaphore;
 
 use crate::{Dialect, Error, ErrorKind, Result, Rows, Target};
@@ -25,7 +28,7 @@ const GRACE: Duration = Duration::from_secs(2);
 /// Says why an address may not be connected to.
 pub type AddressRule = Arc<dyn Fn(IpAddr) -> Result<(), String> + Send + Sync>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Access {
     Read,
     /// A read that returns a plan, and so cannot be run through a cursor.
@@ -41,14 +44,14 @@ impl Access {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Limits {
     pub rows: usize,
     pub bytes: usize,
     pub time: Duration,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Job {
     pub sql: String,
     pub access: Access,
@@ -109,11 +112,16 @@ impl Database {
 
     /// A read is always rolled back. A write is committed if it succeeds.
     pub async fn run(&self, job: Job) -> Result<Rows> {
-        self.run_on_engine(job).await
+        self.run_on_engine(job, false).await
+    }
+
+    /// Runs a statement from outside. On SQLite that takes a process of its own, which can be stopped at any point.
+    pub(crate) async fn run_apart(&self, job: Job) -> Result<Rows> {
+        self.run_on_engine(job, true).await
     }
 
     /// The future is boxed, so that the engines' code is compiled here and not in every crate that awaits a query.
-    fn run_on_engine(&self, job: Job) -> BoxFuture<'_, Result<Rows>> {
+    fn run_on_engine(&self, job: Job, is_apart: bool) -> BoxFuture<'_, Result<Rows>> {
         Box::pin(async move {
             let permit = tokio::time::timeout(job.limits.time, self.permits.clone().acquire_owned()).await;
             let Ok(Ok(permit)) = permit else {
@@ -124,6 +132,7 @@ impl Database {
             match &self.engine {
                 Engine::Postgres(pool) => pool.run(job, permit).await,
                 Engine::MySql(pool) => pool.run(job, permit).await,
+                Engine::Sqlite(path) if is_apart => sqlite_process::run(path.clone(), job, permit).await,
                 Engine::Sqlite(path) => sqlite::run(path.clone(), job, permit).await,
                 #[cfg(feature = "oracle")]
                 Engine::Oracle(pool) => pool.run(job, permit).await,

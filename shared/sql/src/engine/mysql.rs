@@ -57,7 +57,7 @@ impl Session for MySqlConnection {
         options.connect().await.map_err(|error| error.to_string())
     }
 
-    async fn start(&mut self, job: &Job) -> Result<u64> {
+    async fn start(&mut self, _: &Server, job: &Job) -> Result<u64> {
         let failed = |error| failure(error, job);
         let server =
             self.fetch_one("SELECT CONNECTION_ID(), VERSION() LIKE '%MariaDB%'").await.map_err(failed)?;

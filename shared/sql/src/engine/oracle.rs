@@ -45,7 +45,7 @@ impl Session for Connection {
         Ok(Self(connection.into()))
     }
 
-    async fn start(&mut self, job: &Job) -> Result<u64> {
+    async fn start(&mut self, _: &Server, job: &Job) -> Result<u64> {
         self.call(job, |connection, job| {
             connection.set_call_timeout(Some(job.limits.time))?;
             if !job.access.writes() {

@@ -24,7 +24,7 @@ pub trait Session: Sized + Send + 'static {
     fn open(server: &Server, address: Option<IpAddr>) -> impl Future<Output = Result<Self, String>> + Send;
 
     /// Starts the transaction, and returns the server's id for this session.
-    fn start(&mut self, job: &Job) -> impl Future<Output = Result<u64>> + Send;
+    fn start(&mut self, server: &Server, job: &Job) -> impl Future<Output = Result<u64>> + Send;
 
     /// Runs the statement. A read may stop short of its last row, and a write must not.
     fn rows(&mut self, job: &Job) -> impl Future<Output = Result<Rows>> + Send;
@@ -96,9 +96,13 @@ impl<S: Session> Pool<S> {
         if is_clean && !job.access.writes() {
             self.idle.lock().push((session, Instant::now()));
             drop(permit);
+            // A pool that nobody uses any more closes its connections at once.
+            let pool = Arc::downgrade(&self);
+            drop(self);
             sleep(IDLE_TIME).await;
+            let Some(pool) = pool.upgrade() else { return };
             let old: Vec<_> =
-                self.idle.lock().extract_if(.., |(_, since)| since.elapsed() >= IDLE_TIME).collect();
+                pool.idle.lock().extract_if(.., |(_, since)| since.elapsed() >= IDLE_TIME).collect();
             for (session, _) in old {
                 let _ = timeout(STEP_TIME, session.disconnect()).await;
             }
@@ -118,12 +122,12 @@ impl<S: Session> Pool<S> {
         let idle = self.idle.lock().pop();
         // The server may have closed an idle connection, in which case a new one is opened.
         if let Some((mut session, _)) = idle
-            && let Ok(Ok(id)) = timeout(GRACE, session.start(job)).await
+            && let Ok(Ok(id)) = timeout(GRACE, session.start(&self.server, job)).await
         {
             return Ok((session, id));
         }
         let mut session = self.open().await?;
-        match timeout(STEP_TIME, session.start(job)).await {
+        match timeout(STEP_TIME, session.start(&self.server, job)).await {
             Ok(Ok(id)) => Ok((session, id)),
             Ok(Err(error)) => Err(unreachable(error.message)),
             Err(_) => Err(unreachable("it does not answer".into())),

@@ -12,7 +12,7 @@ use sqlx::{
 
 use super::{Access, Job, pool::Session};
 use crate::{
-    Error, ErrorKind, Result, Rows,
+    Dialect, Error, ErrorKind, Result, Rows,
     rows::{self, Collector},
     target::{Server, Tls},
 };
@@ -27,6 +27,8 @@ impl Session for PgConnection {
             .password(&server.password)
             .database(&server.database)
             .application_name("askd")
+            // PgBouncer refuses this and the search path at the start of a session, so each transaction sets them.
+            .extra_float_digits(None)
             .ssl_mode(match server.tls {
                 Tls::Never => PgSslMode::Disable,
                 Tls::IfOffered => PgSslMode::Prefer,
@@ -39,9 +41,7 @@ impl Session for PgConnection {
         if let Some(address) = address {
             options = options.hostaddr(address);
         }
-        if let Some(schemas) = &server.search_path {
-            options = options.options([("search_path", schemas)]);
-        }
+
         if let Some(socket) = &server.files.socket {
             options = options.socket(socket);
         }
@@ -58,14 +58,22 @@ impl Session for PgConnection {
         options.connect().await.map_err(cause)
     }
 
-    async fn start(&mut self, job: &Job) -> Result<u64> {
+    async fn start(&mut self, server: &Server, job: &Job) -> Result<u64> {
         let mode = if job.access.writes() { "READ WRITE" } else { "READ ONLY" };
         let milliseconds = job.limits.time.as_millis().max(1);
+        let search_path = server.search_path.as_ref().map(|schemas| {
+            format!(
+                ", pg_catalog.set_config('search_path', E{}, true)",
+                Dialect::Postgres.literal(&schemas.replace('\\', "\\\\"))
+            )
+        });
+        let search_path = search_path.unwrap_or_default();
         // The guard reads backslashes as the standard does. A cursor is planned as a plain query would be.
         let begin = format!(
             "BEGIN {mode}; SET LOCAL statement_timeout = {milliseconds}; SET LOCAL lock_timeout = {milliseconds};
              SET LOCAL standard_conforming_strings = on; SET LOCAL bytea_output = hex;
-             SET LOCAL cursor_tuple_fraction = 1; SELECT pg_catalog.pg_backend_pid()"
+             SET LOCAL extra_float_digits = 2; SET LOCAL cursor_tuple_fraction = 1;
+             SELECT pg_catalog.pg_backend_pid(){search_path}"
         );
         let rows = self.fetch_all(AssertSqlSafe(begin)).await.map_err(|error| failure(error, job))?;
         Ok(rows.first().and_then(|row| cell(row, 0).as_u64()).unwrap_or(0))
@@ -76,7 +84,8 @@ impl Session for PgConnection {
     }
 
     async fn commit(&mut self, job: &Job) -> Result<()> {
-        self.execute("COMMIT").await.map(drop).map_err(|error| failure(error, job))
+        // Behind a pooler, the next statement may reach another session than the one that prepared the write.
+        self.execute("DEALLOCATE ALL; COMMIT").await.map(drop).map_err(|error| failure(error, job))
     }
 
     async fn reset(&mut self) -> bool {

@@ -19,11 +19,11 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::Job;
 use crate::{
-    ErrorKind, Result, Rows,
+    Error, ErrorKind, Result, Rows,
     rows::{self, Collector},
 };
 
-/// SQLite runs inside askd's process, so the size of any value that it builds is limited.
+/// SQLite runs on askd's machine, so the size of any value that it builds is limited.
 const MAX_VALUE_BYTES: i32 = 64 << 20;
 const STEPS_BETWEEN_CHECKS: i32 = 200;
 const CATALOGUE_PRAGMAS: &[&str] = &["table_list", "table_xinfo", "foreign_key_list", "data_version"];
@@ -32,35 +32,42 @@ pub async fn run(path: PathBuf, job: Job, permit: OwnedSemaphorePermit) -> Resul
     let caller = Arc::new(());
     let is_wanted = Arc::downgrade(&caller);
     let deadline = Instant::now() + job.limits.time;
-    let late = if job.access.writes() {
-        ErrorKind::Lost.because("the write has not ended in time")
-    } else {
-        job.timed_out()
-    };
+    let late = overran(&job);
     let work = tokio::task::spawn_blocking(move || {
         let _permit = permit;
         let must_stop = move || is_wanted.strong_count() == 0 || Instant::now() >= deadline;
-        let connection = open(&path, &job, must_stop).map_err(|error| {
-            ErrorKind::Unreachable.because(format!("cannot open the database: {}", cause(&error)))
-        })?;
-        collect(&connection, &job).map_err(|error| match error.sqlite_error_code() {
-            Some(ErrorCode::OperationInterrupted | ErrorCode::DatabaseBusy) => job.timed_out(),
-            Some(ErrorCode::NotADatabase) => {
-                ErrorKind::Unreachable.because("the file is not a SQLite database")
-            }
-            Some(ErrorCode::ConstraintViolation) => ErrorKind::Failed.because(error),
-            _ => match error {
-                rusqlite::Error::SqlInputError { msg, .. } if msg.starts_with("no such column") => {
-                    ErrorKind::Failed.because(format!("{msg} (a text goes in single quotes)"))
-                }
-                rusqlite::Error::SqlInputError { msg, .. } => ErrorKind::Failed.because(msg),
-                error => ErrorKind::BadValue.because(error),
-            },
-        })
+        run_here(&path, &job, must_stop)
     });
     // One slow function call cannot be interrupted. It keeps its permit until it ends, but is not waited for.
     let ended = tokio::time::timeout_at((deadline + super::GRACE).into(), work).await.map_err(|_| late)?;
     ended.unwrap_or_else(|error| Err(ErrorKind::Lost.because(error)))
+}
+
+pub fn run_here(path: &Path, job: &Job, must_stop: impl FnMut() -> bool + Send + 'static) -> Result<Rows> {
+    let connection = open(path, job, must_stop).map_err(|error| {
+        ErrorKind::Unreachable.because(format!("cannot open the database: {}", cause(&error)))
+    })?;
+    collect(&connection, job).map_err(|error| match error.sqlite_error_code() {
+        Some(ErrorCode::OperationInterrupted | ErrorCode::DatabaseBusy) => job.timed_out(),
+        Some(ErrorCode::NotADatabase) => ErrorKind::Unreachable.because("the file is not a SQLite database"),
+        Some(ErrorCode::ConstraintViolation) => ErrorKind::Failed.because(error),
+        _ => match error {
+            rusqlite::Error::SqlInputError { msg, .. } if msg.starts_with("no such column") => {
+                ErrorKind::Failed.because(format!("{msg} (a text goes in single quotes)"))
+            }
+            rusqlite::Error::SqlInputError { msg, .. } => ErrorKind::Failed.because(msg),
+            error => ErrorKind::BadValue.because(error),
+        },
+    })
+}
+
+/// Returns the error for a statement that did not stop when it was told to.
+pub fn overran(job: &Job) -> Error {
+    if job.access.writes() {
+        ErrorKind::Lost.because("the write has not ended in time")
+    } else {
+        job.timed_out()
+    }
 }
 
 /// Describes the error without the file's path, which rusqlite adds.

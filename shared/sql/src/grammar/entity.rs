@@ -7,6 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use super::indirect::{add_polymorphic_owners, add_shortcuts};
 use crate::{Notes, Schema, code::Model, guard::parse, words};
 
 /// A real app needs a small part of this time. Crafted code could take hours, and would hold a thread throughout.
@@ -21,6 +22,8 @@ pub struct Entity {
     /// Maps each enum-like column to its labels, with the value that is stored for each label.
     pub enums: BTreeMap<String, Vec<(String, String)>>,
     pub associations: Vec<Association>,
+    /// Maps each `through` association to the names of the plain ones that it follows.
+    pub shortcuts: BTreeMap<String, Vec<String>>,
     /// Conditions in SQL, on the table's own columns.
     pub scopes: BTreeMap<String, String>,
     /// The columns whose labels are known only from the app's code.
@@ -36,8 +39,10 @@ pub struct Association {
     pub on: Vec<(String, String)>,
     /// A polymorphic association has a type column in the target, and the class that this column must name.
     pub of_type: Option<(String, String)>,
+    /// Its reverse has that column in this table.
+    pub own_type: Option<(String, String)>,
     /// Whether only the app's code declares the association, so that the schema does not show it.
-    is_from_code: bool,
+    pub(super) is_from_code: bool,
 }
 
 impl Entity {
@@ -104,7 +109,7 @@ impl Entity {
     }
 
     /// Adds the association, with a number after its name if that name is taken.
-    fn associate(&mut self, mut association: Association) {
+    pub(super) fn associate(&mut self, mut association: Association) {
         let wanted = association.name.clone();
         for number in 2.. {
             if self.associations.iter().all(|known| known.name != association.name) {
@@ -153,6 +158,7 @@ impl Entity {
                 is_many: !declared.is_owned,
                 on,
                 of_type,
+                own_type: None,
                 is_from_code,
             });
         }
@@ -179,6 +185,12 @@ impl Entity {
             if let Some((column, class)) = &association.of_type {
                 text += &format!(" AND {target}.{column} = '{class}'");
             }
+            if let Some((column, class)) = &association.own_type {
+                text += &format!(" AND {own}.{column} = '{class}'");
+            }
+        }
+        for (name, steps) in &self.shortcuts {
+            let _ = write!(text, "\n  {name}: the association {}", steps.join("."));
         }
         for (name, sql) in &self.scopes {
             text += &format!("\n  \"{name}\" means: {sql}");
@@ -211,6 +223,7 @@ fn add_keys(entities: &mut [Entity], schema: &Schema, index: usize) {
             is_many,
             on,
             of_type: None,
+            own_type: None,
             is_from_code: false,
         });
         entities[target].associate(Association {
@@ -219,6 +232,7 @@ fn add_keys(entities: &mut [Entity], schema: &Schema, index: usize) {
             is_many: true,
             on: back,
             of_type: None,
+            own_type: None,
             is_from_code: false,
         });
     }
@@ -270,6 +284,8 @@ fn add_models(entities: &mut [Entity], schema: &Schema, models: &[Model], warnin
             entities[index].add_model(model, schema, index, &model_tables);
         }
     }
+    add_polymorphic_owners(entities);
+    add_shortcuts(entities, models.iter().take_while(is_in_time), &model_tables);
     if Instant::now() >= deadline {
         warnings.push(format!(
             "The app's models took over {} seconds to read, and the rest were left out.",

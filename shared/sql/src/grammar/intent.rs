@@ -25,6 +25,11 @@ pub struct Reading {
     pub reply: Option<String>,
     /// This is `None` if the grammar cannot express the question.
     pub intent: Option<Intent>,
+    /// The model's own query, where the grammar cannot express the question.
+    pub sql: Option<String>,
+    /// Whether the answer takes reading every row, as a summary of texts does.
+    #[serde(default, deserialize_with = "or_default")]
+    pub read_all: bool,
 }
 
 /// A query in the grammar's terms. An unknown slot is refused, because ignoring it would answer another question.
@@ -195,7 +200,7 @@ impl Reading {
         }));
         let route = one_of("data code navigation greeting off_topic");
         object(
-            json!({"route": route, "intent": optional(&intent), "reply": optional(&text), "confidence": number}),
+            json!({"route": route, "intent": optional(&intent), "sql": optional(&text), "read_all": flag, "reply": optional(&text), "confidence": number}),
         )
     }
 }

@@ -98,8 +98,10 @@ impl<'a> Joins<'a> {
             .on
             .iter()
             .map(|(own, theirs)| format!("{alias}.{} = {from}.{}", self.quote(theirs), self.quote(own)));
-        let of_type = association.of_type.iter().map(|(column, class)| {
-            format!("{alias}.{} = {}", self.quote(column), self.knowledge.schema.dialect.literal(class))
+        let type_columns = [(&*alias, &association.of_type), (from, &association.own_type)];
+        let of_type = type_columns.into_iter().filter_map(|(table, of_type)| {
+            let (column, class) = of_type.as_ref()?;
+            Some(format!("{table}.{} = {}", self.quote(column), self.knowledge.schema.dialect.literal(class)))
         });
         let on = pairs
             .chain(of_type)

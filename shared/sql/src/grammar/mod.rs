@@ -3,6 +3,7 @@
 mod compile;
 mod conditions;
 mod entity;
+mod indirect;
 mod intent;
 mod joins;
 mod paths;

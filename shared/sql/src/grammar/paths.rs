@@ -3,7 +3,7 @@
 use super::{MissReason, Result, entity::Association, unmatched};
 use crate::{Column, Knowledge, words};
 
-const MAX_HOPS: usize = 4;
+pub const MAX_HOPS: usize = 4;
 
 /// The associations to follow, and the column at their end.
 #[derive(Clone)]
@@ -40,6 +40,17 @@ impl Knowledge {
         let mut hops = Vec::new();
         for (step, &name) in names.iter().enumerate() {
             let entity = &self.entities[table];
+            if let Some(steps) = entity
+                .shortcuts
+                .get(name)
+                .filter(|_| entity.associations.iter().all(|known| known.name != name))
+            {
+                let (more, target) =
+                    self.follow(table, &steps.iter().map(String::as_str).collect::<Vec<_>>())?;
+                hops.extend(more);
+                table = target;
+                continue;
+            }
             let named = |is_meant: &dyn Fn(&Association) -> bool| {
                 entity.associations.iter().find(|known| is_meant(known))
             };

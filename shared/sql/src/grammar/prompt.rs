@@ -1,18 +1,17 @@
-//! Builds the prompt from which the model fills the slots of an intent.
-
-use std::fmt::Write;
+//! Builds the prompt from which the model fills the slots of an intent, or else writes SQL.
 
 use crate::{Knowledge, Passage, Question, SourceKind};
 
 const INSTRUCTIONS: &str = include_str!("instructions.md");
-const CANDIDATES: usize = 5;
 const MAX_ASSOCIATIONS: usize = 25;
 
-/// The entities that a question most likely means, best first.
+/// The tables that a question most likely means, best first. A small schema is here whole.
 pub struct Candidates<'a> {
     pub(super) knowledge: &'a Knowledge,
     pub(super) indexes: Vec<usize>,
-    corrections: Vec<(String, String)>,
+    /// What the question's words suggest.
+    hints: Vec<String>,
+    examples: Option<String>,
     /// The best passages of the owner's context, if that is too long to give whole.
     pub passages: Vec<&'a Passage>,
 }
@@ -23,88 +22,85 @@ impl Knowledge {
             .passages
             .best(question, &self.notes.retrieval, |passage| passage.source == SourceKind::Context);
         let ranking = self.rank(question, &passages);
-        let mut indexes = self.tables.in_order(&ranking);
-        // A question in another language matches no name, and the model may still know what it means.
-        if self.is_small() {
-            let unmatched: Vec<_> = self.schema.listed().filter(|index| !indexes.contains(index)).collect();
-            indexes.extend(unmatched);
-        }
-        indexes.truncate(CANDIDATES);
+        let best = self.tables.in_order(&ranking).first().copied();
+        let best = best.map(|index| format!("The question's words best match {}.", self.schema.label(index)));
+        let typos = ranking
+            .corrections
+            .iter()
+            .map(|(typed, meant)| format!("\"{typed}\" is probably a typo for \"{meant}\"."));
         let passages = match self.whole_context() {
             Some(_) => Vec::new(),
             None => passages.into_iter().map(|(passage, _)| passage).collect(),
         };
-        Candidates { knowledge: self, indexes, corrections: ranking.corrections, passages }
+        Candidates {
+            knowledge: self,
+            indexes: self.choose_tables(&ranking),
+            hints: best.into_iter().chain(typos).collect(),
+            examples: self.describe_examples(question.text),
+            passages,
+        }
     }
 }
 
 impl Candidates<'_> {
-    /// Returns the system prompt in parts. What is the same for every question comes first, so that providers can
-    /// cache it.
+    /// Returns the whole system prompt, in parts.
     pub fn instructions(&self) -> Vec<String> {
-        let mut entities = String::from(if self.indexes.is_empty() {
-            "No entity matches the question."
-        } else {
-            "The entities:"
-        });
-        for (rank, &index) in self.indexes.iter().enumerate() {
-            let _ = write!(
-                entities,
-                "\n\n{}{}",
-                self.knowledge.entities[index].name,
-                if rank == 0 { " (primary: the best match)" } else { "" }
-            );
-            entities += &self.describe(index);
-        }
-        for (typed, meant) in &self.corrections {
-            let _ = write!(entities, "\n\n\"{typed}\" is probably a typo for \"{meant}\".");
-        }
-        let context = self
-            .knowledge
-            .whole_context()
-            .into_iter()
-            .chain(self.passages.iter().map(|passage| &*passage.text));
-        [INSTRUCTIONS].into_iter().chain(context).map(Into::into).chain([entities]).collect()
+        [self.shared_instructions(), self.own_instructions()].concat()
+    }
+
+    /// Returns the parts that are the same for every question. They go first, so that providers can cache them.
+    pub fn shared_instructions(&self) -> Vec<String> {
+        let mut parts = vec![INSTRUCTIONS.into()];
+        parts.extend(self.knowledge.whole_context().map(Into::into));
+        parts.extend(self.knowledge.is_small().then(|| self.tables()));
+        parts
+    }
+
+    /// Returns the parts that depend on the question.
+    pub fn own_instructions(&self) -> Vec<String> {
+        let mut parts: Vec<_> = self.passages.iter().map(|passage| passage.text.clone()).collect();
+        parts.extend((!self.knowledge.is_small()).then(|| self.tables()));
+        parts.extend(self.examples.clone());
+        parts.extend((!self.hints.is_empty()).then(|| self.hints.join(" ")));
+        parts
+    }
+
+    fn tables(&self) -> String {
+        let all = self.knowledge.schema.listed().count();
+        let heading = match self.indexes.len() {
+            shown if shown == all => "The tables:".into(),
+            0 => format!("None of the {all} tables matches the question's words."),
+            _ => format!("Of {all} tables, these seem to bear on the question:"),
+        };
+        let mut indexes = self.indexes.clone();
+        indexes.sort_unstable();
+        indexes.into_iter().fold(heading, |text, index| format!("{text}\n\n{}", self.describe(index)))
     }
 
     fn describe(&self, index: usize) -> String {
-        let table = &self.knowledge.schema.tables[index];
-        let entity = &self.knowledge.entities[index];
-        let fields = table.columns.iter().map(|column| match entity.enums.get(&column.name) {
-            Some(words) => format!(
-                "{} ({})",
-                column.name,
-                words.iter().map(|(word, _)| &**word).collect::<Vec<_>>().join(" | ")
-            ),
-            None => {
-                format!("{} ({})", column.name, column.type_name.split(['(', ' ']).next().unwrap_or_default())
-            }
-        });
-        let mut associations: Vec<_> = entity.associations.iter().collect();
-        associations
-            .sort_by_key(|association| (!self.indexes.contains(&association.target), association.is_many));
-        let associations = associations.into_iter().take(MAX_ASSOCIATIONS).map(|association| {
-            let target = &self.knowledge.entities[association.target].name;
-            let label = match crate::schema::label_of(&self.knowledge.schema.tables[association.target]) {
-                Some(column) if !self.indexes.contains(&association.target) => {
-                    format!(", with {}", column.name)
+        let Knowledge { schema, entities, .. } = self.knowledge;
+        let entity = &entities[index];
+        // An association is of use if its target's fields are shown, or if that has a name to ask for.
+        let associations = entity.associations.iter().filter_map(|association| {
+            let target = &entities[association.target].name;
+            let count = if association.is_many { "many" } else { "one" };
+            let detail = match crate::schema::label_of(&schema.tables[association.target]) {
+                _ if self.indexes.contains(&association.target) && association.name == *target => {
+                    String::new()
                 }
-                _ => String::new(),
+                _ if self.indexes.contains(&association.target) => format!(" {target}"),
+                Some(label) if !association.is_many => format!(", with {}", label.name),
+                _ => return None,
             };
-            let cardinality = if association.is_many { "many" } else { "one" };
-            format!("{} ({cardinality} {target}{label})", association.name)
+            Some(format!("{} ({count}{detail})", association.name))
         });
-        let lists: [(_, Vec<String>); 5] = [
-            ("about", table.comment.iter().map(|comment| format!("{comment:.300}")).collect()),
-            ("also called", entity.owners_aliases.iter().chain(&entity.aliases).cloned().collect()),
-            ("fields", fields.collect()),
-            ("associations", associations.collect()),
-            ("scopes", entity.scopes.keys().cloned().collect()),
-        ];
-        lists
-            .iter()
-            .filter(|(_, list)| !list.is_empty())
-            .map(|(title, list)| format!("\n  {title}: {}", list.join(", ")))
-            .collect()
+        let associations: Vec<_> = associations.take(MAX_ASSOCIATIONS).collect();
+        let mut text = self.knowledge.describe(index);
+        for (title, list) in [("other names", &entity.aliases), ("associations", &associations)] {
+            if !list.is_empty() {
+                text += &format!("\n  {title}: {}", list.join(", "));
+            }
+        }
+        text
     }
 }

@@ -12,7 +12,7 @@ use sqlparser::{
     tokenizer::Token,
 };
 
-use super::{functions, parse};
+use super::{functions, parse, spelling};
 use crate::{Access, Dialect, Error, Result, Schema, error::refuse};
 
 /// The parser takes these for names in places where an engine would start a new clause.
@@ -29,6 +29,8 @@ pub struct Found {
     /// Each `qualifier.field`, where the field may be `*`.
     pub fields: Vec<(String, String)>,
     pub has_natural_join: bool,
+    /// Whether a join is `NATURAL` or has `USING`.
+    pub merges_columns: bool,
     pub searches_text: bool,
 }
 
@@ -56,6 +58,7 @@ pub fn inspect(statement: &mut Statement, schema: &Schema, may_write: bool) -> R
         lone_names: HashSet::new(),
         fields: Vec::new(),
         has_natural_join: false,
+        merges_columns: false,
         searches_text: false,
     };
     let mut inspector =
@@ -102,6 +105,11 @@ impl VisitorMut for Inspector<'_> {
     }
 
     fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Error> {
+        if self.schema.dialect.is_mysql()
+            && let Err(error) = spelling::finish_mysql(expr)
+        {
+            return ControlFlow::Break(error);
+        }
         flow(self.expr(expr))
     }
 
@@ -319,9 +327,11 @@ impl Inspector<'_> {
         let dotted = tokens.windows(3).filter(|three| three[1].token == Token::Period);
         self.found.fields =
             dotted.filter_map(|three| name(&three[0].token).zip(name(&three[2].token))).collect();
-        self.found.has_natural_join = tokens
-            .iter()
-            .any(|token| matches!(&token.token, Token::Word(word) if word.keyword == Keyword::NATURAL));
+        let has = |keyword| {
+            tokens.iter().any(|token| matches!(&token.token, Token::Word(word) if word.keyword == keyword))
+        };
+        self.found.has_natural_join = has(Keyword::NATURAL);
+        self.found.merges_columns = has(Keyword::NATURAL) || has(Keyword::USING);
         Ok(())
     }
 

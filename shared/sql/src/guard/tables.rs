@@ -16,6 +16,7 @@ use sqlparser::{
 use super::{
     parse,
     syntax::{Found, flow},
+    written_rows::RowCheck,
 };
 use crate::{Dialect, Error, Result, Schema, error::refuse};
 
@@ -28,6 +29,7 @@ pub struct Seen {
     /// Whether a filter was added without an optimizer fence.
     pub has_open_filter: bool,
     pub has_filtered_target: bool,
+    pub row_checks: Vec<RowCheck>,
 }
 
 pub struct Rewriter<'a> {
@@ -46,6 +48,8 @@ pub struct Rewriter<'a> {
     pub targets: Vec<*const TableFactor>,
     /// Each statement being visited has the filter on the rows that it writes here.
     pub target_filters: Vec<Option<Expr>>,
+    /// The conditions that can be tried inside the subquery which replaces the table at each of these addresses.
+    pub narrowings: Vec<(*const TableFactor, String)>,
 }
 
 /// Rewrites the statement's tables. `fences` puts an optimizer fence behind every filter. A filter that binds
@@ -69,6 +73,7 @@ pub fn rewrite(
         queries: Vec::new(),
         targets: Vec::new(),
         target_filters: Vec::new(),
+        narrowings: Vec::new(),
     };
     match statement.visit(&mut rewriter) {
         ControlFlow::Continue(()) => Ok(rewriter.seen),
@@ -120,8 +125,9 @@ impl VisitorMut for Rewriter<'_> {
 
     fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Error> {
         if self.schema.dialect == Dialect::Postgres {
-            self.widen_group_by(select);
+            flow(self.widen_group_by(select))?;
         }
+        self.find_narrowings(select);
         for item in &mut select.projection {
             if let SelectItem::QualifiedWildcard(SelectItemQualifiedWildcardKind::ObjectName(name), _) = item
                 && self.is_replaced(name)
@@ -172,7 +178,7 @@ impl Rewriter<'_> {
         cte.name = own;
     }
 
-    fn cte(&self, name: &ObjectName) -> Option<Ident> {
+    pub fn cte(&self, name: &ObjectName) -> Option<Ident> {
         let key = self.key(&last_ident(name));
         self.ctes.iter().rfind(|(known, _)| name.0.len() == 1 && *known == key).map(|(_, own)| own.clone())
     }
@@ -215,6 +221,7 @@ impl Rewriter<'_> {
     }
 
     fn replace(&mut self, factor: &mut TableFactor) -> Result<()> {
+        let address = std::ptr::from_ref(factor);
         let TableFactor::Table { name, alias: given_alias, args: None, .. } = factor else { return Ok(()) };
         let written = last_ident(name);
         let dialect = self.schema.dialect;
@@ -246,7 +253,10 @@ impl Rewriter<'_> {
         let columns: Vec<_> =
             table.columns.iter().map(|column| format!("{own}.{}", dialect.quote(&column.name))).collect();
         let mut sql = format!("SELECT {} FROM {own}", columns.join(", "));
-        if let Some(filter) = self.filter(index, &own) {
+        if let Some(mut filter) = self.filter(index, &own) {
+            for (_, condition) in self.narrowings.extract_if(.., |(of, _)| *of == address) {
+                filter += &format!(" AND {condition}");
+            }
             let is_fenced = self.fences || restriction.filters.iter().any(|filter| filter.binds_user());
             if is_fenced && self.found.searches_text {
                 return refuse(format!(

@@ -16,7 +16,7 @@ use super::{
 use crate::{Dialect, Result, Table, error::refuse};
 
 /// SQLite and MySQL accept these names for an integer key, which may be a hidden column.
-const KEY_ALIASES: &[&str] = &["rowid", "oid", "_rowid_", "_rowid"];
+pub const KEY_ALIASES: &[&str] = &["rowid", "oid", "_rowid_", "_rowid"];
 
 impl Rewriter<'_> {
     pub fn enter_statement(&mut self, statement: &mut Statement) -> Result<()> {
@@ -24,7 +24,10 @@ impl Rewriter<'_> {
             Statement::Update(update) => {
                 let replaces =
                     |table: &Table| update.or == Some(SqliteOnConflict::Replace) || always_replaces(table);
-                self.changed_rows(&mut update.table.relation, &mut update.returning, replaces)?
+                let filter =
+                    self.changed_rows(&mut update.table.relation, &mut update.returning, replaces)?;
+                self.check_updated_rows(update)?;
+                filter
             }
             Statement::Delete(delete) => {
                 let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) = &mut delete.from;
@@ -108,7 +111,7 @@ impl Rewriter<'_> {
         {
             self.refuse_if_filtered(index, "an insert that replaces or updates rows")?;
         }
-        Ok(())
+        self.check_inserted_rows(index, insert)
     }
 
     /// Checks the table that is written to. Returns its index, and the name that it goes by in the statement.
@@ -122,6 +125,12 @@ impl Rewriter<'_> {
         let visible_name = alias.cloned().unwrap_or_else(|| last_ident(name));
         let table = &self.schema.tables[index];
         let dialect = self.schema.dialect;
+        if self.schema.restrictions[index].is_read_only {
+            return refuse(format!(
+                "{} is a filtered view of several tables or copies, and cannot be written to",
+                table.name
+            ));
+        }
         if self.schema.restrictions[index].hidden_columns.is_empty() {
             return Ok((index, visible_name));
         }

@@ -4,7 +4,7 @@ mod joins;
 mod names;
 mod passages;
 mod tables;
-mod terms;
+pub(crate) mod terms;
 
 pub(crate) use passages::Passages;
 pub use passages::{Passage, SourceKind};
@@ -16,6 +16,8 @@ use crate::{ErrorKind, Knowledge, Result, code::Page};
 
 /// What a table gains from being named by one of the best passages, where the best table scores 1.
 const MENTION_BONUS: f32 = 0.5;
+/// What a table gains from being read by a checked example whose question has the very same words.
+const EXAMPLE_BONUS: f32 = 2.0;
 const MAX_PAGES: usize = 40;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -103,12 +105,17 @@ impl Knowledge {
     pub fn retrieve(&self, question: Question) -> Retrieved<'_> {
         let passages = self.passages.best(question, &self.notes.retrieval, |_| true);
         let ranking = self.rank(question, &passages);
-        let mut tables = self.tables.choose(&ranking, self.notes.retrieval.max_tables);
+        Retrieved { tables: self.choose_tables(&ranking), passages }
+    }
+
+    /// A question in another language matches no name, so a small schema is given whole.
+    pub(crate) fn choose_tables(&self, ranking: &Ranking) -> Vec<usize> {
+        let mut tables = self.tables.choose(ranking, self.notes.retrieval.max_tables);
         if self.is_small() {
             let rest: Vec<_> = self.schema.listed().filter(|index| !tables.contains(index)).collect();
             tables.extend(rest);
         }
-        Retrieved { tables, passages }
+        tables
     }
 
     /// Finds the passages of context and code for a question about the app.
@@ -147,6 +154,9 @@ impl Knowledge {
             for index in named {
                 ranking.raise(index, share);
             }
+        }
+        for (example, likeness) in self.examples.closest(question.text) {
+            example.tables.iter().for_each(|&index| ranking.raise(index, EXAMPLE_BONUS * likeness));
         }
         for (passage, cosine) in self.passages.close_to(question.vector, self.notes.retrieval.min_cosine) {
             if passage.source == SourceKind::Schema

@@ -1,11 +1,9 @@
 //! `default_filters`: conditions that every read of a table is held to.
 
-use std::ops::ControlFlow;
-
-use sqlparser::ast::{BinaryOperator, Expr, Value, visit_expressions_mut};
+use sqlparser::ast::{BinaryOperator, Expr, Value};
 
 use super::Pattern;
-use crate::{Column, Dialect, ErrorKind, Result, Table, ValueKind, guard::parse};
+use crate::{Column, Dialect, ErrorKind, Result, Table, ValueKind, guard::parse, syntax_tree::for_each_expr};
 
 /// Stands for the column until a rule is applied to one.
 const COLUMN: &str = "askd_column";
@@ -77,6 +75,12 @@ impl Rule {
         })
     }
 
+    /// Returns the filter as if the table had its column, if the rule tells users apart and could be for that table.
+    pub fn assumed_on(&self, table: &Table) -> Option<Filter> {
+        let column = Column { name: self.pattern.last().into(), ..Column::default() };
+        self.on(table, &column).filter(Filter::binds_user)
+    }
+
     /// Whether the column can be compared with each literal. With a subquery or a call there is no telling.
     fn fits(&self, column: &Column) -> bool {
         let mut fits = true;
@@ -95,7 +99,7 @@ impl Rule {
     }
 }
 
-fn literal_fits(literal: &Value, column: &Column) -> bool {
+pub fn literal_fits(literal: &Value, column: &Column) -> bool {
     let is_flag = column.kind == ValueKind::Boolean || column.type_name.eq_ignore_ascii_case("tinyint(1)");
     // PostgreSQL spells it so, and only there is a flag no number.
     let is_number = column.kind.is_numeric() || is_flag && column.type_name != "boolean";
@@ -122,6 +126,20 @@ pub fn is_uuid(text: &str) -> bool {
 impl Filter {
     pub fn binds_user(&self) -> bool {
         self.binds_user
+    }
+
+    /// Whether the filter is `IS NULL`, the usual mark of a row that has not been deleted.
+    pub fn is_null_test(&self) -> bool {
+        matches!(&self.condition, Expr::IsNull(tested) if is_column(tested))
+    }
+
+    pub fn says_the_same(&self, other: &Self) -> bool {
+        self.column == other.column && self.condition == other.condition
+    }
+
+    /// Whether the condition may read this column, beside its own.
+    pub fn may_read(&self, column: &str) -> bool {
+        self.column == column || self.condition.to_string().to_lowercase().contains(&column.to_lowercase())
     }
 
     /// Returns the same filter, applied to a view's column.
@@ -157,15 +175,6 @@ impl Filter {
         });
         format!("({condition})")
     }
-}
-
-/// Visits every expression, inner ones first. `visit` is not generic, because sqlparser compiles its whole walk
-/// of the syntax tree again for each type of visitor.
-fn for_each_expr(condition: &mut Expr, visit: &mut dyn FnMut(&mut Expr)) {
-    let _ = visit_expressions_mut(condition, |expr| {
-        visit(expr);
-        ControlFlow::<()>::Continue(())
-    });
 }
 
 /// A plain `=` is too generous for telling users apart: MySQL finds `1x` equal to 1, and `Ada ` equal to `ada`.

@@ -1,21 +1,30 @@
 //! A catalogue as the datasource's owner lets it be seen.
 
+mod baseline;
+mod definition;
 mod describe;
+mod families;
 mod filter;
 mod freshness;
+mod generated;
+mod lineage;
 mod lookups;
-mod mentions;
+mod rules;
+
 mod pattern;
 mod sensitive;
 mod views;
 
 use std::collections::{BTreeMap, HashMap};
 
-pub(crate) use filter::{Filter, is_uuid};
+pub use baseline::Baseline;
+pub(crate) use filter::{Filter, is_uuid, literal_fits};
+pub(crate) use freshness::Snapshot;
 pub(crate) use lookups::label_of;
 use pattern::Pattern;
+use rules::Rules;
 
-use crate::{Catalog, Dialect, ErrorKind, Result, Table, TableKind, catalog::Routine};
+use crate::{Catalog, Dialect, ErrorKind, Result, Table, TableKind, catalog::Routine, guard::on_deep_stack};
 
 /// The owner's settings that decide what may be read.
 #[derive(Clone, Debug, Default)]
@@ -39,6 +48,9 @@ pub struct Schema {
     /// The full names of the hidden tables and columns. Only the owner may be shown these.
     pub hidden: Vec<String>,
     pub warnings: Vec<String>,
+    /// This is to be kept, and given to [`Schema::since`] when the schema is next read.
+    pub baseline: Baseline,
+    history: freshness::History,
     pub(crate) search_path: Vec<String>,
     pub(crate) routines: Vec<Routine>,
     pub(crate) functions: Vec<String>,
@@ -54,75 +66,83 @@ pub(crate) struct Restriction {
     pub filters: Vec<Filter>,
     /// The whole table is hidden.
     is_withheld: bool,
+    /// A write through this view could get round its filters, since several columns stand for the filtered one.
+    pub is_read_only: bool,
+    /// These tell the owner why askd hides more than the settings name.
+    warnings: Vec<String>,
 }
 
 impl Restriction {
     pub fn applies(&self) -> bool {
         self.is_withheld || !self.hidden_columns.is_empty() || !self.filters.is_empty()
     }
+
+    fn hides(&self, column: &str) -> bool {
+        self.hidden_columns.iter().any(|hidden| hidden == column)
+    }
+
+    fn hides_all_of(&self, table: &Table) -> bool {
+        self.is_withheld || self.hidden_columns.len() == table.columns.len()
+    }
+
+    /// Returns whether the column was visible until now.
+    fn hide(&mut self, column: &str) -> bool {
+        let is_new = !self.hides(column);
+        self.hidden_columns.extend(is_new.then(|| column.into()));
+        is_new
+    }
+
+    /// Returns whether the filter is new.
+    fn add_filter(&mut self, filter: Filter) -> bool {
+        let is_new = !self.filters.iter().any(|known| known.says_the_same(&filter));
+        self.filters.extend(is_new.then_some(filter));
+        is_new
+    }
+
+    /// Hides the whole table. `why` ends the sentence "It is hidden, because", and may add advice.
+    fn withhold(&mut self, table: &Table, why: &str) {
+        self.is_withheld = true;
+        self.warnings = vec![format!("{} is hidden, because {why}", table.full_name())];
+    }
 }
 
 impl Policy {
     /// Checks what can be checked with no database at hand.
     pub fn check(&self, dialect: Dialect) -> Result<()> {
-        Pattern::list("hidden", &self.hidden)?;
-        Pattern::list("unhidden", &self.unhidden)?;
-        for (key, condition) in &self.default_filters {
-            filter::Rule::parse(key, condition, dialect)?;
-        }
-        Ok(())
+        Rules::new(self, dialect).map(drop)
     }
 
-    fn restrict(&self, catalog: &Catalog, warnings: &mut Vec<String>) -> Result<Vec<Restriction>> {
-        let hidden = Pattern::list("hidden", &self.hidden)?;
-        let unhidden = Pattern::list("unhidden", &self.unhidden)?;
-        let restrict = |table: &Table| {
-            let is_named =
-                |patterns: &[Pattern], column| patterns.iter().any(|pattern| pattern.covers(table, column));
-            let is_hidden = |column| {
-                is_named(&hidden, column)
-                    || sensitive::is_sensitive(table, column) && !is_named(&unhidden, column)
-            };
-            let hidden_columns =
-                table.columns.iter().filter(|column| is_hidden(column)).map(|column| column.name.clone());
-            Restriction { hidden_columns: hidden_columns.collect(), ..Restriction::default() }
-        };
-        let mut restrictions: Vec<_> = catalog.tables.iter().map(restrict).collect();
-        let columns = || {
-            catalog.tables.iter().flat_map(|table| table.columns.iter().map(move |column| (table, column)))
-        };
-        for (name, pattern) in self.hidden.iter().zip(&hidden) {
-            if !columns().any(|(table, column)| pattern.covers(table, column)) {
-                warnings.push(format!("`{name}` in hidden matches nothing."));
-            }
-        }
-        for (key, condition) in &self.default_filters {
-            let rule = filter::Rule::parse(key, condition, catalog.dialect)?;
-            let mut is_used = false;
-            for (table, restriction) in catalog.tables.iter().zip(&mut restrictions) {
-                let filters = table.columns.iter().filter_map(|column| rule.on(table, column));
-                restriction.filters.extend(filters.inspect(|_| is_used = true));
-            }
-            match (is_used, rule.must_apply()) {
-                (true, _) => {}
-                (false, false) => warnings.push(format!("`{key}` in default_filters fits no column.")),
-                // This is an error and no warning, because a typo must not expose every row.
-                (false, true) => {
-                    return Err(ErrorKind::Misconfigured
-                        .because(format!("default_filters: there is no column `{key}`")));
-                }
-            }
-        }
-        let is_trusted = |table: &Table| unhidden.iter().any(|pattern| pattern.names_table(table));
-        let owner_restricts =
-            !hidden.is_empty() || restrictions.iter().any(|restriction| !restriction.filters.is_empty());
-        warnings.extend(views::inherit(catalog, &mut restrictions, is_trusted, owner_restricts));
-        Ok(restrictions)
+    /// Says in sentences which protections of `earlier` this policy no longer has.
+    pub fn dropped_since(&self, earlier: &Self) -> Vec<String> {
+        let lacks = |list: &[String], name: &str| !list.iter().any(|known| known.eq_ignore_ascii_case(name));
+        let shown = earlier.hidden.iter().filter(|name| lacks(&self.hidden, name));
+        let lifted = self.unhidden.iter().filter(|name| lacks(&earlier.unhidden, name));
+        let filters =
+            earlier.default_filters.iter().filter_map(|(key, was)| match self.default_filters.get(key) {
+                None => Some(format!("The filter `{key} {was}` is no longer in default_filters.")),
+                Some(now) if now != was => Some(format!("The filter `{key} {was}` is now `{key} {now}`.")),
+                Some(_) => None,
+            });
+        shown
+            .map(|name| format!("`{name}` is no longer in hidden."))
+            .chain(lifted.map(|name| format!("`{name}` is now in unhidden.")))
+            .chain(filters)
+            .collect()
     }
 }
 
 impl Schema {
-    pub fn new(mut catalog: Catalog, policy: &Policy) -> Result<Self> {
+    pub fn new(catalog: Catalog, policy: &Policy) -> Result<Self> {
+        Self::since(&Baseline::default(), catalog, policy)
+    }
+
+    /// Also keeps hidden what has been renamed since `baseline` was taken.
+    pub fn since(baseline: &Baseline, catalog: Catalog, policy: &Policy) -> Result<Self> {
+        on_deep_stack(|| Self::build(baseline, catalog, policy))
+            .unwrap_or_else(|| Err(ErrorKind::Failed.because("the schema could not be worked out")))
+    }
+
+    fn build(baseline: &Baseline, mut catalog: Catalog, policy: &Policy) -> Result<Self> {
         let mut warnings = std::mem::take(&mut catalog.warnings);
         if catalog.is_superuser {
             warnings.push(
@@ -135,8 +155,23 @@ impl Schema {
                     .into(),
             );
         }
-        let restrictions = policy.restrict(&catalog, &mut warnings)?;
+        let rules = Rules::new(policy, catalog.dialect)?;
+        let all = &catalog.all_tables;
+        let history = freshness::History::of(&catalog);
+        let mut restrictions: Vec<_> = all.iter().map(|table| rules.restrict(table)).collect();
+        warnings.extend(rules.check_matches(all)?);
+        let baseline = baseline.hold_changes(all, &rules, &mut restrictions);
+        // Each of these can give the other more to do.
+        while generated::inherit(&catalog, &rules, &mut restrictions)
+            | families::inherit(all, &rules, &mut restrictions)
+        {}
+        views::inherit(&catalog, &rules, &mut restrictions);
+        let mut restrictions: HashMap<_, _> =
+            all.iter().map(|table| (table.schema.clone(), table.name.clone())).zip(restrictions).collect();
+
         let mut schema = Self {
+            baseline,
+            history,
             dialect: catalog.dialect,
             version: catalog.version,
             search_path: catalog.search_path,
@@ -148,14 +183,23 @@ impl Schema {
             restrictions: Vec::new(),
             by_name: HashMap::new(),
         };
-        for (table, restriction) in catalog.tables.into_iter().zip(restrictions) {
+        for table in catalog.tables {
+            let restriction = restrictions.remove(&(table.schema.clone(), table.name.clone()));
+            let restriction = restriction.unwrap_or_else(|| rules.restrict(&table));
             schema.add(table, restriction);
         }
         schema.drop_dangling_keys();
         Ok(schema)
     }
 
-    fn add(&mut self, mut table: Table, restriction: Restriction) {
+    fn add(&mut self, mut table: Table, mut restriction: Restriction) {
+        if let Some(filter) = restriction.filters.iter().find(|filter| table.column(&filter.column).is_none())
+        {
+            let why = format!("the login may not read {}, which its filter needs.", filter.column);
+            restriction.withhold(&table, &why);
+        }
+        restriction.hidden_columns.retain(|name| table.column(name).is_some());
+        self.warnings.append(&mut restriction.warnings);
         let is_hidden = |name: &String| restriction.hidden_columns.contains(name);
         table.columns.retain(|column| !is_hidden(&column.name));
         if restriction.is_withheld || table.columns.is_empty() {

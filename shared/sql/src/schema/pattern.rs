@@ -52,6 +52,15 @@ impl Pattern {
         self.names_column(table, column) || self.covers_all_of(table)
     }
 
+    /// Whether it names both a table and a column, with no wildcard for either.
+    pub fn is_exact(&self) -> bool {
+        !self.is_for_any_table() && self.last() != "*"
+    }
+
+    pub fn last(&self) -> &str {
+        self.0.last().map_or("", String::as_str)
+    }
+
     pub fn is_for_any_table(&self) -> bool {
         self.0.iter().rev().nth(1).is_none_or(|table| table == "*")
     }

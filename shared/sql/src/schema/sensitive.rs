@@ -27,8 +27,24 @@ const SECRETS: &[&str] = &[
     "verificationcode",
     "authcode",
     "encrypted",
+    "sessiondata",
+    "connectionstring",
+    "connectionur",
+    "databaseur",
+    "dburl",
+    "redisurl",
+    "mongour",
+    "webhookurl",
+    "seedphrase",
+    "recoveryphrase",
+    "mnemonic",
 ];
-const SECRET_WORDS: &[&str] = &["token", "pass", "pw", "salt", "totp", "jwt"];
+/// A name that ends in one of these holds a secret if one of `SECRET_PURPOSES` comes before it.
+const SECRET_FORMS: &[&str] = &["key", "keys", "hash", "digest", "seed", "nonce"];
+const SECRET_PURPOSES: &str = "key remember reset activation confirmation confirm verification unlock invitation invite recovery
+    session login auth api app client consumer service admin webhook hmac aes ssh gpg pgp mfa 2fa factor tfa otp
+    openai anthropic gemini google aws azure sendgrid mailgun twilio slack github";
+const SECRET_WORDS: &[&str] = &["token", "pass", "pw", "salt", "totp", "jwt", "dsn"];
 /// These are sensitive in a column of numbers too.
 const NUMBERS: &[&str] = &[
     "creditcard",
@@ -76,7 +92,12 @@ pub fn is_sensitive(table: &Table, column: &Column) -> bool {
     if is_key || is_flag || column.kind.is_time() || HARMLESS_ENDINGS.contains(&last) {
         return false;
     }
-    let is_secret = has(SECRETS, SECRET_WORDS) || joined.ends_with("token") || joined.ends_with("tokens");
+    let is_purpose = |word: &String| SECRET_PURPOSES.split_ascii_whitespace().any(|purpose| purpose == word);
+    let has_purpose = words.iter().rev().skip(1).any(is_purpose) || joined.starts_with("openai");
+    let is_secret = has(SECRETS, SECRET_WORDS)
+        || SECRET_FORMS.contains(&last) && has_purpose
+        || joined.ends_with("token")
+        || joined.ends_with("tokens");
     is_tax_id || has(NUMBERS, NUMBER_WORDS) || is_secret && !column.kind.is_numeric()
 }
 
@@ -93,13 +114,15 @@ mod tests {
     fn secrets_are_told_from_what_only_sounds_like_one() {
         let secrets = "password text, encrypted_password varchar, PasswordHash bytea, previouspassword text, accesstoken text, \
             remember_token text, APIKey text, client_secret text, ssn bigint, national_id bigint, tax_id text, card_number text, \
-            credit_card text, otp_secret text, password_salt text, cvv int";
+            credit_card text, otp_secret text, password_salt text, cvv int, remember_digest text, reset_digest text, key_hash text, \
+            session_data text, database_url text, connection_string text, openai_key text, mfa_seed text, user_activation_key text, \
+            two_factor_seed text, sentry_dsn text";
         for column in secrets.split(',') {
             assert!(is_sensitive("users", column), "{column}");
         }
         let others = "email text, input_tokens int, token_count int, token_type text, password_changed_at timestamp, \
             has_password tinyint, secretary text, nationality text, taxon_id int, credit_card_id int, keyword text, key text, \
-            shipping text, passenger text, tax_id int";
+            shipping text, passenger text, tax_id int, sort_key text, cache_key text, commit_hash text, weekly_digest text, seed text";
         for column in others.split(',') {
             assert!(!is_sensitive("users", column), "{column}");
         }

@@ -1,125 +1,211 @@
-//! Keeps a view, or a partition, from showing what its tables hide.
+//! Keeps a view from showing what its tables hide, by acting on its [lineage](super::lineage).
 
-use super::{Restriction, mentions::Mentions};
-use crate::{Catalog, Column, Dialect, Table, TableKind};
+use super::{
+    Filter, Restriction, Rules,
+    definition::Definition,
+    lineage::{self, Lineage, Stop, Tables},
+};
+use crate::{Catalog, Column, Table, TableKind, guard::is_listed_function};
 
-/// Passes restrictions on by column name, and withholds a view where that cannot be done. Returns the warnings.
-pub fn inherit(
-    catalog: &Catalog,
-    restrictions: &mut [Restriction],
-    is_trusted: impl Fn(&Table) -> bool,
-    owner_restricts: bool,
-) -> Vec<String> {
-    // SQLite gives every table's CREATE statement, which names the tables that it only refers to.
-    let is_derived = |table: &Table| {
-        table.kind == TableKind::View
-            || match catalog.dialect {
-                Dialect::Sqlite => table.definition.to_lowercase().starts_with("create virtual"),
-                _ => !table.definition.is_empty(),
-            }
-    };
-    let mut warnings = Vec::new();
-    let mut withhold = |view: &Table, restriction: &mut Restriction, why: String| {
-        restriction.is_withheld = true;
-        warnings.push(format!(
-            "{} is hidden, because {why}. Name it in `unhidden` to show it as it is.",
-            view.full_name()
-        ));
-    };
-    let is_anything_restricted = restrictions.iter().any(Restriction::applies);
-    let mut views = Vec::new();
-    for (index, view) in
-        catalog.tables.iter().enumerate().filter(|(_, table)| is_derived(table) && !is_trusted(table))
-    {
-        let mentions = Mentions::of(view, catalog.dialect);
-        if mentions.names.is_empty() && owner_restricts && restrictions[index].filters.is_empty() {
-            withhold(view, &mut restrictions[index], "the login may not see which tables it reads".into());
-        }
-        let calls_routine = view.kind == TableKind::View
-            && catalog.routines.iter().any(|routine| routine.gives_rows && mentions.count(&routine.name) > 0);
-        if calls_routine && is_anything_restricted {
-            withhold(
-                view,
-                &mut restrictions[index],
-                "it reads a function, which could return anything".into(),
-            );
-        }
-        views.push((index, view, mentions, restrictions[index].filters.iter().any(|filter| filter.is_named)));
+/// Restricts each view, after the views that it reads.
+pub fn inherit(catalog: &Catalog, rules: &Rules, restrictions: &mut [Restriction]) {
+    if !rules.has_hidden() && !restrictions.iter().any(Restriction::applies) {
+        return;
     }
-
-    // Each table's restriction is passed on again whenever it grows, for views of views.
-    let mut changed: Vec<_> =
-        (0..restrictions.len()).filter(|&index| restrictions[index].applies()).collect();
-    while let Some(from) = changed.pop() {
-        let source = &catalog.tables[from];
-        let mut inherited = restrictions[from].clone();
-        inherited.is_withheld |= inherited.hidden_columns.len() == source.columns.len();
-        for (index, view, mentions, has_own_filter) in &views {
-            let own = &mut restrictions[*index];
-            if *index == from || own.is_withheld || mentions.count(&source.name) == 0 {
+    let mut tables = Tables::new(catalog, rules, restrictions);
+    for first in 0..catalog.all_tables.len() {
+        let mut waiting = vec![first];
+        while let Some(&index) = waiting.last() {
+            if tables.is_settled[index] {
+                waiting.pop();
                 continue;
             }
-            let size = own.hidden_columns.len() + own.filters.len();
-            if let Err(why) = pass_on(catalog, &inherited, source, view, mentions, *has_own_filter, own) {
-                withhold(view, own, format!("it reads {why} {}", source.full_name()));
+            let mut view = View::new(&tables, index);
+            match view.restrict() {
+                Ok(()) => {}
+                Err(Stop::Needs(other)) if !waiting.contains(&other) => {
+                    waiting.push(other);
+                    continue;
+                }
+                Err(Stop::Needs(_)) => view.withhold_untraced("it reads itself"),
+                Err(Stop::Untraced(why)) => view.withhold_untraced(&why),
             }
-            if own.is_withheld || own.hidden_columns.len() + own.filters.len() > size {
-                changed.push(*index);
-            }
+            view.warn_of_open_tables();
+            tables.restrictions[index] = view.own;
+            tables.is_settled[index] = true;
         }
     }
-    warnings
 }
 
-fn pass_on(
-    catalog: &Catalog,
-    from: &Restriction,
-    table: &Table,
-    view: &Table,
-    mentions: &Mentions,
-    has_own_filter: bool,
-    own: &mut Restriction,
-) -> Result<(), &'static str> {
-    if from.is_withheld {
-        return Err("the hidden table");
+struct View<'a> {
+    tables: &'a Tables<'a>,
+    table: &'a Table,
+    definition: Definition,
+    own: Restriction,
+}
+
+impl<'a> View<'a> {
+    fn new(tables: &'a Tables<'a>, index: usize) -> Self {
+        let table = &tables.catalog.all_tables[index];
+        let definition = Definition::new(&table.definition, tables.catalog.dialect);
+        Self { tables, table, definition, own: tables.restrictions[index].clone() }
     }
-    for name in &from.hidden_columns {
-        let kept = mentions.kept(view, name);
-        // SQLite numbers the second column of one name, as in `email:1`.
-        let is_second = |column: &Column| {
-            column.name.split_once(':').is_some_and(|(first, _)| first.eq_ignore_ascii_case(name))
-        };
-        if mentions.count(name) + mentions.stars > usize::from(kept.is_some())
-            || view.columns.iter().any(is_second)
-        {
-            return Err("a hidden column of");
-        }
-        if let Some(column) = kept
-            && !own.hidden_columns.contains(&column.name)
-        {
-            own.hidden_columns.push(column.name.clone());
-        }
-    }
-    for filter in &from.filters {
-        // With a window, or the table read twice, a row that passes could carry values of one that does not.
-        let is_row_by_row = !mentions.has_window && mentions.count(&table.name) == 1;
-        let has_namesake = catalog.tables.iter().any(|other| {
-            other.name != table.name
-                && other.name != view.name
-                && mentions.count(&other.name) > 0
-                && other.column(&filter.column).is_some()
-        });
-        let is_its_column = !has_namesake || mentions.takes_from(&table.name, &filter.column);
-        let kept = if is_row_by_row && is_its_column { mentions.kept(view, &filter.column) } else { None };
-        match kept.map(|column| filter.moved_to(column)) {
-            Some(filter) if !own.filters.contains(&filter) => own.filters.push(filter),
-            None if !has_own_filter
-                || filter.binds_user() && !own.filters.iter().any(super::Filter::binds_user) =>
-            {
-                return Err("without its filter the table");
+
+    fn restrict(&mut self) -> Result<(), Stop> {
+        if self.definition.is_empty() {
+            if self.tables.rules.has_hidden() || !self.has_filter_for_unseen_tables() {
+                return Err(Stop::Untraced(
+                    "the login may not see its definition, which on MySQL takes SHOW VIEW".into(),
+                ));
             }
-            _ => {}
+            return Ok(());
+        }
+        if let Some(name) = self.unknown_function() {
+            let why = format!(
+                "it calls {name}, which could read anything. If that reads no table, add it to `functions`"
+            );
+            return Err(Stop::Untraced(why));
+        }
+        match lineage::trace(self.table, &self.definition, self.tables)? {
+            Some(lineage) => self.follow(lineage),
+            None => self.check_names(),
         }
     }
-    Ok(())
+
+    fn unknown_function(&self) -> Option<&str> {
+        let Tables { catalog, rules, .. } = self.tables;
+        let is_harmless = |name: &str| is_listed_function(name, catalog.dialect);
+        let recorded =
+            self.table.calls.iter().filter(|callee| !(callee.is_from_extension && is_harmless(&callee.name)));
+        let mut all = recorded.map(|callee| &*callee.name).chain(self.definition.unknown_functions(catalog));
+        all.find(|name| !rules.trusts_function(name))
+    }
+
+    /// Whether the view's own filters are as strong as any that a table behind it could have.
+    fn has_filter_for_unseen_tables(&self) -> bool {
+        let mut all = self.tables.restrictions.iter().flat_map(|restriction| &restriction.filters);
+        all.all(|filter| stands_in_for(&self.own.filters, filter))
+    }
+
+    /// A definition that cannot be parsed is safe only if it names no table that is restricted.
+    fn check_names(&self) -> Result<(), Stop> {
+        for index in self.named_tables() {
+            if self.tables.restriction(index)?.applies() {
+                let name = self.tables.catalog.all_tables[index].full_name();
+                return Err(Stop::Untraced(format!("askd cannot follow what it takes from {name}")));
+            }
+        }
+        Ok(())
+    }
+
+    fn named_tables(&self) -> impl Iterator<Item = usize> {
+        let named = self.definition.names().flat_map(|name| self.tables.named(name));
+        named.filter(|&index| !std::ptr::eq(&self.tables.catalog.all_tables[index], self.table))
+    }
+
+    fn follow(&mut self, lineage: Lineage) -> Result<(), Stop> {
+        if let Some(unseen) = &lineage.unseen_table {
+            if !self.has_filter_for_unseen_tables() {
+                return Err(Stop::Untraced(format!("it reads {unseen}, which the login cannot see")));
+            }
+            if self.tables.rules.has_hidden() {
+                let name = self.table.full_name();
+                self.own.warnings.push(format!("{name} reads {unseen}, which the login cannot see, so only the names of its columns are checked."));
+            }
+        }
+        for (column, source) in self.table.columns.iter().zip(&lineage.hidden_sources) {
+            if let Some(source) = source {
+                self.hide(column, source);
+            }
+        }
+        let named: Vec<_> = self.own.filters.iter().filter(|filter| filter.is_named).cloned().collect();
+        let mut unfiltered = None;
+        for (filter, table, carriers) in &lineage.filters {
+            let carriers: Vec<_> = carriers.iter().map(|&place| &self.table.columns[place]).collect();
+            let namesake = carriers.iter().find(|column| column.name == filter.column);
+            match namesake.or(carriers.first()) {
+                Some(column) => {
+                    self.own.add_filter(filter.moved_to(column));
+                    self.own.is_read_only |= carriers.len() > 1 || !lineage.is_of_one_table;
+                }
+                // By giving the view a filter of its own, the owner has said which rows are whose.
+                None if stands_in_for(&named, filter) => {}
+                None => unfiltered = Some(table),
+            }
+        }
+        if let Some(source) = &lineage.chooses_rows_by {
+            self.withhold(
+                &format!("it picks or orders its rows by {source}, which is hidden"),
+                "all its rows",
+            );
+        } else if let Some(table) = unfiltered {
+            let why = format!(
+                "it shows rows of {table} in a way that their filter cannot follow. Give it a filter of its own"
+            );
+            self.withhold(&why, "all its rows, whoever they belong to");
+        }
+        Ok(())
+    }
+
+    fn hide(&mut self, column: &Column, source: &str) {
+        let is_plain_copy = source.rsplit('.').next() == Some(&column.name);
+        if !self.tables.rules.trusts_column(self.table, column)
+            && self.own.hide(&column.name)
+            && !is_plain_copy
+        {
+            let name = format!("{}.{}", self.table.full_name(), column.name);
+            self.own.warnings.push(format!(
+                "{name} is hidden, because it is made from {source}. Name it in `unhidden` to show it."
+            ));
+        }
+    }
+
+    fn withhold_untraced(&mut self, why: &str) {
+        self.withhold(why, "all its rows, with whatever they hold");
+    }
+
+    /// The advice names all that it would expose.
+    fn withhold(&mut self, why: &str, rows: &str) {
+        let would_show = |column: &&Column| {
+            self.own.hides(&column.name) && !self.tables.rules.owner_hides(self.table, column)
+        };
+        let columns: Vec<_> =
+            self.table.columns.iter().filter(would_show).map(|column| &*column.name).collect();
+        let mut advice = format!("{why}. Naming it in `unhidden` would show {rows}");
+        if !columns.is_empty() {
+            advice +=
+                &format!(", and these hidden columns unless `hidden` names them too: {}", columns.join(", "));
+        }
+        self.own.withhold(self.table, &format!("{advice}."));
+    }
+
+    /// A rule on a view does nothing for the table behind it, as after a rename that leaves a view in its place.
+    fn warn_of_open_tables(&mut self) {
+        let Tables { catalog, rules, restrictions, .. } = self.tables;
+        let filtered = rules.restrict(self.table).filters;
+        let mut warnings = Vec::new();
+        for index in self.named_tables().filter(|&index| catalog.all_tables[index].kind != TableKind::View) {
+            let (table, theirs) = (&catalog.all_tables[index], &restrictions[index]);
+            for column in table.columns.iter().filter(|_| !theirs.hides_all_of(table)) {
+                let is_on = |filters: &[Filter]| filters.iter().any(|filter| filter.column == column.name);
+                let is_hidden =
+                    self.table.column(&column.name).is_some_and(|own| rules.owner_hides(self.table, own));
+                if is_on(&filtered) && !is_on(&theirs.filters) || is_hidden && !theirs.hides(&column.name) {
+                    let (view, table) = (self.table.full_name(), table.full_name());
+                    warnings.push(format!(
+                        "The rule on {view}.{} binds only that view, and not its table {table}.",
+                        column.name
+                    ));
+                    break;
+                }
+            }
+        }
+        warnings.sort();
+        warnings.dedup();
+        self.own.warnings.extend(warnings);
+    }
+}
+
+fn stands_in_for(own: &[Filter], filter: &Filter) -> bool {
+    own.iter().any(|own| own.binds_user() || !filter.binds_user())
 }

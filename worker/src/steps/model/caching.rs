@@ -74,7 +74,7 @@ impl Prefixes {
         let is_shared = claimed.task().is_some_and(|task| task.shares_instructions);
         let instructions = match outlook.shared_instructions {
             Some(count) => count,
-            None if conversation || is_shared || self.are_common(tenant, plan, request) => all,
+            None if conversation || is_shared || self.are_common(tenant, plan, request, all) => all,
             None => 0,
         };
         // Only a listed chat lasts from one question to the next. Any other is known by how it starts.
@@ -89,20 +89,26 @@ impl Prefixes {
     }
 
     /// Plans for a request whose reply no later request goes on from.
-    pub fn plan_for_one_call(&self, tenant: TenantId, plan: &Plan, request: &Request) -> CachePlan {
-        if plan.params.prompt_cache == Some(false) || !self.are_common(tenant, plan, request) {
+    pub fn plan_for_one_call(
+        &self,
+        tenant: TenantId,
+        plan: &Plan,
+        request: &Request,
+        shared: usize,
+    ) -> CachePlan {
+        if plan.params.prompt_cache == Some(false) || !self.are_common(tenant, plan, request, shared) {
             return CachePlan::default();
         }
-        CachePlan { instructions: request.instructions.len(), ..CachePlan::default() }
+        let key = format!("{:016x}", prefix_hash(tenant, plan, request, shared));
+        CachePlan { instructions: shared, conversation: false, key: Some(key) }
     }
 
-    /// Counts one more request with these instructions, and says whether they come often.
-    fn are_common(&self, tenant: TenantId, plan: &Plan, request: &Request) -> bool {
-        let all = request.instructions.len();
-        if !request.has_cacheable_instructions(all) {
+    /// Counts one more request that starts with these `count` instructions, and says whether they come often.
+    fn are_common(&self, tenant: TenantId, plan: &Plan, request: &Request, count: usize) -> bool {
+        if !request.has_cacheable_instructions(count) {
             return false;
         }
-        let prefix = self.0.get_with(prefix_hash(tenant, plan, request, all), Arc::default);
+        let prefix = self.0.get_with(prefix_hash(tenant, plan, request, count), Arc::default);
         prefix.sightings.fetch_add(1, Ordering::Relaxed) >= COMMON_AFTER - 1
     }
 

@@ -51,6 +51,22 @@ JOIN information_schema.table_constraints t
 WHERE t.table_schema = COALESCE(DATABASE(), t.table_schema);
 
 -- routines
-SELECT CAST(routine_name AS CHAR), 0, 0
+SELECT CAST(routine_name AS CHAR), 0
 FROM information_schema.routines
 WHERE routine_schema = DATABASE();
+
+-- facts
+SELECT CAST(table_schema AS CHAR), CAST(table_name AS CHAR), 'generated', CAST(column_name AS CHAR),
+       CAST(generation_expression AS CHAR)
+FROM information_schema.columns
+WHERE table_schema = COALESCE(DATABASE(), table_schema) AND generation_expression <> '';
+
+-- marks
+SELECT CAST(table_schema AS CHAR), CAST(table_name AS CHAR),
+       CAST(CONCAT_WS(' ', ordinal_position, column_name, data_type, generation_expression) AS CHAR)
+FROM information_schema.columns
+WHERE table_schema = COALESCE(DATABASE(), table_schema) AND table_name $is_wanted
+UNION ALL
+SELECT CAST(table_schema AS CHAR), CAST(table_name AS CHAR), CAST(view_definition AS CHAR)
+FROM information_schema.views
+WHERE table_schema = COALESCE(DATABASE(), table_schema) AND table_name $is_wanted;

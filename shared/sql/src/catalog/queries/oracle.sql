@@ -10,13 +10,17 @@ SELECT (SELECT MAX(version) FROM product_component_version), SYS_CONTEXT('USEREN
 FROM dual;
 
 -- tables
-SELECT c.owner, c.table_name, LOWER(c.table_type), c.comments, t.num_rows, v.text_vc
+SELECT c.owner, c.table_name, LOWER(c.table_type), c.comments, t.num_rows,
+       CASE WHEN v.text_length < 4000 THEN v.text_vc END
 FROM all_tab_comments c
 JOIN all_users u ON u.username = c.owner AND u.oracle_maintained = 'N'
 LEFT JOIN all_tables t ON t.owner = c.owner AND t.table_name = c.table_name
 LEFT JOIN all_views v ON v.owner = c.owner AND v.view_name = c.table_name
 WHERE c.table_name NOT LIKE 'BIN$%'
 ORDER BY 1, 2;
+
+-- materialised views
+SELECT owner, mview_name, 'view', NULL, NULL, NULL FROM all_mviews;
 
 -- columns
 SELECT c.owner, c.table_name, c.column_name, c.data_type,
@@ -43,7 +47,19 @@ JOIN all_users u ON u.username = k.owner AND u.oracle_maintained = 'N'
 WHERE k.constraint_type = 'C';
 
 -- routines
-SELECT o.object_name, 0, 1
+SELECT o.object_name, 0
 FROM all_objects o
 JOIN all_users u ON u.username = o.owner AND u.oracle_maintained = 'N'
-WHERE o.object_type IN ('FUNCTION', 'PROCEDURE');
+WHERE o.object_type IN ('FUNCTION', 'PROCEDURE', 'PACKAGE');
+
+-- facts
+SELECT c.owner, c.table_name, 'generated', c.column_name, NULL
+FROM all_tab_cols c
+JOIN all_users u ON u.username = c.owner AND u.oracle_maintained = 'N'
+WHERE c.virtual_column = 'YES' AND c.hidden_column = 'NO';
+
+-- marks
+SELECT o.owner, o.object_name, TO_CHAR(o.last_ddl_time, 'YYYYMMDDHH24MISS')
+FROM all_objects o
+JOIN all_users u ON u.username = o.owner AND u.oracle_maintained = 'N'
+WHERE o.object_type IN ('TABLE', 'VIEW') AND o.object_name $is_wanted;

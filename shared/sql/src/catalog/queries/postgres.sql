@@ -15,11 +15,7 @@ SELECT n.nspname, c.relname,
                                        FROM pg_catalog.pg_inherits i JOIN pg_catalog.pg_class p ON p.oid = i.inhrelid
                                        WHERE i.inhparent = c.oid)
             ELSE pg_stat_get_live_tuples(c.oid) END,
-       CASE WHEN c.relkind IN ('v', 'm') THEN pg_get_viewdef(c.oid)
-            -- A parent and its children show each other's rows.
-            ELSE (SELECT string_agg(quote_ident(relname), ' ') FROM pg_catalog.pg_class
-                  WHERE oid IN (SELECT inhparent FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid
-                                UNION SELECT inhrelid FROM pg_catalog.pg_inherits WHERE inhparent = c.oid)) END
+       CASE WHEN c.relkind IN ('v', 'm') THEN pg_get_viewdef(c.oid, true) END
 FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
 WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^(pg_|information_schema$)'
   -- An extension's views, such as pg_stat_statements, are system catalogues in all but place.
@@ -40,7 +36,6 @@ LEFT JOIN pg_catalog.pg_description d
        ON (d.objoid, d.classoid, d.objsubid) = (c.oid, 'pg_catalog.pg_class'::regclass, a.attnum)
 WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^(pg_|information_schema$)'
   AND a.attnum > 0 AND NOT a.attisdropped
-  AND has_schema_privilege(n.oid, 'USAGE') AND has_column_privilege(c.oid, a.attnum, 'SELECT')
 ORDER BY c.oid, a.attnum;
 
 -- keys
@@ -67,8 +62,7 @@ JOIN pg_catalog.pg_class c ON c.oid = found.relation
 JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace;
 
 -- routines
-SELECT p.proname, coalesce(t.typtype IN ('c', 'p'), false)::int,
-       (p.proretset OR (SELECT typtype FROM pg_catalog.pg_type WHERE oid = p.prorettype) = 'c')::int
+SELECT p.proname, coalesce(t.typtype IN ('c', 'p'), false)::int
 FROM pg_catalog.pg_proc p
 JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace
 LEFT JOIN pg_catalog.pg_type t ON t.oid = p.proargtypes[0]
@@ -77,3 +71,48 @@ WHERE n.nspname !~ '^(pg_|information_schema$)'
                   WHERE classid = 'pg_catalog.pg_proc'::regclass AND objid = p.oid AND deptype = 'e')
   AND NOT EXISTS (SELECT FROM pg_catalog.pg_proc own
                   WHERE own.proname = p.proname AND own.pronamespace = 'pg_catalog'::regnamespace);
+
+-- unreadable
+SELECT n.nspname, c.relname, a.attname
+FROM pg_catalog.pg_attribute a
+JOIN pg_catalog.pg_class c ON c.oid = a.attrelid
+JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^(pg_|information_schema$)'
+  AND a.attnum > 0 AND NOT a.attisdropped
+  AND (has_schema_privilege(n.oid, 'USAGE') AND has_column_privilege(c.oid, a.attnum, 'SELECT')) IS NOT TRUE;
+
+-- facts
+SELECT n.nspname, c.relname, fact.kind, fact.name, fact.detail
+FROM (SELECT a.attrelid, 'generated', a.attname, pg_get_expr(d.adbin, d.adrelid)
+      FROM pg_catalog.pg_attrdef d JOIN pg_catalog.pg_attribute a ON (a.attrelid, a.attnum) = (d.adrelid, d.adnum)
+      WHERE a.attgenerated <> ''
+      UNION ALL
+      SELECT i.inhrelid, 'parent', p.relname, pn.nspname::text
+      FROM pg_catalog.pg_inherits i
+      JOIN pg_catalog.pg_class p ON p.oid = i.inhparent
+      JOIN pg_catalog.pg_namespace pn ON pn.oid = p.relnamespace
+      UNION ALL
+      -- This also finds the function behind an operator or a cast, which a view's text does not name.
+      SELECT r.ev_class, CASE WHEN e.objid IS NULL THEN 'own_function' ELSE 'extension_function' END, f.proname, NULL
+      FROM pg_catalog.pg_rewrite r
+      JOIN pg_catalog.pg_depend d ON (d.classid, d.objid) = ('pg_catalog.pg_rewrite'::regclass, r.oid)
+      LEFT JOIN pg_catalog.pg_operator o ON (d.refclassid, d.refobjid) = ('pg_catalog.pg_operator'::regclass, o.oid)
+      JOIN pg_catalog.pg_proc f
+        ON f.oid = CASE WHEN d.refclassid = 'pg_catalog.pg_proc'::regclass THEN d.refobjid ELSE o.oprcode::oid END
+      LEFT JOIN pg_catalog.pg_depend e ON (e.classid, e.objid, e.deptype) = ('pg_catalog.pg_proc'::regclass, f.oid, 'e')
+      WHERE r.rulename = '_RETURN' AND f.pronamespace <> 'pg_catalog'::regnamespace
+        AND (e.objid IS NULL OR f.provolatile <> 'i')) fact (relation, kind, name, detail)
+JOIN pg_catalog.pg_class c ON c.oid = fact.relation
+JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace;
+
+-- marks
+SELECT c.relnamespace::text, c.relname,
+       concat_ws(' ', c.oid,
+                 ARRAY(SELECT (attnum, attname, atttypid, attgenerated) FROM pg_catalog.pg_attribute
+                       WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum),
+                 ARRAY(SELECT oid FROM pg_catalog.pg_attrdef WHERE adrelid = c.oid ORDER BY 1),
+                 ARRAY(SELECT xmin::text FROM pg_catalog.pg_rewrite WHERE ev_class = c.oid ORDER BY 1),
+                 ARRAY(SELECT inhrelid FROM pg_catalog.pg_inherits WHERE inhparent = c.oid ORDER BY 1),
+                 ARRAY(SELECT inhparent FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid ORDER BY 1))
+FROM pg_catalog.pg_class c
+WHERE c.relname $is_wanted AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND c.relpersistence <> 't';

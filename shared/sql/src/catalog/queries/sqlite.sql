@@ -33,3 +33,10 @@ ORDER BY name, id, place;
 
 -- checks
 SELECT 'main', name, sql FROM sqlite_schema WHERE type = 'table' AND sql LIKE '%check%';
+
+-- facts
+WITH t AS MATERIALIZED (SELECT name FROM pragma_table_list WHERE schema = 'main' AND type = 'table')
+SELECT 'main', t.name, 'generated', c.name, NULL FROM t, pragma_table_xinfo(t.name) c WHERE c.hidden IN (2, 3);
+
+-- marks
+SELECT 'main', name, sql FROM sqlite_schema WHERE type IN ('table', 'view') AND name $is_wanted;

@@ -74,6 +74,7 @@ impl Candidates<'_> {
         let any_is = |names: &[String]| names.iter().any(|known| is_same_name(known, name));
         find(&|index| entities[index].name == name)
             .or_else(|| find(&|index| any_is(&entities[index].owners_aliases)))
+            .or_else(|| self.knowledge.schema.find(name).filter(|index| self.indexes.contains(index)))
             .or_else(|| {
                 find(&|index| {
                     is_same_name(&self.knowledge.schema.tables[index].name, name)
