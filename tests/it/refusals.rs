@@ -10,6 +10,8 @@ on_both! {
     a_chat_goes_on_after_an_image_is_refused_with_a_500,
     only_the_refused_file_is_left_out_and_only_once_tried,
     a_question_that_was_filtered_does_not_fail_the_next,
+    a_filter_that_stops_an_answer_does_not_stop_the_next,
+    an_answer_that_is_refused_with_no_cause_costs_one_question,
     an_overflow_is_met_by_a_lower_limit_or_by_trimming,
     an_ordinary_429_trims_nothing,
     a_long_tool_result_is_cut_to_fit,
@@ -114,7 +116,8 @@ async fn only_the_refused_file_is_left_out_and_only_once_tried(mode: Mode) {
 
 async fn a_question_that_was_filtered_does_not_fail_the_next(mode: Mode) {
     let app = App::start(mode).await;
-    let filters: [fn(Call); 3] = [
+    let filters: [fn(Call); 4] = [
+        |call| call.reply(403, "<html>Request blocked by firewall</html>"),
         |call| refuse(call, 400, "The prompt was filtered"),
         |call| refuse(call, 403, "Your input was flagged"),
         |call| call.finish_with("content_filter", 1, 0),
@@ -136,6 +139,43 @@ async fn a_question_that_was_filtered_does_not_fail_the_next(mode: Mode) {
     let ask = chat.ask("Q3").await;
     refuse(app.provider.next_call().await, 400, "Input data may contain inappropriate content.");
     app.provider.next_call().await.answer("A3");
+    assert_eq!(warning_codes(&app.answer_to(&ask).await), json!(["history_left_out"]));
+    assert_eq!(app.exchange(&chat, "Q4", "A4").await, ["user: Q3", "assistant: A3", "user: Q4"]);
+}
+
+async fn a_filter_that_stops_an_answer_does_not_stop_the_next(mode: Mode) {
+    let app = App::start(mode).await;
+    let stop = |call: Call| {
+        call.text("Well");
+        call.finish_with("content_filter", 1, 1);
+    };
+    let chat = app.chat().await;
+    let ask = chat.ask("Rude").await;
+    stop(app.provider.next_call().await);
+    assert_eq!(app.answer_to(&ask).await["finish_reason"], "content_filter");
+    let ask = chat.ask("Q1").await;
+    stop(app.provider.next_call().await);
+    app.provider.next_call().await.answer("A1");
+    let answer = app.answer_to(&ask).await;
+    assert_eq!((&answer["content"], warning_codes(&answer)), (&json!("A1"), json!(["history_left_out"])));
+    assert_eq!(app.exchange(&chat, "Q2", "A2").await, ["user: Q1", "assistant: A1", "user: Q2"]);
+}
+
+async fn an_answer_that_is_refused_with_no_cause_costs_one_question(mode: Mode) {
+    let app = App::start(mode).await;
+    let chat = app.chat().await;
+    app.exchange(&chat, "Q1", "Rude").await;
+    let ask = chat.ask("Q2").await;
+    refuse(app.provider.next_call().await, 400, "Bad request");
+    assert_eq!(app.tenant.outcome(&ask).await["status"], "failed");
+
+    let ask = chat.ask("Q3").await;
+    let mut call = app.provider.next_call().await;
+    while call.body.to_string().contains("Rude") {
+        refuse(call, 400, "Bad request");
+        call = app.provider.next_call().await;
+    }
+    call.answer("A3");
     assert_eq!(warning_codes(&app.answer_to(&ask).await), json!(["history_left_out"]));
     assert_eq!(app.exchange(&chat, "Q4", "A4").await, ["user: Q3", "assistant: A3", "user: Q4"]);
 }

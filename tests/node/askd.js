@@ -73,9 +73,16 @@ class Call {
   }
 
   callTool(name, args) {
-    this.delta({
-      tool_calls: [{ index: 0, id: `call_${name}`, function: { name, arguments: JSON.stringify(args) } }],
+    this.callTools([[name, args]]);
+  }
+
+  callTools(calls) {
+    const encoded = ([name, args], index) => ({
+      index,
+      id: `call_${name}`,
+      function: { name, arguments: JSON.stringify(args) },
     });
+    this.delta({ tool_calls: calls.map(encoded) });
     this.answer("", "tool_calls");
   }
 

@@ -162,6 +162,31 @@ for (const [version, ai] of Object.entries({ six, seven })) {
     await Promise.all([chat.assertIsStored(), reloaded.assertIsStored()]);
   });
 
+  test(`${version}: a client's tool waits for an approval in the same round`, async (t) => {
+    const { open, model } = await start(t, ai, { tools: ["weather", "book"] });
+    const ran = [];
+    const chat = open({
+      onToolCall({ toolCall: { toolName, toolCallId } }) {
+        ran.push(toolName);
+        chat.addToolOutput({ tool: toolName, toolCallId, output: "fine" });
+      },
+      sendAutomaticallyWhen: (state) =>
+        ai.lastAssistantMessageIsCompleteWithToolCalls(state) ||
+        ai.lastAssistantMessageIsCompleteWithApprovalResponses(state),
+    });
+    const sending = chat.sendMessage({ text: "Q" });
+    (await model.next()).callTools([
+      ["weather", { city: "Oslo" }],
+      ["book", { city: "Oslo" }],
+    ]);
+    await sending;
+    assert.deepEqual(ran, []);
+    chat.addToolApprovalResponse({ id: chat.lastMessage.parts.at(-1).approval.id, approved: true });
+    (await model.next()).answer("Done");
+    await chat.until((last) => last.parts.at(-1).text === "Done" && last.parts.at(-1).state === "done");
+    assert.deepEqual(ran, ["weather", "book"]);
+  });
+
   test(`${version}: hanging up stops nothing, and stop does`, async (t) => {
     const { open, model } = await start(t, ai);
     const chat = open();

@@ -2,6 +2,7 @@
 
 import { useChat } from "@ai-sdk/react";
 import { DefaultChatTransport } from "ai";
+import { useEffect } from "react";
 import { createRoot } from "react-dom/client";
 
 /** @import { UIMessage } from "ai" */
@@ -24,8 +25,20 @@ async function storedMessages() {
 
 /** @param {{ stored: UIMessage[] }} props */
 function Chat({ stored }) {
-  const chat = useChat({ id, transport, messages: stored, resume: true, onError: recover });
+  const chat = useChat({ id, transport, messages: stored, onError: recover });
   const isBusy = chat.status === "submitted" || chat.status === "streaming";
+
+  // `resume: true` would miss an answer that ends while the page loads, so the chat is read again afterwards.
+  useEffect(() => {
+    if (stored.at(-1)?.role === "user") catchUp();
+    else chat.resumeStream();
+  }, []);
+
+  async function catchUp() {
+    await chat.resumeStream();
+    const latest = await storedMessages();
+    chat.setMessages((shown) => (latest.length >= shown.length ? latest : shown));
+  }
 
   /** Version 6 of the client cannot take text back, so it reads a restarted answer again. @param {Error} error */
   function recover(error) {

@@ -4,7 +4,10 @@ pub mod spans;
 
 use std::{collections::HashSet, sync::LazyLock};
 
-use askd_core::store::{Claimed, LedgerEntry};
+use askd_core::{
+    model::Chat,
+    store::{Claimed, LedgerEntry},
+};
 use metrics::{counter, histogram};
 use parking_lot::Mutex;
 
@@ -40,6 +43,17 @@ pub fn call_ended(claimed: &Claimed, call: &LedgerEntry, status: Option<u16>) {
         status,
         error = call.outcome,
         "a call to a provider failed"
+    );
+}
+
+/// The tool's own words stay out of the log, since they may quote its arguments.
+pub fn tool_failed(chat: &Chat, tool: &str) {
+    tracing::warn!(
+        tenant = %chat.key.tenant,
+        user = chat.spec.user,
+        chat = %chat.key.chat,
+        tool = format!("{tool:.100}"),
+        "a call to a tool failed"
     );
 }
 

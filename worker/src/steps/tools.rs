@@ -11,7 +11,7 @@ use tokio::sync::mpsc;
 
 use super::StepContext;
 use crate::{
-    observe::spans,
+    observe::{self, spans},
     retry::{pause_if_transient, retry_transient},
     running::{Signal, StopSignals},
     tools::{CallContext, Toolbox},
@@ -52,6 +52,9 @@ async fn run_calls(
         running.push(async move {
             let result = traces::within(span.as_ref(), toolbox.run(context, open)).await;
             spans::tool_ended(span, &result);
+            if result.is_error {
+                observe::tool_failed(context.chat, &open.call.name);
+            }
             (open.call.id.clone(), result)
         });
     }

@@ -99,10 +99,10 @@ async fn resume(
     let nothing = Ok(StatusCode::NO_CONTENT.into_response());
     let Some(chat) = Target::find(&caller, &headers, assistant, &id).await?.chat else { return nothing };
     let Some(ask) = caller.store().open_asks(&chat).await?.pop() else { return nothing };
-    // The stored messages show an approval that is asked for. A client's tool runs only when it comes in a stream.
-
+    // The stored messages show an approval that is asked for. A client's tool runs only when it comes in a stream,
+    // after the approvals.
     if ask.status == AskStatus::Waiting
-        && ask.pending.iter().all(|call| parts::is_approval_for(caller.is_owner(), call))
+        && ask.pending.iter().any(|call| parts::is_approval_for(caller.is_owner(), call))
     {
         return nothing;
     }

@@ -38,8 +38,10 @@ pub fn call_state<'a>(
         };
         return (state, &result.content);
     }
+    // A client that has run its tools posts again and again while an approval beside them is open, so they wait.
+    let awaits_approval = pending.iter().any(|pending| is_approval_for(is_owner, pending));
     let state = match pending.iter().find(|pending| pending.id == call.id) {
-        Some(pending) if pending.needs == Need::Result => CallState::ForClient,
+        Some(pending) if pending.needs == Need::Result && !awaits_approval => CallState::ForClient,
         Some(pending) if is_approval_for(is_owner, pending) => CallState::AwaitsApproval,
         _ => CallState::Running,
     };

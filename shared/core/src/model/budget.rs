@@ -113,6 +113,9 @@ impl fmt::Display for Budget {
             Period::Month => "this month",
         };
         let end = self.period.end().to_rfc3339_opts(SecondsFormat::Secs, true);
-        write!(f, "{who} {} ({}) for {period}; that lifts at {end}", self.setting(), self.usd)
+        // Any user or visitor may be shown this, and what the others may spend is not their business.
+        let amount =
+            if matches!(self.spender, Spender::User(_)) { format!(" ({})", self.usd) } else { String::new() };
+        write!(f, "{who} {}{amount} for {period}; that lifts at {end}", self.setting())
     }
 }

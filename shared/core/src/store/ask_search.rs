@@ -86,6 +86,18 @@ pub(super) async fn find_asks(
 }
 
 impl<'a> AskSearch<'a> {
+    /// Without statistics, SQLite would read all of a tenant's asks for the sake of the range of ids.
+    fn asks_by_index(&self) -> &'static str {
+        match self {
+            Self { error: Some(_), .. } => "asks a INDEXED BY asks_with_errors",
+            Self { provider: Some(_), status: None | Some(AskStatus::Completed), .. } => {
+                "asks a INDEXED BY asks_by_provider"
+            }
+            Self { status: Some(_), .. } => "asks a INDEXED BY asks_by_status",
+            _ => "asks a",
+        }
+    }
+
     /// The asks of each tenant are read from an index of that tenant's, and the newest of all those are kept.
     fn select_ids(&self, is_sqlite: bool, page: &PageRequest<AskId>) -> Sql<'a> {
         let bound = |time: Timestamp, slack| AskId::first_at(time.checked_add_signed(slack).unwrap_or(time));
@@ -101,7 +113,7 @@ impl<'a> AskSearch<'a> {
             sql(format!("{each_tenant} SELECT a.id FROM")).bind(before).bind(from).bind(page.rows_to_fetch());
         // The offset keeps the planner from reading all the tenant's asks in order, in the hope of finding a page soon.
         ids = match (self.chat, self.user) {
-            (None, None) => ids.and("asks a WHERE a.tenant_id = t.id"),
+            (None, None) => ids.and(if is_sqlite { self.asks_by_index() } else { "asks a" }).and("WHERE a.tenant_id = t.id"),
             (chat, user) => ids
                 .and("(SELECT a.* FROM chats c CROSS JOIN asks a WHERE a.chat_id = c.id AND c.tenant_id = t.id")
                 .then_if("AND c.id = ?", chat)

@@ -157,6 +157,7 @@ pub(super) fn is_about_content(reason: &str) -> bool {
     let words = [
         "flagged",
         "moderation",
+        "safety system",
         "filtered",
         "content filter",
         "content policy",

@@ -4,7 +4,7 @@ use askd_core::{
     model::{AskErrorCode, RetryAdjustments},
     store::Outcome,
 };
-use askd_llm::{Error, ErrorKind, Refusal, Sent};
+use askd_llm::{Error, ErrorKind, FinishReason, Refusal, Reply, Sent};
 
 use super::history::SentHistory;
 
@@ -40,7 +40,11 @@ pub fn after(
         _ if error.is_about_content() => guess(history.next_guesses.at_content),
         _ if error.is_about_files() => at_files(),
         ErrorKind::Rejected if error.is_about_unknown_model() => None,
-        ErrorKind::Rejected => guess(history.next_guesses.at_anything),
+        ErrorKind::Rejected => {
+            guess(history.next_guesses.at_anything.or(history.next_guesses.as_last_resort))
+        }
+        // A firewall in front of a provider refuses a question's words as if the key were wrong.
+        ErrorKind::Auth if error.status == Some(403) => guess(history.next_guesses.at_unanswered),
         // A 500 that outlasts every attempt may be a chat template's way to refuse.
         ErrorKind::Unavailable if error.status == Some(500) => guess(history.next_guesses.at_anything),
         _ => None,
@@ -49,11 +53,19 @@ pub fn after(
 
 /// A filter or the model itself can also refuse in a reply that looks like any other. What it objects to may be an
 /// earlier question, which it has refused before.
-pub fn after_reply(outcome: Outcome, history: &SentHistory, last: &RetryAdjustments) -> Outcome {
-    match (&outcome, history.next_guesses.at_unanswered) {
-        (Outcome::Failed(error), Some(guess)) if error.code == AskErrorCode::Refused => {
-            Outcome::Again(RetryAdjustments { guess, ..last.clone() })
-        }
+pub fn after_reply(
+    outcome: Outcome,
+    reply: &Reply,
+    history: &SentHistory,
+    last: &RetryAdjustments,
+) -> Outcome {
+    let is_refused = match &outcome {
+        Outcome::Failed(error) => error.code == AskErrorCode::Refused,
+        Outcome::Completed => reply.finish_reason == Some(FinishReason::ContentFilter),
+        _ => false,
+    };
+    match history.next_guesses.at_unanswered {
+        Some(guess) if is_refused => Outcome::Again(RetryAdjustments { guess, ..last.clone() }),
         _ => outcome,
     }
 }

@@ -184,7 +184,7 @@ async fn conclude(context: &mut StepContext<'_>, setup: Setup, mut reply: Reply,
             core.providers.remember_refusals(context.claimed.chat.key.tenant, &plan, refusals).await;
             let (mut outcome, output) = outcome::of_reply(&reply, &context.claimed, &toolbox);
             details.output = output;
-            outcome = adjust::after_reply(outcome, &history, &context.claimed.progress().approach);
+            outcome = adjust::after_reply(outcome, &reply, &history, &context.claimed.progress().approach);
             for hook in &mut hooks {
                 outcome = hook.review(core, &context.claimed, &reply, &mut details, outcome).await;
             }

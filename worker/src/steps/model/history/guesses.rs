@@ -20,7 +20,7 @@ pub struct Guesses {
     files_end: usize,
     /// The place of the guess at unanswered questions.
     unanswered: Option<usize>,
-    /// The guesses from this place on leave out turns that were answered, which only a filter is a reason for.
+    /// The guesses from this place on leave out turns that were answered, which takes a filter or repeated refusals.
     answered_start: usize,
 }
 
@@ -31,6 +31,9 @@ pub struct NextGuesses {
     pub at_files: Option<usize>,
     pub at_unanswered: Option<usize>,
     pub at_content: Option<usize>,
+    /// The guess at the turns that were answered, once an earlier question has failed too. A single refusal may be
+    /// chance, and is no reason to forget them.
+    pub as_last_resort: Option<usize>,
 }
 
 impl Guesses {
@@ -108,6 +111,7 @@ impl Guesses {
             at_files: before(self.files_end),
             at_unanswered,
             at_content: at_unanswered.or(at_answered),
+            as_last_resort: self.unanswered.and(at_answered),
         }
     }
 }

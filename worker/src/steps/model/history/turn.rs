@@ -4,7 +4,7 @@ use askd_core::{
     FileId,
     model::{File, Message, Omissions, Role},
 };
-use askd_llm::{Warning, WarningCode};
+use askd_llm::{FinishReason, Warning, WarningCode};
 
 /// This is about what an image costs. Other files are at least as dear, and the provider corrects a low guess.
 const TOKENS_PER_FILE: usize = 1500;
@@ -35,9 +35,11 @@ impl Turn {
     }
 
     pub fn is_answered(&self) -> bool {
-        self.messages
-            .last()
-            .is_some_and(|last| last.role == Role::Assistant && last.details.tool_calls.is_empty())
+        self.messages.last().is_some_and(|last| {
+            // What a filter has stopped it may stop again, however many words came first.
+            let was_filtered = last.details.finish_reason == Some(FinishReason::ContentFilter);
+            last.role == Role::Assistant && last.details.tool_calls.is_empty() && !was_filtered
+        })
     }
 
     /// Whether it has tool rounds, or anything else that a model wanted back.
