@@ -2,15 +2,23 @@
 
 use std::ops::ControlFlow;
 
-use sqlparser::ast::{BinaryOperator, Expr, visit_expressions_mut};
+use sqlparser::ast::{BinaryOperator, Expr, VisitMut, VisitorMut};
 
 /// Visits every expression, inner ones first. `visit` is not generic, because sqlparser compiles its whole walk
 /// of the syntax tree again for each type of visitor.
-pub fn for_each_expr(root: &mut Expr, visit: &mut dyn FnMut(&mut Expr)) {
-    let _ = visit_expressions_mut(root, |expr| {
-        visit(expr);
-        ControlFlow::<()>::Continue(())
-    });
+pub fn for_each_expr(root: &mut impl VisitMut, visit: &mut dyn FnMut(&mut Expr)) {
+    struct EachExpr<'a>(&'a mut dyn FnMut(&mut Expr));
+
+    impl VisitorMut for EachExpr<'_> {
+        type Break = ();
+
+        fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
+            (self.0)(expr);
+            ControlFlow::Continue(())
+        }
+    }
+
+    let _ = root.visit(&mut EachExpr(visit));
 }
 
 pub fn without_parentheses(mut expr: &Expr) -> &Expr {

@@ -82,7 +82,8 @@ fn answer(messages: &[Message], pending: &[Pending], is_owner: bool) -> Value {
         }
         all.extend(parts::attributions(message));
         for call in &message.details.tool_calls {
-            all.push(tool_part(call, parts::call_state(call, &messages[place + 1..], pending, is_owner)));
+            let state = parts::call_state(call, &messages[place + 1..], pending, is_owner);
+            all.extend(state.map(|state| tool_part(call, state)));
         }
     }
     let first = &messages[0];

@@ -23,12 +23,13 @@ pub fn is_approval_for(is_owner: bool, call: &Pending) -> bool {
 }
 
 /// `later` has the messages after the one that made the call. Returns the state, and the result's text if it has one.
+/// A call that is not to be shown yet has no state.
 pub fn call_state<'a>(
     call: &ToolCall,
     later: &'a [Message],
     pending: &[Pending],
     is_owner: bool,
-) -> (CallState, &'a str) {
+) -> Option<(CallState, &'a str)> {
     let mut results = later.iter().take_while(|message| message.role == Role::Tool);
     if let Some(result) = results.find(|result| result.details.tool_call_id.as_ref() == Some(&call.id)) {
         let state = match result.details.is_error {
@@ -36,16 +37,17 @@ pub fn call_state<'a>(
             Some(true) => CallState::Failed,
             _ => CallState::Succeeded,
         };
-        return (state, &result.content);
+        return Some((state, &result.content));
     }
     // A client that has run its tools posts again and again while an approval beside them is open, so they wait.
     let awaits_approval = pending.iter().any(|pending| is_approval_for(is_owner, pending));
     let state = match pending.iter().find(|pending| pending.id == call.id) {
-        Some(pending) if pending.needs == Need::Result && !awaits_approval => CallState::ForClient,
+        Some(pending) if pending.needs == Need::Result && awaits_approval => return None,
+        Some(pending) if pending.needs == Need::Result => CallState::ForClient,
         Some(pending) if is_approval_for(is_owner, pending) => CallState::AwaitsApproval,
         _ => CallState::Running,
     };
-    (state, "")
+    Some((state, ""))
 }
 
 /// A result is stored as text. An object or a list is given out as one, which is what an app's code expects.

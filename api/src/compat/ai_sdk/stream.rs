@@ -144,10 +144,10 @@ impl Writer {
                 self.write_step(message);
             }
             for call in &message.details.tool_calls {
-                self.write_call(
-                    call,
-                    parts::call_state(call, &turn.messages[place + 1..], &turn.ask.pending, self.is_owner),
-                );
+                let later = &turn.messages[place + 1..];
+                if let Some(state) = parts::call_state(call, later, &turn.ask.pending, self.is_owner) {
+                    self.write_call(call, state);
+                }
             }
         }
         self.end_if_stopped(&turn.ask, steps.last().map(|&(_, message)| message));

@@ -2,8 +2,8 @@
 
 use sqlparser::{ast::Statement, tokenizer::Token};
 
-use super::parse;
-use crate::{Dialect, Result, error::refuse};
+use super::{parse, spelling};
+use crate::{Dialect, Result, error::refuse, syntax_tree::for_each_expr};
 
 /// A cast to one of these reads a system catalogue.
 const CATALOGUE_TYPES: &[&str] = &[
@@ -51,8 +51,14 @@ pub fn print(statement: &Statement, dialect: Dialect) -> Result<String> {
             "a field of an expression, as in (x).name, is not allowed; use to_jsonb(x) ->> 'name'",
         );
     }
-    match parse::parser(tokens, dialect).parse_statements() {
-        Ok(again) if again.len() == 1 && again[0] == *statement => Ok(text),
+    // The parser prints MySQL's compound units, but cannot read them without help.
+    let tokens = if dialect.is_mysql() { spelling::respell_mysql_calls(tokens)? } else { tokens };
+    let mut again = parse::parser(tokens, dialect).parse_statements().unwrap_or_default();
+    if dialect.is_mysql() {
+        again.iter_mut().for_each(|again| for_each_expr(again, &mut spelling::finish_compound_unit));
+    }
+    match &again[..] {
+        [again] if again == statement => Ok(text),
         _ => refuse("the statement does not read back as it was written; write it more plainly"),
     }
 }

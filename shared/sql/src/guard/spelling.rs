@@ -129,6 +129,15 @@ pub fn respell(tokens: Vec<TokenWithSpan>, dialect: Dialect) -> Result<Vec<Token
 
 /// Turns what [`respell`] made of `a SOUNDS LIKE b`, or of a compound unit, into what that means.
 pub fn finish_mysql(expr: &mut Expr) -> Result<()> {
+    finish_compound_unit(expr);
+    if let Expr::Like { any: true, expr: left, pattern: right, .. } = expr {
+        *expr =
+            parse::own(&format!("(SOUNDEX({left}) = SOUNDEX({right}))"), Dialect::MySql, Parser::parse_expr)?;
+    }
+    Ok(())
+}
+
+pub fn finish_compound_unit(expr: &mut Expr) {
     if let Expr::Extract { field: field @ DateTimeField::Epoch, expr: source, .. } = expr
         && let Expr::Tuple(pair) = &**source
         && let [Expr::Identifier(unit), time] = &pair[..]
@@ -137,15 +146,10 @@ pub fn finish_mysql(expr: &mut Expr) -> Result<()> {
         *field = DateTimeField::Custom(unit.value.as_str().into());
         **source = time.clone();
     }
-    if let Expr::Like { any: true, expr: left, pattern: right, .. } = expr {
-        *expr =
-            parse::own(&format!("(SOUNDEX({left}) = SOUNDEX({right}))"), Dialect::MySql, Parser::parse_expr)?;
-    }
-    Ok(())
 }
 
 /// Respells `!x` and `EXTRACT(YEAR_MONTH FROM x)`, which both need something put after `x`.
-fn respell_mysql_calls(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
+pub fn respell_mysql_calls(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
     let code: Vec<_> =
         (0..tokens.len()).filter(|&at| !matches!(tokens[at].token, Token::Whitespace(_))).collect();
     let token = |place: usize| code.get(place).map(|&at| &tokens[at].token);
