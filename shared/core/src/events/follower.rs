@@ -6,7 +6,8 @@ use futures_util::future::BoxFuture;
 
 use super::{
     Closed, Entry, Events,
-    hub::{Mail, Mailbox, ReaderAuth},
+    hub::ReaderAuth,
+    mailbox::{Mail, Mailbox},
 };
 use crate::{ChatKey, Error, Result, model::Chat};
 

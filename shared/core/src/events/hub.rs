@@ -1,20 +1,17 @@
 //! Passes live events to the readers in this process. It never waits for one.
 
 use std::{
-    collections::{HashMap, HashSet, VecDeque},
-    future::poll_fn,
+    collections::{HashMap, HashSet},
     sync::Arc,
-    task::{Context, Poll, Waker},
 };
 
 use parking_lot::Mutex;
 
-use super::Entry;
+use super::{
+    Entry,
+    mailbox::{Mail, Mailbox},
+};
 use crate::{ChatKey, KeyId};
-
-/// A reader that falls this far behind is dropped, and can resume from the log.
-const MAX_WAITING_EVENTS: usize = 1024;
-const MAX_WAITING_BYTES: usize = 8 << 20;
 
 /// Why a reader gets no more events.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,29 +91,9 @@ struct Room {
     is_at_rest: bool,
 }
 
-pub(super) enum Mail {
-    Event(Entry),
-    /// Events may have been missed. The value is where the log stands, if that is known.
-    LookAgain(Option<u64>),
-}
-
-pub(super) struct Mailbox {
-    pass: ReaderAuth,
-    wants_deltas: bool,
-    contents: Mutex<Contents>,
-}
-
-#[derive(Default)]
-struct Contents {
-    mail: VecDeque<Mail>,
-    bytes: usize,
-    closed: Option<Closed>,
-    waker: Option<Waker>,
-}
-
 impl Hub {
-    pub(super) fn join(&self, chat: ChatKey, pass: ReaderAuth, wants_deltas: bool) -> Arc<Mailbox> {
-        let mailbox = Arc::new(Mailbox { pass, wants_deltas, contents: Mutex::default() });
+    pub(super) fn join(&self, chat: ChatKey, auth: ReaderAuth, wants_deltas: bool) -> Arc<Mailbox> {
+        let mailbox = Arc::new(Mailbox::new(auth, wants_deltas));
         let mut state = self.state.lock();
 
         let room = state.rooms.entry(chat).or_default();
@@ -172,7 +149,7 @@ impl Hub {
 
     pub fn close_for_other_users(&self, chat: ChatKey, user: Option<&str>) {
         for mailbox in self.state.lock().rooms.get(&chat).into_iter().flat_map(|room| &room.mailboxes) {
-            if mailbox.pass.user.is_some() && mailbox.pass.user.as_deref() != user {
+            if mailbox.auth.user.is_some() && mailbox.auth.user.as_deref() != user {
                 mailbox.close(Closed::ChatDeleted);
             }
         }
@@ -181,7 +158,7 @@ impl Hub {
     pub fn close_where(&self, why: Closed, matches: impl Fn(ChatKey, KeyId) -> bool) {
         for (&chat, room) in &self.state.lock().rooms {
             for mailbox in &room.mailboxes {
-                if matches(chat, mailbox.pass.key) {
+                if matches(chat, mailbox.auth.key) {
                     mailbox.close(why);
                 }
             }
@@ -209,7 +186,7 @@ impl Hub {
             if is_due(room.quiet_rounds, room.is_at_rest) {
                 due.push(chat);
             }
-            keys.extend(room.mailboxes.iter().map(|mailbox| mailbox.pass.key));
+            keys.extend(room.mailboxes.iter().map(|mailbox| mailbox.auth.key));
         }
         (due, keys)
     }
@@ -229,94 +206,6 @@ impl Room {
         self.is_at_rest = false;
         for mailbox in &self.mailboxes {
             mailbox.put(Mail::LookAgain(None));
-        }
-    }
-}
-
-impl Mailbox {
-    pub async fn next(&self) -> Result<Mail, Closed> {
-        poll_fn(|context| {
-            let mut contents = self.contents.lock();
-            match (contents.mail.pop_front(), contents.closed) {
-                (Some(mail), _) => {
-                    contents.bytes -= mail.size();
-                    Poll::Ready(Ok(mail))
-                }
-                (None, Some(closed)) => Poll::Ready(Err(closed)),
-                (None, None) => {
-                    contents.wait(context);
-                    Poll::Pending
-                }
-            }
-        })
-        .await
-    }
-
-    /// Takes the next mail, if it is the event `seq`.
-    pub fn take_event(&self, seq: u64) -> Option<Entry> {
-        let mut contents = self.contents.lock();
-        let mail =
-            contents.mail.pop_front_if(|mail| matches!(mail, Mail::Event(entry) if entry.seq == seq))?;
-        contents.bytes -= mail.size();
-        if let Mail::Event(entry) = mail { Some(entry) } else { None }
-    }
-
-    /// Returns when the mailbox closes, without taking any mail.
-    pub async fn closed(&self) -> Closed {
-        poll_fn(|context| {
-            let mut contents = self.contents.lock();
-            contents.wait(context);
-            contents.closed.map_or(Poll::Pending, Poll::Ready)
-        })
-        .await
-    }
-
-    fn put(&self, mail: Mail) {
-        let mut contents = self.contents.lock();
-        if contents.closed.is_some() {
-            return;
-        }
-        contents.bytes += mail.size();
-        contents.mail.push_back(mail);
-        if contents.mail.len() > MAX_WAITING_EVENTS || contents.bytes > MAX_WAITING_BYTES {
-            contents.close(Closed::TooSlow);
-        }
-        contents.wake();
-    }
-
-    fn close(&self, why: Closed) {
-        let mut contents = self.contents.lock();
-        contents.close(why);
-        contents.wake();
-    }
-}
-
-impl Contents {
-    fn close(&mut self, why: Closed) {
-        self.closed.get_or_insert(why);
-        // A server that is stopping still hands over what it has; the end of an answer may be there.
-        if why != Closed::ShuttingDown {
-            self.mail = VecDeque::new();
-            self.bytes = 0;
-        }
-    }
-
-    fn wake(&mut self) {
-        if let Some(waker) = &self.waker {
-            waker.wake_by_ref();
-        }
-    }
-
-    fn wait(&mut self, context: &Context) {
-        self.waker.get_or_insert_with(|| context.waker().clone()).clone_from(context.waker());
-    }
-}
-
-impl Mail {
-    fn size(&self) -> usize {
-        match self {
-            Self::Event(entry) => entry.json.len(),
-            Self::LookAgain(_) => 0,
         }
     }
 }

@@ -3,7 +3,7 @@
 //! - [`log`] numbers events and keeps them for replay.
 //! - [`publish`] keeps the log in step with the database, whoever dies in between.
 //! - [`draft`] adds the text of a streaming message.
-//! - [`hub`] passes live events to this process's readers.
+//! - [`hub`] passes live events to this process's readers, each of which has a [`mailbox`].
 //! - [`follower`] gives one reader every event once and in order, or a [`snapshot`].
 //! - [`reconcile`] finds what all of those have missed.
 
@@ -12,6 +12,7 @@ mod entry;
 mod follower;
 mod hub;
 mod log;
+mod mailbox;
 mod publish;
 mod reconcile;
 mod snapshot;

@@ -19,6 +19,8 @@ pub struct AskPolicy {
     pub may_trim_history: bool,
     /// Whether the ids of earlier tool calls are sent as they are, wherever the provider takes them.
     pub keeps_tool_call_ids: bool,
+    /// Whether many asks with the same instructions may start at once, so that one should warm the cache first.
+    pub shares_prefix: bool,
     pub ends_with: EndsWith,
     /// Why the ask cannot be retried once it has ended, if it cannot.
     pub retry_refusal: Option<&'static str>,
@@ -42,6 +44,7 @@ impl AskPolicy {
         may_take_text_back: true,
         may_trim_history: true,
         keeps_tool_call_ids: false,
+        shares_prefix: false,
         ends_with: EndsWith::Answer,
         retry_refusal: None,
     };
@@ -52,6 +55,7 @@ impl AskPolicy {
         if chat == ChatKind::Task {
             policy.has_readers = false;
             policy.tools_may_wait = false;
+            policy.shares_prefix = true;
         }
         // A completion's caller has chosen the messages, and keeps a copy of its own.
         if let Some(overrides) = overrides {

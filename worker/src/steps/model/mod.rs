@@ -138,8 +138,10 @@ async fn prepare(
     request.refusals.extend(&claimed.progress().approach.refusals);
     let call_ids = call_ids_in(&request);
     let input_bytes = request.size();
-    let prefix =
-        claimed.task().map(|_| caching::prefix_hash(tenant.id, &plan, &request, request.cache.instructions));
+    let prefix = claimed
+        .policy()
+        .shares_prefix
+        .then(|| caching::prefix_hash(tenant.id, &plan, &request, request.cache.instructions));
     let notes = CallNotes::of_chat(spans::input_of(&request));
     let (request, mut sent) = Prepared::new(&plan.endpoint, &plan.options, request);
     warnings.append(&mut sent.warnings);
