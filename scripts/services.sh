@@ -22,6 +22,8 @@ install_services() {
   [[ -x /usr/sbin/mariadbd ]] || command -v mariadbd >/dev/null || missing+=(mariadb-server)
   [[ -x /usr/sbin/pgbouncer ]] || command -v pgbouncer >/dev/null || missing+=(pgbouncer)
   command -v faketime >/dev/null || missing+=(faketime)
+  command -v curl >/dev/null || missing+=(curl)
+  command -v jq >/dev/null || missing+=(jq)
   command -v sqlite3 >/dev/null || missing+=(sqlite3)
   install_missing ${missing[@]+"${missing[@]}"}
 }

@@ -147,11 +147,8 @@ export class Client {
           return token;
         } catch (error) {
           this.#renewAt = 0;
-          throw new ApiError(
-            0,
-            "no_token",
-            `Could not sign in: ${error instanceof Error ? error.message : error}`,
-          );
+          const why = error instanceof Error ? error.message : error;
+          throw Object.assign(new ApiError(0, "no_token", `Could not sign in: ${why}`), { cause: error });
         }
       })();
     }

@@ -24,7 +24,8 @@ use super::{
     Client, INTERRUPTED,
     approval::{Input, approve},
     events::Events,
-    printer::Printer,
+    printer::{Printer, printable},
+    upload::{self, Upload},
 };
 use crate::environment::Environment;
 
@@ -40,9 +41,12 @@ pub struct Arguments {
     /// The model to use, from now on in this chat.
     #[arg(long)]
     model: Option<String>,
-    /// Attach a file to the first question. May be given several times.
+    /// Attach a file to the first question. May be given several times. `-` attaches standard input.
     #[arg(long, value_name = "FILE")]
     with: Vec<PathBuf>,
+    /// The encoding of the text files among those, such as windows-1250. By default it is worked out.
+    #[arg(long, requires = "with", value_name = "NAME")]
+    encoding: Option<String>,
     /// Answer from this database: a URL, a SQLite file, or the name of a datasource.
     #[arg(long, value_name = "URL_OR_NAME")]
     database: Option<String>,
@@ -71,9 +75,15 @@ async fn converse(client: &Client, arguments: Arguments) -> Result<ExitCode> {
     if let Some(question) = &arguments.question {
         askd_core::model::check_label("the question", Some(question), askd_core::model::MAX_MESSAGE_BYTES)?;
     }
+    let attaches_input = arguments.with.iter().any(|path| upload::is_standard_input(path));
+    anyhow::ensure!(
+        !attaches_input || arguments.question.is_some(),
+        "with --with -, give the question as an argument"
+    );
     let mut attachments = Vec::new();
     for path in &arguments.with {
-        attachments.push(client.upload(path).await?.id);
+        let upload = Upload::read(path)?.in_utf8(arguments.encoding.as_deref())?;
+        attachments.push(client.upload(upload).await?.id);
     }
     let chat = open_chat(client, &arguments).await?;
     let mut conversation = Conversation {
@@ -87,6 +97,10 @@ async fn converse(client: &Client, arguments: Arguments) -> Result<ExitCode> {
         Some(question) => conversation.ask(question).await,
         None => conversation.prompt_loop().await,
     };
+    // By now a slow program at the pipe's other end has had time to write.
+    if arguments.question.is_some() && upload::has_unread_input() {
+        eprintln!("askd: what was piped in was not read. To attach it, add --with -");
+    }
     if arguments.chat.is_none() && outcome.is_ok() {
         eprintln!("(to continue: askd ask --chat {chat})");
     }
@@ -188,6 +202,9 @@ impl Conversation<'_> {
                 }
             }
         };
+        for warning in ask.answer.iter().flat_map(|answer| &answer.details.warnings) {
+            eprintln!("askd: {}", printable(&warning.message));
+        }
         match ask.answer.map(|answer| (answer.details.query, answer.details.trace)) {
             Some((Some(query), _)) => client.show_result(&query).await?,
             // A weak model can make a figure up, so the user is told when no query backs the answer.

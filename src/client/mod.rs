@@ -9,15 +9,13 @@ pub mod eval;
 mod events;
 pub mod index;
 mod printer;
+mod upload;
 
-use std::{path::Path, time::Duration};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use askd_core::{ChatId, model::File};
-use reqwest::{
-    Method, RequestBuilder, StatusCode,
-    multipart::{Form, Part},
-};
+use askd_core::ChatId;
+use reqwest::{Method, RequestBuilder, StatusCode};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio::time::{Instant, sleep};
@@ -92,18 +90,6 @@ impl Client {
         if let Some(guest) = self.guest {
             guest.stop().await;
         }
-    }
-
-    async fn upload(&self, path: &Path) -> Result<File> {
-        let cannot = || format!("cannot upload {}", path.display());
-        let content = bytes::Bytes::from(std::fs::read(path).with_context(cannot)?);
-        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let form = || {
-            Form::new()
-                .percent_encode_noop()
-                .part("file", Part::stream(content.clone()).file_name(name.clone()))
-        };
-        self.send(|| self.request(Method::POST, "/v1/files").multipart(form())).await.with_context(cannot)
     }
 
     fn request(&self, method: Method, path: &str) -> RequestBuilder {

@@ -169,7 +169,7 @@ async fn a_bad_file_is_refused_with_its_line_before_anything_is_stored() {
             &no_fields,
             "line 3: it has 4 cells, and the header has 3",
         ),
-        ("a.csv", "id,question\n1,a\n2\n", &no_fields, "line 3: its question is empty"),
+        ("a.csv", "id,question\n1, \n2\n", &no_fields, "line 2: its question is empty, and no other row"),
         (
             "a.csv",
             "Custom ID,question\nx,a\ny,b\nx,c\n",
@@ -188,7 +188,12 @@ async fn a_bad_file_is_refused_with_its_line_before_anything_is_stored() {
         ("a.csv", "name\nAda\n", &json!({"prompts": {"p": "Hello"}}), "names no column"),
         ("a.csv", "question\n", &no_fields, "no rows"),
         ("a.jsonl", "{\"content\": \"a\"}\n\n{\"content\": \n", &no_fields, "line 3: it is not valid JSON"),
-        ("a.jsonl", "{\"content\": \"a\"}\n{\"other\": \"b\"}\n", &no_fields, "line 2: it has no `content`"),
+        (
+            "a.jsonl",
+            "{\"a\": 1}\n{\"b\": 2}\n",
+            &json!({"prompts": {"p": "{{a}}{{b}}"}}),
+            "line 1: it has no `b`",
+        ),
         ("a.json", "[\"a\",\n\"b\",\n]", &no_fields, "line 3: it is not valid JSON"),
         ("a.xlsx", "PK\x03\x04broken", &no_fields, "xlsx"),
         ("a.xls", "\x01\x02\x03", &no_fields, "is not CSV"),

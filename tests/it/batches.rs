@@ -91,7 +91,7 @@ async fn rows_come_back_in_order_and_one_fails_alone(mode: Mode) {
     let ended = batch.outcome().await;
     assert_eq!(
         json!([ended["status"], ended["counts"], ended["usage"]["calls"]]),
-        json!(["completed", {"total": 700, "completed": 699, "failed": 1, "cancelled": 0}, 700])
+        json!(["completed", {"total": 700, "completed": 699, "failed": 1, "cancelled": 0, "cut_off": 0}, 700])
     );
     for (number, row) in batch.rows().await.into_iter().enumerate() {
         let outcome = if number == 5 {
@@ -161,7 +161,7 @@ async fn cancel_keeps_what_is_done_and_retry_runs_only_the_rest(mode: Mode) {
 
     assert_eq!(
         batch.post("cancel", 200).await["counts"],
-        json!({"total": 6, "completed": 1, "failed": 1, "cancelled": 4})
+        json!({"total": 6, "completed": 1, "failed": 1, "cancelled": 4, "cut_off": 0})
     );
     open[0].closed().await;
     open[1].closed().await;
@@ -175,7 +175,7 @@ async fn cancel_keeps_what_is_done_and_retry_runs_only_the_rest(mode: Mode) {
     }
     assert_eq!(
         batch.outcome().await["counts"],
-        json!({"total": 6, "completed": 6, "failed": 0, "cancelled": 0})
+        json!({"total": 6, "completed": 6, "failed": 0, "cancelled": 0, "cut_off": 0})
     );
 }
 

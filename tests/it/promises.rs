@@ -117,6 +117,7 @@ async fn store(mode: Mode, folder: &Path) {
     let chat = converse(&app, &mut paths).await;
     ask_a_database(&app, &mut paths).await;
     run_batches(&app, &mut paths).await;
+    save_what_a_product_has(&app, &chat, &mut paths).await;
 
     let unfinished = chat.ask("Unfinished").await;
     let _under_way = app.provider.next_call().await;
@@ -201,6 +202,29 @@ async fn ask_a_database(app: &App, paths: &mut Vec<String>) {
         format!("/v1/messages/{}/sql", text(&answer["id"])),
         format!("/v1/runs/{}", text(&answer["query"]["run_id"])),
         "/v1/datasources/shop".into(),
+    ]);
+}
+
+async fn save_what_a_product_has(app: &App, chat: &askd_testkit::Chat, paths: &mut Vec<String>) {
+    app.set_prices().await;
+    let url = &app.provider.url;
+    for (path, definition) in [
+        ("/v1/mcp_servers/shop", json!({"url": url, "headers": {"authorization": "Bearer secret"}})),
+        ("/v1/webhooks/main", json!({"url": url, "events": ["ask.waiting"]})),
+        ("/v1/assistants/open", json!({"schema": {"type": "object"}, "public": {"daily_budget_usd": 5}})),
+    ] {
+        app.tenant.put(path, definition).await.expect(200);
+        paths.push(path.into());
+    }
+    let example = json!({"question": "Which orders?", "sql": "SELECT id FROM orders"});
+    app.tenant.post("/v1/datasources/shop/examples", example).await.expect(201);
+    let fork = app.tenant.post(&chat.path("/fork"), json!({})).await.expect(201);
+    let answered = app.tenant.get(&format!("/v1/asks?chat_id={}", chat.id)).await.expect(200);
+    paths.extend([
+        "/v1/datasources/shop/examples".into(),
+        format!("/v1/chats/{}/messages", text(&fork["id"])),
+        "/v1/chats?q=orders".into(),
+        format!("/v1/asks/{}/calls", text(&answered["data"][0]["id"])),
     ]);
 }
 

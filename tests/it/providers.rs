@@ -1,6 +1,6 @@
 //! Whose key answers, and how keys are kept.
 
-use askd_testkit::{Mode, Provider, SECRET_KEY, Signal};
+use askd_testkit::{Call, Mode, Provider, SECRET_KEY, Signal, text};
 use serde_json::json;
 
 use crate::app::{App, PROVIDER_KEY};
@@ -11,6 +11,8 @@ on_both! {
     a_new_url_takes_its_key_again,
     a_change_to_a_provider_holds_for_the_very_next_call,
     the_servers_provider_is_only_for_tenants_that_may_use_it,
+    a_test_and_a_failed_call_leave_the_last_error,
+    what_uses_a_provider_is_listed,
     the_root_secret_can_be_rotated_and_a_wrong_one_is_refused,
 }
 
@@ -187,4 +189,73 @@ async fn the_data_folders_secret_is_rotated_only_when_that_loses_nothing() {
     app.deployment.apis[0].0.start_again().await;
     app.chat().await.ask("Q").await;
     assert_eq!(app.provider.next_call().await.key.as_deref(), Some(PROVIDER_KEY));
+}
+
+#[tokio::test]
+async fn echo_is_never_the_default_beside_a_real_provider() {
+    let app = App::start(Mode::Embedded).await;
+    app.change_tenant(json!({"server_providers": true})).await;
+    app.tenant.put("/v1/providers/another", app.provider.spec("sk-later")).await.expect(200);
+    app.tenant.put("/v1/assistants/helper", json!({})).await.expect(200);
+    app.tenant.chat(json!({"assistant": "helper"})).await.ask("Q").await;
+    app.tenant.post("/v1/batches", json!({"items": ["Q"]})).await.expect(202);
+    let _terminal = app.terminal(&["ask", "Q"]);
+    for _ in 0..3 {
+        assert_eq!(app.provider.next_call().await.key.as_deref(), Some(PROVIDER_KEY));
+    }
+
+    let default = async || {
+        let statuses = app.tenant.get("/v1/provider_statuses").await.expect(200);
+        let all = statuses["data"].as_array().unwrap();
+        all.iter()
+            .filter(|status| status["is_default"] == true)
+            .map(|status| status["name"].clone())
+            .collect::<Vec<_>>()
+    };
+    for name in ["main", "another"] {
+        assert_eq!(default().await, [name]);
+        app.tenant.delete(&format!("/v1/providers/{name}")).await.expect(204);
+    }
+    assert_eq!(default().await, ["echo"]);
+}
+
+async fn a_test_and_a_failed_call_leave_the_last_error(mode: Mode) {
+    let app = App::start(mode).await;
+    let last_error = async || {
+        let mut statuses = app.tenant.get("/v1/provider_statuses").await.expect(200);
+        statuses["data"][0]["last_error"]["message"].take()
+    };
+    let test = async |play: fn(Call)| {
+        let playing = async { play(app.provider.next_call().await) };
+        let (tested, ()) = tokio::join!(app.tenant.post("/v1/providers/main/test", json!({})), playing);
+        tested.expect(200)["error"].take()
+    };
+    let error = test(|call| call.refuse(401, &[], json!({"message": "Wrong key"}))).await;
+    assert!(text(&error).contains("Wrong key") && last_error().await == error, "{error}");
+    assert!(test(|call| call.answer("OK")).await.is_null() && last_error().await.is_null());
+
+    let ask = app.chat().await.ask("Q").await;
+    app.provider.next_call().await.refuse(401, &[], json!({"message": "Revoked"}));
+    app.tenant.outcome(&ask).await;
+    assert!(text(&last_error().await).contains("Revoked"));
+    app.tenant.put("/v1/providers/main", app.provider.spec("sk-new")).await.expect(200);
+    assert!(last_error().await.is_null());
+    app.tenant.post("/v1/providers/echo/test", json!({})).await.expect(404);
+}
+
+async fn what_uses_a_provider_is_listed(mode: Mode) {
+    let app = App::start(mode).await;
+    app.tenant.put("/v1/assistants/by-default", json!({})).await.expect(200);
+    app.tenant.put("/v1/assistants/by-name", json!({"provider": "main"})).await.expect(200);
+    app.tenant.chat(json!({"provider": "main"})).await;
+    let batch = app.tenant.post("/v1/batches", json!({"items": ["Q"]})).await.expect(202);
+    assert_eq!(
+        app.tenant.get("/v1/providers/main/uses").await.expect(200),
+        json!({"assistants": ["by-default", "by-name"], "datasources": [], "batches": [batch["id"]], "chats": 1})
+    );
+    app.tenant.put("/v1/providers/other", app.provider.spec("sk-other")).await.expect(200);
+    assert_eq!(
+        app.tenant.get("/v1/providers/other/uses").await.expect(200),
+        json!({"assistants": [], "datasources": [], "batches": [], "chats": 0})
+    );
 }

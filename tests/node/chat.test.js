@@ -51,6 +51,16 @@ test("an answer streams, is formatted as its paragraphs finish, and shows its co
   assert.deepEqual(await client.list("v1/chats"), []);
 });
 
+test("a formula is typeset, and prices stay text", async (t) => {
+  const { page, model } = await openApp(t);
+  await ask(page, "Q");
+  (await model.next()).answer(String.raw`From $5 to $6: \(\frac{a}{b}\,dx\)`);
+  const top = await reply(page).locator("mfrac > :first-child").boundingBox();
+  const bottom = await reply(page).locator("mfrac > :last-child").boundingBox();
+  assert.ok(top.y + top.height <= bottom.y);
+  await seen(reply(page), "From $5 to $6:");
+});
+
 test("a reload, a second tab and a dropped connection lose and double nothing", async (t) => {
   const { url, link, model } = await openApp(t);
   const sockets = new Set();

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { EventEmitter, once } from "node:events";
+import { readFile } from "node:fs/promises";
 import { test } from "node:test";
 
 import { startAskd } from "./askd.js";
@@ -7,7 +8,10 @@ import { startAskd } from "./askd.js";
 test("the served module ends with what is stored, across a crash of the server", async (t) => {
   const askd = await startAskd(t);
   // From a data: URL it could import nothing beside it.
-  const source = await (await fetch(`${askd.url}/client.js`)).text();
+  const served = await (await fetch(`${askd.url}/client.js`)).text();
+  // `scripts/check-upgrade` has this run with the last release's module, as a program that saved a copy would.
+  const released = process.env.ASKD_RELEASED_SOURCE;
+  const source = released ? await readFile(`${released}/api/web/client.js`, "utf8") : served;
   const { Client } = await import(`data:text/javascript,${encodeURIComponent(source)}`);
   const client = new Client({ url: askd.url, credential: askd.key });
   const { id } = await client.request("POST", "v1/chats", {});

@@ -98,9 +98,33 @@ test("a batch is uploaded, followed and downloaded, and shows in the usage", asy
     await seen(page, `${place + 1} of 2`);
   }
   assert.match(await downloaded(page, button(page, "CSV")), /Oslo,Norway.*\r\nRome,Italy/);
+  await page.getByRole("cell", { name: /cities.csv scripted/ }).waitFor();
   await visit(page, "Usage");
   await page.getByAltText("Chart of tokens by day").waitFor();
   await page.getByRole("row", { name: /scripted 2 0 2,000 400/ }).waitFor();
+});
+
+test("a batch in doubt is shown before it starts, and its row is readable on a phone", async (t) => {
+  const { page, model } = await openApp(t);
+  await visit(page, "Batches");
+  await page.setViewportSize({ width: 390, height: 800 });
+  await button(page, "New batch").click();
+  const File = {
+    name: "old.csv",
+    mimeType: "text/csv",
+    buffer: Buffer.from("question\nIs £25 much?", "latin1"),
+  };
+  await submitDialog(page, { File }, "Start");
+  const preview = page.getByRole("dialog", { name: "Start this batch?" });
+  await seen(preview, "read as windows-1252");
+  await seen(preview, "Is £25 much?");
+  await button(preview, "Start batch").click();
+  (await model.next()).answer("It dep", "length");
+  await seen(page, "1 of 1, 1 cut off");
+  await seen(page, "completed");
+  const status = await page.getByText("completed").boundingBox();
+  const download = await button(page, "CSV").boundingBox();
+  assert.ok(status.x + status.width <= 390 && status.y + status.height <= download.y);
 });
 
 test("providers, assistants, tools and tenants are added, changed and deleted", async (t) => {
@@ -113,15 +137,19 @@ test("providers, assistants, tools and tenants are added, changed and deleted", 
     "API key": "sk-typed-in-here",
     "Base URL": `${model.url}/v1`,
   });
+  (await model.next()).reply(401, { error: { message: "No such key" } });
+  await page.getByRole("row", { name: /own.*Failed.*No such key/ }).waitFor();
+  await page.reload();
+  await seen(page, "No such key");
+  await page.getByRole("row", { name: /Default The server's/ }).waitFor();
   await button(page, "Edit own").click();
   await page.getByText("More settings").click();
   await submitDialog(page, { "Calls at once": "3" });
   await seen(page, "concurrency: 3");
-  await button(page, "Test").click();
   const listing = await model.next();
   assert.equal(listing.response.req.headers.authorization, "Bearer sk-typed-in-here");
   listing.reply(200, { data: [{ id: "tiny-1" }] });
-  await seen(page, "1 model");
+  await seen(page, "Works");
   await visit(page, "Models");
   await page.getByLabel("Search the models").fill("tiny own");
   await page.getByRole("cell", { name: "tiny-1" }).waitFor();

@@ -9,7 +9,10 @@ import { ask, button, newPage, openApp, reply, seen, submitDialog } from "./brow
 /** The example site, on another origin than askd. */
 async function startHost(t, { url, key }, env = {}) {
   const PORT = await freePort();
-  const script = join(import.meta.dirname, "../../examples/widget-host/server.js");
+  const script = join(
+    process.env.ASKD_RELEASED_SOURCE ?? join(import.meta.dirname, "../.."),
+    "examples/widget-host/server.js",
+  );
   await run(
     t,
     process.execPath,
@@ -60,6 +63,26 @@ test("the widget works on a second origin once that is allowed, across pages and
   assert.deepEqual(await page.context().cookies(), []);
   await page.getByLabel("Message").press("Escape");
   await page.getByRole("dialog").waitFor({ state: "hidden" });
+});
+
+test("deleting a provider warns of its assistant, and the widget then says so plainly", async (t) => {
+  const askd = await openApp(t);
+  const { page, client, admin, model } = askd;
+  const host = await startHost(t, askd);
+  const [tenant] = await admin.list("v1/tenants");
+  await admin.request("PATCH", `v1/tenants/${tenant.id}`, { allowed_origins: [host] });
+  await client.request("PUT", "v1/providers/own", { kind: "openai_compatible", base_url: model.url });
+  await client.request("PATCH", "v1/assistants/shop-helper", { provider: "own" });
+  await page.getByRole("link", { name: "Providers" }).click();
+  await button(page, "Delete own").click();
+  await seen(page.getByRole("dialog"), "The assistant shop-helper");
+  await submitDialog(page, {}, "Delete");
+  await button(page, "Delete own").waitFor({ state: "detached" });
+
+  await page.goto(host);
+  await button(page, "Ask the shop").click();
+  await ask(page, "Hello?");
+  await seen(page.getByRole("alert"), "The assistant is not available at the moment.");
 });
 
 test("the widget and the web app work under a path prefix, behind a proxy that passes no sockets", async (t) => {

@@ -142,3 +142,34 @@ def client(askd: Askd) -> Iterator[OpenAI]:
         base_url=f"{askd.url}/openai/v1", api_key=askd.key, timeout=PATIENCE, _strict_response_validation=True
     ) as client:
         yield client
+
+
+@dataclass
+class Terminal:
+    """The commands, in a folder of their own."""
+
+    folder: Path
+    env: dict[str, str]
+
+    def run(self, *arguments: str, piped: bytes | None = None) -> tuple[int, str, str]:
+        """Returns the exit code, the output and the notes."""
+        done = subprocess.run(
+            [PROGRAM, *arguments],
+            input=piped,
+            stdin=subprocess.DEVNULL if piped is None else None,
+            env=self.env,
+            cwd=self.folder,
+            capture_output=True,
+            check=False,
+            timeout=PATIENCE * 2,
+        )
+        return done.returncode, done.stdout.decode(), done.stderr.decode()
+
+    def save(self, name: str, content: bytes | str) -> str:
+        (self.folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return name
+
+
+@pytest.fixture
+def terminal(askd: Askd, tmp_path: Path) -> Terminal:
+    return Terminal(tmp_path, {"ASKD_URL": askd.url, "ASKD_API_KEY": askd.key})

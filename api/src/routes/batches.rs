@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use askd_core::{
-    BatchId, ResultFormat, RowResult,
+    BatchId, BatchPreview, ResultFormat, RowResult,
     model::{BatchReport, BatchStatus, NewBatch, Page},
 };
 use axum::{
@@ -30,6 +30,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 pub fn routes() -> OpenApiRouter<Api> {
     OpenApiRouter::new()
         .routes(routes!(create_batch, list_batches))
+        .routes(routes!(preview_batch))
         .routes(routes!(get_batch, delete_batch))
         .routes(routes!(cancel_batch))
         .routes(routes!(retry_batch))
@@ -49,6 +50,15 @@ async fn create_batch(
 ) -> ApiResult<(StatusCode, Json<BatchReport>)> {
     let batch = caller.core.batches.create(&caller.tenant, new, idempotency_key(&headers)?).await?;
     Ok((StatusCode::ACCEPTED, Json(caller.core.batches.report(batch).await?)))
+}
+
+/// Check a batch without starting it: see its columns, its first prompts and an estimate of its cost.
+#[utoipa::path(
+    post, path = "/v1/batches/preview", tag = "batches", security(("key" = [])),
+    request_body = NewBatch, responses((status = 200, body = BatchPreview)),
+)]
+async fn preview_batch(Owner(caller): Owner, Body(new): Body<NewBatch>) -> ApiResult<Json<BatchPreview>> {
+    Ok(Json(caller.core.batches.preview(&caller.tenant, new).await?))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -141,7 +151,10 @@ struct ResultsQuery {
 /// Read every row with what it has so far, in the order of the input.
 #[utoipa::path(
     get, path = "/v1/batches/{id}/results", tag = "batches", security(("key" = [])), params(ResultsQuery),
-    responses((status = 200, description = "A line for each row", content((RowResult = "application/jsonl"), (String = "text/csv")))),
+    responses((status = 200, description = "A line for each row", content(
+        (RowResult = "application/jsonl"), (Vec<RowResult> = "application/json"), (String = "text/csv"),
+        (String = "text/tab-separated-values"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    ))),
 )]
 async fn read_results(
     Owner(caller): Owner,
@@ -150,10 +163,12 @@ async fn read_results(
 ) -> ApiResult<impl IntoResponse> {
     let batch = caller.store().batch(id).await?;
     let format = query.format.unwrap_or_default();
-    let (content_type, extension) = if format == ResultFormat::Csv {
-        ("text/csv; charset=utf-8", "csv")
-    } else {
-        ("application/jsonl", "jsonl")
+    let (content_type, extension) = match format {
+        ResultFormat::Jsonl => ("application/jsonl", "jsonl"),
+        ResultFormat::Json => ("application/json", "json"),
+        ResultFormat::Csv => ("text/csv; charset=utf-8", "csv"),
+        ResultFormat::Tsv => ("text/tab-separated-values; charset=utf-8", "tsv"),
+        ResultFormat::Xlsx => ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "xlsx"),
     };
     let headers = super::download_headers(content_type, &format!("{id}.{extension}"));
     Ok((headers, super::download_body(caller.core.batches.results(batch, format)).await?))

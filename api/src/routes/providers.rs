@@ -1,7 +1,7 @@
 //! A tenant's own providers.
 
 use askd_core::{
-    Error,
+    Error, ProviderStatus, ProviderTest, ProviderUses,
     model::{Definition, Named, Page, ProviderSpec},
     outbound::Reach,
 };
@@ -17,12 +17,12 @@ use crate::{
 };
 
 pub fn routes() -> OpenApiRouter<Api> {
-    OpenApiRouter::new().routes(routes!(list_providers)).routes(routes!(
-        put_provider,
-        get_provider,
-        update_provider,
-        delete_provider
-    ))
+    OpenApiRouter::new()
+        .routes(routes!(list_providers))
+        .routes(routes!(put_provider, get_provider, update_provider, delete_provider))
+        .routes(routes!(list_provider_statuses))
+        .routes(routes!(test_provider))
+        .routes(routes!(get_provider_uses))
 }
 
 /// Create or replace a provider.
@@ -88,6 +88,33 @@ async fn get_provider(
 async fn delete_provider(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<StatusCode> {
     caller.core.providers.delete(caller.tenant.id, &name).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// List every provider that the tenant can use, the server's too, with the default and each one's last error.
+#[utoipa::path(
+    get, path = "/v1/provider_statuses", tag = "providers", security(("key" = [])),
+    responses((status = 200, body = Page<ProviderStatus>)),
+)]
+async fn list_provider_statuses(Owner(caller): Owner) -> ApiResult<Json<Page<ProviderStatus>>> {
+    Ok(Json(Page { data: caller.core.providers.statuses(&caller.tenant).await?, next_cursor: None }))
+}
+
+/// Try a provider with a call of a few tokens. One with no default model is asked for its list of models.
+#[utoipa::path(
+    post, path = "/v1/providers/{name}/test", tag = "providers", security(("key" = [])),
+    responses((status = 200, body = ProviderTest)),
+)]
+async fn test_provider(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<ProviderTest>> {
+    Ok(Json(caller.core.providers.test(&caller.tenant, &caller.core.planner, &name).await?))
+}
+
+/// See what uses a provider, before deleting it.
+#[utoipa::path(
+    get, path = "/v1/providers/{name}/uses", tag = "providers", security(("key" = [])),
+    responses((status = 200, body = ProviderUses)),
+)]
+async fn get_provider_uses(Owner(caller): Owner, Path(name): Path<String>) -> ApiResult<Json<ProviderUses>> {
+    Ok(Json(caller.core.providers.uses(&caller.tenant, &name).await?))
 }
 
 fn within_reach(caller: &Caller, spec: ProviderSpec) -> Result<ProviderSpec, Error> {

@@ -3,13 +3,13 @@
 /** @import { Field } from "./form.js" */
 
 /** @typedef {{ id: string, provider: string, name: string | null, capabilities: string[] | null }} Model */
-/** @typedef {{ models: Model[], providers: string[], ownProviders: string[], datasources: { name: string, examples: string[] }[], assistants: string[], tools: string[], mcpServers: string[] }} Choices */
+/** @typedef {{ models: Model[], providers: string[], defaultProvider?: string, datasources: { name: string, examples: string[] }[], assistants: string[], tools: string[], mcpServers: string[] }} Choices */
 
 /** @param {import("../client.js").Client} client @returns {Promise<Choices>} */
 export async function loadChoices(client) {
   const lists = [
     "models?available=true",
-    "providers",
+    "provider_statuses",
     "datasources",
     "assistants",
     "tools",
@@ -20,8 +20,8 @@ export async function loadChoices(client) {
   return {
     models,
     datasources,
-    providers: [...new Set([...names(providers), ...models.map((model) => model.provider)])],
-    ownProviders: names(providers),
+    providers: names(providers),
+    defaultProvider: providers.find((provider) => provider.is_default)?.name,
     assistants: names(assistants),
     mcpServers: names(mcpServers),
     tools: [...new Set([...names(tools), "current_time"])],
@@ -29,9 +29,10 @@ export async function loadChoices(client) {
 }
 
 /** @param {Choices} choices @returns {Field[]} */
-export function modelFields({ providers, models }) {
+export function modelFields({ providers, defaultProvider, models }) {
+  const placeholder = defaultProvider ? `The default (${defaultProvider})` : "The one that has the model";
   return [
-    { name: "provider", label: "Provider", type: "select", options: providers, placeholder: "The default" },
+    { name: "provider", label: "Provider", type: "select", options: providers, placeholder },
     {
       name: "model",
       label: "Model",

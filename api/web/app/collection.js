@@ -16,11 +16,12 @@ import { page } from "./page.js";
  * @property {string} [route] Its name in the API and in the address, if that is not the noun with an "s".
  * @property {import("../ui/icons.js").IconName} icon
  * @property {string} purpose What one is for, in a sentence or two.
- * @property {string} consequence What follows from deleting one.
+ * @property {string | ((item: any) => Promise<Child>)} consequence What follows from deleting one.
+ * @property {() => Promise<any[]>} [load] Gives the rows, if they are more than the route's list. One with `isFixed` cannot be changed.
  * @property {(client: Client, item?: any) => Field[] | Promise<Field[]>} fields
  * @property {Record<string, (item: any) => Child>} columns
- * @property {(item: any, client: Client) => Child} [actions]
- * @property {(saved: any, isNew: boolean) => void} [onSaved]
+ * @property {(item: any, client: Client, reload: () => unknown) => Child} [actions]
+ * @property {(saved: any, isNew: boolean, reload: () => unknown) => void} [onSaved]
  * @property {boolean} [hasPages] Whether each has a page of its own.
  */
 
@@ -48,7 +49,7 @@ export async function edit(client, kind, item, done) {
         throw new Error(`There already is one called ${name}.`);
       const saved = await client.request(item ? "PATCH" : "PUT", path, changed);
       await done();
-      kind.onSaved?.(saved, !item);
+      kind.onSaved?.(saved, !item, done);
     },
   });
 }
@@ -68,10 +69,18 @@ export function collectionPage(client, kind) {
       await client.request("DELETE", `v1/${routeOf(kind)}/${item.name}`),
       list.reload()
     );
-    const actions = [
-      kind.actions?.(item, client),
+    const confirm = async () => {
+      const { consequence } = kind;
+      confirmDeletion(
+        item.name,
+        typeof consequence === "string" ? consequence : await consequence(item),
+        remove,
+      );
+    };
+    const actions = !item.isFixed && [
+      kind.actions?.(item, client, list.reload),
       iconButton("edit", `Edit ${item.name}`, () => edit(client, kind, item, list.reload)),
-      iconButton("trash", `Delete ${item.name}`, () => confirmDeletion(item.name, kind.consequence, remove)),
+      iconButton("trash", `Delete ${item.name}`, confirm),
     ];
     const name = h(
       "strong",
@@ -83,7 +92,7 @@ export function collectionPage(client, kind) {
 
   /** @type {ReturnType<typeof loading>} */
   const list = loading(async () => {
-    const items = await client.list(`v1/${routeOf(kind)}`);
+    const items = await (kind.load?.() ?? client.list(`v1/${routeOf(kind)}`));
     if (!items.length) return emptyState(kind.icon, `No ${noun}s yet`, kind.purpose);
     return [
       h("p", { class: "lead" }, kind.purpose),

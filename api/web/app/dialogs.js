@@ -7,7 +7,7 @@ import { form } from "./form.js";
 /** @import { Child } from "../ui/dom.js" */
 
 /**
- * It closes once `submit` has succeeded, and otherwise shows why not.
+ * It closes once `submit` has succeeded, and otherwise shows why not. It also stays open if `submit` gives `false`.
  * @param {string} title @param {Child} content @param {{ label: string, kind?: string, submit?: () => unknown }} action
  */
 function dialog(title, content, { label, kind = "primary", submit }) {
@@ -17,8 +17,7 @@ function dialog(title, content, { label, kind = "primary", submit }) {
     if (confirm.ariaBusy) return;
     confirm.ariaBusy = "true";
     try {
-      await submit?.();
-      element.close();
+      if ((await submit?.()) !== false) element.close();
     } catch (error) {
       fill(alert, problem(error));
     }
@@ -38,6 +37,7 @@ function dialog(title, content, { label, kind = "primary", submit }) {
   );
   document.body.append(element);
   element.showModal();
+  return element;
 }
 
 /**
@@ -49,9 +49,21 @@ export function formDialog({ title, fields, value = {}, label = "Save", save }) 
   dialog(title, element, { label, submit: () => save(changes()) });
 }
 
-/** @param {string} what @param {string} consequence @param {() => unknown} submit @param {string} [verb] */
+/** Gives whether the user went ahead. @param {string} title @param {Child} content @param {string} label @returns {Promise<boolean>} */
+export function confirmation(title, content, label) {
+  return new Promise((resolve) => {
+    const element = dialog(title, content, { label, submit: () => resolve(true) });
+    element.addEventListener("close", () => resolve(false));
+  });
+}
+
+/** @param {string} what @param {Child} consequence @param {() => unknown} submit @param {string} [verb] */
 export function confirmDeletion(what, consequence, submit, verb = "Delete") {
-  dialog(`${verb} ${what}?`, h("p", {}, consequence), { label: verb, kind: "danger", submit });
+  dialog(`${verb} ${what}?`, typeof consequence === "string" ? h("p", {}, consequence) : consequence, {
+    label: verb,
+    kind: "danger",
+    submit,
+  });
 }
 
 /** @param {string} title @param {string} secret @param {string} [advice] */

@@ -24,7 +24,9 @@ export function table(label, headings, rows) {
     h(
       "tr",
       {},
-      cells.map((cell, place) => h("td", { class: kind(place) }, cell)),
+      cells.map((cell, place) =>
+        h("td", { class: kind(place), "data-label": headings[place].replace("#", "") }, cell),
+      ),
     ),
   );
   return scroller(

@@ -1,10 +1,27 @@
 /** The widget's chat. It lives in a shadow root, which the page's styles do not enter. */
 
 import { conversation } from "../chat/conversation.js";
-import { Client } from "../client.js";
+import { ApiError, Client } from "../client.js";
 import { emptyState, iconButton } from "../ui/controls.js";
 import { fill, h } from "../ui/dom.js";
 import { stored } from "../ui/storage.js";
+
+/** A visitor can do nothing about how the site or its assistant is set up, so the cause goes to the console. */
+class VisitorsClient extends Client {
+  /** @param {Parameters<Client["fetch"]>} request */
+  async fetch(...request) {
+    try {
+      return await super.fetch(...request);
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      const isBadReply = error.code === "no_token" && error.cause instanceof SyntaxError;
+      if (!isBadReply && !/^(Could not sign in: )?(provider|model|assistant|datasource):/.test(error.message))
+        throw error;
+      console.warn(`askd: ${error.message}`);
+      throw new ApiError(error.status, error.code, "The assistant is not available at the moment.");
+    }
+  }
+}
 
 /** Gives the function that fetches an anonymous visitor's token. The site's storage keeps who that is.
  * @param {URL} url @param {string} tenant @param {string} [assistant] */
@@ -37,7 +54,7 @@ export async function mount({ base, root, credential, title, assistant, tenant, 
   );
   root.append(...sheets);
 
-  const client = new Client({
+  const client = new VisitorsClient({
     url: base,
     credential: tenant ? asVisitor(base, tenant, assistant) : credential,
   });

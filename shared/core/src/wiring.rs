@@ -183,6 +183,7 @@ impl Parts {
             directory: directory.clone(),
             planner: planner.clone(),
             providers: providers.clone(),
+            files: files.clone(),
             events: events.clone(),
             queue: queue.clone(),
             notices: notices.clone(),

@@ -30,6 +30,10 @@ pub enum WarningCode {
     UnknownFinish,
     /// An MCP server could not be reached, or some of its tools could not be offered.
     ToolsLeftOut,
+    /// A batch's answer stops early, at the limit on its tokens or at the provider's content filter.
+    CutOff,
+    /// A text file's encoding was guessed, or some of its characters could not be read.
+    FileEncoding,
     /// A code from a later version of askd.
     #[serde(other)]
     Other,

@@ -11,9 +11,18 @@ pub struct CsvWriter(csv::Writer<Vec<u8>>);
 impl CsvWriter {
     /// A file may be written in parts, each with a writer of its own. Only the first has `is_start`.
     pub fn new(is_start: bool) -> Self {
+        Self::with_delimiter(b',', is_start)
+    }
+
+    pub fn with_delimiter(delimiter: u8, is_start: bool) -> Self {
         // Without this mark, Excel reads the accents in the system's code page.
         let mark = Vec::from(if is_start { "\u{feff}" } else { "" });
-        Self(csv::WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(mark))
+        Self(
+            csv::WriterBuilder::new()
+                .delimiter(delimiter)
+                .terminator(csv::Terminator::CRLF)
+                .from_writer(mark),
+        )
     }
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = String>) -> Result<()> {

@@ -20,6 +20,14 @@ impl Error {
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
         Self::Invalid(message.into())
     }
+
+    pub(crate) fn password(what: &str) -> Self {
+        Self::Invalid(format!("the {what} is protected by a password; save a copy without one"))
+    }
+
+    pub(crate) fn too_large_unzipped(max_bytes: u64) -> Self {
+        Self::TooLarge(format!("unzipped, the file is past the limit of {} MiB", max_bytes >> 20))
+    }
 }
 
 /// Where a row stands in its file, counted from 1.
@@ -34,6 +42,42 @@ impl Place {
     /// Blames the row at this place.
     pub fn error(self, why: impl fmt::Display) -> Error {
         Error::Invalid(format!("{self}: {why}"))
+    }
+
+    pub(crate) fn too_many_columns(self) -> Error {
+        self.error(format!("it is past the limit of {} columns", crate::MAX_COLUMNS))
+    }
+
+    pub(crate) fn uneven(self, cells: usize, headings: usize) -> Error {
+        self.error(format!("it has {cells} cells, and the header has {headings}"))
+    }
+}
+
+/// Counts the places where one thing is found, so that one note can speak of them all.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sightings {
+    first_line: Option<u64>,
+    last_line: u64,
+    lines: u64,
+}
+
+impl Sightings {
+    pub fn add(&mut self, line: u64) {
+        self.lines += u64::from(self.first_line.is_none() || line != self.last_line);
+        self.first_line.get_or_insert(line);
+        self.last_line = line;
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.first_line.is_none()
+    }
+
+    pub fn note(self, what: &str) -> Option<String> {
+        let first = self.first_line?;
+        Some(match self.lines - 1 {
+            0 => format!("line {first}: {what}"),
+            more => format!("line {first} and {more} more: {what}"),
+        })
     }
 }
 

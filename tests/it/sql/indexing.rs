@@ -75,7 +75,10 @@ async fn words_alone_find_tables_their_joins_and_the_owners_notes() {
     assert_eq!(shop.retrieve("How many students?").await["tables"][0], "main.vehicles");
 
     shop.set(json!({"context": format!("--askd-ignore\r\n{}", context())})).await;
-    assert_eq!(shop.retrieve("What is our turnover?").await, json!({"tables": [], "chunks": [], "examples": []}));
+    assert_eq!(
+        shop.retrieve("What is our turnover?").await,
+        json!({"tables": [], "chunks": [], "examples": []})
+    );
     shop.app
         .tenant
         .patch("/v1/datasources/shop", json!({"retrieval": {"chunk_overlap": 900}}))

@@ -56,9 +56,15 @@ impl Process {
         String::from_utf8_lossy(&fs::read(&self.stderr).unwrap()).into()
     }
 
+    /// Writes `text` to its standard input, which stays open.
+    pub fn feed(&mut self, text: &str) {
+        std::io::Write::write_all(self.child.stdin.as_mut().unwrap(), text.as_bytes()).unwrap();
+    }
+
     /// Writes `text` to its standard input, and closes that.
     pub fn type_in(&mut self, text: &str) {
-        std::io::Write::write_all(&mut self.child.stdin.take().unwrap(), text.as_bytes()).unwrap();
+        self.feed(text);
+        self.child.stdin = None;
     }
 
     pub fn signal(&mut self, signal: Signal) {

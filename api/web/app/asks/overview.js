@@ -36,7 +36,7 @@ function asksChart(periods) {
     role: "img",
     "aria-label": "Asks and failures over time",
   };
-  const legend = [when(periods[0].from), `Peak ${number(most)}; red failed`, "Now"];
+  const legend = [when(periods[0].from), `At most ${number(most)}. Red is failed.`, "Now"];
   return h(
     "figure",
     {},

@@ -4,67 +4,21 @@ import { badge, button, download, emptyState, iconButton, loading } from "../../
 import { h } from "../../ui/dom.js";
 import { money, number, when } from "../../ui/format.js";
 import { table } from "../../ui/table.js";
-import { loadChoices, modelFields } from "../choices.js";
-import { confirmDeletion, formDialog } from "../dialogs.js";
+import { confirmDeletion } from "../dialogs.js";
 import { page, poll } from "../page.js";
+import { startBatch } from "./new-batch.js";
 
 /** @type {Record<string, string>} */
 const TONES = { completed: "good", paused: "warn" };
-
-/** @param {import("../../client.js").Client} client @param {() => unknown} done */
-async function startBatch(client, done) {
-  const choices = await loadChoices(client);
-  const asks = (/** @type {Record<string, string>} */ { kind }) => kind === "ask";
-  formDialog({
-    title: "New batch",
-    label: "Start",
-    fields: [
-      {
-        name: "file",
-        label: "File",
-        type: "file",
-        required: true,
-        hint: "CSV, Excel, JSON, JSON Lines, or text with a question on each line.",
-      },
-      { name: "kind", label: "Kind", type: "select", options: ["ask", "embed"], required: true },
-      {
-        name: "prompt",
-        label: "Prompt",
-        type: "area",
-        placeholder: "Summarise: {{text}}",
-        hint: "Names columns in double braces. Without one, each row's own question is asked.",
-        when: asks,
-      },
-      ...modelFields(choices),
-      {
-        name: "assistant",
-        label: "Assistant",
-        type: "select",
-        options: choices.assistants,
-        advanced: true,
-        when: asks,
-      },
-      { name: "column", label: "The column with the questions", advanced: true },
-      { name: "schema", label: "JSON schema of each answer", type: "json", advanced: true, when: asks },
-      { name: "concurrency", label: "Calls at once", type: "number", placeholder: "100", advanced: true },
-    ],
-    async save({ file, prompt, ...settings }) {
-      await client.request("POST", "v1/batches", {
-        ...settings,
-        file_id: (await client.upload(file)).id,
-        prompts: prompt && { answer: prompt },
-      });
-      await done();
-    },
-  });
-}
 
 /** @param {import("../page.js").Visit} visit */
 export function batchesPage({ client, signal }) {
   let [isRunning, limit] = [false, 25];
 
   /** @param {any} batch */
-  function row({ id, kind, status, error, counts: { total, completed, failed }, usage, created_at }) {
+  function row({ id, kind, status, error, counts, usage, filename, provider, model, created_at }) {
+    const { total, completed, failed, cut_off } = counts;
+    const stem = filename ? `${filename.replace(/\.\w+$/, "")}-answers` : id;
     const path = `v1/batches/${id}`;
     const act =
       (/** @type {string} */ method, route = "") =>
@@ -72,12 +26,22 @@ export function batchesPage({ client, signal }) {
     const save = (/** @type {string} */ format) =>
       button(
         format.toUpperCase(),
-        () => download(client, `${path}/results?format=${format}`, `${id}.${format}`),
+        () => download(client, `${path}/results?format=${format}`, `${stem}.${format}`),
         { icon: "download", kind: "quiet" },
       );
-    const done = `${number(completed)} of ${number(total)}${failed ? `, ${number(failed)} failed` : ""}`;
+    const done = [
+      `${number(completed)} of ${number(total)}`,
+      cut_off && `${number(cut_off)} cut off`,
+      failed && `${number(failed)} failed`,
+    ]
+      .filter(Boolean)
+      .join(", ");
+    const about = [kind === "embed" && "embeddings", model ?? provider, when(created_at)].filter(Boolean);
     return [
-      [h("span", { class: "one-line" }, when(created_at)), h("div", { class: "hint" }, kind)],
+      [
+        h("strong", { class: "filename" }, filename ?? "No file"),
+        h("div", { class: "hint" }, about.join(" · ")),
+      ],
       [badge(status, TONES[status]), error && h("div", { class: "hint" }, error.message)],
       [
         h("progress", { max: total, value: completed + failed, "aria-label": done }),
@@ -85,7 +49,7 @@ export function batchesPage({ client, signal }) {
       ],
       money(usage.cost_usd),
       [
-        [save("csv"), save("jsonl")],
+        [save("csv"), save("xlsx"), save("jsonl")],
         status === "running"
           ? iconButton("stop", "Cancel", act("POST", "/cancel"))
           : completed < total && iconButton("retry", "Retry the rest", act("POST", "/retry")),
@@ -114,7 +78,7 @@ export function batchesPage({ client, signal }) {
         {},
         button("Older", () => ((limit += 25), list.reload())),
       );
-    return [table("Batches", ["Started", "Status", "Progress", "#Cost", ""], data.map(row)), older];
+    return [table("Batches", ["Batch", "Status", "Progress", "#Cost", ""], data.map(row)), older];
   });
   poll(signal, 1000, () => isRunning && list.reload());
   return page(

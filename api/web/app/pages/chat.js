@@ -151,7 +151,7 @@ export function chatPage({ client, path, query, signal }) {
     chatId && client.request("GET", `v1/chats/${chatId}`),
   ]).then(([all, chat]) => {
     const last = JSON.parse(lastModel.get() ?? "{}");
-    const usual = settings.assistant ? {} : all.providers.includes(last.provider) ? last : usualProvider(all);
+    const usual = settings.assistant ? {} : usualModel(all, last);
     [choices, settings] = [all, chat || { ...usual, ...settings }];
     if (!signal.aborted) draw();
   });
@@ -202,8 +202,8 @@ export function chatPage({ client, path, query, signal }) {
   return h("div", { class: "page" }, bar, view.element);
 }
 
-/** The server's default will do, unless it is only `echo`, or is closed to the tenant. @param {Choices} choices */
-function usualProvider({ providers, ownProviders }) {
-  const hasDefault = providers.some((provider) => provider !== "echo" && !ownProviders.includes(provider));
-  return hasDefault ? {} : { provider: ownProviders[0] };
+/** The model that was picked last will do, unless that is `echo`. @param {Choices} choices @param {{ provider?: string }} last */
+function usualModel({ providers, defaultProvider }, last) {
+  if (last.provider && last.provider !== "echo" && providers.includes(last.provider)) return last;
+  return defaultProvider ? {} : { provider: providers[0] };
 }

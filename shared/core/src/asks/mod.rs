@@ -42,6 +42,7 @@ pub struct Asks {
     pub(crate) directory: Directory,
     pub(crate) planner: Arc<Planner>,
     pub(crate) providers: Arc<Providers>,
+    pub(crate) files: Arc<crate::Files>,
     pub(crate) events: Arc<Events>,
     pub(crate) queue: Arc<Queue>,
     pub(crate) notices: Arc<Notices>,
@@ -135,7 +136,7 @@ impl Asks {
             self.planner.check_budgets(tenant, chat.user.as_deref()).await?;
             let plan = self.planner.plan(tenant, chat).await?;
             for file in &files {
-                plan.check_takes(file)?;
+                self.files.check_attachable(tenant.id, file, &plan).await?;
             }
             Ok((CheckedMessage { files, ask: Some(plan.new_ask(tenant)) }, plan.gates))
         })

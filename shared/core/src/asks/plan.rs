@@ -58,6 +58,7 @@ impl Plan {
             Media::Audio => Capability::Audio,
         };
         file.is_text()
+            || file.is_document()
             || file.media().is_some_and(|media| {
                 self.endpoint.kind.carries(media, &file.content_type)
                     && self.facts.may_have(capability(media))
@@ -70,7 +71,10 @@ impl Plan {
         }
         let model = self.model.as_deref().unwrap_or("this model");
         let File { filename, content_type, .. } = file;
-        Err(Error::Invalid(format!("attachments: {model} cannot take {filename}, which is {content_type}")))
+        let remedy = file.better_format().map(|format| format!("; save it as {format}")).unwrap_or_default();
+        Err(Error::Invalid(format!(
+            "attachments: {model} cannot take {filename}, which is {content_type}{remedy}"
+        )))
     }
 
     pub fn connection<'a>(&'a self, client: &'a reqwest::Client) -> Connection<'a> {

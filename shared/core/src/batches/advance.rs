@@ -4,13 +4,17 @@
 
 use std::collections::HashSet;
 
+use askd_llm::{FinishReason, Warning, WarningCode};
 use futures_util::future::BoxFuture;
 use serde_json::value::RawValue;
 
 use super::Batches;
 use crate::{
     BatchId, ChatId, Error, Notice, Plan, Result, TenantId,
-    model::{AskError, AskErrorCode, Batch, BatchKind, BatchStatus, MAX_MESSAGE_BYTES, Task, Tenant, now},
+    model::{
+        AskError, AskErrorCode, Batch, BatchKind, BatchStatus, MAX_MESSAGE_BYTES, MessageDetails, Task,
+        Tenant, now,
+    },
     store::{BatchResult, BatchTx, EndedTask, Runnable, TaskInput, TaskSetting},
 };
 
@@ -107,7 +111,7 @@ async fn gather(tx: &mut BatchTx<'_>, ended: Vec<EndedTask>) -> Result<Vec<(Task
     let mut again = Vec::new();
     for EndedTask { task, outcome, .. } in ended {
         let answer = outcome.as_ref().and_then(|outcome| outcome.as_ref().ok());
-        let warnings = answer.map(|answer| answer.details.warnings.clone()).unwrap_or_default();
+        let warnings = answer.map(|answer| warnings_of(&answer.details)).unwrap_or_default();
         let result = |number, outcome| BatchResult {
             number,
             prompt: task.prompt,
@@ -164,6 +168,17 @@ async fn gather(tx: &mut BatchTx<'_>, ended: Vec<EndedTask>) -> Result<Vec<(Task
     Ok(again)
 }
 
+/// A row has no finish reason, so an answer that stopped early says that in a warning.
+fn warnings_of(details: &MessageDetails) -> Vec<Warning> {
+    let cut_off = match details.finish_reason {
+        Some(FinishReason::Length) => Some("the answer stops at the limit on its tokens"),
+        Some(FinishReason::ContentFilter) => Some("the provider's content filter stopped the answer"),
+        _ => None,
+    };
+    let cut_off = cut_off.map(|why| Warning::new(WarningCode::CutOff, why));
+    details.warnings.iter().cloned().chain(cut_off).collect()
+}
+
 /// Returns the next rows' questions, as far as the window has room. `pending` are about to be handed out too.
 async fn next_questions(
     tx: &mut BatchTx<'_>,
@@ -193,10 +208,16 @@ async fn next_questions(
     }
 
     let mut groups: Vec<(Task, Vec<String>)> = Vec::new();
+    let mut unasked = Vec::new();
     for (row, (index, prompt)) in
         rows.iter().flat_map(|row| (0..).zip(&spec.prompts).map(move |prompt| (row, prompt)))
     {
         if taken.contains(&(row.number, index)) {
+            continue;
+        }
+        if let Some(why) = prompt.lack(&row.input) {
+            let outcome = Err(AskError::new(AskErrorCode::NoQuestion, why));
+            unasked.push(BatchResult { number: row.number, prompt: index, outcome, warnings: Vec::new() });
             continue;
         }
         let text = prompt.fill(&row.input);
@@ -222,6 +243,7 @@ async fn next_questions(
             texts.push(text);
         }
     }
+    tx.add_results(&unasked).await?;
     Ok(groups
         .into_iter()
         .map(|(task, texts)| {

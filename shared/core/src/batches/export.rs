@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use askd_tabular::{CsvWriter, cell_text, unused_name};
-use futures_util::{Stream, StreamExt, stream};
+use askd_llm::WarningCode;
+use askd_tabular::{CsvWriter, XlsxWriter, cell_text};
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, value::RawValue};
+use tokio::{io::AsyncReadExt, task::spawn_blocking};
 use utoipa::ToSchema;
 
-use super::Batches;
+use super::{Batches, sheet::Sheet};
 use crate::{
-    Error, Result,
+    Error, Result, Store,
     model::{Answered, AskError, Batch, BatchKind, BatchStatus},
     store::{BatchResult, BatchRow},
 };
@@ -23,6 +25,10 @@ pub enum ResultFormat {
     #[default]
     Jsonl,
     Csv,
+    Tsv,
+    /// One list.
+    Json,
+    Xlsx,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -30,9 +36,9 @@ pub struct RowResult {
     custom_id: Option<String>,
     /// The row's own columns.
     #[schema(value_type = Object)]
-    input: Map<String, Value>,
+    pub(super) input: Map<String, Value>,
     /// `completed`, `failed`, `cancelled`, or `pending` while the batch is not through with it.
-    status: &'static str,
+    pub(super) status: &'static str,
     content: Option<String>,
     /// With a schema: the parsed answer.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -54,27 +60,38 @@ impl Batches {
     pub fn results(&self, batch: Batch, format: ResultFormat) -> impl Stream<Item = Result<Vec<u8>>> + use<> {
         let store = self.store.clone();
         let batch = Arc::new(batch);
-        stream::iter((0..batch.total).step_by(ROWS_PER_READ as usize)).then(move |start| {
-            let store = store.clone();
-            let batch = batch.clone();
+        if format == ResultFormat::Xlsx {
+            return stream::once(workbook(store, batch)).try_flatten().boxed();
+        }
+        let pieces = stream::iter(starts(&batch)).then(move |start| {
+            let (store, batch) = (store.clone(), batch.clone());
             async move {
-                let (rows, results) =
-                    store.tenant(batch.tenant).batch_rows(&batch, start..start + ROWS_PER_READ).await?;
-                let mut results = results.into_iter().peekable();
-                let rows = rows.into_iter().map(|row| {
-                    let number = row.number;
-                    let own = std::iter::from_fn(|| results.next_if(|result| result.number == number));
-                    RowResult::new(&batch, row, own.collect())
-                });
+                let rows = read_rows(&store, &batch, start).await?;
+                let (is_first, is_last) = (start == 0, start + ROWS_PER_READ >= batch.total);
                 match format {
-                    ResultFormat::Jsonl => {
-                        Ok(rows.flat_map(|row| (crate::to_json(&row) + "\n").into_bytes()).collect())
-                    }
-                    ResultFormat::Csv => csv_lines(&batch, rows, start == 0).map_err(Error::internal),
+                    ResultFormat::Jsonl => Ok(json_lines(&rows)),
+                    ResultFormat::Json => Ok(json_list(&rows, is_first, is_last)),
+                    ResultFormat::Tsv => delimited(&Sheet::of(&batch.spec), &rows, b'\t', is_first),
+                    _ => delimited(&Sheet::of(&batch.spec), &rows, b',', is_first),
                 }
             }
-        })
+        });
+        pieces.boxed()
     }
+}
+
+fn starts(batch: &Batch) -> impl Iterator<Item = i64> + use<> {
+    (0..batch.total).step_by(ROWS_PER_READ as usize)
+}
+
+async fn read_rows(store: &Store, batch: &Batch, start: i64) -> Result<Vec<RowResult>> {
+    let (rows, results) = store.tenant(batch.tenant).batch_rows(batch, start..start + ROWS_PER_READ).await?;
+    let mut results = results.into_iter().peekable();
+    let with_results = |row: BatchRow| {
+        let own = std::iter::from_fn(|| results.next_if(|result| result.number == row.number)).collect();
+        RowResult::new(batch, row, own)
+    };
+    Ok(rows.into_iter().map(with_results).collect())
 }
 
 impl RowResult {
@@ -133,8 +150,16 @@ impl RowResult {
         row
     }
 
+    /// Returns what a spreadsheet's `error` column says: the error, or else that an answer is not whole.
+    pub(super) fn trouble(&self) -> Option<String> {
+        let error = self.error.as_ref().map(|error| (crate::wire_name(&error.code), &error.message));
+        let cut_off = self.warnings.iter().find(|warning| warning.code == WarningCode::CutOff);
+        let (code, message) = error.or(cut_off.map(|cut| (crate::wire_name(&cut.code), &cut.message)))?;
+        Some(format!("{code}: {message}"))
+    }
+
     /// Returns one prompt's answer, or one field of it.
-    fn cell(&self, prompt: Option<&String>, field: Option<&String>) -> String {
+    pub(super) fn cell(&self, prompt: Option<&String>, field: Option<&String>) -> String {
         let answer = prompt.map_or(self.output.as_ref(), |name| self.outputs.as_ref()?.get(name));
         match (answer, &self.embedding) {
             (Some(answer), _) => cell_text(field.map_or(answer, |field| &answer[field])),
@@ -144,42 +169,42 @@ impl RowResult {
     }
 }
 
-fn csv_lines(batch: &Batch, rows: impl Iterator<Item = RowResult>, with_header: bool) -> Result<Vec<u8>> {
-    let spec = &batch.spec;
-    let fields = spec
-        .schema
-        .as_ref()
-        .and_then(|schema| schema["properties"].as_object())
-        .filter(|fields| !fields.is_empty());
-    let fields: Vec<_> = fields.map_or(vec![None], |fields| fields.keys().map(Some).collect());
-    let answers: Vec<_> = spec
-        .prompts
-        .iter()
-        .flat_map(|prompt| fields.iter().map(|&field| (prompt.name.as_ref(), field)))
-        .collect();
+fn json_lines(rows: &[RowResult]) -> Vec<u8> {
+    rows.iter().flat_map(|row| (crate::to_json(row) + "\n").into_bytes()).collect()
+}
 
-    let mut csv = CsvWriter::new(with_header);
-    if with_header {
-        let added = answers.iter().map(|answer| match answer {
-            (Some(prompt), Some(field)) => format!("{prompt}.{field}"),
-            (Some(name), None) | (None, Some(name)) => name.to_string(),
-            (None, None) => if spec.kind == BatchKind::Embed { "embedding" } else { "answer" }.into(),
-        });
-        let mut names = spec.columns.clone();
-        for name in added.chain(["status".into(), "error".into()]) {
-            names.push(unused_name(name, &names));
-        }
-        csv.row(names)?;
+fn json_list(rows: &[RowResult], is_first: bool, is_last: bool) -> Vec<u8> {
+    let items: Vec<_> = rows.iter().map(crate::to_json).collect();
+    let before = if is_first { "[\n" } else { ",\n" };
+    let after = if is_last { "\n]\n" } else { "" };
+    [before, &items.join(",\n"), after].concat().into()
+}
+
+fn delimited(sheet: &Sheet, rows: &[RowResult], delimiter: u8, is_first: bool) -> Result<Vec<u8>> {
+    let mut csv = CsvWriter::with_delimiter(delimiter, is_first);
+    if is_first {
+        csv.row(sheet.header())?;
     }
-    for row in rows {
-        let own = spec.columns.iter().map(|column| row.input.get(column).map(cell_text).unwrap_or_default());
-        let error =
-            row.error.as_ref().map(|error| format!("{}: {}", crate::wire_name(&error.code), error.message));
-        let added = answers
-            .iter()
-            .map(|&(prompt, field)| row.cell(prompt, field))
-            .chain([row.status.into(), error.unwrap_or_default()]);
-        csv.row(own.chain(added))?;
-    }
+    rows.iter().try_for_each(|row| csv.row(sheet.cells(row)))?;
     Ok(csv.finish()?)
+}
+
+/// A workbook is a zip archive, so it is written whole to a temporary file before its first byte is sent.
+async fn workbook(store: Store, batch: Arc<Batch>) -> Result<impl Stream<Item = Result<Vec<u8>>>> {
+    let mut xlsx = XlsxWriter::new(&Sheet::of(&batch.spec).header())?;
+    for start in starts(&batch) {
+        let rows = read_rows(&store, &batch, start).await?;
+        let batch = batch.clone();
+        let writing = spawn_blocking(move || {
+            let sheet = Sheet::of(&batch.spec);
+            rows.iter().try_for_each(|row| xlsx.row(sheet.cells(row))).map(|()| xlsx)
+        });
+        xlsx = writing.await.map_err(Error::internal)??;
+    }
+    let file = spawn_blocking(move || xlsx.finish()).await.map_err(Error::internal)??;
+    Ok(stream::try_unfold(tokio::fs::File::from_std(file), |mut file| async move {
+        let mut block = Vec::with_capacity(64 << 10);
+        let length = file.read_buf(&mut block).await?;
+        Ok((length > 0).then_some((block, file)))
+    }))
 }

@@ -1,34 +1,38 @@
 //! Makes a batch. Its whole file is checked before any of it is stored, and so before anything is spent.
 
-use std::collections::HashSet;
-
-use askd_tabular::{MAX_COLUMNS, Table, cell_text, find_column};
+use askd_tabular::Table;
 use futures_util::{StreamExt, TryStreamExt};
-use serde_json::{Map, Value};
 
 use super::{
     Batches,
-    rows::{SeenIds, Turn, at_place, blocking, read_rows},
+    rows::{Turn, blocking, read_rows},
+    survey::{Survey, custom_id, id_column, survey},
     template,
 };
 use crate::{
     BatchId, Error, Plan, Result,
-    model::{
-        Batch, BatchKind, BatchSpec, MAX_BATCH_ROWS, MAX_MESSAGE_BYTES, NewBatch, Prompt, Tenant, check_label,
-    },
+    model::{Batch, BatchKind, BatchSpec, MAX_MESSAGE_BYTES, NewBatch, Tenant, check_label},
     schema,
-    store::Idempotency,
+    store::{FileAccess, Idempotency},
 };
 
 pub(super) const DEFAULT_CONCURRENCY: u32 = 100;
 const MAX_CONCURRENCY: u32 = 10_000;
-const MAX_FILLED_PLACEHOLDERS: i64 = 200_000_000;
+
+/// A batch that could be stored as it is.
+pub(super) struct Checked {
+    pub spec: BatchSpec,
+    pub plan: Plan,
+    pub survey: Survey,
+    table: Table,
+    turn: Turn,
+}
 
 impl Batches {
     pub async fn create(
         &self,
         tenant: &Tenant,
-        mut new: NewBatch,
+        new: NewBatch,
         idempotency_key: Option<&str>,
     ) -> Result<Batch> {
         let store = self.store.tenant(tenant.id);
@@ -40,38 +44,46 @@ impl Batches {
         if let Some(first) = earlier().await? {
             return Ok(first);
         }
-        let mut spec = self.check_batch(tenant, &new).await?;
-        let (mut table, _turn) = self.open_table(tenant, &mut new, &spec.prompts).await?;
-        let (table, spec, total) = blocking(move || {
-            let total = check_rows(&mut table, &mut spec, new.column.as_deref())?;
-            Ok((table, spec, total))
-        })
-        .await?;
-
+        let Checked { spec, survey, table, turn: _turn, .. } = self.check(tenant, new).await?;
         let id_column = id_column(&spec.columns);
         let rows = read_rows(table).map_ok(|(_, input)| (custom_id(id_column.as_ref(), &input), input));
-        let stored =
-            self.store_batch(tenant, BatchId::generate(), &spec, total, rows.boxed(), idempotency.as_ref());
+        let stored = self.store_batch(
+            tenant,
+            BatchId::generate(),
+            &spec,
+            survey.rows,
+            rows.boxed(),
+            idempotency.as_ref(),
+        );
         match stored.await? {
             Some(batch) => Ok(batch),
             None => earlier().await?.ok_or(Error::NotFound("batch")),
         }
     }
 
+    pub(super) async fn check(&self, tenant: &Tenant, mut new: NewBatch) -> Result<Checked> {
+        let (mut spec, plan) = self.check_batch(tenant, &new).await?;
+        let (mut table, turn) = self.open_table(tenant, &mut new, &mut spec).await?;
+        blocking(move || {
+            let survey = survey(&mut table, &mut spec, new.column.as_deref())?;
+            Ok(Checked { spec, plan, survey, table, turn })
+        })
+        .await
+    }
+
     /// Checks everything but the rows.
-    async fn check_batch(&self, tenant: &Tenant, new: &NewBatch) -> Result<BatchSpec> {
-        let spec = BatchSpec {
+    async fn check_batch(&self, tenant: &Tenant, new: &NewBatch) -> Result<(BatchSpec, Plan)> {
+        let mut spec = BatchSpec {
             kind: new.kind,
             assistant: new.assistant.clone(),
             user: new.user.clone(),
             settings: new.settings(),
             instructions: new.instructions.clone(),
-            columns: Vec::new(),
             prompts: new.prompts.as_ref().map(template::parse).transpose()?.unwrap_or_default(),
             schema: new.schema.clone(),
             concurrency: new.concurrency.unwrap_or(DEFAULT_CONCURRENCY),
             dimensions: new.dimensions,
-            requests_memo: None,
+            ..BatchSpec::default()
         };
         let embeds = new.kind == BatchKind::Embed;
         let problems = [
@@ -99,7 +111,9 @@ impl Batches {
             plan.texts_per_call()?;
         }
         self.refuse_tools_that_wait(tenant, &plan).await?;
-        Ok(spec)
+        spec.provider = Some(plan.provider.name().into());
+        spec.model = plan.model.clone();
+        Ok((spec, plan))
     }
 
     async fn refuse_tools_that_wait(&self, tenant: &Tenant, plan: &Plan) -> Result<()> {
@@ -128,94 +142,17 @@ impl Batches {
         &self,
         tenant: &Tenant,
         new: &mut NewBatch,
-        prompts: &[Prompt],
+        spec: &mut BatchSpec,
     ) -> Result<(Table, Turn)> {
         let id = match (new.items.take(), new.file_id) {
             (Some(items), None) => return Ok((Table::inline(items), None)),
             (None, Some(id)) => id,
             _ => return Err(Error::invalid("give either items or file_id")),
         };
-        let in_prompts =
-            prompts.iter().flat_map(|prompt| &prompt.pieces).filter_map(|(_, column)| column.clone());
-        self.open_file(tenant, id, in_prompts.chain(new.column.clone()).collect()).await
+        let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await?;
+        spec.filename = Some(file.filename.clone());
+        let pieces = spec.prompts.iter().flat_map(|prompt| &prompt.pieces);
+        let named = pieces.filter_map(|(_, column)| column.clone()).chain(new.column.clone()).collect();
+        self.open_file(tenant, file, named, new.choices()?).await
     }
-}
-
-/// Fills in the columns and ties the prompts to them. Returns the number of rows.
-fn check_rows(table: &mut Table, spec: &mut BatchSpec, column: Option<&str>) -> Result<i64> {
-    // JSON rows need not all have the same fields, so the columns are known only at the end.
-    let mut total = 0;
-    let mut known = HashSet::new();
-    let header = table.for_each(|place, row| {
-        total += 1;
-        for (name, _) in row {
-            if !known.contains(&name) {
-                known.insert(name.clone());
-                spec.columns.push(name);
-            }
-        }
-        if total > MAX_BATCH_ROWS {
-            return Err(Error::TooLarge(format!(
-                "{place}: the batch is past the limit of {MAX_BATCH_ROWS} rows"
-            )));
-        }
-        if known.len() > MAX_COLUMNS {
-            return Err(place.error(format!("the batch is past the limit of {MAX_COLUMNS} columns")).into());
-        }
-        Ok(())
-    })?;
-    if total == 0 {
-        return Err(Error::invalid("the batch has no rows"));
-    }
-    let bound = template::bind(std::mem::take(&mut spec.prompts), column, &spec.columns);
-    spec.prompts = bound.map_err(|why| match header {
-        Some(header) => header.error(why).into(),
-        None => Error::Invalid(why),
-    })?;
-
-    let placeholders: usize = spec.prompts.iter().map(|prompt| prompt.pieces.len()).sum();
-    if placeholders as i64 * total > MAX_FILLED_PLACEHOLDERS {
-        return Err(Error::TooLarge(format!(
-            "the prompts' placeholders times the rows are past the limit of {MAX_FILLED_PLACEHOLDERS}"
-        )));
-    }
-
-    let id_column = id_column(&spec.columns);
-    let mut ids = SeenIds::default();
-    table.for_each(|place, row| {
-        for prompt in &spec.prompts {
-            check_question(prompt, &row).map_err(|why| place.error(why))?;
-        }
-        match custom_id(id_column.as_ref(), &row) {
-            Some(id) => ids.add(&id, place).map_err(|why| at_place(place, why)),
-            None => Ok(()),
-        }
-    })?;
-    Ok(total)
-}
-
-fn check_question(prompt: &Prompt, row: &Map<String, Value>) -> Result<(), String> {
-    let mut size = 0;
-    let mut is_blank = true;
-    for (text, column) in &prompt.pieces {
-        let cell = column
-            .as_ref()
-            .map(|column| row.get(column).map(cell_text).ok_or_else(|| format!("it has no `{column}`")))
-            .transpose()?;
-        let cell = cell.unwrap_or_default();
-        size += text.len() + cell.len();
-        if size > MAX_MESSAGE_BYTES {
-            return Err(format!("its question is past the limit of {} MiB", MAX_MESSAGE_BYTES >> 20));
-        }
-        is_blank = is_blank && text.trim().is_empty() && cell.trim().is_empty();
-    }
-    if is_blank { Err("its question is empty".into()) } else { Ok(()) }
-}
-
-fn id_column(columns: &[String]) -> Option<String> {
-    find_column(columns, "custom_id").cloned()
-}
-
-fn custom_id(column: Option<&String>, row: &Map<String, Value>) -> Option<String> {
-    row.get(column?).map(cell_text).filter(|id| !id.trim().is_empty())
 }

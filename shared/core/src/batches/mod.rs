@@ -1,12 +1,14 @@
 //! Batches. Their rows are stored once ([`intake`]), handed out a window at a time as ordinary asks
 //! and gathered in again ([`advance`]), and read back in their first order ([`export`]).
 
+mod advance;
 mod export;
 mod intake;
+mod preview;
 mod requests;
 mod rows;
-
-mod advance;
+mod sheet;
+mod survey;
 mod template;
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
@@ -16,6 +18,7 @@ pub use export::{ResultFormat, RowResult};
 use futures_util::future::BoxFuture;
 use moka::sync::Cache;
 use parking_lot::Mutex;
+pub use preview::{BatchEstimate, BatchPreview};
 pub use requests::{Line, Settled};
 use tokio::time::Instant;
 

@@ -59,7 +59,10 @@ impl Batches {
         read: impl Fn(Map<String, Value>) -> Result<Line> + Clone + Send + Sync + 'static,
     ) -> Result<Batch> {
         self.planner.check_budget(tenant).await?;
-        let (mut table, _turn) = self.open_file(tenant, file, Vec::new()).await?;
+        let mut file = self.store.tenant(tenant.id).file(file, crate::store::FileAccess::All).await?;
+        // Whatever the file is called, a lone request in it must not be searched for a list of rows.
+        file.filename = "requests.jsonl".into();
+        let (mut table, _turn) = self.open_file(tenant, file, Vec::new(), Default::default()).await?;
         let check = read.clone();
         let (table, model, total) = blocking(move || {
             let mut lines = Lines::default();

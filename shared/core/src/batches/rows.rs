@@ -5,7 +5,7 @@ use std::{
     io::{Read, Seek, Write},
 };
 
-use askd_tabular::{Place, ReadOptions, Table};
+use askd_tabular::{Choices, Place, ReadOptions, Table};
 use futures_util::{
     Stream, StreamExt, TryStreamExt,
     stream::{self, BoxStream},
@@ -18,10 +18,10 @@ use tokio::{
 
 use super::{Batches, template::QUESTION_NAMES};
 use crate::{
-    BatchId, Error, FileId, Result,
-    model::{Batch, BatchSpec, MAX_FILE_BYTES, Tenant},
+    BatchId, Error, Result,
+    model::{Batch, BatchSpec, File, MAX_FILE_BYTES, Tenant},
     secrets,
-    store::{BatchRow, FileAccess, Idempotency},
+    store::{BatchRow, Idempotency},
 };
 
 const ROWS_PER_INSERT: usize = 256;
@@ -39,10 +39,10 @@ impl Batches {
     pub(super) async fn open_file(
         &self,
         tenant: &Tenant,
-        id: FileId,
+        file: File,
         named: Vec<String>,
+        choices: Choices,
     ) -> Result<(Table, Turn)> {
-        let file = self.store.tenant(tenant.id).file(id, FileAccess::All).await?;
         let copy = self.files.download(tenant.id, &file).try_fold(
             tempfile::tempfile()?,
             |mut copy, chunk| async move {
@@ -52,14 +52,15 @@ impl Batches {
         );
         let mut copy = copy.await?;
         copy.rewind()?;
-        let mut start = [0; 2];
-        let is_workbook = copy.read_exact(&mut start).is_ok() && start == *b"PK";
-        let turn = if is_workbook { WORKBOOKS.acquire().await.ok() } else { None };
+        let mut start = [0; 4];
+        let is_packed = copy.read_exact(&mut start).is_ok() && askd_tabular::is_packed(&start);
+        let turn = if is_packed { WORKBOOKS.acquire().await.ok() } else { None };
         copy.rewind()?;
         blocking(move || {
             let named: Vec<_> = named.iter().map(String::as_str).collect();
             let options = ReadOptions {
                 expected_columns: if named.is_empty() { QUESTION_NAMES } else { &named },
+                choices,
                 max_unzipped_bytes: MAX_FILE_BYTES,
                 parse_json: askd_llm::text::parse_json,
             };

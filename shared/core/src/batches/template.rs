@@ -59,6 +59,8 @@ pub(super) fn bind(
         let column = match (column, likeliest.as_deref()) {
             (Some(column), _) => column,
             (None, Some([only])) => only.as_str(),
+            // A file with no header has nothing else that the column could be.
+            (None, _) if columns == ["column 1"] => "column 1",
             (None, _) => {
                 return Err(format!(
                     "it is not clear which column has the questions; name it with `column`; {}",
@@ -72,6 +74,7 @@ pub(super) fn bind(
         for wanted in pieces.iter_mut().filter_map(|(_, column)| column.as_mut()) {
             let asker = name.as_ref().map_or("column".into(), |name| format!("prompts.{name}"));
             *wanted = find_column(columns, wanted)
+                .or_else(|| find_column(columns, &format!("column {wanted}")))
                 .ok_or_else(|| format!("{asker} names `{wanted}`, which is no column; {}", listed()))?
                 .clone();
         }

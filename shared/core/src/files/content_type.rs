@@ -2,9 +2,14 @@
 
 use askd_tabular::decode_text;
 
+use crate::model::DOCUMENT_TYPES;
+
 pub(super) fn detect(start: &[u8], filename: &str) -> &'static str {
     let extension =
         filename.rsplit_once('.').map(|(_, extension)| extension.to_ascii_lowercase()).unwrap_or_default();
+    if let Some(office) = office_type(start, &extension) {
+        return office;
+    }
     let is_text = !decode_text(start).chars().any(|c| c < ' ' && !"\t\n\r\x0b\x0c\x1a\x1b".contains(c));
     match infer::get(start).map(|found| found.mime_type()) {
         Some("application/pdf") if start.starts_with(b"%PDF") => "application/pdf",
@@ -31,6 +36,19 @@ pub(super) fn detect(start: &[u8], filename: &str) -> &'static str {
             "pdf" => "application/pdf",
             _ => "application/octet-stream",
         },
+    }
+}
+
+/// All Office files are zip archives or compound files, and what tells them apart may lie far from the start.
+fn office_type(start: &[u8], extension: &str) -> Option<&'static str> {
+    let is_compound = start.starts_with(b"\xd0\xcf\x11\xe0");
+    match extension {
+        _ if !is_compound && !start.starts_with(b"PK\x03\x04") => None,
+        "doc" if is_compound => Some("application/msword"),
+        "ppt" if is_compound => Some("application/vnd.ms-powerpoint"),
+        _ => {
+            DOCUMENT_TYPES.iter().find(|(extensions, _)| extensions.contains(&extension)).map(|found| found.1)
+        }
     }
 }
 

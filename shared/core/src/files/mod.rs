@@ -3,6 +3,7 @@
 mod backup;
 mod bucket;
 mod content_type;
+mod conversions;
 mod place;
 mod sources;
 
@@ -15,6 +16,7 @@ use futures_util::{FutureExt, Stream, StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
 use place::{CHUNK_BYTES, Place, Writer, unless_missing};
 
+pub use self::conversions::Attached;
 use crate::{
     Error, FileId, Result, Store, TenantId,
     model::{File, FileOrigin, MAX_FILE_BYTES, now},
@@ -35,12 +37,13 @@ pub struct Files {
     bucket: Option<Bucket>,
     /// Every bucket that has been used, by its URL. A file stays where it was put when the setting changes.
     buckets: Mutex<HashMap<String, Bucket>>,
+    conversions: conversions::Conversions,
 }
 
 impl Files {
     pub(crate) fn new(store: Store, outbound: Arc<Outbound>, bucket: Option<Bucket>) -> Self {
         let buckets = bucket.iter().map(|bucket| (bucket.url().into(), bucket.clone())).collect();
-        Self { store, outbound, bucket, buckets: Mutex::new(buckets) }
+        Self { store, outbound, bucket, buckets: Mutex::new(buckets), conversions: Default::default() }
     }
 
     /// Stores `content` as it comes. If that fails, nothing is left behind.

@@ -20,7 +20,7 @@ impl Files {
     /// Stores the messages' files, and also returns them all in one list.
     /// They last as long as `batch`, or else as the chats that have them.
     pub(crate) async fn store_given(
-        &self,
+        self: &std::sync::Arc<Self>,
         tenant: &Tenant,
         plan: Option<&Plan>,
         messages: Vec<Given>,
@@ -36,7 +36,7 @@ impl Files {
                     let file = all
                         .push_mut(self.take_file(tenant, Reach::of(tenant), source, batch, deadline).await?);
                     if let Some(plan) = plan {
-                        plan.check_takes(file)?;
+                        self.check_attachable(tenant.id, file, plan).await?;
                     }
                     check_attached_size(&all)?;
                 }

@@ -76,6 +76,8 @@ pub enum AskErrorCode {
     DatasourceUnavailable,
     /// The model's SQL kept failing.
     QueryFailed,
+    /// A batch's row has nothing to ask.
+    NoQuestion,
     Internal,
 }
 

@@ -1,12 +1,12 @@
 //! Batches: many questions, each answered by itself.
 
-use askd_tabular::cell_text;
+use askd_tabular::{Choices, Header, cell_text};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::{AskError, ChatSettings, ChatSpec, Timestamp};
-use crate::{BatchId, FileId, TenantId, store::UsageSum};
+use crate::{BatchId, Error, FileId, Result, TenantId, store::UsageSum};
 
 pub const MAX_BATCH_ROWS: i64 = 1_000_000;
 
@@ -22,7 +22,7 @@ crate::with_chat_settings! {
         /// Each has `content`, or the fields that `prompts` name, and perhaps a `custom_id`. Give this or `file_id`.
         #[schema(value_type = Option<Vec<Object>>)]
         pub items: Option<Vec<Value>>,
-        /// A CSV, TSV, xlsx, JSON, JSON Lines or plain text file.
+        /// A CSV, TSV, xlsx, xls, ods, JSON, JSON Lines or plain text file, which may be gzipped or zipped.
         pub file_id: Option<FileId>,
         /// The column with the questions, if its name does not say so.
         pub column: Option<String>,
@@ -37,6 +37,45 @@ crate::with_chat_settings! {
         pub concurrency: Option<u32>,
         /// For `embed`: the length of each vector.
         pub dimensions: Option<u32>,
+        // The fields below are left out unless given, so that an idempotency key's request hashes as it always has.
+        /// The file's encoding, such as `windows-1250`. Like the options below, it is worked out if it is not given.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub encoding: Option<String>,
+        /// A workbook's sheet, a list inside a JSON object, or a file in a zip archive, by name or number.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub sheet: Option<String>,
+        /// The line that holds the columns' names.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[schema(minimum = 1)]
+        pub header_line: Option<u32>,
+        /// The first line is a row. The columns are then called `column 1`, `column 2` and so on.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        pub no_header: bool,
+        /// One character, `tab`, or `none` for a file of one column.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub delimiter: Option<String>,
+        /// How a quote is written inside a quoted cell: `double`, `backslash`, or `none` if no cell is quoted.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub quoting: Option<String>,
+    }
+}
+
+impl NewBatch {
+    /// Returns what the request says about how to read its file.
+    pub(crate) fn choices(&self) -> Result<Choices> {
+        let header = match (self.header_line, self.no_header) {
+            (Some(_), true) => return Err(Error::invalid("give header_line or no_header, not both")),
+            (Some(0), _) => return Err(Error::invalid("header_line must be at least 1")),
+            (Some(line), _) => Some(Header::Line(line.into())),
+            (None, no_header) => no_header.then_some(Header::Absent),
+        };
+        Ok(Choices {
+            encoding: self.encoding.clone(),
+            sheet: self.sheet.clone(),
+            header,
+            delimiter: self.delimiter.as_deref().map(str::parse).transpose()?,
+            quoting: self.quoting.as_deref().map(str::parse).transpose()?,
+        })
     }
 }
 
@@ -76,6 +115,15 @@ pub struct BatchSpec {
     /// This is set if each row is a whole request. It holds whatever the API wants to find again with the batch.
     #[serde(default)]
     pub requests_memo: Option<Value>,
+    #[serde(default)]
+    pub filename: Option<String>,
+    #[serde(default)]
+    pub notes: Vec<String>,
+    /// The provider and the model that the settings led to at the start. They are kept only to be shown.
+    #[serde(default)]
+    pub provider: Option<String>,
+    #[serde(default)]
+    pub model: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -95,6 +143,7 @@ pub struct Batch {
     pub total: i64,
     pub completed: i64,
     pub failed: i64,
+    pub cut_off: i64,
     pub(crate) next_row: i64,
     pub(crate) open_tasks: i64,
     pub(crate) is_rerun: bool,
@@ -121,6 +170,14 @@ pub struct BatchReport {
     pub error: Option<AskError>,
     pub counts: Counts,
     pub usage: UsageSum,
+    /// The name of the file that the rows came from.
+    pub filename: Option<String>,
+    /// The provider and the model that the batch started with.
+    pub provider: Option<String>,
+    pub model: Option<String>,
+    /// What was guessed about the file or left out of it, and how to choose otherwise.
+    #[serde(default)]
+    pub notes: Vec<String>,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
     #[schema(value_type = Option<String>, format = DateTime)]
@@ -134,6 +191,9 @@ pub struct Counts {
     pub completed: i64,
     pub failed: i64,
     pub cancelled: i64,
+    /// The completed rows with an answer that stops early, at the limit on its tokens or at a content filter.
+    #[serde(default)]
+    pub cut_off: i64,
 }
 
 /// What marks an ask as a task: one that no reader follows, in a chat that no list shows.
@@ -172,10 +232,24 @@ impl Batch {
 
 impl BatchReport {
     pub(crate) fn of(batch: Batch, usage: UsageSum) -> Self {
-        let Batch { id, status, error, total, completed, failed, created_at, finished_at, .. } = batch;
+        let Batch { id, status, error, total, completed, failed, cut_off, created_at, finished_at, .. } =
+            batch;
+        let BatchSpec { kind, filename, provider, model, notes, settings, .. } = batch.spec;
         let cancelled = if status == BatchStatus::Cancelled { total - completed - failed } else { 0 };
-        let counts = Counts { total, completed, failed, cancelled };
-        Self { id, kind: batch.spec.kind, status, error, counts, usage, created_at, finished_at }
+        Self {
+            id,
+            kind,
+            status,
+            error,
+            counts: Counts { total, completed, failed, cancelled, cut_off },
+            usage,
+            filename,
+            provider: provider.or(settings.provider),
+            model: model.or(settings.model),
+            notes,
+            created_at,
+            finished_at,
+        }
     }
 }
 
@@ -191,6 +265,17 @@ impl BatchSpec {
 }
 
 impl Prompt {
+    /// Says why the row has nothing to ask with this prompt.
+    pub(crate) fn lack(&self, row: &Map<String, Value>) -> Option<String> {
+        let mut columns = self.pieces.iter().filter_map(|(_, column)| column.as_ref());
+        if let Some(missing) = columns.clone().find(|column| !row.contains_key(*column)) {
+            return Some(format!("it has no `{missing}`"));
+        }
+        let is_blank =
+            |cell: &Value| cell.is_null() || cell.as_str().is_some_and(|text| text.trim().is_empty());
+        columns.all(|column| row.get(column).is_some_and(is_blank)).then(|| "its question is empty".into())
+    }
+
     /// Fills in the row's values. It takes one pass, so that braces in a cell stay text.
     pub(crate) fn fill(&self, row: &Map<String, Value>) -> String {
         let cell = |column: &Option<String>| {

@@ -27,6 +27,7 @@ impl AskErrorCode {
             Self::AnswerTooLarge => "The answer was too large.",
             Self::DatasourceUnavailable => "The database could not be reached.",
             Self::QueryFailed => "No working query could be written for this question.",
+            Self::NoQuestion => "There was no question to ask.",
             Self::Internal => "Something went wrong on the server.",
         }
     }

@@ -43,6 +43,15 @@ impl FileOrigin<'_> {
     }
 }
 
+/// The Office files whose text is read: their extensions, and their type.
+pub(crate) const DOCUMENT_TYPES: &[(&[&str], &str)] = &[
+    (&["docx", "docm", "dotx"], "application/vnd.openxmlformats-officedocument.wordprocessingml.document"),
+    (&["pptx", "pptm", "ppsx"], "application/vnd.openxmlformats-officedocument.presentationml.presentation"),
+    (&["xlsx", "xlsm", "xltx"], "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    (&["xls"], "application/vnd.ms-excel"),
+    (&["ods"], "application/vnd.oasis.opendocument.spreadsheet"),
+];
+
 impl File {
     pub fn is_text(&self) -> bool {
         self.content_type.starts_with("text/")
@@ -51,8 +60,28 @@ impl File {
                 .any(|form| self.content_type.strip_prefix("application/") == Some(form))
     }
 
+    /// Whether it is an Office file, which a model gets as text.
+    pub fn is_document(&self) -> bool {
+        DOCUMENT_TYPES.iter().any(|(_, content_type)| *content_type == self.content_type)
+    }
+
     pub fn media(&self) -> Option<Media> {
-        Media::of(&self.content_type)
+        // No provider takes a bitmap, so it is sent as a JPEG.
+        Media::of(&self.content_type).or((self.content_type == "image/bmp").then_some(Media::Image))
+    }
+
+    /// For a type that no model takes, names one that the same program can save.
+    pub(crate) fn better_format(&self) -> Option<&'static str> {
+        match &*self.content_type {
+            image if image.starts_with("image/") && self.media().is_none() => Some("JPEG or PNG"),
+            "application/msword" | "application/rtf" | "application/vnd.oasis.opendocument.text" => {
+                Some("docx or PDF")
+            }
+            "application/vnd.ms-powerpoint" | "application/vnd.oasis.opendocument.presentation" => {
+                Some("pptx or PDF")
+            }
+            _ => None,
+        }
     }
 }
 

@@ -47,6 +47,7 @@ pub use datasource::{DatasourceModels, DatasourceSpec, Grammar, IndexReport, Ind
 pub use definition::{Definition, Named};
 pub use event::Event;
 pub use example::CheckedExample;
+pub(crate) use file::DOCUMENT_TYPES;
 pub(crate) use file::check_attached_size;
 pub use file::{File, FileOrigin, MAX_ATTACHED_BYTES, MAX_ATTACHMENTS, MAX_FILE_BYTES};
 pub use mcp::{McpCall, McpServerSpec, McpTool};

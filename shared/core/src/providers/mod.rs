@@ -6,9 +6,12 @@ mod listing;
 mod refusals;
 mod registry;
 mod route;
+mod status;
+mod uses;
 
 use std::sync::Arc;
 
+use askd_llm::Kind;
 use cache::Lookup;
 pub(crate) use cache::ProviderCache;
 pub(crate) use discovery::RecentLists;
@@ -17,6 +20,8 @@ pub(crate) use refusals::RefusalCache;
 pub use registry::ASSUME_HINT;
 pub(crate) use registry::{Choice, Registry};
 pub(crate) use route::{Route, ServiceAccounts};
+pub use status::{ProviderError, ProviderStatus, ProviderTest};
+pub use uses::ProviderUses;
 
 use crate::{
     Error, Notice, Notices, Result, Store, TenantId,
@@ -37,7 +42,12 @@ impl ServerProviders {
         Self(
             providers
                 .into_iter()
-                .map(|(name, spec)| Provider { name: ProviderRef::Server(name), spec, set_at: now() })
+                .map(|(name, spec)| Provider {
+                    name: ProviderRef::Server(name),
+                    spec,
+                    created_at: now(),
+                    set_at: now(),
+                })
                 .collect(),
         )
     }
@@ -60,12 +70,18 @@ impl ServerProviders {
 pub(crate) struct Provider {
     pub name: ProviderRef,
     pub spec: ProviderSpec,
+    created_at: Timestamp,
     set_at: Timestamp,
 }
 
 impl From<Named<ProviderSpec>> for Provider {
     fn from(own: Named<ProviderSpec>) -> Self {
-        Self { name: ProviderRef::Own(own.name), spec: own.spec, set_at: own.updated_at }
+        Self {
+            name: ProviderRef::Own(own.name),
+            spec: own.spec,
+            created_at: own.created_at,
+            set_at: own.updated_at,
+        }
     }
 }
 
@@ -106,6 +122,7 @@ impl Providers {
         self.store.tenant(tenant).delete_definition::<ProviderSpec>(name).await?;
         self.notices.send(Notice::TenantChanged(tenant)).await;
         self.store.tenant(tenant).forget_models(name).await?;
+        self.store.tenant(tenant).forget_provider_test(name).await?;
         self.notices.send(Notice::ModelsChanged).await;
         let no_limits =
             Gate::of_provider(tenant, &ProviderRef::Own(name.into()), CallLimits::default(), now());
@@ -130,18 +147,27 @@ impl Providers {
         })
     }
 
-    /// Returns the server's default if the tenant may use it, or else the tenant's only provider.
+    /// Returns the server's default if the tenant may use it, or else the tenant's only provider. `echo` is chosen
+    /// only where there is no real one.
     pub(crate) async fn default_provider(&self, tenant: &Tenant) -> Result<Provider> {
-        if let Some(provider) = self.server_providers.open_to(tenant).first() {
+        let is_real = |provider: &&Provider| provider.spec.kind != Kind::Echo;
+        let servers = self.server_providers.open_to(tenant);
+        if let Some(provider) = servers.iter().find(is_real) {
             return Ok(provider.clone());
         }
-        match &*self.cache.get(tenant.id, Lookup::First(2)).await? {
-            [only] => Ok(only.clone()),
-            [] => {
-                Err(Error::invalid("provider: this tenant has none; add one with PUT /v1/providers/{name}"))
-            }
-            _ => Err(Error::invalid("provider: this tenant has several, so the chat must name one")),
+        let own = self.cache.get(tenant.id, Lookup::First(MAX_SEARCHED)).await?;
+        let mut candidates: Vec<_> = own.iter().filter(is_real).collect();
+        if candidates.is_empty() {
+            candidates = servers.first().map_or_else(|| own.iter().collect(), |echo| vec![echo]);
         }
+        // Where the server had a default, a second provider must not take it away from the chats that rely on it.
+        if candidates.len() > 1 && servers.is_empty() {
+            return Err(Error::invalid("provider: this tenant has several, so the chat must name one"));
+        }
+        let oldest = candidates.into_iter().min_by_key(|provider| provider.created_at).cloned();
+        oldest.ok_or_else(|| {
+            Error::invalid("provider: this tenant has none; add one with PUT /v1/providers/{name}")
+        })
     }
 
     /// Returns the tenant's own providers, by name, and then those of the server's that they do not hide.

@@ -104,15 +104,16 @@ impl BatchTx<'_> {
 
         let rows: Vec<_> =
             results.iter().map(|result| result.number).collect::<HashSet<_>>().into_iter().collect();
-        for list in sql("SELECT COUNT(*), COUNT(error) FROM batch_results WHERE batch_id = $1 AND number IN")
-            .bind(id)
-            .for_each_list(&rows)
-        {
+        let counts =
+            sql(r#"SELECT COUNT(error), COUNT(CASE WHEN warnings LIKE '%"code":"cut_off"%' THEN 1 END)
+                            FROM batch_results WHERE batch_id = $1 AND number IN"#);
+        for list in counts.bind(id).for_each_list(&rows) {
             let settled: Vec<(i64, i64)> =
                 list.then("GROUP BY number HAVING COUNT(*) = ?", prompts).all(&mut self.tx).await?;
-            for (_, errors) in settled {
+            for (errors, cut_off) in settled {
                 if errors == 0 {
                     self.batch.completed += 1;
+                    self.batch.cut_off += i64::from(cut_off > 0);
                 } else {
                     self.batch.failed += 1;
                 }
@@ -146,7 +147,7 @@ impl BatchTx<'_> {
     pub async fn commit(mut self) -> Result<Batch> {
         let batch = &self.batch;
         sql("UPDATE batches SET status = $2, error = $3, completed = $4, failed = $5, next_row = $6, open_tasks = $7,
-                                finished_at = $8
+                                finished_at = $8, cut_off = $9
              WHERE id = $1")
         .bind(batch.id)
         .bind(batch.status)
@@ -156,6 +157,7 @@ impl BatchTx<'_> {
         .bind(batch.next_row)
         .bind(batch.open_tasks)
         .bind(batch.finished_at)
+        .bind(batch.cut_off)
         .run(&mut self.tx).await?;
         if batch.status != self.status_at_start {
             self.store.add_batch_deliveries(&mut self.tx, batch).await?;

@@ -37,6 +37,7 @@ impl FromRow for Batch {
             total: row.get("total")?,
             completed: row.get("completed")?,
             failed: row.get("failed")?,
+            cut_off: row.get("cut_off")?,
             next_row: row.get("next_row")?,
             open_tasks: row.get("open_tasks")?,
             is_rerun: row.get("is_rerun")?,

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Claim, Committed, NewChat, TenantStore, asks::AskRow, chat_tx::ChatTx, hooks};
+use super::{Claim, Committed, Idempotency, NewChat, TenantStore, asks::AskRow, chat_tx::ChatTx, hooks};
 use crate::{
     AskId, ChatId, ClaimId, Error, MessageId, Result,
     db::sql,
@@ -21,11 +21,6 @@ const ASSUMED_OUTPUT_TOKENS: u32 = 256;
 
 /// No user's own line may take more than this share of `max_queued`.
 const USERS_TO_FILL_QUEUE: u32 = 4;
-
-pub struct Idempotency {
-    pub key: String,
-    pub request_hash: [u8; 32],
-}
 
 /// What a new ask takes from its plan. Most of it is what the queue must know of the call in advance.
 pub struct NewAsk {
@@ -48,23 +43,6 @@ impl NewAsk {
             .total()
             .min(self.context_window.unwrap_or(u32::MAX));
         input.saturating_add(self.max_tokens.unwrap_or(u32::MAX).min(ASSUMED_OUTPUT_TOKENS))
-    }
-}
-
-impl Idempotency {
-    pub fn of(key: Option<&str>, request: &impl Serialize) -> Result<Option<Self>> {
-        crate::model::check_label("Idempotency-Key", key, 255)?;
-        Ok(key.map(|key| Self {
-            key: key.into(),
-            request_hash: crate::secrets::hash(crate::to_json(request).as_bytes()),
-        }))
-    }
-
-    pub fn check(&self, first_request_hash: &[u8]) -> Result<()> {
-        if self.request_hash == first_request_hash {
-            return Ok(());
-        }
-        Err(Error::Conflict("this Idempotency-Key was already used with another body".into()))
     }
 }
 

@@ -3,20 +3,33 @@
 mod delimited;
 mod grid;
 mod json;
+mod json_file;
+mod json_numbers;
+mod json_shapes;
+mod records;
 #[cfg(test)]
 mod tests;
-mod xlsx;
-mod xlsx_cost;
+mod text_format;
 
 use std::{
     fs::File,
-    io::{BufRead, BufReader, BufWriter, Read, Seek},
+    io::{BufRead, Read},
 };
 
 use serde_json::{Map, Value};
 
-use self::grid::ExtraCells;
-use crate::{Error, Place, Result, encoding, normalize_name};
+pub(crate) use self::grid::{Cells, OPENING_ROWS};
+use self::{
+    grid::{Columns, ExtraCells},
+    json_file::Layout,
+    records::Dialect,
+};
+use crate::{
+    Choices, Error, Place, Result, cell_text,
+    container::{self, Content, Kind, rewound},
+    normalize_name,
+    workbook::ChosenSheet,
+};
 
 /// No line of a table needs to be longer, and a longer one would have to be held whole.
 const MAX_LINE_BYTES: u64 = 4 << 20;
@@ -29,51 +42,72 @@ type Visit<'a> = dyn FnMut(Place, Row) -> Result<()> + 'a;
 type ParseJson = fn(&str) -> Result<Value, String>;
 
 pub struct ReadOptions<'a> {
-    /// The columns that the caller hopes for. They show which sheet to read, and which row is the header.
+    /// The columns that the caller hopes for, the likeliest first. They show which sheet to read, and which row is
+    /// the header.
     pub expected_columns: &'a [&'a str],
-    /// The most that a workbook may hold once it is unzipped, and the most text that its cells may have.
+    pub choices: Choices,
+    /// The most that a file may hold once it is unzipped, and the most text that a workbook's cells may have.
     pub max_unzipped_bytes: u64,
     /// Parses one JSON row. It is the caller's, so that the caller can refuse what it could not store.
     pub parse_json: ParseJson,
 }
 
-pub struct Table {
-    format: Format,
-    /// The expected columns, with their names normalized.
-    expected: Vec<String>,
-    /// The names of a sheet's or a CSV file's columns, once it has been read.
-    names: Vec<String>,
+/// The expected columns, with their names normalized.
+#[derive(Default)]
+pub(crate) struct Expected(Vec<String>);
+
+impl Expected {
+    pub fn has(&self, name: &str) -> bool {
+        self.0.contains(&normalize_name(name))
+    }
+
+    /// Returns the name's place among them. It may be in the plural, as the name of a list is.
+    fn rank(&self, name: &str) -> Option<usize> {
+        let name = normalize_name(name);
+        self.0.iter().position(|expected| *expected == name || name.strip_suffix('s') == Some(expected))
+    }
 }
 
-/// Each file but a workbook is a copy in UTF-8, with LF.
+pub struct Table {
+    format: Format,
+    columns: Columns,
+    /// What was decided when the file was opened.
+    notes: Vec<String>,
+}
+
+/// Each file is a copy in UTF-8, with LF.
 enum Format {
     Inline(Vec<Value>),
-    Xlsx { file: File, sheet: String },
-    Delimited { file: File, delimiter: u8 },
-    JsonList(File, ParseJson),
-    JsonLines(File, ParseJson),
+    Sheet(ChosenSheet),
+    Delimited(File, Dialect),
+    Json(File, Layout, ParseJson),
     Lines(File),
 }
 
 impl Table {
     /// Makes a table of items that are in memory already. Each is an object or a text.
     pub fn inline(items: Vec<Value>) -> Self {
-        Self { format: Format::Inline(items), expected: Vec::new(), names: Vec::new() }
+        Self { format: Format::Inline(items), columns: Columns::default(), notes: Vec::new() }
     }
 
     /// Tells the file's format from its content, and from its name where the content leaves a doubt.
-    pub fn open(mut file: File, filename: &str, options: &ReadOptions) -> Result<Self> {
-        let expected: Vec<_> = options.expected_columns.iter().map(|name| normalize_name(name)).collect();
-        let format = if start_of(&mut file)?.starts_with(b"PK\x03\x04") {
-            xlsx_cost::check_size(&mut file, options.max_unzipped_bytes)?;
-            let sheet = xlsx::choose_sheet(rewound(&mut file)?, &expected, options.max_unzipped_bytes)?;
-            Format::Xlsx { file, sheet }
-        } else {
-            let mut text = tempfile::tempfile()?;
-            encoding::transcode(&mut file, BufWriter::new(&mut text))?;
-            text_format(text, filename, &expected, options.parse_json)?
+    pub fn open(file: File, filename: &str, options: &ReadOptions) -> Result<Self> {
+        let expected = Expected(options.expected_columns.iter().map(|name| normalize_name(name)).collect());
+        let max_bytes = options.max_unzipped_bytes;
+        let mut notes = Vec::new();
+        let mut sheet = options.choices.sheet.clone();
+        let Content { file, name, kind } = container::unpack(file, filename, &mut sheet, max_bytes)?;
+        let sheet = sheet.as_deref();
+        let format = match kind {
+            Kind::Text => text_format::detect(file, &name, sheet, &expected, options, &mut notes)?,
+            _ => Format::Sheet(ChosenSheet::open(file, kind, sheet, &expected, max_bytes, &mut notes)?),
         };
-        Ok(Self { format, expected, names: Vec::new() })
+        Ok(Self { format, columns: Columns::new(expected, options.choices.header), notes })
+    }
+
+    /// Says what was guessed or left out, and how to choose otherwise. Some of it shows only in a reading of the rows.
+    pub fn notes(&self) -> Vec<String> {
+        [&*self.notes, &*self.columns.notes].concat()
     }
 
     /// Calls `visit` for each row until that fails, and returns the header's place if there is a header.
@@ -97,25 +131,36 @@ impl Table {
     }
 
     fn read(&mut self, visit: &mut Visit) -> Result<Option<Place>> {
+        let columns = &mut self.columns;
         match &mut self.format {
-            Format::Xlsx { file, sheet } => {
-                return grid::read(&self.expected, ExtraCells::Column, &mut self.names, visit, |cells| {
-                    xlsx::read(rewound(file)?, sheet, cells)
+            Format::Sheet(sheet) => {
+                return grid::read(columns, ExtraCells::Column, visit, |cells| sheet.read(cells));
+            }
+            Format::Delimited(file, dialect) => {
+                return grid::read(columns, ExtraCells::Mistake, visit, |cells| {
+                    records::read(rewound(file)?, *dialect, cells).map(drop)
                 });
             }
-            Format::Delimited { file, delimiter } => {
-                return grid::read(&self.expected, ExtraCells::Mistake, &mut self.names, visit, |cells| {
-                    delimited::read(rewound(file)?, *delimiter, cells)
-                });
+            Format::Json(file, layout, parse) => {
+                let text = rewound(file)?;
+                let mut visit_json = |place, item: &str| {
+                    json::visit_item(place, json::parse_item(place, item, *parse)?, visit)
+                };
+                match layout {
+                    Layout::List => json::read_list(text, &mut visit_json)?,
+                    Layout::Lines => lines(text, visit_json)?,
+                    Layout::Stream => json::read_stream(text, &mut visit_json)?,
+                    Layout::ListOfLists => {
+                        return grid::read(columns, ExtraCells::Column, visit, |cells| {
+                            read_lists(text, *parse, cells)
+                        });
+                    }
+                }
             }
             Format::Inline(items) => {
                 for (number, item) in (1..).zip(&*items) {
                     json::visit_item(Place::Item(number), item.clone(), visit)?;
                 }
-            }
-            Format::JsonList(file, parse) => json::read_list(rewound(file)?, *parse, visit)?,
-            Format::JsonLines(file, parse) => {
-                lines(rewound(file)?, |place, line| json::visit_text(place, line, *parse, visit))?
             }
             Format::Lines(file) => {
                 lines(rewound(file)?, |place, line| json::visit_item(place, line.into(), visit))?
@@ -125,49 +170,16 @@ impl Table {
     }
 }
 
-fn text_format(mut text: File, filename: &str, expected: &[String], parse_json: ParseJson) -> Result<Format> {
-    let start = String::from_utf8_lossy(&start_of(&mut text)?).into_owned();
-    let extension =
-        filename.rsplit_once('.').map(|(_, extension)| extension.to_lowercase()).unwrap_or_default();
-    // Many a site's "Excel export" is a web page.
-    let is_markup = extension.starts_with("xls") && start.trim_start().starts_with('<');
-    let is_binary = start.chars().any(|c| c < ' ' && !"\t\n\x0b\x0c\x1a\x1b".contains(c));
-    if is_markup || is_binary {
-        return Err(Error::invalid(
-            "the file is not CSV, TSV, xlsx, JSON, JSON Lines or plain text; save it as one of those",
-        ));
-    }
-    let is_named_json = matches!(&*extension, "json" | "jsonl" | "ndjson");
-    let is_named_table = matches!(&*extension, "csv" | "tsv" | "tab");
-    let opens_json = |bracket: char, next: &[char]| {
-        let rest = start.trim_start().strip_prefix(bracket);
-        rest.is_some_and(|rest| is_named_json || rest.trim_start().starts_with(next))
-    };
-    if !is_named_table && opens_json('[', &['{', '"']) {
-        return Ok(Format::JsonList(text, parse_json));
-    }
-    if !is_named_table && (is_named_json || opens_json('{', &['"'])) {
-        return Ok(Format::JsonLines(text, parse_json));
-    }
-    // Spreadsheets also save tables as `.txt`.
-    let (delimiter, has_header) = delimited::sniff(&start, expected);
-    Ok(if is_named_table || has_header {
-        Format::Delimited { file: text, delimiter }
-    } else {
-        Format::Lines(text)
+/// Reads a JSON list of lists as the lines of a sheet.
+fn read_lists(text: impl Read, parse: ParseJson, visit: &mut Cells) -> Result<()> {
+    let mut line = 0;
+    json::read_list(text, &mut |place, item| {
+        line += 1;
+        match json::parse_item(place, item, parse)? {
+            Value::Array(cells) => visit(line, cells.iter().map(cell_text).collect()),
+            _ => Err(place.error("it must be a list, as the first item is")),
+        }
     })
-}
-
-fn rewound(file: &mut File) -> Result<BufReader<&mut File>> {
-    file.rewind()?;
-    Ok(BufReader::new(file))
-}
-
-fn start_of(file: &mut File) -> Result<Vec<u8>> {
-    let mut start = Vec::new();
-    rewound(file)?.take(64 << 10).read_to_end(&mut start)?;
-    file.rewind()?;
-    Ok(start)
 }
 
 /// Visits each line that is not blank, trimmed.

@@ -40,11 +40,14 @@ const SCRAPS: &[&[u8]] = &[
     b"PK\x03\x04",
 ];
 
-const OPTIONS: ReadOptions = ReadOptions {
-    expected_columns: &["content", "question"],
-    max_unzipped_bytes: 1 << 20,
-    parse_json: |json| serde_json::from_str(json).map_err(|error| error.to_string()),
-};
+fn options() -> ReadOptions<'static> {
+    ReadOptions {
+        choices: Choices::default(),
+        expected_columns: &["content", "question"],
+        max_unzipped_bytes: 1 << 20,
+        parse_json: |json| serde_json::from_str(json).map_err(|error| error.to_string()),
+    }
+}
 
 fn rows_of(table: &mut Table) -> Result<Vec<Map<String, Value>>, String> {
     let mut rows = Vec::new();
@@ -78,7 +81,7 @@ proptest! {
         }
         let mut file = tempfile::tempfile()?;
         file.write_all(&bytes)?;
-        if let Ok(mut table) = Table::open(file, name, &OPTIONS).map_err(refusal) {
+        if let Ok(mut table) = Table::open(file, name, &options()).map_err(refusal) {
             // A file is read once for its columns, once to check it, and again to store it.
             let count = rows_of(&mut table).map(|rows| rows.len());
             let rows = rows_of(&mut table);

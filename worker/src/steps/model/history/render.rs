@@ -6,12 +6,11 @@ use std::{
 };
 
 use askd_core::{
-    Core, Error, Plan, Result,
+    Attached, Core, Error, Plan, Result,
     model::{File, MAX_ATTACHED_BYTES, Message, Role},
     store::Claimed,
 };
-use askd_llm::{Attachment, Kind, Message as ModelMessage, Warning, WarningCode};
-use askd_tabular::decode_text;
+use askd_llm::{Kind, Message as ModelMessage, Warning, WarningCode};
 
 use super::turn::Turn;
 
@@ -60,49 +59,52 @@ impl<'a> TurnRenderer<'a> {
     async fn with_files(&mut self, mut text: String, message: &Message, turn: &Turn) -> Result<ModelMessage> {
         let mut attachments = Vec::new();
         for file in &message.details.attachments {
-            let bytes = match self.read(file, turn).await? {
-                Ok(bytes) => bytes,
+            let name = &file.filename;
+            match self.read(file, turn).await? {
+                Ok(Attached::Media(attachment)) => attachments.push(attachment),
+                Ok(Attached::Text { text: content, notes }) => {
+                    text += &format!("\n\n<file name={name:?}>\n{content}\n</file>");
+                    for note in notes {
+                        let message = format!("In the file {name:?}, {note}. Save it as UTF-8 to be sure.");
+                        Warning::new(WarningCode::FileEncoding, message).add_to(&mut self.warnings);
+                    }
+                }
                 Err(why) => {
-                    text += &format!("\n\n[The attached file {:?} is not available here.]", file.filename);
-                    let message = format!("The file {:?} was left out: {why}.", file.filename);
+                    text += &format!("\n\n[The attached file {name:?} is not available here.]");
+                    let message = format!("The file {name:?} was left out: {why}.");
                     Warning::new(WarningCode::FileLeftOut, message).add_to(&mut self.warnings);
-                    continue;
                 }
-            };
-            match file.media() {
-                None => {
-                    text += &format!("\n\n<file name={:?}>\n{}\n</file>", file.filename, decode_text(&bytes))
-                }
-                Some(media) => attachments.push(Attachment {
-                    filename: file.filename.clone(),
-                    media,
-                    media_type: file.content_type.clone(),
-                    bytes: bytes.into(),
-                }),
             }
         }
         Ok(ModelMessage::User { text, attachments })
     }
 
     /// The inner error says why the file cannot be sent.
-    async fn read(&mut self, file: &File, turn: &Turn) -> Result<Result<Vec<u8>, &'static str>> {
+    async fn read(&mut self, file: &File, turn: &Turn) -> Result<Result<Attached, String>> {
+        const NO_ROOM: &str = "newer files have taken all the room for files";
         if turn.refused_files.contains(&file.id) {
-            return Ok(Err("the provider refused the request while it was there"));
+            return Ok(Err("the provider refused the request while it was there".into()));
         }
         if !self.plan.takes(file) {
-            return Ok(Err("the model cannot take its type"));
+            return Ok(Err("the model cannot take its type".into()));
         }
         if file.size > self.room {
-            return Ok(Err("newer files have taken all the room for files"));
+            return Ok(Err(NO_ROOM.into()));
         }
-        match self.core.files.read(self.claimed.chat.key.tenant, file).await {
-            Ok(bytes) => {
-                self.room -= file.size;
-                Ok(Ok(bytes))
-            }
-            Err(Error::NotFound(_) | Error::FileLost(_)) => Ok(Err("it no longer exists")),
-            Err(error) => Err(error),
-        }
+        let attached = match self.core.files.attached(self.claimed.chat.key.tenant, file, self.plan).await {
+            Ok(attached) => attached,
+            Err(Error::NotFound(_) | Error::FileLost(_)) => return Ok(Err("it no longer exists".into())),
+            Err(Error::Invalid(why) | Error::TooLarge(why)) => return Ok(Err(why)),
+            Err(error) => return Err(error),
+        };
+        // A document's text may be many times the size of its file.
+        let size = match &attached {
+            Attached::Text { text, .. } if file.is_document() => file.size.max(text.len() as u64),
+            _ => file.size,
+        };
+        let Some(room) = self.room.checked_sub(size) else { return Ok(Err(NO_ROOM.into())) };
+        self.room = room;
+        Ok(Ok(attached))
     }
 }
 

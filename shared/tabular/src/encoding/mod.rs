@@ -1,23 +1,48 @@
 //! Text files, in whatever encoding they were saved.
 
+mod code_page;
+
 use std::{
     borrow::Cow,
     io::{self, Read, Seek, Write},
 };
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
+use crate::{Error, Result, error::Sightings};
+
 const BLOCK_BYTES: u64 = 256 << 10;
+/// This stands for bytes that are no character in the text's encoding.
+const REPLACEMENT: &str = "\u{fffd}";
+
+pub struct Text<'a> {
+    pub text: Cow<'a, str>,
+    /// What was guessed or lost.
+    pub notes: Vec<String>,
+}
 
 /// Detects the encoding and decodes. `bytes` may stop in the middle of a character.
 pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
     detect(&mut &*bytes).unwrap_or(UTF_8).decode(bytes).0
 }
 
-/// Copies a text of any size as UTF-8, with every line ending in LF and with no NUL.
-pub(crate) fn transcode(source: &mut (impl Read + Seek), mut target: impl Write) -> io::Result<()> {
-    let mut decoder = detect(source)?.new_decoder();
+/// Decodes a whole text from the encoding that `label` names, or else from the one that is detected.
+pub fn read_text<'a>(bytes: &'a [u8], label: Option<&str>) -> Result<Text<'a>> {
+    let mut reading = Reading::of(&mut io::Cursor::new(bytes), label)?;
+    let text = reading.encoding.decode(bytes).0;
+    reading.inspect(&text);
+    Ok(Text { text, notes: reading.notes() })
+}
+
+/// Copies a text of any size as UTF-8, with every line ending in LF and with no NUL. Returns what was guessed
+/// or lost.
+pub(crate) fn transcode(
+    source: &mut (impl Read + Seek),
+    label: Option<&str>,
+    mut target: impl Write,
+) -> Result<Vec<String>> {
+    let mut reading = Reading::of(source, label)?;
+    let mut decoder = reading.encoding.new_decoder();
     let mut after_carriage_return = false;
     source.rewind()?;
     loop {
@@ -30,13 +55,76 @@ pub(crate) fn transcode(source: &mut (impl Read + Seek), mut target: impl Write)
             Some(rest) if after_carriage_return => rest,
             _ => &text,
         };
-        let cleaned = rest.replace("\r\n", "\n").replace('\r', "\n").replace('\0', "\u{fffd}");
+        let cleaned = rest.replace("\r\n", "\n").replace('\r', "\n").replace('\0', REPLACEMENT);
+        reading.inspect(&cleaned);
         target.write_all(cleaned.as_bytes())?;
         after_carriage_return = text.ends_with('\r');
         if block.is_empty() {
-            return target.flush();
+            target.flush()?;
+            return Ok(reading.notes());
         }
     }
+}
+
+/// The encoding that a text is read in, and what has been lost so far.
+struct Reading {
+    encoding: &'static Encoding,
+    is_guess: bool,
+    line: u64,
+    damaged: Sightings,
+}
+
+impl Reading {
+    fn of(source: &mut (impl Read + Seek), label: Option<&str>) -> Result<Self> {
+        source.rewind()?;
+        let start = next_block(source, Vec::new())?;
+        if start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff") {
+            return Err(Error::invalid("the file is in UTF-32; save it as UTF-8"));
+        }
+        source.rewind()?;
+        let encoding = match label {
+            Some(label) => named(label)?,
+            None => detect(source)?,
+        };
+        let is_guess = label.is_none() && ![UTF_8, UTF_16LE, UTF_16BE].contains(&encoding);
+        Ok(Self { encoding, is_guess, line: 1, damaged: Sightings::default() })
+    }
+
+    fn inspect(&mut self, text: &str) {
+        for line in text.split_inclusive('\n') {
+            if line.contains(REPLACEMENT) {
+                self.damaged.add(self.line);
+            }
+            self.line += u64::from(line.ends_with('\n'));
+        }
+    }
+
+    fn notes(self) -> Vec<String> {
+        let name = self.encoding.name();
+        let guess = self.is_guess.then(|| format!("the text is not UTF-8, and was read as {name}"));
+        let damage = self.damaged.note(&format!("a character that is not {name} is shown as {REPLACEMENT}"));
+        guess.into_iter().chain(damage).collect()
+    }
+}
+
+/// Takes the labels of the web, and Python's spellings of them, such as `latin_1`, `cp932` and `utf-8-sig`.
+fn named(label: &str) -> Result<&'static Encoding> {
+    let lowercase = label.to_lowercase();
+    let standard = match lowercase.trim_end_matches("-sig") {
+        "cp932" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" => "euc-kr",
+        "cp950" => "big5",
+        "macroman" | "mac_roman" | "mac-roman" => "macintosh",
+        other => other,
+    };
+    let spellings = [standard.into(), standard.replace('_', "-"), standard.replace(['_', '-'], "")];
+    let found = spellings.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
+    found.ok_or_else(|| {
+        Error::Invalid(format!(
+            "encoding `{label:.100}` is not known; give one such as utf-8, windows-1250, macintosh or shift_jis"
+        ))
+    })
 }
 
 fn next_block(source: &mut impl Read, mut start: Vec<u8>) -> io::Result<Vec<u8>> {
@@ -91,11 +179,7 @@ fn detect(source: &mut impl Read) -> io::Result<&'static Encoding> {
         block = next;
     }
     match sample {
-        Some(sample) if stray > well_formed => {
-            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(&sample, false);
-            Ok(detector.guess(None, Utf8Detection::Deny))
-        }
+        Some(sample) if stray > well_formed => Ok(code_page::guess(&sample)),
         _ => Ok(UTF_8),
     }
 }
@@ -119,7 +203,7 @@ mod tests {
                 encoding_rs::WINDOWS_1252.encode(&text).0.into_owned(),
             ] {
                 let mut copied = Vec::new();
-                transcode(&mut io::Cursor::new(&bytes), &mut copied).unwrap();
+                transcode(&mut io::Cursor::new(&bytes), None, &mut copied).unwrap();
                 assert!(
                     decode_text(&bytes) == text && copied == text.replace('\r', "").as_bytes(),
                     "after {padding}"
@@ -131,6 +215,20 @@ mod tests {
     #[test]
     fn a_stray_byte_does_not_garble_the_rest_of_utf8() {
         assert_eq!(decode_text(b"caf\xc3\xa9 \xff ol\xc3\xa9"), "café \u{fffd} olé");
+    }
+
+    #[test]
+    fn a_guess_and_a_loss_are_noted_and_a_named_encoding_is_obeyed() {
+        let guessed = read_text(b"\xa325", None).unwrap();
+        assert!(guessed.text == "£25" && guessed.notes[0].contains("read as windows-1252"));
+        let named = read_text(b"\xa325", Some("cp1250")).unwrap();
+        assert!(named.text == "Ł25" && named.notes.is_empty());
+        let damaged = read_text(b"\xc3\xa9\xc3\xa9\xc3\xa9\n\xff \xff\n\xff\n", None).unwrap();
+        assert!(damaged.notes[0].starts_with("line 2 and 1 more: a character that is not UTF-8"));
+        for label in ["latin_1", "latin-1", "utf-8-sig", "UTF_16", "cp932", "mac_roman"] {
+            assert!(read_text(b"ab", Some(label)).is_ok(), "{label}");
+        }
+        assert!(read_text(b"ab", Some("klingon")).is_err());
     }
 
     #[test]

@@ -1,10 +1,7 @@
-//! Bounds what a workbook costs to read. It stores a text, a style or a sheet once, however often that is used, so
+//! Bounds what an xlsx workbook costs to read. It stores a text, a style or a sheet once, however often that is used, so
 //! its size alone says little.
 
-use std::{
-    io::{self, BufReader, Read, Seek},
-    time::{Duration, Instant},
-};
+use std::io::{self, BufReader, Read, Seek};
 
 use quick_xml::events::Event;
 
@@ -17,12 +14,10 @@ const MAX_HELD_TAGS: usize = 12_000_000;
 /// Each cell format is held with its own copy of a font and a number format.
 const MAX_STYLE_BYTES: u64 = 200 << 20;
 const STYLE_BYTES: u64 = 500;
-const TIME_LIMIT: Duration = Duration::from_secs(60);
 
 /// The sizes that an archive states are checked first, which is quick, and then the true ones.
 pub(super) fn check_size(file: &mut (impl Read + Seek), max_bytes: u64) -> Result<()> {
-    let too_large =
-        || Error::TooLarge(format!("unzipped, the file is past the limit of {} MiB", max_bytes >> 20));
+    let too_large = || Error::too_large_unzipped(max_bytes);
     let mut archive = zip::ZipArchive::new(file).map_err(unreadable)?;
     if archive.decompressed_size().is_some_and(|size| size > max_bytes.into()) {
         return Err(too_large());
@@ -86,44 +81,5 @@ fn style_bytes(styles: impl Read) -> u64 {
         }
         largest = largest.max(xml.buffer_position() - copied_from.unwrap_or(xml.buffer_position()));
         buffer.clear();
-    }
-}
-
-/// Counts the text of the cells as they are read, and the time.
-pub(super) struct CellBudget {
-    max_bytes: u64,
-    used_bytes: u64,
-    deadline: Instant,
-}
-
-impl CellBudget {
-    pub fn new(max_bytes: u64) -> Self {
-        Self { max_bytes, used_bytes: 0, deadline: Instant::now() + TIME_LIMIT }
-    }
-
-    /// Call this before the same cells are read again.
-    pub fn forget_text(&mut self) {
-        self.used_bytes = 0;
-    }
-
-    pub fn spend(&mut self, text: &str) -> Result<()> {
-        self.used_bytes += text.len() as u64;
-        if self.used_bytes > self.max_bytes {
-            let limit = self.max_bytes >> 20;
-            return Err(Error::TooLarge(format!(
-                "the text of the workbook's cells is past the limit of {limit} MiB"
-            )));
-        }
-        self.check_time()
-    }
-
-    pub fn check_time(&self) -> Result<()> {
-        if Instant::now() > self.deadline {
-            let limit = TIME_LIMIT.as_secs();
-            return Err(Error::TooLarge(format!(
-                "the workbook takes more than {limit} seconds to read; save it as CSV"
-            )));
-        }
-        Ok(())
     }
 }
