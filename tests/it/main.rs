@@ -53,6 +53,7 @@ mod events;
 mod failover;
 mod files;
 mod group_commits;
+mod guide;
 mod inspecting;
 mod limits;
 mod mcp;
