@@ -149,6 +149,9 @@ impl Drop for SqliteTx {
 fn connect(path: &Path) -> Result<Connection> {
     let connection = Connection::open(path)?;
     connection.set_prepared_statement_cache_capacity(200);
+    // SQLite would otherwise compile a statement anew at every run if a parameter might change its plan, as one
+    // does beside a partial index or in a LIMIT. So a query must name a partial index's condition as a literal.
+    connection.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
     connection
         .execute_batch("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY")?;
     Ok(connection)
@@ -200,5 +203,23 @@ impl From<rusqlite::Error> for Error {
             }
             _ => Self::internal(error),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_statement_is_compiled_once_whatever_its_parameters() {
+        let connection = connect(Path::new(":memory:")).unwrap();
+        connection
+            .execute_batch("CREATE TABLE t (id, kind); CREATE INDEX i ON t (id) WHERE kind = 'a'")
+            .unwrap();
+        let mut select = connection.prepare("SELECT id FROM t WHERE id = 1 AND kind = ?1 LIMIT ?2").unwrap();
+        for parameters in [("a", 1), ("b", 2)] {
+            assert!(!select.exists(parameters).unwrap());
+        }
+        assert_eq!(select.get_status(rusqlite::StatementStatus::RePrepare), 0);
     }
 }
