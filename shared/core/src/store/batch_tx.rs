@@ -104,10 +104,13 @@ impl BatchTx<'_> {
 
         let rows: Vec<_> =
             results.iter().map(|result| result.number).collect::<HashSet<_>>().into_iter().collect();
-        let counts =
-            sql(r#"SELECT COUNT(error), COUNT(CASE WHEN warnings LIKE '%"code":"cut_off"%' THEN 1 END)
-                            FROM batch_results WHERE batch_id = $1 AND number IN"#);
-        for list in counts.bind(id).for_each_list(&rows) {
+        // While its statistics are young, PostgreSQL would read all the batch's results to find those in the list.
+        let counts = sql(
+            r#"SELECT COUNT(error), COUNT(CASE WHEN warnings LIKE '%"code":"cut_off"%' THEN 1 END)
+                            FROM batch_results WHERE batch_id = $1 AND number BETWEEN $2 AND $3 AND number IN"#,
+        );
+        let (Some(&first), Some(&last)) = (rows.iter().min(), rows.iter().max()) else { return Ok(()) };
+        for list in counts.bind(id).bind(first).bind(last).for_each_list(&rows) {
             let settled: Vec<(i64, i64)> =
                 list.then("GROUP BY number HAVING COUNT(*) = ?", prompts).all(&mut self.tx).await?;
             for (errors, cut_off) in settled {
