@@ -66,8 +66,12 @@ async fn answer(call: Call, seed: u64, record: Arc<Mutex<Record>>) {
     let (mut random, words, fate) = {
         let mut record = record.lock();
         match questions_left_out(&call.lines()) {
-            // After a refusal askd tries without the turns that have no answer. The checker sees that these had none.
-            Some(left_out) if left_out.is_empty() || record.refused.contains(&question) => {
+            // After a refusal askd tries without the turns that have no answer, and the chat then goes on without
+            // those. The checker sees that they had none.
+            Some(left_out)
+                if record.refused.contains(&question)
+                    || left_out.iter().all(|missing| record.left_out.contains(missing)) =>
+            {
                 record.left_out.extend(left_out)
             }
             _ => record.violations.push(format!("the provider was sent a wrong history: {:?}", call.lines())),
